@@ -1,0 +1,140 @@
+"""What a tick returns. Attitudes are of `base_frame`; errors are rotation vectors about ENU."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from swoba_ros.navigation.rotations import Array, to_rpy
+
+FORMAT = 1
+
+State = Literal["waiting", "aligning", "aligned"]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A reason or a warning: a stable code, and what is wrong and what to do."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    stamp: float
+    enu_from_base: Array
+    covariance: Array
+
+    def __post_init__(self) -> None:
+        # Rounding, or a noise set to zero, must not hand a filter a singular covariance.
+        variances, axes = np.linalg.eigh((self.covariance + self.covariance.T) / 2)
+        covariance = axes * np.maximum(variances, 1e-20 + 1e-13 * variances.max()) @ axes.T
+        object.__setattr__(self, "covariance", (covariance + covariance.T) / 2)
+
+    @property
+    def quaternion_xyzw(self) -> Array:
+        quaternion = Rotation.from_matrix(self.enu_from_base).as_quat()
+        return quaternion if quaternion[3] >= 0 else -quaternion
+
+    @property
+    def rpy_deg(self) -> Array:
+        return np.degrees(to_rpy(self.enu_from_base))
+
+    @property
+    def sigma_deg(self) -> Array:
+        """About east, north and up. The last is the heading's."""
+        return np.degrees(np.sqrt(np.diag(self.covariance)))
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "stamp": float(self.stamp),
+            "quaternion_xyzw": self.quaternion_xyzw.tolist(),
+            "rpy_deg": self.rpy_deg.tolist(),
+            "covariance": self.covariance.tolist(),
+        }
+
+
+@dataclass(frozen=True)
+class SensorErrors:
+    """Whole values, with what the settings gave included; or the sigmas of those values."""
+
+    gyroscope_bias: Array
+    accelerometer_bias: Array
+    lever_arm: Array
+    time_offset: float
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """What the refinement knows besides the attitude."""
+
+    sensors: SensorErrors
+    sigmas: SensorErrors
+    # The noise in use, in the units of the parameters of the same names, without their prefix.
+    noise: dict[str, float]
+    # The GNSS samples of the latest fit: measured less fitted, in sigmas; NaN if not measured.
+    residual_stamps: Array
+    residuals_enu: Array
+
+
+@dataclass(frozen=True)
+class ObaErrors:
+    """The paper's error model at one epoch, source by source."""
+
+    # Attitude error per unit of "gyroscope_bias", "accelerometer_bias" and "lever_arm".
+    sensitivity: dict[str, Array]
+    # Covariance from "gyroscope_noise", "accelerometer_noise" and "velocity_noise".
+    noise: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Oba:
+    """The paper's estimator: its attitude at the start epoch, and that carried to the present."""
+
+    start: Estimate
+    current: Estimate
+    start_errors: ObaErrors
+    current_errors: ObaErrors
+
+    def as_dict(self) -> dict[str, Any]:
+        sensitivity = self.start_errors.sensitivity
+        return {
+            "start": self.start.as_dict(),
+            "current": self.current.as_dict(),
+            "sensitivity": {name: matrix.tolist() for name, matrix in sensitivity.items()},
+        }
+
+
+@dataclass(frozen=True)
+class Result:
+    state: State
+    reason: Notice | None = None
+    warnings: tuple[Notice, ...] = ()
+    first_aligned: Estimate | None = None
+    # As first_aligned, but replaced when a lost estimate is found again.
+    last_aligned: Estimate | None = None
+    current: Estimate | None = None
+    refinement: Refinement | None = None
+    oba: Oba | None = None
+    # Samples left out so far, by reason, such as "imu_not_finite".
+    unused: dict[str, int] = field(default_factory=dict)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The result in its stored form, ready for JSON."""
+        return {
+            "format": FORMAT,
+            "state": self.state,
+            "reason": asdict(self.reason) if self.reason else None,
+            "warnings": [asdict(warning) for warning in self.warnings],
+            "first_aligned": self.first_aligned.as_dict() if self.first_aligned else None,
+            "current": self.current.as_dict() if self.current else None,
+            "sensors": self.refinement.sensors.as_dict() if self.refinement else None,
+            "oba": self.oba.as_dict() if self.oba else None,
+        }
