@@ -1,0 +1,71 @@
+"""A simulated recording, with the truth behind it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swoba_ros.navigation.rotations import Array, from_rotation_vector, to_rotation_vector
+
+if TYPE_CHECKING:
+    from swoba_ros.aligner import Aligner
+    from swoba_ros.result import Estimate
+
+
+@dataclass(frozen=True)
+class Drive:
+    # What the IMU reports, in its own axes.
+    imu_stamps: Array
+    angular_rate: Array
+    specific_force: Array
+    # What the receiver reports. Its sigmas are east, north and up, the same for every sample.
+    gnss_stamps: Array
+    velocity_enu: Array
+    latitude_deg: Array
+    longitude_deg: Array
+    altitude: Array
+    velocity_sigma: Array
+    position_sigma: Array
+    # The truth: the attitude at each IMU stamp, and the sensor errors as the parameters of the
+    # same names would mend them. Biases that wander are given at the last stamp.
+    enu_from_base: Array
+    gyroscope_bias: Array
+    accelerometer_bias: Array
+    lever_arm: Array
+    time_offset: float
+    mounting_rpy_deg: Array
+
+    def feed(
+        self,
+        aligner: Aligner,
+        start: float = -math.inf,
+        end: float = math.inf,
+        *,
+        velocity: bool = True,
+    ) -> None:
+        """Add the samples stamped after `start` and up to `end`; without velocity, if asked."""
+        imu = slice(*np.searchsorted(self.imu_stamps, [start, end], side="right"))
+        gnss = slice(*np.searchsorted(self.gnss_stamps, [start, end], side="right"))
+        if imu.stop > imu.start:
+            aligner.add_imu(self.imu_stamps[imu], self.angular_rate[imu], self.specific_force[imu])
+        if gnss.stop > gnss.start:
+            stamps = self.gnss_stamps[gnss]
+            place = self.latitude_deg[gnss], self.longitude_deg[gnss], self.altitude[gnss]
+            aligner.add_fix(stamps, *place, sigma=self.position_sigma)
+            if velocity:
+                aligner.add_velocity(stamps, self.velocity_enu[gnss], sigma=self.velocity_sigma)
+
+    def attitude(self, stamp: float) -> Array:
+        """The true `enu_from_base`, interpolated between the IMU's stamps."""
+        after = int(np.clip(np.searchsorted(self.imu_stamps, stamp), 1, len(self.imu_stamps) - 1))
+        earlier, later = self.imu_stamps[after - 1 : after + 1]
+        first, second = self.enu_from_base[after - 1 : after + 1]
+        turn = to_rotation_vector(first.T @ second)
+        return first @ from_rotation_vector(turn * (stamp - earlier) / (later - earlier))
+
+    def error(self, estimate: Estimate) -> Array:
+        """The estimate's error about east, north and up, in radians."""
+        return to_rotation_vector(estimate.enu_from_base @ self.attitude(estimate.stamp).T)

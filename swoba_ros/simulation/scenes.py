@@ -1,0 +1,147 @@
+"""How vehicles move. A scene is a smooth function of time, so a drive can have any length.
+
+It returns the velocity of `base_frame` and its roll, pitch and yaw, in level axes. The simulator
+turns those axes about the vertical to give the starting heading.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from swoba_ros.navigation.earth import STANDARD_GRAVITY
+from swoba_ros.navigation.rotations import Array
+
+Course = tuple[Array, Array]
+Scene = Callable[[Array], Course]
+
+# How long `pullaway` and `reversing` stand before they move, in seconds.
+STANDING_TIME = 5.0
+
+
+def wave(time: Array, amplitude: float, period: float, phase: float = 0.0) -> Array:
+    return amplitude * np.sin(2 * np.pi / period * time + phase)
+
+
+def step(time: Array, start: float, length: float) -> Array:
+    """From zero to one, with no jump in its first two derivatives."""
+    x = np.clip((time - start) / length, 0, 1)
+    return x * x * x * (10 + x * (6 * x - 15))
+
+
+def ramp(time: Array, start: float) -> Array:
+    """The speed from a unit acceleration that builds up over one second."""
+    x = np.clip(time - start, 0, 1)
+    return (x * x) ** 2 * (2.5 + x * (x - 3)) + np.maximum(time - start - 1, 0)
+
+
+def on_wheels(
+    speed: Array, yaw: Array | float = 0.0, pitch: Array | float = 0.0, roll: Array | float = 0.0
+) -> Course:
+    """A vehicle that goes exactly where it points."""
+    level_speed = speed * np.cos(pitch)
+    velocity = _columns(
+        level_speed * np.cos(yaw), level_speed * np.sin(yaw), -speed * np.sin(pitch)
+    )
+    return velocity, _columns(roll + 0 * speed, pitch, yaw)
+
+
+def _columns(*values: Array | float) -> Array:
+    return np.stack(np.broadcast_arrays(*values), axis=-1)
+
+
+def straight(time: Array) -> Course:
+    """The paper's weakly excited run: the heading comes mostly from the Earth's rate."""
+    speed = 10 + wave(time, 0.5, 400)
+    return on_wheels(speed, 0.0, wave(time, 0.002, 170), wave(time, 0.002, 130))
+
+
+def figure8(time: Array) -> Course:
+    """The paper's strongly excited run: a figure of eight every 200 s, over gentle hills."""
+    speed = 15 + wave(time, 4, 50)
+    # A swing of the first zero of Bessel's J0 brings the track back to its start.
+    yaw = wave(time, 2.4048, 200)
+    return on_wheels(speed, yaw, wave(time, 0.04, 40), wave(time, 0.05, 200, np.pi / 2))
+
+
+def car(time: Array) -> Course:
+    """Town driving: bends, braking and speeding up, at up to 3 m/s^2."""
+    speed = 11 + wave(time, 3.5, 29, 0.4) + wave(time, 0.6, 11.3)
+    yaw = wave(time, 0.7, 43) + wave(time, 0.15, 17.1, 1.0)
+    return on_wheels(speed, yaw, wave(time, 0.02, 19, 2.0), wave(time, 0.015, 7.7))
+
+
+def pullaway(time: Array) -> Course:
+    """A car stands, speeds up at 2 m/s^2 for 6 s, and follows traffic along a straight road."""
+    speed = 2 * (ramp(time, STANDING_TIME) - ramp(time, STANDING_TIME + 6))
+    traffic = step(time, STANDING_TIME + 8, 6) * wave(time, 2, 21)
+    return on_wheels(speed + traffic, 0.0, 0.01, -0.02)
+
+
+def reversing(time: Array) -> Course:
+    """A car stands, and backs away in a straight line at 2 to 4 m/s."""
+    speed = ramp(time, STANDING_TIME) - ramp(time, STANDING_TIME + 3)
+    care = step(time, STANDING_TIME + 5, 5) * wave(time, 1, 13)
+    return on_wheels(-speed - care, 0.0, -0.015, 0.01)
+
+
+def rover(time: Array) -> Course:
+    """A robot winds over rough ground at walking pace."""
+    speed = 1.1 + wave(time, 0.5, 11, 0.5)
+    yaw = wave(time, 1.3, 31) + wave(time, 0.45, 12.7, 2.0)
+    return on_wheels(speed, yaw, wave(time, 0.04, 6.1), wave(time, 0.04, 4.3, 1.0))
+
+
+def pivot(time: Array) -> Course:
+    """A rover drives the sides of a square, and stops at each corner to turn on the spot."""
+    side, clock = np.divmod(time + 3, 14)
+    speed = step(clock, 0, 2) - step(clock, 7, 2)
+    return on_wheels(speed, np.pi / 2 * (side + step(clock, 9.5, 4)))
+
+
+def boat(time: Array) -> Course:
+    """A launch rolls, pitches and heaves in a swell, and crabs across a current."""
+    speed = 4 + wave(time, 0.8, 33)
+    yaw = wave(time, 0.7, 53) + wave(time, 0.04, 6.7)
+    sway = wave(time, 0.25, 4.9, 1.0)
+    velocity = _columns(
+        speed * np.cos(yaw) - sway * np.sin(yaw) + 0.3,
+        speed * np.sin(yaw) + sway * np.cos(yaw) + 1.0,
+        wave(time, 0.4, 5.9),
+    )
+    return velocity, _columns(wave(time, 0.17, 4.9), wave(time, 0.05, 5.9, 1.3), yaw)
+
+
+def drone(time: Array) -> Course:
+    """A multicopter leans into its accelerations, and yaws with no regard to its track."""
+    amplitude, period = np.array([3.5, 3.0, 0.8]), np.array([13.0, 9.7, 17.0])
+    angle = 2 * np.pi / period * time[:, None] + [0.3, 1.7, 0.0]
+    velocity = amplitude * np.sin(angle) + [1.5, 0.0, 0.0]
+    x, y, up = (2 * np.pi / period * amplitude * np.cos(angle) + [0, 0, STANDARD_GRAVITY]).T
+    yaw = 0.08 * time + wave(time, 0.8, 23)
+    forward, left = x * np.cos(yaw) + y * np.sin(yaw), y * np.cos(yaw) - x * np.sin(yaw)
+    roll = -np.arctan2(left, np.hypot(forward, up))
+    return velocity, _columns(roll, np.arctan2(forward, up), yaw)
+
+
+def circle(time: Array) -> Course:
+    """A steady turn of 40 m radius, where an accelerometer's bias can pass for heading."""
+    return on_wheels(np.full_like(time, 8.0), 0.2 * time)
+
+
+def still(time: Array) -> Course:
+    """Parked on a slight slope."""
+    return on_wheels(np.zeros_like(time), 0.0, -0.02, 0.03)
+
+
+def cruise(time: Array) -> Course:
+    """A straight road at a constant speed."""
+    return on_wheels(np.full_like(time, 15.0))
+
+
+SCENES: dict[str, Scene] = {
+    scene.__name__: scene
+    for scene in (
+        *(straight, figure8, car, pullaway, reversing, rover),
+        *(pivot, boat, drone, circle, still, cruise),
+    )
+}
