@@ -65,8 +65,8 @@ def figure8(time: Array) -> Course:
 
 def car(time: Array) -> Course:
     """Town driving: bends, braking and speeding up, at up to 3 m/s^2."""
-    speed = 11 + wave(time, 3.5, 29, 0.4) + wave(time, 0.6, 11.3)
-    yaw = wave(time, 0.7, 43) + wave(time, 0.15, 17.1, 1.0)
+    speed = 10 + wave(time, 4, 23, 0.4) + wave(time, 0.5, 8.3)
+    yaw = wave(time, 0.8, 37) + wave(time, 0.12, 12.1, 1.0)
     return on_wheels(speed, yaw, wave(time, 0.02, 19, 2.0), wave(time, 0.015, 7.7))
 
 
@@ -86,8 +86,8 @@ def reversing(time: Array) -> Course:
 
 def rover(time: Array) -> Course:
     """A robot winds over rough ground at walking pace."""
-    speed = 1.1 + wave(time, 0.5, 11, 0.5)
-    yaw = wave(time, 1.3, 31) + wave(time, 0.45, 12.7, 2.0)
+    speed = 1.3 + wave(time, 0.5, 7.9, 0.5)
+    yaw = wave(time, 1.2, 23) + wave(time, 0.5, 8.9, 2.0)
     return on_wheels(speed, yaw, wave(time, 0.04, 6.1), wave(time, 0.04, 4.3, 1.0))
 
 
@@ -100,8 +100,8 @@ def pivot(time: Array) -> Course:
 
 def boat(time: Array) -> Course:
     """A launch rolls, pitches and heaves in a swell, and crabs across a current."""
-    speed = 4 + wave(time, 0.8, 33)
-    yaw = wave(time, 0.7, 53) + wave(time, 0.04, 6.7)
+    speed = 5 + wave(time, 1.2, 21)
+    yaw = wave(time, 0.7, 29) + wave(time, 0.04, 6.7)
     sway = wave(time, 0.25, 4.9, 1.0)
     velocity = _columns(
         speed * np.cos(yaw) - sway * np.sin(yaw) + 0.3,
@@ -113,7 +113,7 @@ def boat(time: Array) -> Course:
 
 def drone(time: Array) -> Course:
     """A multicopter leans into its accelerations, and yaws with no regard to its track."""
-    amplitude, period = np.array([3.5, 3.0, 0.8]), np.array([13.0, 9.7, 17.0])
+    amplitude, period = np.array([4.0, 3.5, 0.8]), np.array([11.0, 8.3, 17.0])
     angle = 2 * np.pi / period * time[:, None] + [0.3, 1.7, 0.0]
     velocity = amplitude * np.sin(angle) + [1.5, 0.0, 0.0]
     x, y, up = (2 * np.pi / period * amplitude * np.cos(angle) + [0, 0, STANDARD_GRAVITY]).T
