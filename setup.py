@@ -1,0 +1,47 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "swoba_ros"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Roll, pitch and heading from a raw IMU and one GNSS antenna",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["*.html", "*.j2", "*.css", "*.msg"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.yaml")),
+        # pip ignores install_scripts, so the script that ROS looks for goes in as data.
+        (f"lib/{NAME}", ["resource/align_node"]),
+    ],
+    entry_points={"console_scripts": [f"swoba = {NAME}.cli.main:main"]},
+    install_requires=[
+        "allantools",
+        "jinja2",
+        "matplotlib",
+        "numpy>=1.21.5",
+        "pyyaml",
+        "rich",
+        "rosbags>=0.10",
+        "scipy>=1.8",
+    ],
+    extras_require={
+        # Kilted, unless a constraint on ros-rclpy says otherwise. Linux on x86_64 only.
+        "ros": [
+            "ros-diagnostic-msgs",
+            "ros-geometry-msgs",
+            "ros-nav-msgs",
+            "ros-rclpy[fastrtps]",
+            "ros-rosgraph-msgs",
+            "ros-sensor-msgs",
+            "ros-std-srvs",
+        ],
+        "test": ["hypothesis", "pytest", "pytest-xdist", "python-ins"],
+    },
+)
