@@ -1,0 +1,89 @@
+"""Why there is no alignment yet, when nothing is wrong with the set-up."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.result import Notice
+from swoba_ros.samples.epochs import LONGEST_DELAY_S
+from swoba_ros.samples.timeline import Timeline
+from swoba_ros.sensors import SensorModel
+from swoba_ros.settings import Settings
+from swoba_ros.verdict import Verdict
+
+STARTING = Notice("starting", "Too little data so far. Keep the IMU and GNSS running.")
+NO_IMU = Notice("no_imu", "No usable IMU sample has come. Check the IMU's topic and its driver.")
+NO_GNSS = Notice(
+    "no_gnss",
+    "No usable GNSS velocity or fix has come. Check their topics, and that the receiver has a fix.",
+)
+_WAITS_FOR_POSITION = Notice(
+    "no_position",
+    "Waiting for a position: this IMU senses the Earth's rate, so the latitude matters. "
+    "Publish a fix, or set latitude_deg.",
+)
+_GOES_WITHOUT_POSITION = Notice(
+    "no_position",
+    "No position has come, so the Earth's rate is left out; a MEMS gyroscope cannot tell. "
+    "For a better one, publish a fix or set latitude_deg.",
+)
+_OUTAGE_S = 5.0
+
+
+def too_uncertain(verdict: Verdict, settings: Settings) -> Notice:
+    if verdict.estimate is None:
+        return STARTING
+    if verdict.at_rest:
+        advice = "Standing still shows the tilt, but no heading to this gyroscope. Drive off."
+    else:
+        advice = "Speed up, brake or turn, and vary it: steady motion does not show the heading."
+    if not settings.refine:
+        advice += " Unknown biases may be the cause: set refine to true."
+    elif settings.vehicle == "any":
+        advice += " On wheels, set vehicle to ground or forward."
+    elif settings.vehicle == "ground":
+        advice += " If it never reverses while aligning, set vehicle to forward."
+    sigma, limit = verdict.heading_sigma_deg, settings.max_heading_sigma_deg
+    return Notice(
+        "low_excitation", f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg. {advice}"
+    )
+
+
+def waiting(timeline: Timeline, settings: Settings, sensors: SensorModel) -> Notice | None:
+    """Why there is nothing to estimate from."""
+    if timeline.now == -np.inf:
+        return NO_IMU
+    if len(timeline.epochs):
+        return None
+    apart_s = timeline.now - timeline.newest_gnss_stamp
+    if not np.isfinite(apart_s):
+        return NO_GNSS
+    if sensors.needs_latitude and not timeline.has_place and abs(apart_s) < _OUTAGE_S:
+        return _WAITS_FOR_POSITION
+    if abs(apart_s) <= LONGEST_DELAY_S:
+        return STARTING
+    return clock_offset(apart_s + settings.gnss_time_offset)
+
+
+def clock_offset(time_offset: float) -> Notice:
+    return Notice(
+        "clock_offset",
+        "The GNSS stamps are not on the IMU's clock. "
+        f"Synchronize the two, or set gnss.time_offset to {time_offset:.1f}.",
+    )
+
+
+def outage(timeline: Timeline) -> Notice | None:
+    silent_s = timeline.now - timeline.epochs.stamp[-1]
+    if silent_s < _OUTAGE_S:
+        return None
+    return Notice(
+        "gnss_outage",
+        f"No usable GNSS for {silent_s:.0f} s; the attitude runs on the IMU alone. "
+        "Check the antenna's view of the sky, and the driver.",
+    )
+
+
+def warnings(timeline: Timeline) -> tuple[Notice, ...]:
+    found = [outage(timeline), None if timeline.has_place else _GOES_WITHOUT_POSITION]
+    return tuple(filter(None, found))

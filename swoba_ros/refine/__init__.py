@@ -1,0 +1,1 @@
+"""Past the paper: the same velocity integral, fitted together with the sensors' errors."""

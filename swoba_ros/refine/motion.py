@@ -1,0 +1,131 @@
+"""The velocity integral from one moment to another, with the sensors' errors taken off."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swoba_ros.navigation import rotations
+from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
+from swoba_ros.navigation.strapdown import BodyChain, Links, running_sum
+from swoba_ros.refine import state
+from swoba_ros.refine.state import Trajectory
+from swoba_ros.samples.epochs import Epochs
+
+NODE_SPACING_S = 1.0
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The Earth at each node, in ENU."""
+
+    earth_rate: Array
+    transport_rate: Array
+    gravity: Array
+
+    @classmethod
+    def along(cls, trajectory: Trajectory, epochs: Epochs) -> Surroundings:
+        nearby = epochs[
+            np.minimum(np.searchsorted(epochs.stamp, trajectory.stamps), len(epochs) - 1)
+        ]
+        return cls(*nearby.earth_rates_and_gravity(trajectory.states[:, state.VELOCITY]))
+
+    def __getitem__(self, nodes: slice | Array) -> Surroundings:
+        return Surroundings(self.earth_rate[nodes], self.transport_rate[nodes], self.gravity[nodes])
+
+
+@dataclass(frozen=True)
+class Hop:
+    """Where some nodes get to, forward or backward in time."""
+
+    end: Trajectory
+    # The motion's errors at the end, per error at the start.
+    jacobian: Array
+    # In ENU: the integrated specific force, and the turn of the local frame.
+    force_integral: Array
+    frame_turn: Array
+
+
+def gyro_error(states: Array, rate: Array) -> Array:
+    scale = states[:, state.GYRO_SCALE].reshape(-1, 3, 3)
+    return states[:, state.GYRO_BIAS] + apply(scale, rate)
+
+
+def hop(start: Trajectory, around: Surroundings, first: Links, last: Links) -> Hop:
+    """Carry each node from its link in `first` to its link in `last`."""
+    span = (last.stamp - first.stamp)[:, None]
+    imu_from_frozen = transposed(first.frozen_from_imu)
+    enu_from_frozen = start.enu_from_imu @ imu_from_frozen
+    gained = last.velocity - first.velocity
+    turn_per_bias = enu_from_frozen @ (last.attitude_per_bias - first.attitude_per_bias)
+    velocity_per_bias = enu_from_frozen @ (
+        last.velocity_per_bias - first.velocity_per_bias - skew(gained) @ first.attitude_per_bias
+    )
+    mean_rate = (last.angle - first.angle) / np.where(np.abs(span) < 1e-9, 1.0, span)
+    rate_error = gyro_error(start.states, mean_rate)
+
+    # The biases come off to second order: a cheap gyroscope's is degrees in one hop.
+    turn = -apply(turn_per_bias, rate_error)
+    biased = apply(turn_per_bias, start.states[:, state.ACCEL_BIAS])
+    force = apply(enu_from_frozen, gained) - biased
+    swept = cross(turn, force)
+    force += apply(velocity_per_bias, rate_error) + cross(turn, swept / 6 - biased / 2)
+    frame_turn = (around.earth_rate + around.transport_rate) * span
+    force -= cross(frame_turn, force) / 2
+
+    states, velocity = start.states.copy(), start.states[:, state.VELOCITY]
+    coriolis = skew((2 * around.earth_rate + around.transport_rate) * span)
+    states[:, state.VELOCITY] += force + around.gravity * span - apply(coriolis, velocity)
+    bulge = last.position - first.position - (last.velocity + first.velocity) * span / 2
+    states[:, state.POSITION] += apply(enu_from_frozen, bulge) + span * (
+        (velocity + states[:, state.VELOCITY]) / 2 - swept / 12
+    )
+    attitude = rotations.from_rotation_vector(turn - frame_turn) @ enu_from_frozen
+    end = Trajectory(last.stamp, attitude @ last.frozen_from_imu, states)
+
+    jacobian = np.zeros((len(span), 9, state.SIZE))
+    jacobian[:, :, state.MOTION] = np.eye(9)
+    of_attitude, of_velocity = jacobian[:, state.ATTITUDE], jacobian[:, state.VELOCITY]
+    of_attitude[..., state.ATTITUDE] -= skew(frame_turn)
+    of_attitude[..., state.GYRO_BIAS] = -turn_per_bias
+    of_velocity[..., state.ATTITUDE] = -skew(force) @ (IDENTITY - skew(frame_turn / 2))
+    of_velocity[..., state.VELOCITY] -= coriolis
+    of_velocity[..., state.GYRO_BIAS] = velocity_per_bias
+    of_velocity[..., state.ACCEL_BIAS] = -turn_per_bias
+    jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
+    jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
+    jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
+    per_scale = jacobian[:, :, state.GYRO_BIAS, None] * mean_rate[:, None, None, :]
+    jacobian[:, :, state.GYRO_SCALE] = per_scale.reshape(-1, 9, 9)
+    return Hop(end, jacobian, force, frame_turn)
+
+
+def extended(trajectory: Trajectory, chain: BodyChain, epochs: Epochs, stamp: float) -> Trajectory:
+    """The trajectory dead-reckoned up to `stamp`. Only its last node is off the even grid."""
+    if stamp <= trajectory.stamps[-1]:
+        return trajectory
+    kept = trajectory[: max(len(trajectory.stamps) - 1, 1)]
+    grid = np.arange(NODE_SPACING_S, stamp - kept.stamps[-1] - 0.05, NODE_SPACING_S)
+    stamps = np.concatenate([kept.stamps[-1:], kept.stamps[-1] + grid, [stamp]])
+    links = chain.at(stamps)
+    last = kept[np.full(len(stamps) - 1, -1)]
+    around = Surroundings.along(last, epochs)
+
+    # Each hop's turn is the same from whatever attitude, but for the Earth's small share.
+    hops = hop(last, around, links[:-1], links[1:])
+    turns = transposed(last.enu_from_imu) @ rotations.from_rotation_vector(hops.frame_turn)
+    attitude = rotations.running_product(
+        np.concatenate([last.enu_from_imu[:1], turns @ hops.end.enu_from_imu])
+    )
+    attitude = rotations.from_rotation_vector(-running_sum(0.0, hops.frame_turn)) @ attitude
+
+    gains = hop(Trajectory(stamps[:-1], attitude[:-1], last.states), around, links[:-1], links[1:])
+    steps = gains.end.states - last.states
+    speeding_up = running_sum(0.0, steps[:-1, state.VELOCITY])
+    steps[:, state.POSITION] += speeding_up * np.diff(stamps)[:, None]
+    return Trajectory(
+        np.concatenate([kept.stamps, stamps[1:]]),
+        np.concatenate([kept.enu_from_imu, rotations.orthonormalized(attitude[1:])]),
+        np.concatenate([kept.states, running_sum(kept.states[-1], steps)[1:]]),
+    )

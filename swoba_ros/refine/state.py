@@ -1,0 +1,73 @@
+"""What is estimated. An error is truth less estimate; for the attitude, a small turn about ENU."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swoba_ros.navigation import rotations
+from swoba_ros.navigation.rotations import Array
+
+# The motion, in ENU.
+ATTITUDE = slice(0, 3)
+HEADING = 2
+VELOCITY = slice(3, 6)
+POSITION = slice(6, 9)
+MOTION = slice(0, 9)
+# The sensors, in the IMU's axes. Biases and offset are what is left after the known parts.
+GYRO_BIAS = slice(9, 12)
+ACCEL_BIAS = slice(12, 15)
+LEVER_ARM = slice(15, 18)
+TIME_OFFSET = 18
+# Scale and cross-axis errors, a 3x3 matrix by rows.
+GYRO_SCALE = slice(19, 28)
+# A wheeled vehicle: the turn that is missing from the mounting, and the IMU's lead on the axle.
+MOUNTING = slice(28, 31)
+AXLE = 31
+SENSORS = slice(9, 32)
+SIZE = 32
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """The estimate at a few moments, its nodes. The ATTITUDE columns of `states` are unused."""
+
+    stamps: Array
+    enu_from_imu: Array
+    states: Array
+
+    def __getitem__(self, nodes: slice | Array) -> Trajectory:
+        return Trajectory(self.stamps[nodes], self.enu_from_imu[nodes], self.states[nodes])
+
+    @property
+    def length_s(self) -> float:
+        return float(self.stamps[-1] - self.stamps[0])
+
+    def nearest_node(self, stamps: Array) -> Array:
+        return np.searchsorted((self.stamps[:-1] + self.stamps[1:]) / 2, stamps)
+
+    def corrected(self, errors: Array, turn: float) -> Trajectory:
+        """With the errors added, and then all of it turned about the vertical."""
+        turned = rotations.about_up(turn)
+        attitude = turned @ rotations.from_rotation_vector(errors[:, ATTITUDE]) @ self.enu_from_imu
+        states = self.states + errors
+        states[:, ATTITUDE] = 0.0
+        for part in (VELOCITY, POSITION):
+            states[:, part] = states[:, part] @ turned.T
+        return Trajectory(self.stamps, rotations.orthonormalized(attitude), states)
+
+    def less(self, other: Trajectory) -> Array:
+        """The errors that would turn `other` into this."""
+        errors = self.states - other.states
+        turn = self.enu_from_imu @ rotations.transposed(other.enu_from_imu)
+        errors[:, ATTITUDE] = rotations.to_rotation_vector(turn)
+        return errors
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The belief at a window's first node: its mean, and a square root of its covariance."""
+
+    mean: Trajectory
+    root: Array

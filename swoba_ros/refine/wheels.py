@@ -1,0 +1,71 @@
+"""A wheeled vehicle's axle moves neither sideways nor up, in the frame that drives straight."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.navigation import rotations
+from swoba_ros.navigation.rotations import Array, apply, skew, transposed
+from swoba_ros.navigation.strapdown import BodyChain
+from swoba_ros.refine import motion, rivals, state
+from swoba_ros.refine.levels import Source
+from swoba_ros.refine.smoother import Rows
+from swoba_ros.refine.state import Trajectory
+from swoba_ros.sensors import SensorModel
+
+_SLIDING_M_S = 0.03
+# Tyres slip and springs give: radians, and radians per m/s^2 of cornering.
+_SLIP = 0.003
+_SLIP_PER_ACCELERATION = 0.005
+# The IMU rides above the axle, so it sways as the body rolls.
+_HEIGHT_M = 0.5
+_SMOOTHING_S = 0.2
+
+
+def base_from_imu(trajectory: Trajectory, sensors: SensorModel) -> Array:
+    """The mounting as estimated, at each node."""
+    missing = rotations.from_rotation_vector(trajectory.states[:, state.MOUNTING])
+    return missing @ sensors.base_from_imu
+
+
+def rows(trajectory: Trajectory, chain: BodyChain, sensors: SensorModel) -> Rows:
+    """Two rows at each node after the first."""
+    nodes = trajectory[1:]
+    mounting = base_from_imu(nodes, sensors)
+    base_from_enu = mounting @ transposed(nodes.enu_from_imu)
+    velocity_enu, lead = nodes.states[:, state.VELOCITY], nodes.states[:, state.AXLE]
+    velocity = apply(base_from_enu, velocity_enu)
+    before = chain.at(nodes.stamps - _SMOOTHING_S)
+    after = chain.at(np.minimum(nodes.stamps + _SMOOTHING_S, nodes.stamps[-1]))
+    rate = (after.angle - before.angle) / np.maximum(after.stamp - before.stamp, 1e-6)[:, None]
+    rate = apply(mounting, rate - motion.gyro_error(nodes.states, rate))
+    swing = rotations.cross(rate, np.array([1.0, 0.0, 0.0]))
+
+    jacobian = np.zeros((len(lead), 3, state.SIZE))
+    jacobian[..., state.ATTITUDE] = base_from_enu @ skew(velocity_enu)
+    jacobian[..., state.VELOCITY] = base_from_enu
+    jacobian[..., state.MOUNTING] = -skew(velocity)
+    jacobian[..., state.AXLE] = -swing
+    residual = np.zeros((len(lead), 3, 3))
+    residual[..., 0] = swing * lead[:, None] - velocity
+
+    speed = np.linalg.norm(velocity, axis=1)
+    slip = _SLIP + _SLIP_PER_ACCELERATION * speed * np.abs(rate[:, 2])
+    variance = _SLIDING_M_S**2 + (speed * slip) ** 2 + (_HEIGHT_M * rate[:, 0]) ** 2
+    # A last node close to the one before it repeats that one's error.
+    variance /= np.clip(np.diff(trajectory.stamps) / motion.NODE_SPACING_S, 0.05, 1)
+    return Rows(
+        np.repeat(np.arange(1, len(trajectory.stamps)), 2),
+        jacobian[:, 1:].reshape(-1, state.SIZE),
+        residual[:, 1:].reshape(-1, 3),
+        np.repeat(variance, 2),
+        np.tile([Source.SLIDING, Source.BOUNCING], len(lead)),
+    )
+
+
+def forward_speed(trajectory: Trajectory, velocity_enu: Array, sensors: SensorModel) -> Array:
+    """The three rival columns of the speed along the nose, with the faster nodes counting more."""
+    nose_enu = apply(trajectory.enu_from_imu, base_from_imu(trajectory, sensors)[:, 0])
+    along = np.einsum("ni,nij->nj", nose_enu, rivals.columns(velocity_enu, velocity_enu))
+    speed = np.linalg.norm(velocity_enu[:, :2], axis=1)
+    return speed @ along / (speed.sum() + 1e-9)

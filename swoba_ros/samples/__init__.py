@@ -1,0 +1,1 @@
+"""From samples as they are added to one ordered timeline."""
