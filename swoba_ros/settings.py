@@ -1,5 +1,8 @@
 """Every parameter, once: name, unit, default, range and description."""
 
+# _declare returns a dataclass field.
+# ruff: noqa: RUF009
+
 from __future__ import annotations
 
 import difflib

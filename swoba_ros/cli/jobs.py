@@ -1,0 +1,109 @@
+"""The work of `swoba align`: one recording, or several side by side."""
+
+import math
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from swoba_ros.cli.output import output_file, progress_bar
+from swoba_ros.errors import InputError
+from swoba_ros.inputs.reference import Reference, read_reference
+from swoba_ros.inputs.replay import COARSE_TICK, Progress, Replay, Selection
+from swoba_ros.inputs.samples import STAMP, Samples
+from swoba_ros.inputs.topics import Choice
+from swoba_ros.result import Result
+from swoba_ros.settings import Settings
+
+HISTORY_HEADER = (
+    "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,sigma_east_deg,sigma_north_deg,sigma_up_deg"
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    selection: Selection
+    settings: Settings
+    history: Path | None = None
+    report: Path | None = None
+    reference: Path | None = None
+    parameter_files: Sequence[Path] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    topics: Choice
+    # The first IMU stamp that the result rests on.
+    start: float
+    reference: Reference | None
+
+
+def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome | InputError]:
+    """Each job's outcome in turn. A bad recording does not stop the rest."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(len(jobs), cores or 1)
+    if workers == 1:
+        for job in jobs:
+            with progress_bar(job.selection.path.name) as progress:
+                outcome = _attempt(job, progress)
+            yield outcome
+        return
+    # Ctrl-C is for this process to act on: leaving the block ends the workers.
+    with multiprocessing.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        pending = [pool.apply_async(_attempt, (job,)) for job in jobs]
+        for task in pending:
+            with progress_bar(f"{len(jobs)} recordings") as progress:
+                while not task.ready():
+                    progress(sum(other.ready() for other in pending) / len(pending))
+                    task.wait(0.2)
+            yield task.get()
+
+
+def _attempt(job: Job, progress: Progress | None = None) -> Outcome | InputError:
+    try:
+        return _run(job, progress)
+    except InputError as error:
+        return error
+
+
+def _run(job: Job, progress: Progress | None) -> Outcome:
+    reference = read_reference(job.reference) if job.reference else None
+    inputs = [job.selection.path, *job.parameter_files, *filter(None, [job.reference])]
+    interval = 1 / job.settings.update_rate if job.history or job.report else COARSE_TICK
+    with ExitStack() as stack:
+        replay = stack.enter_context(Replay(job.selection, job.settings, progress))
+        history = job.history and stack.enter_context(output_file(job.history, inputs))
+        if history:
+            print(HISTORY_HEADER, file=history)
+        if job.report:
+            from swoba_ros.report import Log, render
+
+            page = stack.enter_context(
+                output_file(job.report, [*inputs, *filter(None, [job.history])])
+            )
+            log = Log()
+
+        run, start = 0, math.nan
+        for samples, result in replay.results(interval):
+            if samples.run != run and len(samples.imu):
+                run, start = samples.run, samples.imu[0, STAMP]
+            if history and len(samples.imu):
+                print(_history_row(samples, result), file=history)
+            if job.report:
+                log.add(samples, result)
+
+        if job.report:
+            source = str(job.selection.path)
+            page.write(render(source, log, replay.topics, replay.pipeline.settings, reference))
+    return Outcome(result, replay.topics, start, reference)
+
+
+def _history_row(samples: Samples, result: Result) -> str:
+    if (estimate := result.current) is None:
+        return f"{samples.imu[:, STAMP].max():.6f},{result.state}" + "," * 10
+    numbers = *estimate.quaternion_xyzw, *estimate.rpy_deg, *estimate.sigma_deg
+    return ",".join([f"{estimate.stamp:.6f}", result.state, *(f"{n:.9g}" for n in numbers)])

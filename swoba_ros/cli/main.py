@@ -1,0 +1,75 @@
+"""`swoba`: finds the command, and imports only that one."""
+
+import difflib
+import os
+import sys
+from importlib import import_module
+
+from swoba_ros.errors import InputError
+
+COMMANDS = {
+    "demo": "Run the node on a simulated drive or a recording.",
+    "node": "Run the ROS 2 node.",
+    "align": "Align recordings offline.",
+    "simulate": "Write a simulated recording and its truth.",
+    "budget": "Predict the attitude error over time, by source.",
+    "calibrate": "Find noise, biases, lever arm and time offset from a recording.",
+    "validate": "Reproduce the paper's tables and figures.",
+}
+BAD_INPUT = 2
+
+_USAGE = """usage: swoba COMMAND [ARGUMENTS]
+
+Roll, pitch and heading from a raw IMU and one GNSS antenna.
+
+commands:
+{}
+
+`swoba COMMAND --help` tells more."""
+
+
+def main(argv: list[str] | None = None) -> int:
+    name, *arguments = (sys.argv[1:] if argv is None else argv) or [""]
+    if name in ("", "-h", "--help", "help"):
+        listing = "\n".join(f"  {command:<11}{job}" for command, job in COMMANDS.items())
+        print(_USAGE.format(listing), file=sys.stdout if name else sys.stderr)
+        return 0 if name else BAD_INPUT
+    # The matrices are small, and idle BLAS threads spin. This only works before numpy loads.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    try:
+        status = _run(name, arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        complain(error)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
+
+
+def _run(name: str, arguments: list[str]) -> int:
+    if name not in COMMANDS:
+        close = difflib.get_close_matches(name, COMMANDS, n=1)
+        advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(COMMANDS)}"
+        raise InputError(f"unknown command {name!r:.40}; {advice}")
+    try:
+        return import_module(f"swoba_ros.cli.{name}").main(arguments)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"`swoba {name}` needs the Python module {error.name}; "
+            "run `pip install .` in the project's folder"
+        ) from None
+
+
+def complain(error: InputError) -> None:
+    print(f"swoba: {printable(str(error))}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """One line that a terminal shows as it is, whatever names from a file are in it."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -1,0 +1,52 @@
+"""Progress on stderr, and files that are written whole or not at all."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from swoba_ros.cli.main import printable
+from swoba_ros.errors import InputError
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function to call with the share that is done. Only a terminal shows the bar."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    # Results go to stdout as they are, so it is not routed through the bar.
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(printable(label)), total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+@contextmanager
+def output_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
+    """A text file that takes the place of `path` only once the block has ended well."""
+    target = path.resolve()
+    for source in inputs:
+        is_part = target.exists() and target.parent == source.resolve()
+        if target == source.resolve() or (is_part and target.suffix not in (".csv", ".html")):
+            raise InputError(f"{path} is one of the inputs; choose another name for the output")
+    # A device or a pipe, such as /dev/stdout, is written to and not replaced.
+    is_special = path.exists() and not path.is_file()
+    draft = path if is_special else target.with_name(f".swoba-{os.getpid()}-{target.name[:100]}")
+    try:
+        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            yield file
+        if not is_special:
+            draft.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+    finally:
+        if not is_special and draft.exists():
+            draft.unlink()

@@ -1,0 +1,62 @@
+"""`swoba simulate`: write a simulated recording and its truth."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from scipy.spatial.transform import Rotation
+
+from swoba_ros.cli.options import Parser, number
+from swoba_ros.cli.output import output_file, progress_bar
+from swoba_ros.errors import InputError
+from swoba_ros.grades import GRADES
+from swoba_ros.inputs.bags.writing import write_bag
+from swoba_ros.inputs.reference import HEADER, Reference
+from swoba_ros.simulation import SCENES, Drive, simulate_in_pieces
+
+_START_STAMP = 1_700_000_000.0
+_PIECE = 60.0
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        prog="swoba simulate",
+        description="Write a simulated recording, and its true attitude as BAG.reference.csv.",
+    )
+    add = parser.add_argument
+    add("scene", metavar="SCENE", choices=SCENES, help=", ".join(SCENES))
+    add("bag", metavar="BAG", type=Path, help="a new folder, or a new .mcap or .db3 file")
+    add("--duration", type=number(1, 86400), default=60.0, metavar="S", help="default: 60")
+    add("--grade", choices=GRADES, default="consumer", help="the IMU's; default: consumer")
+    add("--seed", type=number(0, 2**32, int), default=0, metavar="N", help="default: 0")
+    add("--imu-rate", type=number(10, 2000), default=100.0, metavar="HZ", help="default: 100")
+    add("--gnss-rate", type=number(0.2, 50), default=5.0, metavar="HZ", help="default: 5")
+    add("--gnss-delay", type=number(-2, 2), default=0.0, metavar="S", help="stamps late by")
+    add("--lever-arm", type=number(-200, 200), nargs=3, default=0.0, metavar=("X", "Y", "Z"))
+    return parser
+
+
+def main(argv: list[str]) -> int:
+    options = vars(_parser().parse_args(argv))
+    scene, bag = options.pop("scene"), options.pop("bag")
+    if bag.suffix == ".bag":
+        raise InputError(f"{bag} would be a ROS 1 bag; give a folder, or a .mcap or .db3 file")
+    name = bag.stem if bag.suffix in (".mcap", ".db3") else bag.name
+    truth = bag.parent / f"{name}.reference.csv"
+    for path in bag, truth:
+        if path.exists():
+            raise InputError(f"{path} exists already; remove it, or choose another name")
+
+    with output_file(truth) as truth_file, progress_bar("Simulating") as progress:
+
+        def pieces() -> Iterator[Drive]:
+            for drive in simulate_in_pieces(scene, _PIECE, start_stamp=_START_STAMP, **options):
+                yield drive
+                if len(drive.imu_stamps):
+                    attitudes = Rotation.from_matrix(drive.enu_from_base).as_quat()
+                    truth_file.writelines(Reference(drive.imu_stamps, attitudes).lines())
+                    progress((drive.imu_stamps[-1] - _START_STAMP) / options["duration"])
+
+        truth_file.write(f"{HEADER}\n")
+        write_bag(bag, pieces())
+    print(f"Wrote {bag} and its truth. Next:\n  swoba align {bag} --reference {truth}")
+    return 0

@@ -1,0 +1,74 @@
+"""What `swoba align` prints for a person."""
+
+import shutil
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+
+from swoba_ros.cli.jobs import Outcome
+from swoba_ros.cli.main import printable
+from swoba_ros.inputs.reference import Reference
+from swoba_ros.result import Estimate
+
+_LABEL_WIDTH = 13
+
+
+def summary(source: str, outcome: Outcome) -> str:
+    result = outcome.result
+    verdict = "aligned" if result.state == "aligned" else "not aligned"
+    if result.first_aligned:
+        after = f"after {result.first_aligned.stamp - outcome.start:.1f} s"
+        verdict += (
+            f" {after}" if result.state == "aligned" else f" at the end, though it was {after}"
+        )
+    width = min(max(shutil.get_terminal_size((100, 0)).columns, 60), 100)
+    lines = [f"{printable(source)}: {verdict}"]
+    for label, text in _rows(outcome):
+        lines += textwrap.wrap(
+            printable(text),
+            width,
+            initial_indent=f"  {label}".ljust(_LABEL_WIDTH),
+            subsequent_indent=" " * _LABEL_WIDTH,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    return "\n".join(lines)
+
+
+def _rows(outcome: Outcome) -> Iterator[tuple[str, str]]:
+    result = outcome.result
+    yield "topics", ", ".join(topic.name for topic in outcome.topics.sensors)
+    if result.reason:
+        yield "reason", f"{result.reason.code}: {result.reason.message}"
+    if current := result.current:
+        roll, pitch, yaw = current.rpy_deg
+        east, north, up = current.sigma_deg
+        # A heading that is not vouched for must not read as an answer.
+        heading = f", yaw {yaw:.2f} deg (0 is east)" if result.state == "aligned" else " deg"
+        when = f"at {current.stamp - outcome.start:.1f} s"
+        yield "attitude", f"roll {roll:.2f}, pitch {pitch:.2f}{heading}, {when}"
+        yield "sigma", f"heading {up:.3g} deg, tilt {max(east, north):.3g} deg"
+        if outcome.reference:
+            yield "reference", _difference(current, outcome.reference)
+    if result.refinement and result.state == "aligned":
+        sensors = result.refinement.sensors
+        yield "gyro bias", f"{_triple(np.degrees(sensors.gyroscope_bias))} deg/s"
+        yield "accel bias", f"{_triple(sensors.accelerometer_bias)} m/s^2"
+        arm, offset = _triple(sensors.lever_arm), sensors.time_offset
+        yield "gnss", f"lever arm {arm} m, time offset {offset:.3f} s"
+    if result.unused:
+        yield "unused", ", ".join(f"{count} {why}" for why, count in sorted(result.unused.items()))
+    for warning in result.warnings:
+        yield "warning", f"{warning.code}: {warning.message}"
+
+
+def _triple(values: np.ndarray) -> str:
+    return f"[{', '.join(f'{value:.3f}' for value in values)}]"
+
+
+def _difference(estimate: Estimate, reference: Reference) -> str:
+    east, north, up = np.degrees(reference.error(estimate))
+    if np.isnan(up):
+        return f"it has no attitude at stamp {estimate.stamp:.2f}; its stamps must be the IMU's"
+    return f"heading differs by {up:.3g} deg, tilt by {np.hypot(east, north):.3g} deg"

@@ -1,0 +1,68 @@
+"""Serialized messages to objects, through rosbags."""
+
+import re
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from rosbags.serde import SerdeError
+from rosbags.typesys import (
+    Stores,
+    TypesysError,
+    get_types_from_idl,
+    get_types_from_msg,
+    get_typestore,
+)
+from rosbags.typesys.store import Typestore
+
+from swoba_ros.inputs.bags.layouts import DEFINITIONS
+from swoba_ros.inputs.topics import Topic
+
+
+class Decoder:
+    """For one topic: by the recording's definition of its type, or else by those known here."""
+
+    def __init__(self, topic: Topic, is_ros1: bool) -> None:
+        self._type, self._is_ros1 = topic.type, is_ros1
+        standard = _standard_types(is_ros1)
+        self._stores = [standard]
+        if topic.type not in standard.fielddefs:
+            self._stores = []
+            for definition in [topic.definition, *DEFINITIONS.get(topic.type, [])]:
+                with suppress(TypesysError, KeyError):
+                    self._stores.append(_store(standard, topic.type, definition))
+
+    def decode(self, raw: bytes) -> Any | None:
+        """The message, or None if it is damaged or fits no definition."""
+        for store in self._stores:
+            try:
+                if self._is_ros1:
+                    return store.deserialize_ros1(raw, self._type)
+                return store.deserialize_cdr(raw, self._type)
+            except (SerdeError, KeyError):
+                continue
+        return None
+
+    def as_cdr(self, raw: bytes) -> bytes:
+        """The message as ROS 2 sends it."""
+        return bytes(self._stores[0].ros1_to_cdr(raw, self._type)) if self._is_ros1 else raw
+
+
+@cache
+def _standard_types(is_ros1: bool) -> Typestore:
+    return get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
+
+
+def _store(standard: Typestore, type_name: str, definition: str) -> Typestore:
+    if not definition:
+        raise KeyError(type_name)
+    types = {}
+    if re.search(r"^\s*module \w+", definition, re.MULTILINE):
+        for part in re.split(r"^=+\nIDL: .*\n", definition, flags=re.MULTILINE):
+            types.update(get_types_from_idl(part) if part.strip() else {})
+    else:
+        types = get_types_from_msg(definition, type_name)
+    header = ("std_msgs/msg/Header", "builtin_interfaces/msg/Time")
+    store = get_typestore(Stores.EMPTY)
+    store.register({name: standard.fielddefs[name] for name in header} | types)
+    return store

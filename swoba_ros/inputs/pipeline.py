@@ -1,0 +1,71 @@
+"""Messages in, results out: the one input path of the node and of `swoba align`."""
+
+from collections import Counter, deque
+from dataclasses import replace
+
+from swoba_ros.aligner import Aligner
+from swoba_ros.inputs.intake import Intake
+from swoba_ros.inputs.samples import STAMP, Samples
+from swoba_ros.result import Result
+from swoba_ros.settings import Settings
+
+# Seconds of samples that are kept, to be used again if a transform comes late.
+_KEPT = 20.0
+_MOST_BATCHES_KEPT = 2000
+
+
+class Pipeline(Intake):
+    """An intake that feeds an aligner, and starts a new one when the clock or the frames change."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._aligner: Aligner | None = None
+        self._aligner_run, self._aligner_settings = 0, settings
+        self._kept: deque[Samples] = deque(maxlen=_MOST_BATCHES_KEPT)
+
+    def update(self) -> Result:
+        """One tick, on the messages added since the last."""
+        return self.use(self.drain()[-1])
+
+    def use(self, samples: Samples) -> Result:
+        """One tick, on samples that were drained before."""
+        aligner = self._aligner_for(samples.run)
+        samples.feed(aligner)
+        self._remember(samples)
+        return self._with_notices(aligner.update())
+
+    def _aligner_for(self, run: int) -> Aligner:
+        if run != self._aligner_run:
+            self._aligner = None
+            self._kept.clear()
+        if self._aligner is None or self.settings != self._aligner_settings:
+            self._aligner_run, self._aligner_settings = run, self.settings
+            self._aligner = Aligner(self.settings)
+            if self._kept:
+                Samples.joined(self._kept).feed(self._aligner)
+        return self._aligner
+
+    def _remember(self, samples: Samples) -> None:
+        if any(map(len, samples)):
+            self._kept.append(samples)
+        if len(samples.imu):
+            oldest = samples.imu[-1, STAMP] - _KEPT
+            while not (self._kept[0].imu[-1:, STAMP] > oldest).any():
+                self._kept.popleft()
+
+    def _with_notices(self, result: Result) -> Result:
+        state, reason, warnings = result.state, result.reason, self.warnings
+        if fault := self.fault:
+            state, reason = "waiting" if state == "waiting" else "aligning", fault
+        elif no_fix := self.fix_fault:
+            if state == "aligned":
+                warnings.append(no_fix)
+            else:
+                reason = no_fix
+        return replace(
+            result,
+            state=state,
+            reason=reason,
+            warnings=(*warnings, *result.warnings),
+            unused=dict(self.unused + Counter(result.unused)),
+        )

@@ -1,0 +1,51 @@
+"""What a GNSS message says, in one form whatever its type."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from swoba_ros.settings import Triple
+
+UNKNOWN = (math.nan, math.nan, math.nan)
+NO_FIX = -1
+
+
+@dataclass(slots=True)
+class Report:
+    # The header's stamp; zero if there is none.
+    stamp: float = 0.0
+    frame: str = ""
+    # Seconds on the receiver's own clock, for messages without a header.
+    receiver_time: float = math.nan
+    has_fix: bool = True
+    velocity_enu: Triple | None = None
+    velocity_sigma: Triple = UNKNOWN
+    # In place of east and north, from a message whose driver may count the track in any way.
+    speed_and_track: tuple[float, float] | None = None
+    # Latitude and longitude in degrees, and altitude.
+    position: Triple | None = None
+    position_sigma: Triple = UNKNOWN
+
+
+def from_header(header: Any) -> Report:
+    return Report(header.stamp.sec + 1e-9 * header.stamp.nanosec, header.frame_id)
+
+
+def sigmas(covariance: Sequence[float], size: int) -> Triple:
+    """From a row-major covariance. Drivers write zero, -1 or NaN for unknown."""
+    x, y, z = (
+        math.sqrt(variance) if 0 < variance < math.inf else math.nan
+        for variance in (covariance[0], covariance[size + 1], covariance[2 * size + 2])
+    )
+    return x, y, z
+
+
+def read_fix(message: Any) -> Report:
+    """`sensor_msgs/NavSatFix`, or the same fields of `gps_msgs/GPSFix`."""
+    report = from_header(message.header)
+    # Since Jazzy a driver that never sets the status sends -2, unknown: that is no verdict.
+    report.has_fix = message.status.status != NO_FIX
+    report.position = message.latitude, message.longitude, message.altitude
+    report.position_sigma = sigmas(message.position_covariance, 3)
+    return report

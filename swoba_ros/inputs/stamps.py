@@ -1,0 +1,138 @@
+"""Mending the IMU's stamps. Each step gives the same result however the samples are batched."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from swoba_ros.inputs.samples import STAMP, table
+from swoba_ros.navigation.rotations import Array
+
+# A step of the stamps beyond this many seconds is a jump, not disorder.
+JUMP = 2.0
+# A jump is believed once the stamps have gone on from it for this many seconds.
+_PROOF = 0.5
+_MOST_HELD = 10_000
+
+
+class Filler:
+    """Puts the receive time in place of stamps that stay zero or stuck."""
+
+    def __init__(self) -> None:
+        self._last_stamp = 0.0
+        self._last_change = -math.inf
+        self.has_filled = False
+
+    def fill(self, stamps: Array, received: Array) -> Array:
+        """The stamps to use; NaN for a stray zero, which a receive time would misplace."""
+        changed = (np.diff(stamps, prepend=self._last_stamp) != 0) & (stamps != 0)
+        latest = np.maximum.accumulate(np.where(changed, np.arange(1, len(stamps) + 1), 0))
+        last_change = np.append(self._last_change, received)[latest]
+        self._last_stamp, self._last_change = stamps[-1], last_change[-1]
+        absent = received - last_change > JUMP
+        self.has_filled = bool(absent[-1])
+        return np.where(absent, received, np.where(stamps == 0, np.nan, stamps))
+
+
+class JumpScreen:
+    """Tells a clock that jumps from a few wild stamps, by whether the stamps go on from there."""
+
+    def __init__(self, unused: Counter[str]) -> None:
+        self._unused = unused
+        self._last = math.nan
+        self._suspects: list[Array] = []
+
+    @property
+    def undecided_since(self) -> float:
+        """The receive time of the first sample that is held back."""
+        return self._suspects[0][-1] if self._suspects else math.inf
+
+    def screen(self, rows: Array) -> list[Array]:
+        """The rows that pass, cut at each rewind. A row's last column is its receive time."""
+        if not self._suspects and (abs(np.diff(rows[:, STAMP], prepend=self._last)) <= JUMP).all():
+            self._last = rows[-1, STAMP] if len(rows) else self._last
+            return [rows]
+        runs: list[list[Array]] = [[]]
+        for row in rows:
+            if abs(row[STAMP] - self._last) <= JUMP:
+                self._drop_suspects()
+                runs[-1].append(row)
+                self._last = row[STAMP]
+            elif self._proves_jump(row):
+                if row[STAMP] < self._last:
+                    runs.append([])
+                runs[-1] += self._suspects
+                self._suspects, self._last = [], row[STAMP]
+        return [np.reshape(run, (-1, rows.shape[1])) for run in runs]
+
+    def _proves_jump(self, row: Array) -> bool:
+        if self._suspects and abs(row[STAMP] - self._suspects[-1][STAMP]) > JUMP:
+            self._drop_suspects()
+        self._suspects.append(row)
+        count, span = len(self._suspects), row[STAMP] - self._suspects[0][STAMP]
+        is_start = math.isnan(self._last)
+        return count >= _MOST_HELD or (count >= 3 and (is_start or span >= _PROOF))
+
+    def _drop_suspects(self) -> None:
+        if self._suspects:
+            self._unused["imu_wild_stamp"] += len(self._suspects)
+            self._suspects = []
+
+
+class Spreader:
+    """Spreads out samples that were stamped together, as a driver read them from a buffer.
+
+    A bunch is a pause and then samples at almost one stamp. They were measured during the pause.
+    """
+
+    _MEMORY = 256
+    # In mean periods: the pause before a bunch, the steps within it, and its widest spacing.
+    _PAUSE, _TOGETHER, _WIDEST = 1.15, 0.1, 2.0
+
+    def __init__(self) -> None:
+        self._past = np.empty(0)
+        self._held = table()
+
+    @property
+    def rate_hz(self) -> float:
+        """The recent mean rate; zero until enough samples have come to tell."""
+        span = self._past[-1] - self._past[0] if len(self._past) > 2 * self._MEMORY else 0
+        return 2 * self._MEMORY / span if span > 0 else 0.0
+
+    def spread(self, rows: Array) -> Array:
+        """The rows with their stamps mended. The end of what may be a bunch is held back."""
+        rows = np.concatenate([self._held, rows])
+        if not len(rows):
+            return rows
+        stamps = np.append(self._past, rows[:, STAMP])
+        place = np.arange(len(self._past), len(stamps))
+        steps = stamps[place] - stamps[np.maximum(place - 1, 0)]
+        periods = self._periods(stamps, place)
+
+        together = (steps >= 0) & (steps <= self._TOGETHER * periods)
+        together[0] = False
+        firsts = np.flatnonzero(~together)
+        sizes = np.diff(firsts, append=len(rows))
+        after_pause = steps[firsts] > self._PAUSE * periods[firsts]
+        done = firsts[-1] if after_pause[-1] and sizes[-1] < _MOST_HELD else len(rows)
+        self._held = rows[done:].copy()
+        self._past = stamps[: len(self._past) + done][-2 * self._MEMORY - 1 :]
+
+        bunched = after_pause & (sizes > 1)
+        if bunched.any():
+            ends, period = rows[firsts + sizes - 1, STAMP], periods[firsts]
+            spacing = (ends - rows[firsts, STAMP] + steps[firsts]) / sizes
+            # A longer pause also lost samples.
+            spacing = np.where((period > 0) & (spacing > self._WIDEST * period), period, spacing)
+            group = np.cumsum(~together) - 1
+            from_end = (firsts + sizes - 1)[group] - np.arange(len(rows))
+            spread = ends[group] - from_end * spacing[group]
+            rows[:, STAMP] = np.where(bunched[group], spread, rows[:, STAMP])
+        return rows[:done]
+
+    def _periods(self, stamps: Array, place: Array) -> Array:
+        """The mean period before each sample: the lesser of two, as a gap may swell one."""
+        last = np.maximum(place - 1, 0)
+        span = np.minimum(last // 2, self._MEMORY)
+        newer, middle, older = stamps[last], stamps[last - span], stamps[last - 2 * span]
+        return np.maximum(np.minimum(newer - middle, middle - older), 0) / np.maximum(span, 1)

@@ -1,0 +1,155 @@
+"""Which of a recording's topics to use."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from swoba_ros.errors import InputError
+from swoba_ros.inputs.velocity import GENERIC_TYPES, RECEIVER_TYPES, VELOCITY_TYPES
+from swoba_ros.result import Notice
+
+IMU_TYPE, FIX_TYPE = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
+TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"
+# As a flag's value: do without that input.
+NONE = "none"
+
+_RECEIVER = re.compile(r"gps|gnss|fix|ublox|navsat|nmea|rtk|piksi")
+_VELOCITY = re.compile(r"vel|twist")
+_NOT_GNSS = re.compile(
+    r"cmd|command|setpoint|target|desired|teleop|joy|odom|wheel|encoder|drive|controller"
+    r"|body|base_link|local|ecef|angular|accel|sigma|std|error|dvl|wind|flow"
+)
+# An estimator's output, which may rest on the very heading that is sought.
+_FUSED = re.compile(r"filtered|fused|ekf|global_position/global")
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    type: str
+    count: int = 0
+    # The type's definition in .msg or IDL form, if the recording has one.
+    definition: str = field(default="", repr=False)
+
+
+@dataclass(frozen=True)
+class Choice:
+    imu: Topic
+    velocity: Topic | None
+    fix: Topic | None
+    transforms: tuple[Topic, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def sensors(self) -> list[Topic]:
+        return [topic for topic in (self.imu, self.fix, self.velocity) if topic]
+
+
+def choose_topics(
+    topics: Sequence[Topic],
+    imu: str | None = None,
+    velocity: str | None = None,
+    fix: str | None = None,
+) -> Choice:
+    """The topics named, and by type those that are not. An unclear choice raises an InputError."""
+    imus, fixes = _of_type(topics, [IMU_TYPE]), _of_type(topics, [FIX_TYPE])
+    velocities = _of_type(topics, VELOCITY_TYPES)
+    imu_topic = _named(topics, imu, imus, "--imu") if imu else _only(_raw_imus(imus), "--imu")
+    if imu_topic is None:
+        found = _names([topic for topic in topics if topic.count]) or "no messages at all"
+        raise InputError(f"no sensor_msgs/Imu messages; record the IMU's topic. Found: {found}")
+
+    if fix:
+        fix_topic = None if fix == NONE else _named(topics, fix, fixes, "--fix")
+    else:
+        fixes = _preferring(fixes, lambda topic: not _FUSED.search(topic.name.lower()))
+        beside = f"/{(velocity or '').lstrip('/')}"
+        fix_topic = _only(_preferring(fixes, lambda topic: _siblings(topic.name, beside)), "--fix")
+
+    warnings = []
+    if velocity:
+        velocity_topic = (
+            None if velocity == NONE else _named(topics, velocity, velocities, "--velocity")
+        )
+    else:
+        velocity_topic = _only(_gnss_velocities(velocities, fix_topic), "--velocity")
+        if not velocity_topic and (unclear := [t for t in velocities if may_be_gnss_velocity(t)]):
+            message = (
+                f"Nothing shows that {_names(unclear)} is a GNSS velocity, so it was left out. "
+                "If it is one, name it with --velocity."
+            )
+            warnings.append(Notice("velocity_not_used", message))
+    transforms = [t for t in _of_type(topics, [TRANSFORMS_TYPE]) if t.name.endswith("/tf_static")]
+    return Choice(imu_topic, velocity_topic, fix_topic, tuple(transforms), tuple(warnings))
+
+
+def _of_type(topics: Sequence[Topic], types: Sequence[str]) -> list[Topic]:
+    return [topic for topic in topics if topic.type in types and topic.count]
+
+
+def _names(topics: Sequence[Topic], before: str = "") -> str:
+    more = ", ..." if len(topics) > 12 else ""
+    return ", ".join(f"{before}{topic.name:.100}" for topic in topics[:12]) + more
+
+
+def _named(topics: Sequence[Topic], name: str, fitting: list[Topic], flag: str) -> Topic:
+    name = f"/{name.lstrip('/')}"
+    if topic := next((topic for topic in fitting if topic.name == name), None):
+        return topic
+    problem = "is not in the recording"
+    if topic := next((topic for topic in topics if topic.name == name), None):
+        problem = f"is a {topic.type:.80}" if topic.count else "has no messages"
+    advice = f"try {_names(fitting, f'{flag} ')}" if fitting else "no topic there has a type for it"
+    raise InputError(f"{flag} {name:.100} {problem}; {advice}")
+
+
+def _only(candidates: list[Topic], flag: str) -> Topic | None:
+    if len(candidates) > 1:
+        raise InputError(
+            f"several topics could serve; choose one: {_names(candidates, f'{flag} ')}"
+        )
+    return candidates[0] if candidates else None
+
+
+def _preferring(topics: list[Topic], is_better: Callable[[Topic], object]) -> list[Topic]:
+    return [topic for topic in topics if is_better(topic)] or topics
+
+
+def _siblings(one: str, other: str) -> bool:
+    return other != "/" and one.rpartition("/")[0] == other.rpartition("/")[0]
+
+
+def _raw_imus(imus: list[Topic]) -> list[Topic]:
+    """`data` beside `data_raw` is the same IMU after a filter, which may have taken gravity out."""
+    names = {topic.name for topic in imus}
+    return [topic for topic in imus if f"{topic.name}_raw" not in names]
+
+
+def may_be_gnss_velocity(topic: Topic) -> bool:
+    """Commands, odometry, magnetic fields and much else share the generic types."""
+    name = topic.name.lower()
+    is_velocity = _VELOCITY.search(name) or "Twist" in topic.type
+    is_plausible = is_velocity and not _NOT_GNSS.search(name) and not _FUSED.search(name)
+    return topic.type in RECEIVER_TYPES or bool(is_plausible)
+
+
+def _gnss_velocities(velocities: list[Topic], fix: Topic | None) -> list[Topic]:
+    """The topics that are clearly GNSS velocities; of one receiver's, only the best."""
+
+    def is_beside_fix(topic: Topic) -> bool:
+        return fix is not None and _siblings(topic.name, fix.name)
+
+    def is_clear(topic: Topic) -> bool:
+        # nmea_navsat_driver's pair is `fix` and `vel`.
+        is_paired = is_beside_fix(topic) and topic.name.endswith("/vel")
+        is_named = is_paired or bool(_RECEIVER.search(topic.name.lower()))
+        return topic.type in RECEIVER_TYPES or (is_named and may_be_gnss_velocity(topic))
+
+    clear = _preferring([topic for topic in velocities if is_clear(topic)], is_beside_fix)
+    if clear and all(_siblings(topic.name, clear[0].name) for topic in clear):
+        # A header's stamp beats a receive time.
+        if generic := [topic for topic in clear if topic.type in GENERIC_TYPES]:
+            return generic
+        best = min(RECEIVER_TYPES.index(topic.type) for topic in clear)
+        return [topic for topic in clear if topic.type == RECEIVER_TYPES[best]]
+    return clear
