@@ -11,7 +11,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["*.html", "*.j2", "*.css", "*.msg"]},
+    package_data={"": ["*.html"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -23,12 +23,14 @@ setup(
     entry_points={"console_scripts": [f"swoba = {NAME}.cli.main:main"]},
     install_requires=[
         "allantools",
+        'backports.zstd; python_version < "3.14"',
         "jinja2",
+        "lz4",
         "matplotlib",
         "numpy>=1.21.5",
         "pyyaml",
         "rich",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
         "scipy>=1.8",
     ],
     extras_require={

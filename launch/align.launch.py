@@ -1,0 +1,77 @@
+"""The aligner, on a robot's topics or on a recording."""
+
+import os
+import sys
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from launch import LaunchDescription
+
+TOPICS = {"imu": "imu/data", "velocity": "gps/vel", "fix": "gps/fix"}
+
+# All are empty by default, so that one left out does not override the parameter file.
+ARGUMENTS = {
+    "imu": "The sensor_msgs/Imu topic. Default: imu/data, or found in the bag.",
+    "velocity": "The GNSS velocity topic. Default: gps/vel, or found in the bag.",
+    "fix": "The sensor_msgs/NavSatFix topic. Default: gps/fix, or found in the bag.",
+    "params_file": "A parameter file, such as a copy of config/align.yaml.",
+    "namespace": "The node's namespace.",
+    "use_sim_time": "true to follow /clock. A bag sets it.",
+    "bag": "A recording to replay on simulated time.",
+    "set_pose": "true to initialize robot_localization through its set_pose.",
+}
+
+
+def generate_launch_description():
+    declarations = [
+        DeclareLaunchArgument(name, default_value="", description=description)
+        for name, description in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=processes)])
+
+
+def processes(context):
+    given = {name: value for name in ARGUMENTS if (value := context.launch_configurations[name])}
+    placement = {
+        "namespace": given.get("namespace"),
+        "remappings": [(topic, given[name]) for name, topic in TOPICS.items() if name in given],
+        "output": "screen",
+    }
+    # Passed as arguments, as launch_ros would pass over a missing file with only a warning.
+    arguments = ["--ros-args"]
+    if "params_file" in given:
+        arguments += ["--params-file", os.path.expanduser(given["params_file"])]
+    if "bag" in given:
+        given["use_sim_time"] = "true"
+    for name in ("use_sim_time", "set_pose"):
+        if name in given:
+            arguments += ["-p", f"{name}:={given[name]}"]
+
+    # A replay ends when either process fails. On a robot, the rest of its launch goes on.
+    on_exit = shut_down_on_failure if "bag" in given else None
+    aligner = Node(
+        package="swoba_ros",
+        executable="align_node",
+        name="swoba",
+        arguments=arguments,
+        on_exit=on_exit,
+        **placement,
+    )
+    if "bag" not in given:
+        return [aligner]
+    choices = [f"--{name}={given[name]}" for name in TOPICS if name in given]
+    player = Node(
+        executable=sys.executable,
+        exec_name="player",
+        arguments=["-m", "swoba_ros.cli.play", *choices, os.path.expanduser(given["bag"])],
+        on_exit=on_exit,
+        **placement,
+    )
+    return [aligner, player]
+
+
+def shut_down_on_failure(event, context):
+    if event.returncode and not context.is_shutdown:
+        return Shutdown(reason=f"{event.process_name} failed")
+    return None

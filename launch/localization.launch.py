@@ -1,0 +1,76 @@
+"""The usual GPS set-up of robot_localization, with the aligner in place of a compass.
+
+It takes all arguments of align.launch.py too.
+"""
+
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+)
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import PathJoinSubstitution
+from launch_ros.actions import Node, SetRemap
+from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchDescription
+
+SHARE = FindPackageShare("swoba_ros")
+
+
+def generate_launch_description():
+    align = PythonLaunchDescriptionSource(
+        PathJoinSubstitution([SHARE, "launch", "align.launch.py"])
+    )
+    aligner = [
+        # With set_pose:=true, the filter to initialize is the global one.
+        SetRemap("odometry/filtered", "odometry/global"),
+        IncludeLaunchDescription(align),
+    ]
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "odometry",
+                default_value="odometry/wheel",
+                description="The wheels' nav_msgs/Odometry topic.",
+            ),
+            DeclareLaunchArgument(
+                "filters_file",
+                default_value=PathJoinSubstitution([SHARE, "config", "localization.yaml"]),
+                description="The parameters of the two filters and of navsat_transform.",
+            ),
+            GroupAction(aligner),
+            OpaqueFunction(function=filters),
+        ]
+    )
+
+
+def filters(context):
+    given = {name: value for name, value in context.launch_configurations.items() if value}
+    use_sim_time = "bag" in given or given.get("use_sim_time", "").lower() == "true"
+    sensors = [
+        ("imu/data", given.get("imu", "imu/data")),
+        ("gps/fix", given.get("fix", "gps/fix")),
+        ("odometry/wheel", given["odometry"]),
+    ]
+
+    def node(executable, name, remappings):
+        return Node(
+            package="robot_localization",
+            executable=executable,
+            name=name,
+            namespace=given.get("namespace"),
+            parameters=[given["filters_file"], *[{"use_sim_time": True}] * use_sim_time],
+            remappings=[*sensors, *remappings],
+            output="screen",
+        )
+
+    local, world = ("odometry/filtered", "odometry/local"), ("odometry/filtered", "odometry/global")
+    return [
+        # Unlike the example: set_pose is not private, and the odom frame must never jump.
+        node("ekf_node", "ekf_filter_node_odom", [local, ("set_pose", "~/set_pose")]),
+        node("ekf_node", "ekf_filter_node_map", [world]),
+        # Unlike the example: its heading is the aligner's, not the IMU's.
+        node("navsat_transform_node", "navsat_transform", [world, ("imu", "swoba/orientation")]),
+    ]

@@ -1,0 +1,42 @@
+"""`swoba node`: run the ROS 2 node."""
+
+import argparse
+import gc
+
+from swoba_ros.cli.options import Parser, add_parameter_options
+from swoba_ros.cli.ros_support import catch_stop_signals, require_ros
+
+
+def main(argv: list[str]) -> int:
+    is_stopped = catch_stop_signals()
+    arguments, ros_arguments = _parse(argv)
+    require_ros()
+    from rclpy.executors import SingleThreadedExecutor
+
+    from swoba_ros.inputs.parameter_files import load
+    from swoba_ros.ros.node import AlignNode
+    from swoba_ros.ros.process import running_ros
+
+    with running_ros(ros_arguments):
+        node = AlignNode(lambda name: load(arguments.params_file, arguments.param, name))
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        # A full collection would walk all that was imported, and stall a tick for tens of ms.
+        gc.freeze()
+        while not is_stopped():
+            executor.spin_once(timeout_sec=0.5)
+        node.destroy_node()
+    return 0
+
+
+def _parse(argv: list[str]) -> tuple[argparse.Namespace, list[str]]:
+    """Parameters are read here, as by the other commands: ROS refuses a list like [0, 0, 1.5]."""
+    parser = Parser(
+        prog="swoba node",
+        usage="swoba node [--ros-args [-p NAME:=VALUE] [--params-file F] [-r FROM:=TO] ...]",
+        description="Run the node on imu/data, gps/vel and gps/fix. Remap them with -r.",
+        allow_abbrev=False,
+    )
+    add_parameter_options(parser)
+    arguments, others = parser.parse_known_args([word for word in argv if word != "--"])
+    return arguments, ["--ros-args", *(word for word in others if word != "--ros-args")]

@@ -1,0 +1,51 @@
+"""The player behind the launch file's `bag:=`."""
+
+import sys
+import time
+
+from swoba_ros.cli.main import BAD_INPUT, complain
+from swoba_ros.cli.options import Parser
+from swoba_ros.cli.ros_support import catch_stop_signals
+from swoba_ros.errors import InputError
+
+# Seconds for the node, which has been seen, to see this process in turn.
+_DISCOVERY = 0.5
+
+
+def main(argv: list[str]) -> int:
+    is_stopped = catch_stop_signals()
+    parser = Parser(prog="play", description=__doc__)
+    for name in ("bag", "--imu", "--velocity", "--fix"):
+        parser.add_argument(name)
+    own_count = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
+    arguments = parser.parse_args(argv[:own_count])
+
+    from rclpy.node import Node
+
+    from swoba_ros.inputs.bags import Recording
+    from swoba_ros.inputs.topics import choose_topics
+    from swoba_ros.ros.player import from_recording
+    from swoba_ros.ros.process import running_ros
+
+    with Recording(arguments.bag) as recording, running_ros(argv[own_count:]):
+        choice = choose_topics(recording.topics, arguments.imu, arguments.velocity, arguments.fix)
+        node = Node("swoba_player")
+        for notice in (*recording.warnings, *choice.warnings):
+            node.get_logger().warning(f"{notice.code}: {notice.message}")
+        player, messages = from_recording(node, recording, choice)
+        while not (player.is_heard() or is_stopped()):
+            time.sleep(0.1)
+        time.sleep(_DISCOVERY)
+        for _ in player.play(messages):
+            if is_stopped():
+                return 0
+        node.get_logger().info("the recording has ended")
+    return 0
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except InputError as error:
+        complain(error)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,50 @@
+"""The attitude topics, and when each speaks."""
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import Imu
+
+from swoba_ros.result import Result
+from swoba_ros.ros.messages import orientation_message, pose_message
+from swoba_ros.settings import Settings
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class Outputs:
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._node, self._settings = node, settings
+        self._initial_pose = self._new_initial_pose()
+        self._orientation = node.create_publisher(Imu, "~/orientation", 10)
+        self._oba_pose = node.create_publisher(PoseWithCovarianceStamped, "~/oba_pose", 10)
+        self._aligned_stamp: float | None = None
+        self._current_stamp: float | None = None
+
+    def publish(self, result: Result) -> None:
+        world_frame, base_frame = self._settings.world_frame, self._settings.base_frame
+        aligned, current = result.last_aligned, result.current
+        is_aligned = result.state == "aligned"
+        if aligned is None:
+            self.withdraw()
+        elif is_aligned and aligned.stamp != self._aligned_stamp:
+            self._aligned_stamp = aligned.stamp
+            self._initial_pose.publish(pose_message(aligned, world_frame))
+
+        # A filter would take a repeat for a second measurement.
+        if is_aligned and current and current.stamp != self._current_stamp:
+            self._current_stamp = current.stamp
+            self._orientation.publish(orientation_message(current, base_frame))
+        if result.oba:
+            self._oba_pose.publish(pose_message(result.oba.start, world_frame))
+
+    def withdraw(self) -> None:
+        """Keep an alignment that was given up from subscribers that join later."""
+        if self._aligned_stamp is not None:
+            self._node.destroy_publisher(self._initial_pose)
+            self._initial_pose = self._new_initial_pose()
+            self._aligned_stamp = None
+
+    def _new_initial_pose(self) -> Publisher:
+        return self._node.create_publisher(PoseWithCovarianceStamped, "~/initial_pose", LATCHED)

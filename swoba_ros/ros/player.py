@@ -1,0 +1,84 @@
+"""Publishing recorded messages on the node's input topics, with a simulated clock."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from swoba_ros.errors import InputError
+from swoba_ros.inputs.bags import Recording
+from swoba_ros.inputs.topics import TRANSFORMS_TYPE, Choice
+from swoba_ros.ros.messages import message_class, to_time
+from swoba_ros.ros.topics import STATIC_TRANSFORMS, TF_STATIC, TOPICS
+
+# When it was received, its topic, and the message as an object or serialized.
+Message = tuple[float, str, Any]
+
+# Seconds on the wall's clock: between two messages on /clock, and the most that a gap is kept.
+_CLOCK_PERIOD = 0.01
+_LONGEST_WAIT = 2.0
+
+
+class Player:
+    def __init__(self, node: Node, types: Mapping[str, type]) -> None:
+        self._publishers = {
+            topic: node.create_publisher(
+                kind, topic, STATIC_TRANSFORMS if topic == TF_STATIC else 100
+            )
+            for topic, kind in types.items()
+        }
+        self._clock = node.create_publisher(Clock, "/clock", 1)
+        self.now = 0.0
+
+    def is_heard(self) -> bool:
+        return all(publisher.get_subscription_count() for publisher in self._publishers.values())
+
+    def play(self, messages: Iterable[Message], speed: float = 1.0) -> Iterator[float]:
+        """Yields at each step of the clock. Time that the caller takes is not made up for."""
+        due, received = time.monotonic(), self.now
+        for received, topic, message in messages:
+            if abs(step := received - self.now) > _CLOCK_PERIOD * speed:
+                wait = min(abs(step) / speed, _LONGEST_WAIT) if self.now else 0.0
+                due = max(due + wait, time.monotonic() - _CLOCK_PERIOD)
+                time.sleep(max(due - time.monotonic(), 0.0))
+                self.set_clock(received)
+                yield received
+            self._publishers[topic].publish(message)
+        self.set_clock(received)
+
+    def set_clock(self, now: float) -> None:
+        self.now = now
+        self._clock.publish(Clock(clock=to_time(now)))
+
+
+def from_recording(
+    node: Node, recording: Recording, choice: Choice, start: float = 0.0, duration: float = math.inf
+) -> tuple[Player, Iterator[Message]]:
+    """A player for the chosen topics, and their messages. Transforms need tf2_msgs."""
+    sensors = {choice.imu: "imu", choice.velocity: "velocity", choice.fix: "fix"}
+    names = {topic: TOPICS[sensors[topic]] for topic in choice.sensors}
+    if message_class(TRANSFORMS_TYPE):
+        names |= dict.fromkeys(choice.transforms, TF_STATIC)
+    types = {}
+    for topic, name in names.items():
+        if (kind := message_class(topic.type)) is None:
+            raise InputError(
+                f"{topic.name} is a {topic.type}, which this ROS lacks; "
+                "install its package, or use `swoba align`, which needs none"
+            )
+        types[name] = kind
+
+    def messages() -> Iterator[Message]:
+        begin = next(recording.messages([choice.imu]))[0] + start
+        for received, topic, raw in recording.messages(names):
+            if received > begin + duration:
+                return
+            if names[topic] == TF_STATIC:
+                yield max(received, begin), TF_STATIC, recording.as_cdr(topic, raw)
+            elif received >= begin or not start:
+                yield received, names[topic], recording.as_cdr(topic, raw)
+
+    return Player(node, types), messages()

@@ -1,0 +1,86 @@
+"""The input topics, and what to say when one of them is silent."""
+
+from collections.abc import Mapping
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from swoba_ros.inputs.topics import FIX_TYPE, IMU_TYPE, Topic, may_be_gnss_velocity
+from swoba_ros.inputs.velocity import VELOCITY_TYPES
+from swoba_ros.result import Notice
+from swoba_ros.ros.messages import message_class
+
+TOPICS = {"imu": "imu/data", "velocity": "gps/vel", "fix": "gps/fix"}
+TF_STATIC = "/tf_static"
+STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+_TYPES = {"imu": (IMU_TYPE,), "velocity": VELOCITY_TYPES, "fix": (FIX_TYPE,)}
+# Seconds without a message after which an input has stopped.
+_LONGEST_PAUSE = {"imu": 2.0, "velocity": 5.0, "fix": 5.0}
+_MOST_SUGGESTIONS = 5
+
+
+def published_types(node: Node, topic: str) -> set[str]:
+    """The types in which other nodes publish a topic."""
+    own = node.get_namespace(), node.get_name()
+    publishers = node.get_publishers_info_by_topic(topic)
+    return {end.topic_type for end in publishers if (end.node_namespace, end.node_name) != own}
+
+
+def stopped_inputs(last_heard: Mapping[str, float], now: float) -> list[str]:
+    return [name for name, then in last_heard.items() if now - then > _LONGEST_PAUSE[name]]
+
+
+def stopped_notice(node: Node, names: list[str]) -> Notice | None:
+    if not names:
+        return None
+    topics = " and ".join(node.resolve_topic_name(TOPICS[name]) for name in names)
+    return Notice(
+        "stopped_topic", f"Messages have stopped on {topics}. Check the driver and cable."
+    )
+
+
+def silent_notice(node: Node, heard: Mapping[str, float]) -> Notice | None:
+    """Names each input that has never come, unless the receiver's other topic may stand in."""
+    has_gnss = "velocity" in heard or "fix" in heard
+    sentences = []
+    for name in TOPICS:
+        if name not in heard:
+            topic = node.resolve_topic_name(TOPICS[name])
+            advice = _about_publisher(node, name, topic) or _other_topics(node, name, topic)
+            if advice or name == "imu" or not has_gnss:
+                advice = advice or "no topic of its type is published. Start the driver."
+                sentences.append(f"Nothing has come on {topic}: {advice}")
+    return Notice("silent_topic", " ".join(sentences)) if sentences else None
+
+
+def _about_publisher(node: Node, name: str, topic: str) -> str:
+    types = sorted(published_types(node, topic))
+    usable = [type_name for type_name in types if type_name in _TYPES[name]]
+    if not types:
+        return ""
+    if not usable:
+        wanted = ", ".join(
+            type_name.rpartition("/")[2] for type_name in dict.fromkeys(_TYPES[name])
+        )
+        return f"it carries {types[0]}. Choose a topic of type {wanted}."
+    if not any(map(message_class, usable)):
+        package = usable[0].partition("/")[0]
+        return f"it carries {usable[0]}. Install {package}, or source its workspace, and restart."
+    return "its publisher sends nothing. Check the driver."
+
+
+def _other_topics(node: Node, name: str, topic: str) -> str:
+    others = sorted(
+        other
+        for other, types in node.get_topic_names_and_types()
+        if other != topic and set(types) & set(_TYPES[name])
+        for type_name in published_types(node, other) & set(_TYPES[name])
+        if name != "velocity" or may_be_gnss_velocity(Topic(other, type_name))
+    )[:_MOST_SUGGESTIONS]
+    if not others:
+        return ""
+    return (
+        f"of the right type there is {', '.join(others)}. "
+        f"Launch with {name}:={others[0]}, or remap {TOPICS[name]}."
+    )

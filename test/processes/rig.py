@@ -1,0 +1,119 @@
+"""The real node in its own process, and this process as the rest of the robot."""
+
+import os
+import subprocess
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+pytest.importorskip("rclpy", reason="needs ROS 2: run `make test`, or source an installation")
+
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
+from rclpy.node import Node
+from sensor_msgs.msg import Imu, NavSatFix
+from std_srvs.srv import Trigger
+
+from swoba_ros.inputs.bags.writing import serialized
+from swoba_ros.ros.messages import to_seconds
+from swoba_ros.ros.observer import Observer
+from swoba_ros.ros.outputs import LATCHED
+from swoba_ros.ros.player import Player
+from swoba_ros.ros.process import node_process, running_ros
+from swoba_ros.simulation import simulate
+
+START = 1_700_000_000.0
+TYPES = {"imu/data": Imu, "gps/vel": TwistWithCovarianceStamped, "gps/fix": NavSatFix}
+SIMULATED_TIME = ("-p", "use_sim_time:=true")
+
+
+@cache
+def drive_of(scene="car", duration=20, **options):
+    """By default a car that aligns within ten seconds, heading far from east."""
+    defaults = {"grade": "industrial", "imu_rate": 50, "heading_deg": 130, "start_stamp": START}
+    return simulate(scene, duration=duration, **defaults | options)
+
+
+def messages_of(drive, start=-np.inf, end=np.inf):
+    """Those stamped after `start` and up to `end`, in seconds from the drive's beginning."""
+    first = drive.imu_stamps[0]
+    messages = [(1e-9 * ns, topic.lstrip("/"), raw) for ns, topic, raw in serialized(drive)]
+    return [message for message in messages if start < message[0] - first <= end]
+
+
+def error_deg(drive, message):
+    """A pose's or an Imu message's attitude error about east, north and up."""
+    q = message.orientation if isinstance(message, Imu) else message.pose.pose.orientation
+    truth = Rotation.from_matrix(drive.attitude(to_seconds(message.header.stamp)))
+    return np.degrees((Rotation.from_quat([q.x, q.y, q.z, q.w]) * truth.inv()).as_rotvec())
+
+
+def assert_true_attitude(drive, message):
+    """Within 4 of its own sigmas in heading, and those small enough to tell."""
+    is_imu = isinstance(message, Imu)
+    variance = (message.orientation_covariance if is_imu else message.pose.covariance)[-1]
+    east, north, up = error_deg(drive, message)
+    assert abs(up) < 4 * np.degrees(np.sqrt(variance)) < 12
+    assert np.hypot(east, north) < 3
+
+
+class Rig(Observer):
+    def __init__(self, node, check=lambda: None, types=TYPES):
+        super().__init__(node, check)
+        self.node = node
+        self.player = Player(node, types)
+        self.initial_poses = self.listen(PoseWithCovarianceStamped, "swoba/initial_pose", LATCHED)
+        self.orientations = self.listen(Imu, "swoba/orientation")
+
+    def listen(self, message_type, topic, qos=100):
+        heard = []
+        self.node.create_subscription(message_type, topic, lambda item: heard.append(item), qos)
+        return heard
+
+    def play(self, messages, speed=20, each_step=lambda now: None, player=None):
+        for now in self.follow(player or self.player, messages, speed):
+            each_step(now)
+
+    def play_all(self, messages, player=None):
+        """And wait until the node has used them."""
+        self.play(messages, player=player)
+        self.settle(player or self.player)
+
+    def call(self, service_type, name, request):
+        client = self.node.create_client(service_type, name)
+        self.wait_until(client.service_is_ready)
+        answer = client.call_async(request)
+        self.wait_until(answer.done)
+        return answer.result()
+
+    def reset(self):
+        assert self.call(Trigger, "swoba/reset", Trigger.Request()).success
+
+    def warning(self, code, *words):
+        """Wait for a warning with these words in it, and return its message."""
+        key = f"warning.{code}"
+        self.wait_until(lambda: key in self.values and all(w in self.values[key] for w in words))
+        return self.values[key]
+
+
+@contextmanager
+def running_rig(log, *arguments, namespace="/", types=TYPES, environment=None):
+    placement = ["--ros-args", "-r", f"__ns:={namespace}"]
+    options = {"stderr": subprocess.STDOUT, "env": {**os.environ, **(environment or {})}}
+    with (
+        log.open("w") as output,
+        running_ros(placement),
+        node_process([*placement, *arguments], stdout=output, **options) as child,
+    ):
+
+        def check():
+            assert child.poll() is None, log.read_text()
+
+        rig = Rig(Node("robot"), check, types)
+        rig.child, rig.log = child, log
+        yield rig
+    # Each test is also one of a clean stop.
+    assert child.returncode == 0
+    assert "Traceback" not in log.read_text()
