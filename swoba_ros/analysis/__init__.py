@@ -1,0 +1,1 @@
+"""Tools built on the estimator: validation against the paper, error budgets and calibration."""

@@ -1,0 +1,146 @@
+"""The error model's inputs from a recording, as in the paper's field test (its section V).
+
+Noise comes from the stretches at rest. Biases, lever arm and time offset come from the aligner.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from swoba_ros.analysis import allan
+from swoba_ros.analysis.replay import in_si_units, replay
+from swoba_ros.analysis.rest import SHORTEST_REST_S, stretches_at_rest
+from swoba_ros.inputs.samples import STAMP, Samples
+from swoba_ros.navigation import earth
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Refinement
+from swoba_ros.sensors import SensorModel
+from swoba_ros.settings import Settings
+
+_COLUMNS = {"gyroscope": slice(1, 4), "accelerometer": slice(4, 7)}
+# Over less than this, a rising Allan curve is the vehicle's sway or the sensor's warming up.
+_SHORTEST_FOR_DRIFT_S = 300.0
+# The recording shows a value if it at least halves that value's sigma.
+_SHOWN = 0.5
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A value with its sigma. An axis that is not `shown` keeps the value and sigma assumed."""
+
+    value: Array
+    sigma: Array
+    shown: Array = field(default_factory=lambda: np.array(True))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    rest_s: float
+    # By parameter name: what was found, and why each of the others was not.
+    found: dict[str, Measured]
+    left_out: dict[str, str]
+
+    def applied_to(self, settings: Settings, *names: str) -> Settings:
+        """The settings with the values found for these parameters."""
+        found: dict[str, Any] = {
+            name: self.found[name].value for name in names if name in self.found
+        }
+        return replace(settings, **{name.replace(".", "_"): value for name, value in found.items()})
+
+
+NOISE_DENSITIES = tuple(f"imu.{sensor}_noise_density" for sensor in _COLUMNS)
+RANDOM_WALKS = tuple(f"imu.{sensor}_random_walk" for sensor in _COLUMNS)
+
+Findings = dict[str, Measured | str]
+
+
+def calibrate(samples: Samples, settings: Settings) -> Calibration:
+    stretches = stretches_at_rest(in_si_units(samples, settings), settings.gnss_time_offset)
+    rest_s = float(sum(rows[-1, STAMP] - rows[0, STAMP] for rows in stretches))
+    findings = _noise(stretches)
+    at_rest = _sorted(rest_s, findings)
+    settings = at_rest.applied_to(replace(settings, refine=True), *NOISE_DENSITIES, *RANDOM_WALKS)
+    findings |= sensor_errors(samples, settings)
+    if stretches and isinstance(findings["imu.gyroscope_bias"], str):
+        findings["imu.gyroscope_bias"] = _gyroscope_bias(stretches, settings)
+    return _sorted(rest_s, findings)
+
+
+def _sorted(rest_s: float, findings: Findings) -> Calibration:
+    return Calibration(
+        rest_s,
+        {name: each for name, each in findings.items() if isinstance(each, Measured)},
+        {name: each for name, each in findings.items() if isinstance(each, str)},
+    )
+
+
+def _noise(stretches: list[Array]) -> Findings:
+    if not stretches:
+        reason = f"it never stands still for {SHORTEST_REST_S + 2:.0f} s; record a minute at rest"
+        return dict.fromkeys(NOISE_DENSITIES + RANDOM_WALKS, reason)
+    longest = max(stretches, key=len)
+    longest_s = longest[-1, STAMP] - longest[0, STAMP]
+    rate_hz = (len(longest) - 1) / longest_s
+    densities: Findings = {}
+    walks: Findings = {}
+    for columns, density, walk in zip(
+        _COLUMNS.values(), NOISE_DENSITIES, RANDOM_WALKS, strict=True
+    ):
+        axes = zip(*(rows[:, columns].T for rows in stretches), strict=True)
+        curves = [allan.Curve.of(list(readings), rate_hz) for readings in axes]
+        value, sigma = np.array([allan.noise_density(curve) for curve in curves]).T
+        # Less than this is rounding, as from a simulator with its noise turned off.
+        has_noise = (value > 1e-10).all()
+        densities[density] = Measured(value, sigma) if has_noise else "it shows no noise at rest"
+        drift = allan.random_walk(allan.Curve.mean_of(curves))
+        if drift and has_noise and longest_s >= _SHORTEST_FOR_DRIFT_S:
+            walks[walk] = Measured(*map(np.array, drift))
+        else:
+            walks[walk] = f"no drift shows in {longest_s:.0f} s at rest; it can take hours"
+    return densities | walks
+
+
+def _gyroscope_bias(stretches: list[Array], settings: Settings) -> Measured | str:
+    """The mean at rest, in which the Earth's rate is unknown without a heading."""
+    rates = np.concatenate(stretches)[:, _COLUMNS["gyroscope"]]
+    means = [rows[:, _COLUMNS["gyroscope"]].mean(axis=0) for rows in stretches]
+    variance = rates.var(axis=0) / len(rates) + np.var(means, axis=0) + earth.RATE**2 / 3
+    assumed = settings.imu_gyroscope_bias, SensorModel.from_settings(settings).gyroscope_bias_sigma
+    found = _if_shown(rates.mean(axis=0), np.sqrt(variance), *assumed)
+    return found or "at rest it cannot be told from the Earth's rate; record some turns"
+
+
+def sensor_errors(samples: Samples, settings: Settings) -> Findings:
+    """The aligner's estimates at the last moment at which it was aligned."""
+    model = SensorModel.from_settings(settings)
+    assumed = {
+        "imu.gyroscope_bias": (settings.imu_gyroscope_bias, model.gyroscope_bias_sigma),
+        "imu.accelerometer_bias": (settings.imu_accelerometer_bias, model.accelerometer_bias_sigma),
+        "gnss.lever_arm": (model.lever_arm_base, model.lever_arm_sigma_base),
+        "gnss.time_offset": (settings.gnss_time_offset, settings.gnss_time_offset_sigma),
+    }
+    last: Refinement | None = None
+    reason = None
+    for result in replay(samples, settings, interval_s=10.0):
+        last = result.refinement if result.state == "aligned" else last
+        reason = result.reason
+    if last is None:
+        cause = f": {reason.message}" if reason else ""
+        return dict.fromkeys(assumed, f"the recording does not align{cause}")
+    findings: Findings = {}
+    for name, prior in assumed.items():
+        value, sigma = (getattr(each, name.split(".")[1]) for each in (last.sensors, last.sigmas))
+        findings[name] = _if_shown(value, sigma, *prior) or (
+            "the recording adds little to what was assumed; it takes turns and changes of speed"
+        )
+    return findings
+
+
+def _if_shown(value: Array, sigma: Array, assumed: Any, assumed_sigma: Any) -> Measured | None:
+    shown = np.asarray(sigma) < _SHOWN * np.asarray(assumed_sigma)
+    if not shown.any():
+        return None
+    return Measured(np.where(shown, value, assumed), np.where(shown, sigma, assumed_sigma), shown)

@@ -1,0 +1,81 @@
+"""Finding the stretches of a recording in which the vehicle stands still."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import binary_erosion, find_objects, label
+
+from swoba_ros.inputs.samples import SIGMA, STAMP, VALUE, Samples
+from swoba_ros.navigation import earth
+from swoba_ros.navigation.rotations import Array
+
+SHORTEST_REST_S = 3.0
+
+# Gyroscope, then accelerometer. Nothing that stands shakes more than this, in rad/s and m/s^2...
+_MOST_SHAKE = np.array([0.1, 1.5])
+# ...and a parked vehicle's sway may change a second's mean by this much.
+_SWAY = np.array([5e-4, 0.01])
+# No gyroscope's bias is as large as this, in rad/s.
+_LEAST_TURN = 0.2
+
+
+def stretches_at_rest(samples: Samples, time_offset: float = 0.0) -> list[Array]:
+    """The IMU's rows in each stretch. Its readings must be in SI units. GNSS is optional."""
+    imu = samples.imu
+    second = np.floor(imu[:, STAMP] - imu[0, STAMP])
+    seconds, first, count = np.unique(second, return_index=True, return_counts=True)
+    middle = imu[0, STAMP] + seconds + 0.5
+    mean = np.add.reduceat(imu[:, 1:], first) / count[:, None]
+    deviation = imu[:, 1:] - np.repeat(mean, count, axis=0)
+    shake = _sizes(np.sqrt(np.add.reduceat(deviation**2, first) / count[:, None]))
+
+    still = (count >= max(0.8 * np.median(count), 5)) & (shake < _MOST_SHAKE).all(axis=1)
+    still &= (_sizes(mean)[:, 0] < _LEAST_TURN) & ~_gnss_shows_motion(samples, middle - time_offset)
+    if not still.any():
+        return []
+    quiet = np.percentile(shake[still], 25, axis=0)
+    still &= (shake <= 2 * quiet + _SWAY).all(axis=1)
+    allowed = 5 * quiet / np.sqrt(np.median(count)) + _SWAY
+    steady = (_sizes(np.diff(mean, axis=0)) <= allowed).all(axis=1) & (np.diff(seconds) == 1)
+    still[1:] &= steady
+    # The second next to any motion may hold its beginning.
+    still = binary_erosion(still, border_value=1)
+    edges = np.append(first, len(imu))
+    found = [span for (span,) in find_objects(label(still)[0])]
+    return [
+        imu[edges[s.start] : edges[s.stop]] for s in found if s.stop - s.start >= SHORTEST_REST_S
+    ]
+
+
+def _sizes(pairs: Array) -> Array:
+    """The length of the gyroscope's vector and of the accelerometer's."""
+    return np.linalg.norm(pairs.reshape(-1, 2, 3), axis=2)
+
+
+def _gnss_shows_motion(samples: Samples, stamps: Array) -> Array:
+    """A smooth cruise feels like rest to an IMU. Where there is no GNSS, nothing is shown."""
+    moving = np.zeros(len(stamps), dtype=bool)
+    velocities = samples.velocities[np.isfinite(samples.velocities[:, 1:3]).all(axis=1)]
+    first, last = np.searchsorted(velocities[:, STAMP], [stamps - 1, stamps + 1])
+    if len(velocities):
+        sums = np.vstack([np.zeros(2), np.cumsum(velocities[:, VALUE][:, :2], axis=0)])
+        count = np.maximum(last - first, 1)
+        speed = np.linalg.norm(sums[last] - sums[first], axis=1) / count
+        moving = speed > 0.1 + 4 * _usual_sigma(velocities, 0.1) / np.sqrt(count)
+
+    fixes = samples.fixes[np.isfinite(samples.fixes[:, 1:3]).all(axis=1)]
+    if len(fixes) > 1:
+        latitude, longitude = np.radians(fixes[:, 1:3].T)
+        steps = earth.steps_enu(latitude, longitude, np.zeros(len(fixes)))
+        path = np.vstack([np.zeros(2), np.cumsum(steps[:, :2], axis=0)])
+        travel = [
+            np.diff(np.interp([stamps - 3, stamps + 3], fixes[:, STAMP], axis), axis=0)[0]
+            for axis in path.T
+        ]
+        moving |= (last == first) & (np.hypot(*travel) > 0.3 + 6 * _usual_sigma(fixes, 1.0))
+    return moving
+
+
+def _usual_sigma(rows: Array, default: float) -> float:
+    east = rows[:, SIGMA][:, 0]
+    return float(np.median(np.where(east > 0, east, default)))

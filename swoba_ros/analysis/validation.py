@@ -1,0 +1,189 @@
+"""The paper's simulation study (its section IV), run on the aligner with `refine` off.
+
+Errors are those of the start attitude, as the paper's pitch, roll and heading in degrees.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from swoba_ros.analysis import paper
+from swoba_ros.analysis.paper import ALL
+from swoba_ros.analysis.parallel import in_parallel
+from swoba_ros.analysis.replay import replay, samples_of
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Oba
+from swoba_ros.settings import Settings
+from swoba_ros.simulation import Setup
+from swoba_ros.simulation.motion import Motion
+from swoba_ros.simulation.simulator import Sensors, true_motion
+
+CONSTANT_SOURCES = (*paper.CONSTANT_ERRORS, ALL)
+NOISE_SOURCES = (*paper.NOISES, ALL)
+
+# So many trials are followed through time for the figure; the others are read only at the end.
+_DRAWN_TRIALS = 50
+
+# Nothing is taken off the readings: the model has to predict what the errors do.
+SETTINGS = Settings(
+    refine=False,
+    window=paper.WINDOW,
+    imu_grade="tactical",
+    # The verdict is not used here, and an aligner that waits for it solves more often.
+    max_heading_sigma_deg=45,
+    gnss_velocity_sigma=paper.NOISES["velocity_noise"]["velocity_sigma"],
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    trials: int = paper.TRIALS
+    duration: float = paper.DURATION
+    seed: int = 0
+
+
+QUICK = Plan(trials=40, duration=120.0)
+
+
+@dataclass(frozen=True)
+class Trial:
+    trajectory: str
+    duration: float
+    # The options of the simulator that put errors in.
+    errors: dict[str, Any]
+    followed: bool = True
+
+    def solutions(self) -> list[Oba]:
+        """The paper's result after every window's length if followed, and at the end."""
+        setup, at_imu, at_gnss = _truth(self.trajectory, self.duration)
+        samples = samples_of(Sensors(replace(setup, **self.errors)).read(at_imu, at_gnss))
+        results = list(replay(samples, SETTINGS, paper.WINDOW if self.followed else self.duration))
+        # The first window alone gives one vector, and no attitude.
+        return [result.oba for result in results[self.followed :] if result.oba]
+
+    def errors_deg(self) -> Array:
+        truth = start_attitude(self.trajectory, self.duration)
+        return np.array(
+            [paper.angle_errors_deg(oba.start.enu_from_base, truth) for oba in self.solutions()]
+        )
+
+
+@lru_cache(maxsize=1)
+def _truth(trajectory: str, duration: float) -> tuple[Setup, Motion, Motion]:
+    # Northward, so that the largest gyroscope bias, the right-hand one, lies along east.
+    setup = Setup(duration=duration, grade=None, heading_deg=90)
+    return setup, *next(true_motion(trajectory, setup))
+
+
+def start_attitude(trajectory: str, duration: float) -> Array:
+    return _truth(trajectory, duration)[1].enu_from_base[0]
+
+
+@dataclass(frozen=True)
+class Study:
+    """One trajectory's results. Each table is by source; its arrays end with time and axis."""
+
+    trajectory: str
+    time: Array
+    predicted_offset: dict[str, Array]
+    offset: dict[str, Array]
+    # The final offset with each constant error halved.
+    halved_offset: dict[str, Array]
+    predicted_sigma: dict[str, Array]
+    # Each trial's final error. Those of `ALL` have the constant errors too.
+    final_errors: dict[str, Array]
+    drawn_errors: Array
+
+    def residual(self, source: str) -> Array:
+        return self.offset[source] - self.predicted_offset[source]
+
+    def final_residual(self, source: str) -> float:
+        return float(np.linalg.norm(self.residual(source)[-1]))
+
+    def rms_residual(self, source: str) -> float:
+        return float(np.sqrt(np.mean(np.sum(self.residual(source) ** 2, axis=1))))
+
+    def residual_order(self, source: str) -> float:
+        """The power of the sensor error by which the final residual grows."""
+        halved = self.halved_offset[source] - self.predicted_offset[source][-1] / 2
+        return float(np.log2(self.final_residual(source) / np.linalg.norm(halved)))
+
+    def sigma_ratio(self, source: str) -> Array:
+        return self.final_errors[source].std(axis=0, ddof=1) / self.predicted_sigma[source][-1]
+
+    @property
+    def mean_residual(self) -> Array:
+        return self.final_errors[ALL].mean(axis=0) - self.predicted_offset[ALL][-1]
+
+    @property
+    def coverage(self) -> Array:
+        distance = np.abs(self.final_errors[ALL] - self.predicted_offset[ALL][-1])
+        return np.mean(distance <= 3 * self.predicted_sigma[ALL][-1], axis=0)
+
+
+def run_study(
+    trajectory: str,
+    plan: Plan,
+    processes: int = 1,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Study:
+    error_free = Trial(trajectory, plan.duration, {})
+    nominal = error_free.solutions()
+    to_angles = paper.angles_from_error(start_attitude(trajectory, plan.duration))
+    predictions = [
+        paper.predict(oba.start_errors, paper.CONSTANT_ERRORS, to_angles) for oba in nominal
+    ]
+    offsets, sigmas = (
+        {source: np.array([each[source] for each in table]) for source in table[0]}
+        for table in zip(*predictions, strict=True)
+    )
+
+    # What numerical integration leaves is no part of the model, and as large as some residuals.
+    floor = error_free.errors_deg()
+    constants = {name: {name: value} for name, value in paper.CONSTANT_ERRORS.items()}
+    constants[ALL] = paper.CONSTANT_ERRORS
+    offset, halved_offset = {}, {}
+    for source, errors in constants.items():
+        offset[source] = replace(error_free, errors=errors).errors_deg() - floor
+        halved = {name: value / 2 for name, value in errors.items()}
+        trial = replace(error_free, errors=halved, followed=False)
+        halved_offset[source] = trial.errors_deg()[-1] - floor[-1]
+
+    histories: dict[str, list[Array]] = {source: [] for source in NOISE_SOURCES}
+    sources, trials = zip(*_noisy_trials(trajectory, plan), strict=True)
+    for source, history in zip(
+        sources, in_parallel(Trial.errors_deg, trials, processes), strict=True
+    ):
+        histories[source].append(history)
+        progress(sum(map(len, histories.values())) / len(trials))
+    return Study(
+        trajectory=trajectory,
+        time=np.array([oba.current.stamp for oba in nominal]),
+        predicted_offset=offsets,
+        offset=offset,
+        halved_offset=halved_offset,
+        predicted_sigma=sigmas,
+        final_errors={
+            name: np.array([each[-1] for each in runs]) for name, runs in histories.items()
+        },
+        drawn_errors=np.array(histories[ALL][:_DRAWN_TRIALS]),
+    )
+
+
+def _noisy_trials(trajectory: str, plan: Plan) -> list[tuple[str, Trial]]:
+    everything = dict(paper.CONSTANT_ERRORS)
+    for noise in paper.NOISES.values():
+        everything |= noise
+    trials = []
+    for source, errors in {**paper.NOISES, ALL: everything}.items():
+        entropy = [plan.seed, *f"{trajectory} {source}".encode()]
+        for index, seed in enumerate(np.random.SeedSequence(entropy).generate_state(plan.trials)):
+            followed = source == ALL and index < _DRAWN_TRIALS
+            seeded = {**errors, "seed": int(seed)}
+            trials.append((source, Trial(trajectory, plan.duration, seeded, followed)))
+    return trials
