@@ -44,6 +44,6 @@ setup(
             "ros-sensor-msgs",
             "ros-std-srvs",
         ],
-        "test": ["hypothesis", "pytest", "pytest-xdist", "python-ins"],
+        "test": ["hypothesis", "pytest", "pytest-xdist", "python-ins", "setuptools>=70.1"],
     },
 )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import subprocess
 import sys
 from argparse import Namespace
@@ -84,13 +83,9 @@ def _run(arguments: Namespace, replay: Replay, reference: Reference | None) -> O
 
     from swoba_ros.ros.observer import Observer
     from swoba_ros.ros.player import from_recording
-    from swoba_ros.ros.process import node_process, running_ros
+    from swoba_ros.ros.process import node_process, private_arguments, running_ros
 
-    # A robot on the network, or on this machine, must never hear the demo's data or its clock.
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    private = ["--ros-args", "-r", f"__ns:=/swoba_demo_{os.getpid()}"]
-    for name in ("clock", "diagnostics", "tf_static"):
-        private += ["-r", f"/{name}:={name}"]
+    private = private_arguments()
     node_arguments = [*private, "--log-level", "error", *_parameters(arguments, replay)]
     is_stopped = catch_stop_signals()
 

@@ -15,6 +15,7 @@ from swoba_ros.ros.player import Message, Player
 
 # Seconds of simulated time by which a player may run ahead of the node's last report.
 _LEAD = 3.0
+_CALLBACKS_A_STEP = 2
 
 
 class Observer:
@@ -39,6 +40,11 @@ class Observer:
         self.values = {item.key: item.value for item in self.status.values}
         self._report_times.append(to_seconds(report.header.stamp))
 
+    def spin(self) -> None:
+        """Take in what has come, without waiting."""
+        for _ in range(_CALLBACKS_A_STEP):
+            self._executor.spin_once(timeout_sec=0)
+
     def wait_until(self, condition: Callable[[], object], timeout: float = 60.0) -> None:
         deadline = time.monotonic() + timeout
         while not condition():
@@ -51,7 +57,7 @@ class Observer:
         """Play no faster than the node keeps up with, so that a busy machine loses nothing."""
         self.wait_until(lambda: player.is_heard() and self.values)
         for now in player.play(messages, speed):
-            self._executor.spin_once(timeout_sec=0)
+            self.spin()
             self._await_report(player, lambda: abs(player.now - self._report_times[-1]) < _LEAD)
             yield now
 

@@ -1,5 +1,6 @@
 """Starting and stopping ROS in this process, and the node in another."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -8,9 +9,19 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from swoba_ros.errors import InputError
+
+
+def private_arguments() -> list[str]:
+    """ROS arguments that keep made-up data and its clock from any robot, near or far."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    arguments = ["--ros-args", "-r", f"__ns:=/swoba_private_{os.getpid()}"]
+    for name in ("clock", "diagnostics", "tf_static"):
+        arguments += ["-r", f"/{name}:={name}"]
+    return arguments
 
 
 @contextmanager
@@ -18,6 +29,8 @@ def running_ros(ros_arguments: Sequence[str]) -> Iterator[None]:
     """rclpy without its signal handlers, which would shut it down under a running callback."""
     try:
         rclpy.init(args=["swoba", *ros_arguments], signal_handler_options=SignalHandlerOptions.NO)
+    except rclpy_implementation.UnknownROSArgsError as error:
+        raise InputError(f"unknown arguments {error}; see `swoba node --help`") from None
     except RuntimeError as error:
         cause = str(error).splitlines()[0].partition(", at ")[0]
         raise InputError(f"ROS refuses to start: {cause}; check --ros-args") from None

@@ -30,10 +30,10 @@ SIMULATED_TIME = ("-p", "use_sim_time:=true")
 
 
 @cache
-def drive_of(scene="car", duration=20, **options):
-    """By default a car that aligns within ten seconds, heading far from east."""
-    defaults = {"grade": "industrial", "imu_rate": 50, "heading_deg": 130, "start_stamp": START}
-    return simulate(scene, duration=duration, **defaults | options)
+def drive_of(scene="drone", duration=20, **options):
+    """By default a drone, which aligns within ten seconds, heading far from east."""
+    defaults = {"grade": "industrial", "imu_rate": 50, "heading_deg": 130, "velocity_sigma": 0.02}
+    return simulate(scene, duration=duration, **{**defaults, "start_stamp": START, **options})
 
 
 def messages_of(drive, start=-np.inf, end=np.inf):
@@ -72,14 +72,13 @@ class Rig(Observer):
         self.node.create_subscription(message_type, topic, lambda item: heard.append(item), qos)
         return heard
 
-    def play(self, messages, speed=20, each_step=lambda now: None, player=None):
-        for now in self.follow(player or self.player, messages, speed):
-            each_step(now)
+    def play(self, messages):
+        list(self.follow(self.player, messages, speed=20))
 
-    def play_all(self, messages, player=None):
+    def play_all(self, messages):
         """And wait until the node has used them."""
-        self.play(messages, player=player)
-        self.settle(player or self.player)
+        self.play(messages)
+        self.settle(self.player)
 
     def call(self, service_type, name, request):
         client = self.node.create_client(service_type, name)

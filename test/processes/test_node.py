@@ -1,5 +1,6 @@
 """What the node publishes, and how it starts and stops."""
 
+import os
 import signal
 
 import numpy as np
@@ -13,6 +14,7 @@ from test.processes.rig import (
     drive_of,
     error_deg,
     messages_of,
+    running_rig,
 )
 
 # isort: split
@@ -26,7 +28,7 @@ from swoba_ros.ros.messages import attitude_of, to_seconds
 from swoba_ros.ros.outputs import LATCHED
 
 
-def test_a_car_aligns_and_a_late_subscriber_gets_its_attitude(start, tmp_path):
+def test_a_drone_aligns_and_a_late_subscriber_gets_its_attitude(start, tmp_path):
     drive = drive_of()
     rig = start(*SIMULATED_TIME, "-p", "world_frame:=earth", "-p", "imu.grade:=industrial")
     oba_poses = rig.listen(PoseWithCovarianceStamped, "swoba/oba_pose")
@@ -118,7 +120,7 @@ def test_a_paused_clock_is_no_fault_and_repeats_nothing(start):
     assert len(rig.orientations) > count
 
 
-def test_a_car_aligns_on_the_wall_clock_in_a_namespace(start):
+def test_a_drone_aligns_on_the_wall_clock_in_a_namespace(start):
     drive = drive_of()
     rig = start("-r", "imu/data:=/imu", namespace="/car", types=renamed("imu/data", "/imu"))
     rig.wait_until(lambda: rig.player.is_heard() and rig.values)
@@ -140,3 +142,12 @@ def test_two_signals_stop_it_cleanly(start, number):
     rig.child.send_signal(number)
     rig.child.send_signal(number)
     assert rig.child.wait(timeout=30) == 0
+
+
+def test_blas_starts_no_threads_whatever_the_environment_asks(domain, tmp_path):
+    def thread_count(asked):
+        with running_rig(tmp_path / "log", environment={"OPENBLAS_NUM_THREADS": asked}) as rig:
+            rig.wait_until(lambda: rig.values)
+            return len(os.listdir(f"/proc/{rig.child.pid}/task"))
+
+    assert thread_count("8") == thread_count("1")

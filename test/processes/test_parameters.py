@@ -76,5 +76,5 @@ def test_a_mistake_gets_one_line(domain, arguments, words):
     command = [sys.executable, "-m", "swoba_ros", "node", "--ros-args", *arguments.split()]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 2
-    (line,) = done.stderr.splitlines()
+    (line,) = [line for line in done.stderr.splitlines() if "[rcl]" not in line]
     assert words in line

@@ -1,0 +1,54 @@
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import test.processes.rig  # noqa: F401
+
+FOG_CAR = Path(__file__).parents[3] / "shared" / "recordings" / "fog_car"
+
+
+def swoba(*arguments):
+    command = [sys.executable, "-m", "swoba_ros", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+
+
+def figure(name, text):
+    return float(re.findall(rf"{name} ([-+.\d]+)", text)[-1])
+
+
+def test_the_demo_shows_the_sigma_falling_and_a_small_final_error(domain):
+    done = swoba("demo")
+    assert done.returncode == 0, done.stderr
+    sigmas = [float(sigma) for sigma in re.findall(r"align\w+ +([.\d]+) deg", done.stdout)]
+    assert sigmas[0] > 10
+    assert sigmas[-1] < 2
+    assert abs(figure("truth: heading", done.stdout)) < 4 * figure("sigma:", done.stdout)
+
+
+@pytest.mark.skipif(not FOG_CAR.exists(), reason="needs the recordings in ../shared")
+def test_a_real_car_gives_the_same_through_the_node_as_offline(domain):
+    arguments = FOG_CAR, "-p", "imu.grade:=tactical", "-p", "refine:=false"
+    done = swoba("demo", *arguments)
+    assert done.returncode == 0, done.stderr
+    offline = json.loads(swoba("align", *arguments, "--json").stdout)["current"]["rpy_deg"]
+    live = [figure(name, done.stdout) for name in ("roll", "pitch", "yaw")]
+    assert live == pytest.approx(offline, abs=0.02)
+    assert abs(figure("reference: heading", done.stdout)) < 1
+    assert figure("tilt", done.stdout) < 0.1
+
+
+def test_a_parked_car_ends_with_the_reason(domain, tmp_path):
+    swoba("simulate", "still", tmp_path / "parked", "--duration", 8)
+    done = swoba("demo", tmp_path / "parked")
+    assert done.returncode == 1
+    assert "Not aligned (low_excitation)" in done.stdout
+
+
+@pytest.mark.parametrize("arguments", [["nowhere.mcap"], ["-p", "windw:=3"]])
+def test_bad_input_gets_one_line(arguments):
+    done = swoba("demo", *arguments)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)

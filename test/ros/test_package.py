@@ -1,0 +1,53 @@
+"""The files that ship beside the code."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+from swoba_ros.inputs.parameter_files import load
+from swoba_ros.settings import PARAMETERS, Settings
+
+ROOT = Path(__file__).parents[2]
+CONFIG = ROOT / "config" / "align.yaml"
+
+
+def test_the_configuration_sets_only_defaults():
+    given = load([CONFIG], node="/robot/swoba")
+    assert Settings.from_parameters(given) == Settings()
+    assert set(given) == {name for name, item in PARAMETERS.items() if item.default is not None}
+
+
+def test_the_configuration_shows_every_parameter_with_a_valid_example(tmp_path):
+    uncommented = re.sub(r"(?m)^( +)# (\w+: [\d\[])", r"\1\2", CONFIG.read_text())
+    (tmp_path / "all.yaml").write_text(uncommented)
+    assert set(load([tmp_path / "all.yaml"])) == set(PARAMETERS)
+
+
+def test_package_xml_names_each_ros_package_that_is_imported():
+    sources = [*(ROOT / "swoba_ros").rglob("*.py"), *(ROOT / "launch").glob("*.py")]
+    pattern = r"(?m)^\s*(?:from|import) (rclpy|launch\w*|\w+_(?:msgs|srvs|interfaces))\b"
+    imported = {name for path in sources for name in re.findall(pattern, path.read_text())}
+    declared = {item.text for item in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    assert {"rclpy", "launch_ros"} <= imported <= declared
+
+
+def test_a_wheel_holds_all_the_code_and_what_ros2_launch_looks_for(tmp_path):
+    source = tmp_path / "source"
+    leftovers = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "install", "log")
+    shutil.copytree(ROOT, source, ignore=leftovers)
+    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+
+    (path,) = tmp_path.glob("*.whl")
+    version = ElementTree.parse(ROOT / "package.xml").findtext("version")
+    data = f"swoba_ros-{version}.data/data"
+    with zipfile.ZipFile(path) as wheel:
+        names = set(wheel.namelist())
+        assert wheel.getinfo(f"{data}/lib/swoba_ros/align_node").external_attr >> 16 & 0o100
+    code = {str(file.relative_to(source)) for file in source.glob("swoba_ros/**/*.*")}
+    shared = ["ament_index/resource_index/packages/swoba_ros", "swoba_ros/launch/align.launch.py"]
+    assert code | {f"{data}/share/{name}" for name in shared} <= names
