@@ -1,10 +1,10 @@
 """The work of `swoba align`: one recording, or several side by side."""
 
 import math
-import multiprocessing
 import os
 import signal
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,15 +52,18 @@ def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome | InputError]:
                 outcome = _attempt(job, progress)
             yield outcome
         return
-    # Ctrl-C is for this process to act on: leaving the block ends the workers.
-    with multiprocessing.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        pending = [pool.apply_async(_attempt, (job,)) for job in jobs]
-        for task in pending:
+    # On Ctrl-C the workers end at once, without a traceback each.
+    quiet = signal.SIGINT, signal.SIG_DFL
+    pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=quiet)
+    try:
+        tasks = [pool.submit(_attempt, job) for job in jobs]
+        for task in tasks:
             with progress_bar(f"{len(jobs)} recordings") as progress:
-                while not task.ready():
-                    progress(sum(other.ready() for other in pending) / len(pending))
-                    task.wait(0.2)
-            yield task.get()
+                while wait([task], timeout=0.2).not_done:
+                    progress(sum(other.done() for other in tasks) / len(tasks))
+            yield task.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _attempt(job: Job, progress: Progress | None = None) -> Outcome | InputError:

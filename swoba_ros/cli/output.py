@@ -10,6 +10,8 @@ from typing import TextIO
 from swoba_ros.cli.main import printable
 from swoba_ros.errors import InputError
 
+_RECORDING_SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd")
+
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
@@ -31,10 +33,9 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 def output_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     """A text file that takes the place of `path` only once the block has ended well."""
     target = path.resolve()
-    for source in inputs:
-        is_part = target.exists() and target.parent == source.resolve()
-        if target == source.resolve() or (is_part and target.suffix not in (".csv", ".html")):
-            raise InputError(f"{path} is one of the inputs; choose another name for the output")
+    is_recording = target.suffix in _RECORDING_SUFFIXES or target.name == "metadata.yaml"
+    if (is_recording and target.exists()) or any(target == other.resolve() for other in inputs):
+        raise InputError(f"{path} is a recording or one of the inputs; choose another name")
     # A device or a pipe, such as /dev/stdout, is written to and not replaced.
     is_special = path.exists() and not path.is_file()
     draft = path if is_special else target.with_name(f".swoba-{os.getpid()}-{target.name[:100]}")

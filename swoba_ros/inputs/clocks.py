@@ -19,8 +19,9 @@ Row = tuple[float, ...]
 class ImuClock:
     """What the IMU's clock read when a message was received."""
 
-    # The quickest of this many deliveries has the least jitter in it.
-    _RECENT = 32
+    # The quickest of the last deliveries has the least jitter in it. They are limited in seconds
+    # too, as a simulator's clock may run slow.
+    _RECENT, _RECENT_S = 32, 0.25
 
     def __init__(self) -> None:
         self._received = np.empty(0)
@@ -38,7 +39,8 @@ class ImuClock:
     def at(self, received: Array) -> Array:
         newest = np.searchsorted(self._received, received, side="right") - 1
         recent = np.maximum(newest[:, None] - np.arange(self._RECENT), 0)
-        return received - self._latency[recent].min(axis=1)
+        is_fresh = self._received[recent] >= self._received[recent[:, :1]] - self._RECENT_S
+        return received - np.where(is_fresh, self._latency[recent], np.inf).min(axis=1)
 
 
 class ReceiverClock:
@@ -54,7 +56,9 @@ class ReceiverClock:
     def stamp(self, receiver_time: float, arrival: float) -> float:
         # A message is never early, so the quickest delivery so far tells the offset best.
         step, offset = receiver_time - self._last, arrival - receiver_time
-        if step > 0 and offset - self._offset < self._LONGEST_DELAY:
+        if step == 0:
+            return arrival
+        if step > -JUMP and offset - self._offset < self._LONGEST_DELAY:
             offset = min(offset, self._offset + self._DRIFT * step)
         self._last, self._offset = receiver_time, offset
         return receiver_time + offset

@@ -12,17 +12,21 @@ from swoba_ros.inputs.gnss import GnssScreen
 from swoba_ros.inputs.imu import read_imu
 from swoba_ros.inputs.rates import RateMeter
 from swoba_ros.inputs.reports import Report, read_fix
-from swoba_ros.inputs.samples import STAMP, Samples
+from swoba_ros.inputs.samples import STAMP, Samples, Status
 from swoba_ros.inputs.stamps import Filler, JumpScreen, Spreader
-from swoba_ros.inputs.track import DOCUMENTED
 from swoba_ros.inputs.velocity import VelocityReader
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice
 from swoba_ros.settings import Settings
 
-MOST_IMU_RATE_HZ = 10_000
 _MOST_WAITING = 10_000
+# The column that the IMU's rows carry until they are samples.
 _RECEIVED = -1
+_REWOUND = Notice(
+    "clock_rewound",
+    "The IMU's clock went back, so the alignment started again. "
+    "That is as it should be if a bag loops or a simulator restarts.",
+)
 
 
 class Intake:
@@ -50,7 +54,7 @@ class Intake:
         self._last_imu_row = np.full(7, np.nan)
         self._filler = Filler()
         self._jump_screen = JumpScreen(self.unused)
-        self._rewinds = 0
+        self._has_rewound = False
         self._start_run()
 
     def _start_run(self) -> None:
@@ -108,7 +112,7 @@ class Intake:
         ends = [rows[0, _RECEIVED] for rows in runs[1:]] + [self._jump_screen.undecided_since]
         batches = [self._batch(runs[0], ends[0])]
         for rows, end in zip(runs[1:], ends[1:], strict=True):
-            self._rewinds += 1
+            self._has_rewound = True
             self._start_run()
             batches.append(self._batch(rows, end))
         return batches
@@ -136,9 +140,10 @@ class Intake:
                 self._velocity_reader.track.resolve(report)
                 self._gnss.add(report, arrival, received)
         imu = self._spreader.spread(imu[:, :7])
-        if self._imu_rate_fault:
+        if self._spreader.fault:
             imu = self._keep(imu, np.zeros(len(imu), dtype=bool), "imu_too_frequent")
-        return Samples(imu, self._gnss.velocities.take(), self._gnss.fixes.take(), self._run)
+        velocities, fixes = self._gnss.take("velocity"), self._gnss.take("fix")
+        return Samples(imu, velocities, fixes, self._run, self._status())
 
     @property
     def rates_hz(self) -> dict[str, float]:
@@ -157,47 +162,13 @@ class Intake:
             self._geometry = self._frames.applied(self._given, ids["imu"], antenna_frame)
         return self._geometry
 
-    @property
-    def fault(self) -> Notice | None:
-        """What makes any alignment worthless for now."""
-        return self._imu_rate_fault or self._gnss.clock_fault
-
-    @property
-    def fix_fault(self) -> Notice | None:
-        return self._gnss.fix_fault
-
-    @property
-    def _imu_rate_fault(self) -> Notice | None:
-        rate_hz = self._spreader.rate_hz
-        if rate_hz <= 1.05 * MOST_IMU_RATE_HZ:
-            return None
-        return Notice(
-            "imu_rate",
-            f"By its stamps the IMU runs at {rate_hz:.0f} Hz, past the limit of "
-            f"{MOST_IMU_RATE_HZ} Hz. Check the unit of the driver's stamps, or lower its rate.",
+    def _status(self) -> Status:
+        fault = self._spreader.fault or self._gnss.clock_fault
+        warnings = (
+            self._settings_and_warning()[1],
+            None if fault else self._gnss.fix_clock_fault,
+            self._filler.warning,
+            _REWOUND if self._has_rewound else None,
+            self._velocity_reader.track.warning,
         )
-
-    @property
-    def warnings(self) -> list[Notice]:
-        notices = [self._settings_and_warning()[1]]
-        if not self.fault:
-            notices.append(self._gnss.fixes.gate.fault)
-        if self._filler.has_filled:
-            message = (
-                "The IMU's stamps are zero or stuck, so receive times stand in for them, "
-                "jitter and all. Have the driver stamp its messages."
-            )
-            notices.append(Notice("imu_unstamped", message))
-        if self._rewinds:
-            message = (
-                "The IMU's clock went back, so the alignment started again. "
-                "That is as it should be if a bag loops or a simulator restarts."
-            )
-            notices.append(Notice("clock_rewound", message))
-        if self._track_convention != DOCUMENTED:
-            message = (
-                f"The positions show that this GPSFix gives its track in {self._track_convention}, "
-                f"not in {DOCUMENTED}. It is read that way; nothing needs to be set."
-            )
-            notices.append(Notice("track_convention", message))
-        return [notice for notice in notices if notice]
+        return Status(fault, self._gnss.fix_fault, tuple(filter(None, warnings)), +self.unused)

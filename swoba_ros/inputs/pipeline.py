@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from swoba_ros.aligner import Aligner
 from swoba_ros.inputs.intake import Intake
-from swoba_ros.inputs.samples import STAMP, Samples
+from swoba_ros.inputs.samples import STAMP, Samples, Status
 from swoba_ros.result import Result
 from swoba_ros.settings import Settings
 
@@ -32,7 +32,7 @@ class Pipeline(Intake):
         aligner = self._aligner_for(samples.run)
         samples.feed(aligner)
         self._remember(samples)
-        return self._with_notices(aligner.update())
+        return _with_status(aligner.update(), samples.status)
 
     def _aligner_for(self, run: int) -> Aligner:
         if run != self._aligner_run:
@@ -53,19 +53,14 @@ class Pipeline(Intake):
             while not (self._kept[0].imu[-1:, STAMP] > oldest).any():
                 self._kept.popleft()
 
-    def _with_notices(self, result: Result) -> Result:
-        state, reason, warnings = result.state, result.reason, self.warnings
-        if fault := self.fault:
-            state, reason = "waiting" if state == "waiting" else "aligning", fault
-        elif no_fix := self.fix_fault:
-            if state == "aligned":
-                warnings.append(no_fix)
-            else:
-                reason = no_fix
-        return replace(
-            result,
-            state=state,
-            reason=reason,
-            warnings=(*warnings, *result.warnings),
-            unused=dict(self.unused + Counter(result.unused)),
-        )
+
+def _with_status(result: Result, status: Status) -> Result:
+    state, reason, warnings = result.state, result.reason, (*status.warnings, *result.warnings)
+    if status.fault:
+        state, reason = "waiting" if state == "waiting" else "aligning", status.fault
+    elif status.obstacle and state == "aligned":
+        warnings += (status.obstacle,)
+    elif status.obstacle:
+        reason = status.obstacle
+    unused = dict(status.unused + Counter(result.unused))
+    return replace(result, state=state, reason=reason, warnings=warnings, unused=unused)

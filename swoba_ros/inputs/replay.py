@@ -9,18 +9,16 @@ from pathlib import Path
 from swoba_ros.errors import InputError
 from swoba_ros.inputs.bags import Recording
 from swoba_ros.inputs.pipeline import Pipeline
-from swoba_ros.inputs.samples import STAMP, Samples
+from swoba_ros.inputs.samples import Samples
+from swoba_ros.inputs.ticks import Cutter
 from swoba_ros.inputs.topics import Choice, Topic, choose_topics
 from swoba_ros.result import Notice, Result
 from swoba_ros.settings import Settings
 
-_BATCH = 2048
-# Seconds of samples that are read ahead of a tick, so that late messages are in their place.
-_LOOKAHEAD = 10.0
+# Messages in a batch. The inputs' status is known once a batch, so small ones follow it closely.
+_LARGE_BATCH, _SMALL_BATCH = 4096, 128
 # The seconds between ticks when only the last result counts, which is the same for any.
 COARSE_TICK = 60.0
-# A double holds today's stamps to a quarter of a microsecond.
-_ROUNDING = 4e-6
 
 # Called with the share of the work that is done.
 Progress = Callable[[float], None]
@@ -76,13 +74,12 @@ class Replay:
     def ticks(self, interval: float = COARSE_TICK) -> Iterator[Samples]:
         """The selected samples, cut every `interval` seconds of the IMU's clock."""
         selection = self._selection
-        cutter = _Cutter(selection.start, selection.duration, interval, self._time_offset)
-        for batch in self._batches():
+        cutter = Cutter(selection.start, selection.duration, interval, self._time_offset)
+        only_end_counts = interval >= COARSE_TICK and selection.duration == math.inf
+        for batch in self._batches(_LARGE_BATCH if only_end_counts else _SMALL_BATCH):
             yield from cutter.add(batch)
             if cutter.is_done:
                 break
-            if not cutter.has_begun:
-                self.pipeline.unused.clear()
         yield from cutter.finish()
         if not cutter.has_ticked:
             if selection.start > cutter.elapsed:
@@ -90,9 +87,9 @@ class Replay:
                     f"{selection.path}: --start {selection.start:g} is past the end; "
                     f"the IMU's samples last {cutter.elapsed:.1f} s"
                 )
-            yield Samples()
+            yield Samples(status=self.pipeline.drain()[-1].status)
 
-    def _batches(self) -> Iterator[Samples]:
+    def _batches(self, size: int) -> Iterator[Samples]:
         recording, topics, pipeline = self.recording, self.topics, self.pipeline
         # Static transforms hold for all time, so they are known from the start.
         for _, topic, raw in recording.messages(topics.transforms):
@@ -100,7 +97,7 @@ class Replay:
                 pipeline.add_transforms(message)
         total = sum(topic.count for topic in topics.sensors)
         messages, done = recording.messages(topics.sensors), 0
-        while batch := list(islice(messages, _BATCH)):
+        while batch := list(islice(messages, size)):
             imu = [message for message in batch if message[1] is topics.imu]
             if imu:
                 received, _, raw_imu = zip(*imu, strict=True)
@@ -129,57 +126,6 @@ class Replay:
                 ) from None
 
 
-class _Cutter:
-    """Cuts batches into ticks. Time runs on through a rewind, as if the clock had too."""
-
-    def __init__(self, start: float, duration: float, interval: float, time_offset: float) -> None:
-        self._start, self._end = start, start + duration
-        self._interval, self._time_offset = interval, time_offset
-        self._backlog = Samples()
-        # The stamp at which no time had elapsed, by the present run's clock.
-        self._origin = math.nan
-        self.elapsed = 0.0
-        self.has_ticked = self.is_done = False
-
-    @property
-    def has_begun(self) -> bool:
-        return self.elapsed >= self._start
-
-    def add(self, batch: Samples) -> Iterator[Samples]:
-        if batch.run != self._backlog.run:
-            yield from self.finish()
-            self._backlog, self._origin = Samples(run=batch.run), math.nan
-        self._backlog = Samples.joined([self._backlog, batch])
-        if len(stamps := batch.imu[:, STAMP]):
-            if math.isnan(self._origin):
-                self._origin = stamps[0] - self.elapsed
-            self.elapsed = max(self.elapsed, stamps.max() - self._origin)
-            yield from self._cut(self.elapsed - _LOOKAHEAD)
-
-    def finish(self) -> Iterator[Samples]:
-        yield from self._cut(math.inf)
-
-    def _cut(self, horizon: float) -> Iterator[Samples]:
-        if self._start > 0:
-            self._take(self._start - 2 * _ROUNDING)
-        while len(self._backlog.imu) and not self.is_done:
-            # Ticks in which the IMU is silent are passed over: a clock may jump by years.
-            waiting = self._backlog.imu[:, STAMP].min() - self._origin - self._start
-            count = max(math.ceil((waiting - _ROUNDING / 2) / self._interval), 1)
-            due = min(self._start + count * self._interval, self._end)
-            if due > horizon:
-                return
-            self.is_done = due == self._end
-            if len((samples := self._take(due)).imu):
-                self.has_ticked = True
-                yield samples
-
-    def _take(self, elapsed: float) -> Samples:
-        stamp = self._origin + elapsed + _ROUNDING
-        taken, self._backlog = self._backlog.split(stamp, self._time_offset)
-        return taken
-
-
 def load_samples(
     selection: Selection, settings: Settings, progress: Progress | None = None
 ) -> tuple[Samples, Settings]:
@@ -187,6 +133,6 @@ def load_samples(
     with Replay(selection, settings, progress) as replay:
         runs = groupby(replay.ticks(), lambda samples: samples.run)
         longest = max((Samples.joined(list(ticks)) for _, ticks in runs), key=lambda s: len(s.imu))
-        if fault := replay.pipeline.fault:
+        if fault := longest.status.fault:
             raise InputError(f"{selection.path}: {fault.message}")
         return longest, replay.pipeline.settings

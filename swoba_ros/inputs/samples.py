@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Notice
 
 if TYPE_CHECKING:
     from swoba_ros.aligner import Aligner
@@ -23,6 +25,18 @@ def table(rows: Sequence[Sequence[float]] = ()) -> Array:
 
 
 @dataclass(frozen=True)
+class Status:
+    """What is wrong with the messages, as of some moment."""
+
+    # What makes any alignment worthless for now.
+    fault: Notice | None = None
+    # What holds an alignment up, but does not undo one.
+    obstacle: Notice | None = None
+    warnings: tuple[Notice, ...] = ()
+    unused: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
 class Samples:
     """Samples from one run of the IMU's clock. A sigma of NaN is unknown."""
 
@@ -34,6 +48,7 @@ class Samples:
     fixes: Array = field(default_factory=table)
     # Counts up whenever the alignment has to start again.
     run: int = 0
+    status: Status = field(default_factory=Status)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.imu, self.velocities, self.fixes))
@@ -41,7 +56,7 @@ class Samples:
     @staticmethod
     def joined(parts: Sequence[Samples]) -> Samples:
         imu, velocities, fixes = map(np.concatenate, zip(*parts, strict=True))
-        return Samples(imu, velocities, fixes, parts[-1].run)
+        return Samples(imu, velocities, fixes, parts[-1].run, parts[-1].status)
 
     def split(self, stamp: float, time_offset: float) -> tuple[Samples, Samples]:
         """Those up to a stamp of the IMU's clock, and the rest."""
@@ -50,7 +65,8 @@ class Samples:
         return self._chosen(*early), self._chosen(*(~mask for mask in early))
 
     def _chosen(self, imu: Array, velocities: Array, fixes: Array) -> Samples:
-        return Samples(self.imu[imu], self.velocities[velocities], self.fixes[fixes], self.run)
+        tables = self.imu[imu], self.velocities[velocities], self.fixes[fixes]
+        return Samples(*tables, self.run, self.status)
 
     def feed(self, aligner: Aligner) -> None:
         imu, velocities, fixes = self

@@ -7,12 +7,20 @@ import numpy as np
 
 from swoba_ros.inputs.samples import STAMP, table
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Notice
 
 # A step of the stamps beyond this many seconds is a jump, not disorder.
 JUMP = 2.0
 # A jump is believed once the stamps have gone on from it for this many seconds.
 _PROOF = 0.5
 _MOST_HELD = 10_000
+MOST_RATE_HZ = 10_000
+
+_UNSTAMPED = Notice(
+    "imu_unstamped",
+    "The IMU's stamps are zero or stuck, so receive times stand in for them, jitter and all. "
+    "Have the driver stamp its messages.",
+)
 
 
 class Filler:
@@ -21,7 +29,7 @@ class Filler:
     def __init__(self) -> None:
         self._last_stamp = 0.0
         self._last_change = -math.inf
-        self.has_filled = False
+        self.warning: Notice | None = None
 
     def fill(self, stamps: Array, received: Array) -> Array:
         """The stamps to use; NaN for a stray zero, which a receive time would misplace."""
@@ -30,7 +38,7 @@ class Filler:
         last_change = np.append(self._last_change, received)[latest]
         self._last_stamp, self._last_change = stamps[-1], last_change[-1]
         absent = received - last_change > JUMP
-        self.has_filled = bool(absent[-1])
+        self.warning = _UNSTAMPED if absent[-1] else None
         return np.where(absent, received, np.where(stamps == 0, np.nan, stamps))
 
 
@@ -75,7 +83,7 @@ class JumpScreen:
 
     def _drop_suspects(self) -> None:
         if self._suspects:
-            self._unused["imu_wild_stamp"] += len(self._suspects)
+            self._unused["imu_stray_stamp"] += len(self._suspects)
             self._suspects = []
 
 
@@ -94,10 +102,15 @@ class Spreader:
         self._held = table()
 
     @property
-    def rate_hz(self) -> float:
-        """The recent mean rate; zero until enough samples have come to tell."""
+    def fault(self) -> Notice | None:
         span = self._past[-1] - self._past[0] if len(self._past) > 2 * self._MEMORY else 0
-        return 2 * self._MEMORY / span if span > 0 else 0.0
+        if span <= 0 or (rate_hz := 2 * self._MEMORY / span) < 1.05 * MOST_RATE_HZ:
+            return None
+        return Notice(
+            "imu_rate",
+            f"By its stamps the IMU runs at {rate_hz:.0f} Hz, past the limit of {MOST_RATE_HZ} Hz. "
+            "Check the unit of the driver's stamps, or lower its rate.",
+        )
 
     def spread(self, rows: Array) -> Array:
         """The rows with their stamps mended. The end of what may be a bunch is held back."""

@@ -7,11 +7,12 @@ import numpy as np
 from swoba_ros.inputs.reports import Report
 from swoba_ros.navigation.earth import steps_enu
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Notice
 
 # The course from east, counter-clockwise, in radians, is origin + scale * track.
-DOCUMENTED = "degrees from north"
+_DOCUMENTED = "degrees from north"
 _CONVENTIONS = {
-    DOCUMENTED: (math.pi / 2, -math.pi / 180),
+    _DOCUMENTED: (math.pi / 2, -math.pi / 180),
     "degrees from east": (0.0, math.pi / 180),
     "radians from east": (0.0, 1.0),
 }
@@ -29,12 +30,22 @@ class TrackConvention:
     """Compares each few metres of dead reckoning, by each convention, with the positions."""
 
     def __init__(self) -> None:
-        self.name = DOCUMENTED
+        self.name = _DOCUMENTED
         self._misfits = np.zeros(len(_NAMES))
         self._leg_start: tuple[float, ...] | None = None
         self._reckoned = np.zeros((len(_NAMES), 2))
         self._length = 0.0
         self._last_stamp = math.nan
+
+    @property
+    def warning(self) -> Notice | None:
+        if self.name == _DOCUMENTED:
+            return None
+        return Notice(
+            "track_convention",
+            f"The positions show that this GPSFix gives its track in {self.name}, not in "
+            f"{_DOCUMENTED}. It is read that way; nothing needs to be set.",
+        )
 
     def resolve(self, report: Report) -> None:
         """Fill in east and north, by the convention that fits best so far."""

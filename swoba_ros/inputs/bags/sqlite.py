@@ -12,11 +12,14 @@ from swoba_ros.inputs.topics import Topic
 
 MAGIC = b"SQLite format 3\0"
 
+# SQLite quotes damaged text in its errors, which Python then fails to decode.
+_DAMAGE = (sqlite3.Error, UnicodeDecodeError)
+
 
 def open_database(path: Path) -> Storage:
     try:
         return Database(path)
-    except sqlite3.Error:
+    except _DAMAGE:
         return BrokenDatabase(path)
 
 
@@ -31,12 +34,12 @@ def _connect(path: Path) -> sqlite3.Connection:
 
 def _channels(connection: sqlite3.Connection) -> dict[int, Topic]:
     definitions = {}
-    with suppress(sqlite3.Error):  # Humble and older keep none.
+    with suppress(*_DAMAGE):  # Humble and older keep none.
         query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
         definitions = dict(connection.execute(query))
     query = "SELECT id, name, type FROM topics WHERE serialization_format = 'cdr'"
     return {
-        channel: Topic(name, type_name, definition=definitions.get(type_name, ""))
+        channel: Topic(str(name), str(type_name), definition=str(definitions.get(type_name, "")))
         for channel, name, type_name in connection.execute(query)
     }
 
@@ -51,7 +54,7 @@ class Database(Storage):
             for channel in self.channels:
                 query = "SELECT count(*) FROM messages WHERE topic_id = ?"
                 (self.counts[channel],) = self._connection.execute(query, [channel]).fetchone()
-        except sqlite3.Error:
+        except _DAMAGE:
             self.close()
             raise
 
@@ -59,8 +62,10 @@ class Database(Storage):
         marks = ", ".join("?" * len(channels))
         query = f"SELECT timestamp, data FROM messages WHERE topic_id IN ({marks}) ORDER BY id"
         try:
-            yield from self._connection.execute(query, list(channels))
-        except sqlite3.Error:
+            for record in self._connection.execute(query, list(channels)):
+                if isinstance(record[0], int) and isinstance(record[1], bytes):
+                    yield record
+        except _DAMAGE:
             self.is_damaged = True
 
     def close(self) -> None:
@@ -74,7 +79,7 @@ class BrokenDatabase(BlockStorage):
 
     def _walk(self) -> list[Block]:
         self.is_damaged = True
-        with suppress(sqlite3.Error), closing(_connect(self.path)) as connection:
+        with suppress(*_DAMAGE), closing(_connect(self.path)) as connection:
             # This makes SQLite overlook that the file is shorter than its header says.
             connection.execute("PRAGMA writable_schema = ON")
             self.channels = _channels(connection)

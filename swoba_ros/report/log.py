@@ -1,0 +1,111 @@
+"""What the report keeps of each tick."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from swoba_ros.inputs.rates import INPUTS
+from swoba_ros.inputs.samples import STAMP, VALUE, Samples
+from swoba_ros.navigation.earth import steps_enu
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Notice, Result, SensorErrors
+
+# A step of over this many usual ones is a gap.
+_GAP = 3.0
+
+
+class Log:
+    """Series of rows, by name. A row starts with the seconds since the first IMU stamp.
+
+    That time runs on through a rewind of the clock.
+    """
+
+    def __init__(self) -> None:
+        self._rows: dict[str, list[Array]] = defaultdict(list)
+        self._run = -1
+        self._newest = dict.fromkeys([*INPUTS, "residuals"], -math.inf)
+        self.origin, self.duration = math.nan, 0.0
+        self.counts = dict.fromkeys(INPUTS, 0)
+        self.result = Result("waiting")
+        # The times of the alignments, and each warning's last words and when it was first given.
+        self.alignments: list[float] = []
+        self.warnings: dict[str, tuple[Notice, float]] = {}
+
+    def add(self, samples: Samples, result: Result) -> None:
+        self.result = result
+        if len(samples.imu):
+            if samples.run != self._run:
+                self._run, self.origin = samples.run, samples.imu[0, STAMP] - self.duration
+            self.duration = samples.imu[:, STAMP].max() - self.origin
+            self._add_samples(samples)
+            self._add_estimates(result)
+        for warning in result.warnings:
+            _, since = self.warnings.get(warning.code, (None, self.duration))
+            self.warnings[warning.code] = warning, since
+
+    def has(self, name: str) -> bool:
+        return bool(self._rows[name])
+
+    def series(self, name: str, width: int) -> Array:
+        return np.concatenate([np.empty((0, width)), *self._rows[name]])
+
+    def _append(self, name: str, *parts: Array | Sequence[float] | float) -> None:
+        self._rows[name].append(np.hstack([self.duration, *parts])[None])
+
+    def _add_samples(self, samples: Samples) -> None:
+        for name, rows in zip(INPUTS, samples, strict=True):
+            if not len(rows):
+                continue
+            stamps = np.sort(rows[:, STAMP])
+            steps = np.diff(stamps, prepend=self._newest[name])
+            steps = steps[(steps > 0) & np.isfinite(steps)]
+            self._newest[name] = stamps[-1]
+            self.counts[name] += len(rows)
+            if len(steps):
+                self._append(f"{name}_steps", np.median(steps), steps.max())
+            if name != "imu" and np.isfinite(rows[-1, 1:3]).all():
+                self._append(name, rows[-1, VALUE])
+
+    def _add_estimates(self, result: Result) -> None:
+        if estimate := result.current:
+            is_aligned = result.state == "aligned"
+            self._append("attitude", is_aligned, estimate.rpy_deg, estimate.sigma_deg)
+            self._append("rotation", estimate.stamp, estimate.enu_from_base.ravel())
+        if (aligned := result.last_aligned) and aligned.stamp - self.origin not in self.alignments:
+            self.alignments.append(aligned.stamp - self.origin)
+        if refinement := result.refinement:
+            self._append("sensors", _flat(refinement.sensors), _flat(refinement.sigmas))
+            time = refinement.residual_stamps - self.origin
+            new = time > self._newest["residuals"]
+            if new.any():
+                self._rows["residuals"].append(
+                    np.column_stack([time, refinement.residuals_enu])[new]
+                )
+                self._newest["residuals"] = time.max()
+
+    def track(self) -> Array:
+        """Time, and metres east and north of the start: from the fixes, or else the velocities."""
+        fixes, velocities = self.series("fix", 4), self.series("velocity", 4)
+        if len(fixes) > 1:
+            time, (latitude, longitude) = fixes[:, 0], np.radians(fixes[:, 1:3].T)
+            steps = steps_enu(latitude, longitude, np.zeros(len(time)))[:, :2]
+        elif len(velocities) > 1:
+            time = velocities[:, 0]
+            steps = (velocities[1:, 1:3] + velocities[:-1, 1:3]) / 2 * np.diff(time)[:, None]
+        else:
+            return np.empty((0, 3))
+        return np.column_stack([time, np.cumsum(np.vstack([[0, 0], steps]), axis=0)])
+
+    def spacing(self, name: str) -> tuple[float, int, float] | None:
+        """An input's usual rate in Hz, the ticks with a gap in them, and its longest step."""
+        _, usual, longest = self.series(f"{name}_steps", 3).T
+        if not len(usual):
+            return None
+        period = float(np.median(usual))
+        return 1 / period, int((longest > _GAP * period).sum()), float(longest.max())
+
+
+def _flat(errors: SensorErrors) -> Array:
+    return np.hstack(list(vars(errors).values()))
