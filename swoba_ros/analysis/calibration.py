@@ -63,7 +63,7 @@ def calibrate(samples: Samples, settings: Settings) -> Calibration:
     findings = _noise(stretches)
     at_rest = _sorted(rest_s, findings)
     settings = at_rest.applied_to(replace(settings, refine=True), *NOISE_DENSITIES, *RANDOM_WALKS)
-    findings |= sensor_errors(samples, settings)
+    findings |= _in_motion(samples, settings)
     if stretches and isinstance(findings["imu.gyroscope_bias"], str):
         findings["imu.gyroscope_bias"] = _gyroscope_bias(stretches, settings)
     return _sorted(rest_s, findings)
@@ -113,7 +113,7 @@ def _gyroscope_bias(stretches: list[Array], settings: Settings) -> Measured | st
     return found or "at rest it cannot be told from the Earth's rate; record some turns"
 
 
-def sensor_errors(samples: Samples, settings: Settings) -> Findings:
+def _in_motion(samples: Samples, settings: Settings) -> Findings:
     """The aligner's estimates at the last moment at which it was aligned."""
     model = SensorModel.from_settings(settings)
     assumed = {
@@ -122,14 +122,23 @@ def sensor_errors(samples: Samples, settings: Settings) -> Findings:
         "gnss.lever_arm": (model.lever_arm_base, model.lever_arm_sigma_base),
         "gnss.time_offset": (settings.gnss_time_offset, settings.gnss_time_offset_sigma),
     }
-    last: Refinement | None = None
+    aligned: list[Refinement] = []
     reason = None
     for result in replay(samples, settings, interval_s=10.0):
-        last = result.refinement if result.state == "aligned" else last
         reason = result.reason
-    if last is None:
+        if result.state == "aligned" and result.refinement:
+            aligned.append(result.refinement)
+    if not aligned:
         cause = f": {reason.message}" if reason else ""
         return dict.fromkeys(assumed, f"the recording does not align{cause}")
+    # The aligner follows a time offset that drifts, but the file must hold for all of a run.
+    offsets, sigmas = np.array([[a.sensors.time_offset, a.sigmas.time_offset] for a in aligned]).T
+    offsets = offsets[sigmas <= 1.5 * np.median(sigmas)]
+    last = replace(
+        aligned[-1],
+        sensors=replace(aligned[-1].sensors, time_offset=float(offsets.mean())),
+        sigmas=replace(aligned[-1].sigmas, time_offset=np.hypot(np.median(sigmas), offsets.std())),
+    )
     findings: Findings = {}
     for name, prior in assumed.items():
         value, sigma = (getattr(each, name.split(".")[1]) for each in (last.sensors, last.sigmas))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -34,16 +33,15 @@ class Segment:
     time: Array
     error: Array
     offset: Array
-    # From the noise alone, as in the paper; and with the doubt about the constant errors too.
     sigma: Array
-    whole_sigma: Array
 
     @property
     def residual(self) -> Array:
         return self.error - self.offset
 
-    def coverage(self, sigma: Array) -> Array:
-        return np.mean(np.abs(self.residual) <= 3 * sigma, axis=0)
+    @property
+    def coverage(self) -> Array:
+        return np.mean(np.abs(self.residual) <= 3 * self.sigma, axis=0)
 
 
 def reference_attitude(reference: Reference, stamp: float) -> Array:
@@ -68,13 +66,8 @@ def field_test(samples: Samples, settings: Settings, reference: Reference) -> li
     constants = {source: each.value if each else np.zeros(3) for source, each in found.items()}
     if found["lever_arm"]:
         constants["lever_arm"] = constants["lever_arm"] - assumed_arm
-    doubts: dict[str, Any] = {
-        f"{_PARAMETERS[source].replace('.', '_')}_sigma": each.sigma
-        for source, each in found.items()
-        if each
-    }
     settings = calibration.applied_to(settings, *NOISE_DENSITIES, "gnss.time_offset")
-    settings = replace(settings, refine=False, window=paper.WINDOW, **doubts)
+    settings = replace(settings, refine=False, window=paper.WINDOW)
     return [
         _segment(name, between(samples, start - SLACK_S, end), settings, constants, reference)
         for name, (start, end) in {"static": rest, "dynamic": moving}.items()
@@ -99,8 +92,7 @@ def _segment(
     rows = []
     for oba in solutions:
         offsets, sigmas = paper.predict(oba.start_errors, constants, to_angles)
-        whole_sigma = np.sqrt(np.diag(to_angles @ oba.start.covariance @ to_angles.T))
         error = paper.angle_errors_deg(oba.start.enu_from_base, truth)
-        rows.append([error, offsets[paper.ALL], sigmas[paper.ALL], whole_sigma])
+        rows.append([error, offsets[paper.ALL], sigmas[paper.ALL]])
     time = np.array([oba.current.stamp - start for oba in solutions])
     return Segment(name, time, *np.swapaxes(rows, 0, 1))

@@ -14,6 +14,7 @@ from swoba_ros.result import ObaErrors
 TRAJECTORIES = ("straight", "figure8")
 AXES = ("pitch", "roll", "heading")
 DURATION = 600.0
+IMU_RATE = 100.0
 WINDOW = 10.0
 TRIALS = 500
 # The name of every source together.

@@ -38,18 +38,15 @@ def _panels(title: str, rows: list[str]) -> tuple[Figure, Any]:
     return figure, panels
 
 
-def _frame_the_later_part(panel: Any, *curves: Array) -> None:
-    """The first windows give errors far larger than the rest, which would flatten it."""
-    later = np.concatenate([curve[len(curve) // 6 :] for curve in curves])
-    margin = 0.15 * np.ptp(later) + 1e-9
-    panel.set_ylim(later.min() - margin, later.max() + margin)
-
-
 def _envelope(panel: Any, time: Array, offset: Array, sigma: Array) -> None:
     low, high = offset - 3 * sigma, offset + 3 * sigma
     panel.plot(time, offset, color=_PREDICTED, label="predicted offset")
     panel.plot(time, low, "--", color=_PREDICTED, label="3 sigma")
     panel.plot(time, high, "--", color=_PREDICTED)
+    # The first windows give errors far larger than the rest, which they would flatten.
+    later = np.concatenate([low[len(time) // 6 :], high[len(time) // 6 :]])
+    margin = 0.15 * np.ptp(later)
+    panel.set_ylim(later.min() - margin, later.max() + margin)
 
 
 def offsets(studies: list[Study]) -> Figure:
@@ -95,7 +92,6 @@ def envelopes(studies: list[Study]) -> Figure:
             trials = study.drawn_errors[:, :, axis].T
             panel.plot(study.time, trials, color=_MEASURED, alpha=0.3, linewidth=0.8)
             _envelope(panel, study.time, offset, sigma)
-            _frame_the_later_part(panel, offset - 3 * sigma, offset + 3 * sigma)
     panels[0, 0].legend()
     return figure
 
@@ -106,13 +102,9 @@ def field(segments: list[Segment]) -> Figure:
     for segment, row in zip(segments, panels, strict=True):
         for axis, panel in enumerate(row):
             error, offset = segment.error[:, axis], segment.offset[:, axis]
-            band = [offset + sign * 3 * segment.whole_sigma[:, axis] for sign in (-1, 1)]
-            label = "3 sigma with the biases' doubt"
-            panel.fill_between(segment.time, *band, color=_PREDICTED, alpha=0.1, label=label)
             panel.plot(segment.time, error, color=_MEASURED, label="aligner")
             _envelope(panel, segment.time, offset, segment.sigma[:, axis])
-            _frame_the_later_part(panel, error, *band)
-    panels[0, 0].legend(fontsize="small")
+    panels[0, 0].legend()
     return figure
 
 

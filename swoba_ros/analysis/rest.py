@@ -17,6 +17,8 @@ _MOST_SHAKE = np.array([0.1, 1.5])
 _SWAY = np.array([5e-4, 0.01])
 # No gyroscope's bias is as large as this, in rad/s.
 _LEAST_TURN = 0.2
+# How far the fixes of a standing antenna may wander in 6 s, however poor they claim to be.
+_MOST_WANDER_M = 4.0
 
 
 def stretches_at_rest(samples: Samples, time_offset: float = 0.0) -> list[Array]:
@@ -30,14 +32,17 @@ def stretches_at_rest(samples: Samples, time_offset: float = 0.0) -> list[Array]
     shake = _sizes(np.sqrt(np.add.reduceat(deviation**2, first) / count[:, None]))
 
     still = (count >= max(0.8 * np.median(count), 5)) & (shake < _MOST_SHAKE).all(axis=1)
-    still &= (_sizes(mean)[:, 0] < _LEAST_TURN) & ~_gnss_shows_motion(samples, middle - time_offset)
+    slow, has_velocity = _gnss_allows_rest(samples, middle - time_offset)
+    still &= slow & (_sizes(mean)[:, 0] < _LEAST_TURN)
     if not still.any():
         return []
-    quiet = np.percentile(shake[still], 25, axis=0)
-    still &= (shake <= 2 * quiet + _SWAY).all(axis=1)
-    allowed = 5 * quiet / np.sqrt(np.median(count)) + _SWAY
-    steady = (_sizes(np.diff(mean, axis=0)) <= allowed).all(axis=1) & (np.diff(seconds) == 1)
-    still[1:] &= steady
+    # With no velocity to tell an idling engine from a drive, only the quietest seconds count.
+    quietest = np.percentile(shake[still], 10, axis=0)
+    still &= has_velocity | (shake <= 2 * quietest + _SWAY).all(axis=1)
+    calmer = np.minimum(shake[1:], shake[:-1])
+    steady = _sizes(np.diff(mean, axis=0)) <= 5 * calmer / np.sqrt(np.median(count)) + _SWAY
+    steady &= np.abs(np.diff(shake, axis=0)) <= calmer + _SWAY
+    still[1:] &= steady.all(axis=1) & (np.diff(seconds) == 1)
     # The second next to any motion may hold its beginning.
     still = binary_erosion(still, border_value=1)
     edges = np.append(first, len(imu))
@@ -52,8 +57,8 @@ def _sizes(pairs: Array) -> Array:
     return np.linalg.norm(pairs.reshape(-1, 2, 3), axis=2)
 
 
-def _gnss_shows_motion(samples: Samples, stamps: Array) -> Array:
-    """A smooth cruise feels like rest to an IMU. Where there is no GNSS, nothing is shown."""
+def _gnss_allows_rest(samples: Samples, stamps: Array) -> tuple[Array, Array]:
+    """Whether it shows no motion, and whether it has a velocity. To an IMU, a cruise is rest."""
     moving = np.zeros(len(stamps), dtype=bool)
     velocities = samples.velocities[np.isfinite(samples.velocities[:, 1:3]).all(axis=1)]
     first, last = np.searchsorted(velocities[:, STAMP], [stamps - 1, stamps + 1])
@@ -72,8 +77,10 @@ def _gnss_shows_motion(samples: Samples, stamps: Array) -> Array:
             np.diff(np.interp([stamps - 3, stamps + 3], fixes[:, STAMP], axis), axis=0)[0]
             for axis in path.T
         ]
-        moving |= (last == first) & (np.hypot(*travel) > 0.3 + 6 * _usual_sigma(fixes, 1.0))
-    return moving
+        moving |= (last == first) & (
+            np.hypot(*travel) > min(0.3 + 6 * _usual_sigma(fixes, 1.0), _MOST_WANDER_M)
+        )
+    return ~moving, last > first
 
 
 def _usual_sigma(rows: Array, default: float) -> float:

@@ -5,6 +5,7 @@ Errors are those of the start attitude, as the paper's pitch, roll and heading i
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -26,8 +27,8 @@ from swoba_ros.simulation.simulator import Sensors, true_motion
 CONSTANT_SOURCES = (*paper.CONSTANT_ERRORS, ALL)
 NOISE_SOURCES = (*paper.NOISES, ALL)
 
-# So many trials are followed through time for the figure; the others are read only at the end.
-_DRAWN_TRIALS = 50
+# So many of the trials are followed through time for the figure; the others are read only at the end.
+_DRAWN_SHARE = 0.1
 
 # Nothing is taken off the readings: the model has to predict what the errors do.
 SETTINGS = Settings(
@@ -43,45 +44,53 @@ SETTINGS = Settings(
 @dataclass(frozen=True)
 class Plan:
     trials: int = paper.TRIALS
-    duration: float = paper.DURATION
+    imu_rate: float = paper.IMU_RATE
+    gnss_rate: float = 5.0
     seed: int = 0
 
 
-QUICK = Plan(trials=40, duration=120.0)
+# As long as the paper's: a shorter straight run leaves the heading too far off to be linear.
+QUICK = Plan(trials=20, imu_rate=10.0, gnss_rate=1.0)
 
 
 @dataclass(frozen=True)
 class Trial:
     trajectory: str
-    duration: float
+    plan: Plan
     # The options of the simulator that put errors in.
     errors: dict[str, Any]
     followed: bool = True
 
     def solutions(self) -> list[Oba]:
         """The paper's result after every window's length if followed, and at the end."""
-        setup, at_imu, at_gnss = _truth(self.trajectory, self.duration)
+        setup, at_imu, at_gnss = _truth(self.trajectory, self.plan)
         samples = samples_of(Sensors(replace(setup, **self.errors)).read(at_imu, at_gnss))
-        results = list(replay(samples, SETTINGS, paper.WINDOW if self.followed else self.duration))
+        results = list(replay(samples, SETTINGS, paper.WINDOW if self.followed else paper.DURATION))
         # The first window alone gives one vector, and no attitude.
         return [result.oba for result in results[self.followed :] if result.oba]
 
     def errors_deg(self) -> Array:
-        truth = start_attitude(self.trajectory, self.duration)
+        truth = start_attitude(self.trajectory, self.plan)
         return np.array(
             [paper.angle_errors_deg(oba.start.enu_from_base, truth) for oba in self.solutions()]
         )
 
 
 @lru_cache(maxsize=1)
-def _truth(trajectory: str, duration: float) -> tuple[Setup, Motion, Motion]:
+def _truth(trajectory: str, plan: Plan) -> tuple[Setup, Motion, Motion]:
     # Northward, so that the largest gyroscope bias, the right-hand one, lies along east.
-    setup = Setup(duration=duration, grade=None, heading_deg=90)
+    setup = Setup(
+        duration=paper.DURATION,
+        imu_rate=plan.imu_rate,
+        gnss_rate=plan.gnss_rate,
+        grade=None,
+        heading_deg=90,
+    )
     return setup, *next(true_motion(trajectory, setup))
 
 
-def start_attitude(trajectory: str, duration: float) -> Array:
-    return _truth(trajectory, duration)[1].enu_from_base[0]
+def start_attitude(trajectory: str, plan: Plan) -> Array:
+    return _truth(trajectory, plan)[1].enu_from_base[0]
 
 
 @dataclass(frozen=True)
@@ -132,9 +141,9 @@ def run_study(
     processes: int = 1,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Study:
-    error_free = Trial(trajectory, plan.duration, {})
+    error_free = Trial(trajectory, plan, {})
     nominal = error_free.solutions()
-    to_angles = paper.angles_from_error(start_attitude(trajectory, plan.duration))
+    to_angles = paper.angles_from_error(start_attitude(trajectory, plan))
     predictions = [
         paper.predict(oba.start_errors, paper.CONSTANT_ERRORS, to_angles) for oba in nominal
     ]
@@ -171,8 +180,12 @@ def run_study(
         final_errors={
             name: np.array([each[-1] for each in runs]) for name, runs in histories.items()
         },
-        drawn_errors=np.array(histories[ALL][:_DRAWN_TRIALS]),
+        drawn_errors=np.array(histories[ALL][: _drawn(plan)]),
     )
+
+
+def _drawn(plan: Plan) -> int:
+    return math.ceil(_DRAWN_SHARE * plan.trials)
 
 
 def _noisy_trials(trajectory: str, plan: Plan) -> list[tuple[str, Trial]]:
@@ -183,7 +196,7 @@ def _noisy_trials(trajectory: str, plan: Plan) -> list[tuple[str, Trial]]:
     for source, errors in {**paper.NOISES, ALL: everything}.items():
         entropy = [plan.seed, *f"{trajectory} {source}".encode()]
         for index, seed in enumerate(np.random.SeedSequence(entropy).generate_state(plan.trials)):
-            followed = source == ALL and index < _DRAWN_TRIALS
+            followed = source == ALL and index < _drawn(plan)
             seeded = {**errors, "seed": int(seed)}
-            trials.append((source, Trial(trajectory, plan.duration, seeded, followed)))
+            trials.append((source, Trial(trajectory, plan, seeded, followed)))
     return trials

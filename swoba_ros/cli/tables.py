@@ -1,11 +1,11 @@
 """The tables and figures that the analysis commands put out."""
 
+from argparse import ArgumentTypeError
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from swoba_ros.cli.output import output_file
-from swoba_ros.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ def picture_path(text: str) -> Path:
     """An argument type."""
     path = Path(text)
     if path.suffix.lower() not in PICTURE_SUFFIXES:
-        raise InputError(f"cannot draw {path}; end its name with {', '.join(PICTURE_SUFFIXES)}")
+        raise ArgumentTypeError(f"must end with {' or '.join(PICTURE_SUFFIXES)}")
     return path
 
 

@@ -24,7 +24,7 @@ def _parser() -> Parser:
         epilog="Exits 0 if they agree within sampling error, 1 if not, 2 on bad input.",
     )
     add = parser.add_argument
-    add("--quick", action="store_true", help="few, short trials, with wider limits")
+    add("--quick", action="store_true", help="few trials at low rates, with wider limits")
     add("--seed", type=number(0, 2**32, int), default=0, metavar="N", help="default: 0")
     add("--processes", type=number(1, 1024, int), metavar="N", help="default: one a core")
     add(

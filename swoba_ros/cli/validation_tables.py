@@ -18,8 +18,9 @@ def _beside(ours: float, theirs: float, form: str) -> str:
 
 def print_studies(studies: list[Study], plan: Plan) -> None:
     print(
-        f"{plan.trials} trials of {plan.duration:.0f} s. In brackets are the paper's figures, "
-        f"from {paper.TRIALS} trials of {paper.DURATION:.0f} s on trajectories of its own.\n"
+        f"{plan.trials} trials of {paper.DURATION:.0f} s, IMU at {plan.imu_rate:g} Hz, "
+        f"GNSS at {plan.gnss_rate:g} Hz. In brackets are the paper's figures,\n"
+        f"from {paper.TRIALS} trials on trajectories of its own.\n"
     )
     print_table(
         "Constant errors: what the first-order model leaves of the offset, deg",
@@ -69,25 +70,14 @@ def _combined_rows(study: Study) -> list[list[str]]:
 def print_field_test(segments: list[Segment], source: str) -> None:
     rows = []
     for segment in segments:
+        name = f"{segment.name}, {segment.time[-1]:.0f} s"
         rms = np.sqrt(np.mean(segment.residual**2, axis=0))
-        ours = np.column_stack([segment.residual[-1], rms, segment.coverage(segment.sigma)])
-        whole = segment.coverage(segment.whole_sigma)
-        for index, axis in enumerate(paper.AXES):
-            theirs = paper.FIELD[segment.name][index]
-            cells = map(_beside, ours[index], theirs, (" .1e", ".1e", ".3f"))
-            rows.append(
-                [f"{segment.name}, {segment.time[-1]:.0f} s", axis, *cells, f"{whole[index]:.3f}"]
-            )
+        ours = np.column_stack([segment.residual[-1], rms, segment.coverage])
+        for axis, mine, theirs in zip(paper.AXES, ours, paper.FIELD[segment.name], strict=True):
+            rows.append([name, axis, *map(_beside, mine, theirs, (" .1e", ".1e", ".3f"))])
     print_table(
         f"Field test on {source}. The paper's data are not public, so this is a substitute,\n"
         "with other sensors and another reference. It does not count toward the exit status.",
-        (
-            "Segment",
-            "Axis",
-            "Final residual, deg",
-            "RMS residual, deg",
-            "Coverage",
-            "With the biases'\ndoubt",
-        ),
+        ("Segment", "Axis", "Final residual, deg", "RMS residual, deg", "3-sigma coverage"),
         rows,
     )

@@ -70,6 +70,12 @@ def car(time: Array) -> Course:
     return on_wheels(speed, yaw, wave(time, 0.02, 19, 2.0), wave(time, 0.015, 7.7))
 
 
+def commute(time: Array) -> Course:
+    """A car stands for a minute and then drives as `car` does: a recording to calibrate from."""
+    velocity, attitude = car(ramp(time, 62))
+    return velocity * step(time, 60, 7)[:, None], attitude
+
+
 def pullaway(time: Array) -> Course:
     """A car stands, speeds up at 2 m/s^2 for 6 s, and follows traffic along a straight road."""
     speed = 2 * (ramp(time, STANDING_TIME) - ramp(time, STANDING_TIME + 6))
@@ -141,7 +147,7 @@ def cruise(time: Array) -> Course:
 SCENES: dict[str, Scene] = {
     scene.__name__: scene
     for scene in (
-        *(straight, figure8, car, pullaway, reversing, rover),
+        *(straight, figure8, car, commute, pullaway, reversing, rover),
         *(pivot, boat, drone, circle, still, cruise),
     )
 }
