@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swoba_ros import reasons
+from swoba_ros.diagnosis.inquiry import Inquiry
 from swoba_ros.oba import verdict as paper_verdict
 from swoba_ros.oba.estimator import PaperEstimator
-from swoba_ros.refine.levels import Levels
 from swoba_ros.refine.refiner import TRACKING_WINDOW_S, Refiner
 from swoba_ros.result import Estimate, Notice, Oba
 from swoba_ros.samples.timeline import Timeline
@@ -32,6 +32,7 @@ class Progress:
     settings: Settings
     paper: PaperEstimator
     refiner: Refiner | None
+    inquiry: Inquiry
     stamp: float = -np.inf
     pause_s: float = 0.0
     # None while aligned.
@@ -41,9 +42,12 @@ class Progress:
 
     @classmethod
     def at_start(cls, settings: Settings, sensors: SensorModel) -> Progress:
-        refiner = Refiner(settings, sensors, Levels.allowed_by(settings))
+        refiner = Refiner.cold(settings, sensors)
         return cls(
-            settings, PaperEstimator(sensors, settings.window), refiner if settings.refine else None
+            settings,
+            PaperEstimator(sensors, settings.window),
+            refiner if settings.refine else None,
+            Inquiry(settings),
         )
 
     def next_stamp(self, timeline: Timeline) -> float | None:
@@ -51,6 +55,7 @@ class Progress:
         lead_s = self.refiner.lead_s if self.refiner else 0.0
         due = max(self.stamp, timeline.start) + self.pause_s
         ahead = timeline.epochs.between(due - lead_s, due - lead_s + _PATIENCE_S)
+        ahead = ahead[ahead.stamp + lead_s > self.stamp]
         if len(ahead):
             return (
                 float(ahead.stamp[0] + lead_s) if ahead.stamp[0] + lead_s <= timeline.now else None
@@ -60,17 +65,22 @@ class Progress:
     def stepped(self, timeline: Timeline, stamp: float) -> Progress:
         paper = self.paper.advanced(timeline, stamp)
         if self.refiner:
-            refiner = self.refiner.fitted(timeline, stamp, most_steps=6)
+            refiner = self.refiner.fitted(timeline, stamp, most_steps=6, second_guess=True)
             verdict = refiner.verdict
         else:
             verdict = paper_verdict.verdict(paper, paper.solve(timeline.chain), self.settings)
         reason = self._reason(verdict)
+        inquiry = self.inquiry.continued(
+            timeline, stamp, verdict, urgent=bool(self.reason and not reason)
+        )
+        reason = inquiry.fault or reason or (inquiry.doubt if self.reason else None)
         new = verdict.estimate if self.reason and not reason else None
         moved = refiner.moved_on(stamp, aligned=not reason) if self.refiner else None
         return replace(
             self,
             paper=paper,
             refiner=moved,
+            inquiry=inquiry,
             stamp=stamp,
             pause_s=_pause_s(verdict, reason, moved, self.settings),
             reason=reason,
@@ -91,9 +101,11 @@ class Progress:
         return oba, verdict, self.reason or self._reason(verdict)
 
     def _reason(self, verdict: Verdict) -> Notice | None:
-        limit_deg = self.settings.max_heading_sigma_deg * (1 if self.reason else _LOST_FACTOR)
-        if verdict.objection or verdict.heading_sigma_deg < limit_deg:
+        if verdict.objection:
             return verdict.objection
+        limit_deg = self.settings.max_heading_sigma_deg * (1 if self.reason else _LOST_FACTOR)
+        if verdict.heading_sigma_deg < limit_deg and (verdict.has_settled or not self.reason):
+            return None
         return reasons.too_uncertain(verdict, self.settings)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from swoba_ros.diagnosis import mistakes
 from swoba_ros.result import Notice
 from swoba_ros.samples.epochs import LONGEST_DELAY_S
 from swoba_ros.samples.timeline import Timeline
@@ -31,7 +32,7 @@ _OUTAGE_S = 5.0
 
 
 def too_uncertain(verdict: Verdict, settings: Settings) -> Notice:
-    if verdict.estimate is None:
+    if verdict.estimate is None or verdict.heading_sigma_deg < settings.max_heading_sigma_deg:
         return STARTING
     if verdict.at_rest:
         advice = "Standing still shows the tilt, but no heading to this gyroscope. Drive off."
@@ -62,15 +63,7 @@ def waiting(timeline: Timeline, settings: Settings, sensors: SensorModel) -> Not
         return _WAITS_FOR_POSITION
     if abs(apart_s) <= LONGEST_DELAY_S:
         return STARTING
-    return clock_offset(apart_s + settings.gnss_time_offset)
-
-
-def clock_offset(time_offset: float) -> Notice:
-    return Notice(
-        "clock_offset",
-        "The GNSS stamps are not on the IMU's clock. "
-        f"Synchronize the two, or set gnss.time_offset to {time_offset:.1f}.",
-    )
+    return mistakes.clock_offset(apart_s + settings.gnss_time_offset)
 
 
 def outage(timeline: Timeline) -> Notice | None:

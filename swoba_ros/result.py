@@ -32,7 +32,7 @@ class Estimate:
     def __post_init__(self) -> None:
         # Rounding, or a noise set to zero, must not hand a filter a singular covariance.
         variances, axes = np.linalg.eigh((self.covariance + self.covariance.T) / 2)
-        covariance = axes * np.maximum(variances, 1e-20 + 1e-13 * variances.max()) @ axes.T
+        covariance = axes * np.maximum(variances, 1e-20 + 1e-13 * np.abs(variances).max()) @ axes.T
         object.__setattr__(self, "covariance", (covariance + covariance.T) / 2)
 
     @property

@@ -14,6 +14,9 @@ class Verdict:
     objection: Notice | None = None
     refinement: Refinement | None = None
     at_rest: bool = False
+    has_settled: bool = True
+    # Whether the fit needs sensors so poor that a set-up mistake may be the cause.
+    is_strained: bool = False
 
     @property
     def heading_sigma_deg(self) -> float:

@@ -104,10 +104,12 @@ class ErrorModel:
     def _errors(
         self, enu_from_frozen: Array, carried: Array, drift: Array, later_noise: Array
     ) -> ObaErrors:
-        trace = np.trace(self.outer)
-        # Parallel vectors leave N singular; the floor turns that into a huge, finite sigma.
-        inverse = np.linalg.inv((trace * (1 + 1e-15) + 1e-12) * IDENTITY - self.outer)
-        gain = enu_from_frozen @ inverse
+        stiffness, axes = np.linalg.eigh(np.trace(self.outer) * IDENTITY - self.outer)
+        # Parallel vectors say nothing of the turn about themselves.
+        seen = stiffness > 1e-11 * stiffness[-1] + 1e-12
+        axes_enu = enu_from_frozen @ axes
+        gain = axes_enu[:, seen] / stiffness[seen] @ axes[:, seen].T
+        unseen = np.pi**2 * axes_enu[:, ~seen] @ axes_enu[:, ~seen].T
         per_gyroscope, per_accelerometer, per_arm = np.split(-gain @ self.pull, 3, axis=1)
 
         whole = enu_from_frozen @ carried - gain @ self.noise.leverage
@@ -125,7 +127,7 @@ class ErrorModel:
             noise={
                 "gyroscope_noise": gyroscope + enu_from_frozen @ later_noise @ enu_from_frozen.T,
                 "accelerometer_noise": gain @ self.noise.accelerometer @ gain.T,
-                "velocity_noise": velocity,
+                "velocity_noise": velocity + unseen,
             },
         )
 

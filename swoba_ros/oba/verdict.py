@@ -40,7 +40,8 @@ def verdict(paper: PaperEstimator, oba: Oba | None, settings: Settings) -> Verdi
     felt, shared = (np.linalg.eigvalsh(np.trace(m) * IDENTITY - m)[0] for m in (body, mixed))
     agrees = abs(shared - felt) <= (0.25 + 5 * heading_sigma) * felt
     could_align = oba.current.sigma_deg[2] < 3 * settings.max_heading_sigma_deg
-    return Verdict(oba.current, None if fits and (agrees or not could_align) else _POOR_FIT)
+    is_poor = not fits or (could_align and not agrees)
+    return Verdict(oba.current, _POOR_FIT if is_poor else None, is_strained=is_poor)
 
 
 def _expected(paper: PaperEstimator, settings: Settings) -> float:

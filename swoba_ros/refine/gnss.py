@@ -7,12 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array, apply, cross, skew, transposed
-from swoba_ros.navigation.strapdown import BodyChain
 from swoba_ros.refine import motion, outliers, rivals, state
 from swoba_ros.refine.levels import Levels, Source
-from swoba_ros.refine.motion import Surroundings
 from swoba_ros.refine.smoother import Rows
-from swoba_ros.refine.state import Trajectory
+from swoba_ros.refine.window import Linearized
 from swoba_ros.samples.epochs import Epochs
 
 # How far past the window's ends a sample's motion may be extrapolated.
@@ -40,6 +38,8 @@ class Samples:
 
     def rows(self) -> Rows:
         """One row for each node, kind of sample and axis."""
+        if not len(self.epochs):
+            return Rows.none()
         group = self.node * 2 + self.epochs.is_fix
         _, firsts, member = np.unique(group, return_index=True, return_inverse=True)
         weight = np.where(self.spiked, 1e-12, 1.0) / self.sigma_enu**2
@@ -58,25 +58,36 @@ class Samples:
             self.source[firsts].ravel(),
         )
 
+    def residuals_after(self, errors: Array, blend: Array, levels: Levels) -> Array:
+        """In sigmas, with the fit's corrections made; NaN where nothing was measured."""
+        residual = rivals.columns(self.residual_enu, self.measured_enu) @ blend
+        residual -= apply(self.jacobian, errors[self.node])
+        sigma = self.sigma_enu * levels.sigma(self.source)
+        return np.where(self.source == Source.FIXED, np.nan, residual / sigma)
 
-def compare(
-    epochs: Epochs, trajectory: Trajectory, around: Surroundings, chain: BodyChain, levels: Levels
-) -> Samples:
+    def rejected(self, wrong_nodes: Array, wrong_sources: Array) -> Array:
+        """Whose horizontal part is left out, as a spike or with the rest of its row."""
+        in_row = (self.node[:, None] == wrong_nodes) & (self.source[:, :1] == wrong_sources)
+        return self.spiked[:, 0] | in_row.any(axis=1)
+
+
+def compare(here: Linearized, at_rest: Array, levels: Levels) -> Samples:
     """What the trajectory makes of each epoch, at its stamp plus the time offset."""
+    epochs, trajectory = here.window.epochs, here.trajectory
     offset = np.interp(epochs.stamp, trajectory.stamps, trajectory.states[:, state.TIME_OFFSET])
     moment = epochs.stamp + offset
     node = trajectory.nearest_node(moment)
-    predicted, jacobian, off_the_chain = _predict(
-        epochs.is_fix, moment, node, trajectory, around, chain
-    )
+    predicted, jacobian, off_the_chain = _predict(here, moment, node)
 
     is_fix = epochs.is_fix[:, None]
-    origin = np.nan_to_num(epochs.position_enu[epochs.is_fix.argmax()])
+    origin = np.nan_to_num(epochs.position_enu[epochs.is_fix][:1]).sum(axis=0)
     measured = np.where(is_fix, epochs.position_enu - origin, epochs.velocity_enu)
     sigma = np.maximum(epochs.sigma_enu, _SMALLEST_SIGMA)
     # Alike east and north, or the weights alone would favour some heading.
     sigma[:, :2] = np.sqrt((sigma[:, :2] ** 2).mean(axis=1, keepdims=True))
     source = np.where(is_fix, Source.POSITION, Source.VELOCITY) + np.array([0, 0, 1])
+    resting = np.append(at_rest, at_rest[-1])[node] & ~epochs.is_fix
+    source[resting, :2] = Source.VELOCITY_AT_REST
     # Drivers without a vertical velocity fill in exact zeros.
     loose = np.isnan(measured[:, 2]) | (measured[:, 2] == 0) & ~epochs.is_fix
     measured[loose, 2], source[loose, 2] = 0.0, Source.FIXED
@@ -98,20 +109,16 @@ def compare(
     return Samples(epochs, node, measured, residual, jacobian, sigma, source, spiked)
 
 
-def _predict(
-    is_fix: Array,
-    moment: Array,
-    node: Array,
-    trajectory: Trajectory,
-    around: Surroundings,
-    chain: BodyChain,
-) -> tuple[Array, Array, Array]:
+def _predict(here: Linearized, moment: Array, node: Array) -> tuple[Array, Array, Array]:
+    """The antenna's velocity or position, its Jacobian, and whether the moment is out of reach."""
+    trajectory, around, chain = here.trajectory, here.around, here.window.chain
+    is_fix = here.window.epochs.is_fix
     earliest, latest = max(chain.stamps[0], trajectory.stamps[0] - 3.0), trajectory.stamps[-1]
     half = min(_SMOOTHING_S, max(latest - earliest, 1e-6) / 2)
     inside = np.clip(moment, earliest, latest)
     centre = np.clip(moment, earliest + half, latest - half)
     start = trajectory[node]
-    at_node, link = chain.at(trajectory.stamps)[node], chain.at(inside)
+    at_node, link = here.links[node], chain.at(inside)
     before, middle, after = (chain.at(centre + side * half) for side in (-1, 0, 1))
     hop = motion.hop(start, around[node], at_node, link)
     enu_from_imu, states = hop.end.enu_from_imu, hop.end.states

@@ -7,13 +7,10 @@ import numpy as np
 from swoba_ros.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
-from swoba_ros.navigation.strapdown import Links
 from swoba_ros.refine import state
 from swoba_ros.refine.levels import Levels, Source
-from swoba_ros.refine.motion import Hop
 from swoba_ros.refine.state import Prior, Trajectory
-from swoba_ros.sensors import SensorModel
-from swoba_ros.settings import Settings
+from swoba_ros.refine.window import Linearized
 
 # Wide enough to say nothing.
 _ANY_ATTITUDE = (1.0, 1.0, np.pi / np.sqrt(3))
@@ -38,10 +35,9 @@ PRIOR_SOURCES[state.TIME_OFFSET] = Source.TIME_OFFSET
 PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
 
 
-def cold_prior(
-    first: Trajectory, settings: Settings, sensors: SensorModel, levels: Levels, has_place: bool
-) -> Prior:
+def cold_prior(here: Linearized, levels: Levels) -> Prior:
     """The sensors as the settings give them, and nothing on the motion."""
+    settings, sensors, first = here.window.settings, here.window.sensors, here.trajectory[:1]
     sigma = np.zeros(state.SIZE)
     sigma[state.MOTION] = [*_ANY_ATTITUDE, *[_ANY_VELOCITY] * 3, *[ANY_POSITION] * 3]
     sigma[state.GYRO_BIAS] = sensors.gyroscope_bias_sigma
@@ -55,7 +51,7 @@ def cold_prior(
     if settings.vehicle != "any":
         sigma[state.MOUNTING], sigma[state.AXLE] = _MOUNTING_SIGMA, _AXLE_SIGMA_M
     sigma *= levels.sigma(PRIOR_SOURCES)
-    if not has_place:
+    if np.isnan(here.window.places.latitude[-1]):
         sigma[state.GYRO_BIAS] = np.maximum(sigma[state.GYRO_BIAS], earth.RATE)
         sigma[state.ACCEL_BIAS] = np.maximum(sigma[state.ACCEL_BIAS], _GRAVITY_SIGMA)
     root = np.diag(sigma)
@@ -67,16 +63,10 @@ def cold_prior(
     return Prior(Trajectory(first.stamps, first.enu_from_imu, mean), root)
 
 
-def between_nodes(
-    hops: Hop,
-    links: Links,
-    at_rest: Array,
-    position_sigma: float,
-    settings: Settings,
-    sensors: SensorModel,
-) -> tuple[Array, Array]:
-    """What each unit noise adds to the errors over each hop at level 1, and its source."""
-    span = np.diff(links.stamp)[:, None, None]
+def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Array, Array]:
+    """What each unit noise adds to the errors over each hop, and its source."""
+    settings, sensors, epochs = here.window.settings, here.window.sensors, here.window.epochs
+    hops, links, span = here.hops, here.links, here.spans_s[:, None, None]
     root_span, enu_from_imu = np.sqrt(span), hops.end.enu_from_imu
     missed = np.sqrt(np.maximum(np.diff(links.doubt, axis=0), 0))[..., None, None] * IDENTITY
     accel_enu = np.sqrt(enu_from_imu**2 @ sensors.accelerometer_noise_density**2)[:, None]
@@ -96,8 +86,10 @@ def between_nodes(
     if missed.any():
         kinds.append((state.ATTITUDE, missed[:, 0], Source.MISSED_MOTION))
         kinds.append((state.VELOCITY, missed[:, 1], Source.MISSED_MOTION))
-    if position_sigma:
-        wander = IDENTITY * _POSITION_WALK * position_sigma * root_span
+    if epochs.is_fix.any():
+        wander = (
+            IDENTITY * _POSITION_WALK * epochs.sigma_enu[epochs.is_fix].mean(axis=0) * root_span
+        )
         kinds.append((state.POSITION, wander, Source.POSITION_WALK))
 
     edges = np.cumsum([0] + [block.shape[-1] for _, block, _ in kinds])
@@ -108,4 +100,4 @@ def between_nodes(
     # On average a noise acts for half of its own hop.
     noise[:, state.VELOCITY] -= skew(hops.force_integral / 2) @ noise[:, state.ATTITUDE]
     noise[:, state.POSITION] += noise[:, state.VELOCITY] * span / 2
-    return noise, sources
+    return noise * levels.sigma(sources)[:, None], sources

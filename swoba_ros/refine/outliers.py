@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter
 from swoba_ros.navigation.rotations import Array
 
 # Good data pass this but once in 150,000.
-_SIGMAS = 4.5
+SIGMAS = 4.5
 _MEDIAN_TO_SIGMA = 1.4826
 
 
@@ -15,7 +15,7 @@ def spikes(residuals: Array, sigmas: Array) -> tuple[Array, Array]:
     deviation = residuals - median_filter(residuals, size=(5, 1), mode="nearest")
     steps = np.abs(np.diff(residuals, axis=0, prepend=residuals[:1]))
     scatter = _MEDIAN_TO_SIGMA * np.median(steps, axis=0) / np.sqrt(2)
-    return np.abs(deviation) > _SIGMAS * np.maximum(sigmas, scatter), deviation
+    return np.abs(deviation) > SIGMAS * np.maximum(sigmas, scatter), deviation
 
 
 def misfits(pulls: Array, pull_covariance: Array, most: int) -> Array:
@@ -26,7 +26,7 @@ def misfits(pulls: Array, pull_covariance: Array, most: int) -> Array:
         scores = np.abs(pulls) / np.sqrt(np.maximum(pull_covariance.diagonal(), floor))
         scores[chosen] = 0.0
         worst = int(scores.argmax())
-        if scores[worst] < _SIGMAS:
+        if scores[worst] < SIGMAS:
             break
         chosen.append(worst)
         share = pull_covariance[worst] / max(pull_covariance[worst, worst], floor[worst])

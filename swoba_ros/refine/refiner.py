@@ -6,26 +6,27 @@ known, each window's result is the prior of the next, so the cost and the memory
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.refine import gnss, motion, noise, state, summary
-from swoba_ros.refine.fit import Fit, Window, improve
+from swoba_ros.refine import gnss, lag, noise, state, summary
+from swoba_ros.refine.fit import Fit, converged
 from swoba_ros.refine.levels import Levels
 from swoba_ros.refine.state import Prior, Trajectory
-from swoba_ros.samples.epochs import Epochs
+from swoba_ros.refine.window import Window
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
 from swoba_ros.verdict import Verdict
 
-LONGEST_SEARCH_S = 60.0
+_LONGEST_SEARCH_S = 60.0
 # Long enough to learn the sensors' biases, which tracking then takes as they are.
 _SHORTEST_SEARCH_S = 40.0
 TRACKING_WINDOW_S = 10.0
+# What spoils a fit may be over by now.
+_LONGEST_POOR_SEARCH_S = 14.0
 # Tracking is linear in the heading: it begins under the first sigma and ends over the second.
 _TRACKABLE_DEG = 3.0
 _UNTRACKABLE_DEG = 20.0
@@ -43,8 +44,11 @@ class Refiner:
     prior: Prior | None = None
     forward_until: float = np.inf
     fit: Fit | None = None
-    epochs: Epochs | None = None
-    verdict: Verdict = Verdict()
+    verdict: Verdict = field(default_factory=Verdict)
+
+    @classmethod
+    def cold(cls, settings: Settings, sensors: SensorModel, since: float = -np.inf) -> Refiner:
+        return cls(settings, sensors, Levels.allowed_by(settings), since)
 
     @property
     def time_offset(self) -> float:
@@ -55,16 +59,14 @@ class Refiner:
         """How far the IMU must have run past an epoch's stamp for the epoch to be used."""
         return min(max(self.time_offset - gnss.REACH_S, 0.0), 2.0)
 
-    def fitted(self, timeline: Timeline, stamp: float, most_steps: int) -> Refiner:
+    def fitted(
+        self, timeline: Timeline, stamp: float, most_steps: int, second_guess: bool = False
+    ) -> Refiner:
         """With the window grown up to `stamp`, and fitted."""
         places = timeline.epochs.between(-np.inf, stamp)
         epochs = places.between(self.since, stamp - self.lead_s + 1e-6)
         if self.prior is None and (len(epochs) < 2 or stamp - epochs.stamp[0] < 0.3):
             return replace(self, trajectory=None, fit=None, verdict=Verdict())
-        trajectory = self.trajectory or first_guess(timeline, epochs, self.sensors)
-        if stamp <= trajectory.stamps[-1]:
-            return self
-        trajectory = motion.extended(trajectory, timeline.chain, places, stamp)
         window = Window(
             self.settings,
             self.sensors,
@@ -74,82 +76,75 @@ class Refiner:
             self.prior,
             self.forward_until,
         )
-        levels = self.levels
-        for _ in range(most_steps):
-            fit = improve(window, trajectory, levels)
-            trajectory, levels = fit.trajectory, fit.levels
-            if summary.has_settled(fit):
-                break
-        verdict = summary.verdict(fit, epochs, self.settings, self.sensors)
-        return replace(
-            self, trajectory=trajectory, levels=levels, fit=fit, epochs=epochs, verdict=verdict
-        )
+        trajectory = self.trajectory or window.first_guess()
+        if stamp < trajectory.stamps[-1] + 1e-4:
+            return self
+        fit = converged(window, trajectory, self.levels, stamp, (1, most_steps))
+        if fit is None:
+            cold = Refiner.cold(self.settings, self.sensors, stamp)
+            return replace(cold, verdict=Verdict(objection=summary.POOR_FIT, is_strained=True))
+        if second_guess and not self.prior and summary.is_strained(fit, window):
+            fit = _from_another_offset(fit, window, stamp)
+        verdict = summary.verdict(fit, window)
+        return replace(self, trajectory=fit.trajectory, levels=fit.levels, fit=fit, verdict=verdict)
 
     def moved_on(self, stamp: float, aligned: bool) -> Refiner:
         """Ready for the next fit: with the window closed, shortened or given up if it is time."""
         fit, sigma_deg = self.fit, self.verdict.heading_sigma_deg
         if fit is None:
             return replace(self, since=max(self.since, stamp - TRACKING_WINDOW_S))
-        length_s = fit.trajectory.length_s
-        if (
-            self.verdict.objection
-            and self.verdict.objection.code == "poor_fit"
-            and length_s >= TRACKING_WINDOW_S - 0.01
+        length_s = fit.trajectory.length_s + 0.01
+        if self.verdict.objection is summary.POOR_FIT and length_s > (
+            TRACKING_WINDOW_S if self.prior else _LONGEST_POOR_SEARCH_S
         ):
-            return self.restarted(stamp - 3.0)
+            return Refiner.cold(self.settings, self.sensors, stamp - 2.0)
         if self.prior:
             if sigma_deg > _UNTRACKABLE_DEG:
-                return self.restarted(stamp - TRACKING_WINDOW_S)
-            return self._closed(fit) if length_s >= TRACKING_WINDOW_S - 0.01 else self
+                return Refiner.cold(self.settings, self.sensors, stamp - TRACKING_WINDOW_S)
+            return self._closed(fit) if length_s > TRACKING_WINDOW_S else self
+
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
-        if (
-            length_s >= _SHORTEST_SEARCH_S
-            and sigma_deg < _TRACKABLE_DEG
-            and not self.verdict.objection
-        ):
+        if length_s > _SHORTEST_SEARCH_S and sigma_deg < _TRACKABLE_DEG and fit.has_settled:
             return moved._closed(fit)
-        if length_s >= LONGEST_SEARCH_S:
-            kept = fit.trajectory[
-                fit.trajectory.stamps > stamp - LONGEST_SEARCH_S + TRACKING_WINDOW_S
-            ]
+        if length_s > _LONGEST_SEARCH_S:
+            oldest = stamp - _LONGEST_SEARCH_S + TRACKING_WINDOW_S
+            kept = fit.trajectory[fit.trajectory.stamps > oldest]
             return replace(moved, trajectory=kept, since=kept.stamps[0] - self.time_offset)
         return moved
 
-    def restarted(self, since: float) -> Refiner:
-        return Refiner(self.settings, self.sensors, Levels.allowed_by(self.settings), since)
-
     def _closed(self, fit: Fit) -> Refiner:
-        last, covariance = fit.trajectory[-1:], fit.covariance.copy()
-        # Positions count from each window's first fix.
-        last = replace(last, states=last.states.copy())
-        last.states[:, state.POSITION] = covariance[state.POSITION] = covariance[
-            :, state.POSITION
-        ] = 0
-        covariance[state.POSITION, state.POSITION] = noise.ANY_POSITION**2 * np.eye(3)
+        """With the window's result as the next one's prior, but for the position: it starts anew."""
+        last, root = fit.trajectory[np.array([-1])], _square_root(fit.covariance)
+        last.states[:, state.POSITION] = 0.0
         return replace(
             self,
             levels=self.levels.remembering(fit.evidence),
-            since=self.epochs.stamp[-1] if self.epochs else self.since,
+            since=fit.stamps.max(initial=self.since),
             trajectory=last,
-            prior=Prior(last, _square_root(covariance)),
+            prior=Prior(last, root),
         )
 
 
-def first_guess(timeline: Timeline, epochs: Epochs, sensors: SensorModel) -> Trajectory:
-    """One node at the first epoch: level, as if unaccelerated, and facing anywhere."""
-    start = max(epochs.stamp[0], timeline.chain.stamps[0])
-    links = timeline.chain.at(np.array([start, min(start + 1.0, epochs.stamp[-1])]))
-    up_imu = (links.velocity[1] - links.velocity[0]) @ links.frozen_from_imu[0] + (0, 0, 1e-9)
-    roll, pitch = np.arctan2(up_imu[1], up_imu[2]), np.arctan2(-up_imu[0], np.hypot(*up_imu[1:]))
-    states = np.zeros((1, state.SIZE))
-    states[0, state.VELOCITY] = np.median(np.nan_to_num(epochs.velocity_enu[:3]), axis=0)
-    states[0, state.LEVER_ARM] = sensors.lever_arm_imu
-    return Trajectory(
-        np.array([start]), Rotation.from_euler("xy", [[roll, pitch]]).as_matrix(), states
+def _from_another_offset(fit: Fit, window: Window, stamp: float) -> Fit:
+    """A time offset of a second can trap the fit. Start from a rough one; keep the better fit."""
+    if window.settings.gnss_time_offset_sigma == 0:
+        return fit
+    trapped_at = fit.trajectory.states[-1, state.TIME_OFFSET]
+    offset = lag.better_offset(
+        window.epochs, window.chain, stamp, trapped_at, summary.LARGEST_TIME_OFFSET_S
     )
+    if offset is None:
+        return fit
+    levels = Levels.allowed_by(window.settings)
+    other = converged(window, window.first_guess(offset), levels, stamp, steps=(3, 6))
+    return other if other and other.cost + other.levels.cost < fit.cost + fit.levels.cost else fit
 
 
 def _square_root(covariance: Array) -> Array:
+    """Of a covariance whose entries differ by many orders, with nothing known of the position."""
+    covariance = covariance.copy()
+    covariance[state.POSITION] = covariance[:, state.POSITION] = 0.0
+    covariance[state.POSITION, state.POSITION] = noise.ANY_POSITION**2 * np.eye(3)
     sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-40))
-    variances, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+    variances, axes = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1))
     return sigma[:, None] * axes * np.sqrt(np.maximum(variances, 0))

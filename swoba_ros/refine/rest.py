@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import IDENTITY, Array, apply, transposed
-from swoba_ros.navigation.strapdown import Links
+from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.refine import motion, state
-from swoba_ros.refine.levels import Source
-from swoba_ros.refine.motion import Surroundings
+from swoba_ros.refine.levels import Levels, Source
 from swoba_ros.refine.smoother import Rows
-from swoba_ros.refine.state import Trajectory
+from swoba_ros.refine.window import Linearized
 from swoba_ros.samples.epochs import Epochs
 
 _FEWEST_HOPS = 2
@@ -18,62 +16,55 @@ _FEWEST_HOPS = 2
 _STEADY = np.repeat([np.radians(0.15), 0.025], 3)
 # GNSS must show that the mean speed is under this, as the IMU cannot tell rest from a cruise.
 _CREEP_M_S = 0.25
-_ROCKING_M_S = 0.01
+_ROCKING_M_S = 0.004
+# A steady rate of more than this many sigmas of the bias is a turn on the spot.
+_LARGEST_BIAS_SIGMAS = 5.0
 
 
-def find(links: Links, epochs: Epochs, sigma_scale: float, largest_bias: float) -> Array:
-    """Whether the vehicle stands still over each hop. A steady turn above the bias is not rest."""
-    span = np.diff(links.stamp)[:, None]
-    force = apply(transposed(links.frozen_from_imu[1:] + links.frozen_from_imu[:-1]) / 2,
-                  np.diff(links.velocity, axis=0))  # fmt: skip
-    means = np.hstack([np.diff(links.angle, axis=0), force]) / span
+def find(here: Linearized, levels: Levels) -> Array:
+    """Whether the vehicle stands still over each hop."""
+    stamps, epochs = here.trajectory.stamps, here.window.epochs
+    bias_sigma = here.window.sensors.gyroscope_bias_sigma.max() * levels.sigma(Source.GYRO_BIAS)
+    largest_rate = _LARGEST_BIAS_SIGMAS * bias_sigma + _STEADY[0]
+    means = np.hstack([here.mean_rate, here.mean_force])
     steady = (np.abs(np.diff(means, axis=0)) < _STEADY).all(axis=1)
-    steady &= np.linalg.norm(means[1:, :3], axis=1) < largest_bias + _STEADY[0]
+    steady &= np.linalg.norm(here.mean_rate[1:], axis=1) < largest_rate
 
-    at_rest = np.zeros(len(span), bool)
+    at_rest = np.zeros(len(means), bool)
     for first, last in np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2):
         hops = np.arange(first, last + 1)
         # A gentle start passes the test from hop to hop, but leaves the level of the rest.
         hops = hops[(np.abs(means[hops] - np.median(means[hops], axis=0)) < _STEADY).all(axis=1)]
         if len(hops) >= _FEWEST_HOPS:
-            during = epochs.between(links.stamp[hops[0]], links.stamp[hops[-1] + 1])
-            at_rest[hops] = _stays_put(during, sigma_scale)
+            during = epochs.between(stamps[hops[0]], stamps[hops[-1] + 1])
+            at_rest[hops] = _stays_put(during, float(levels.sigma(Source.VELOCITY_AT_REST)))
     return at_rest
 
 
-def rows(
-    trajectory: Trajectory, around: Surroundings, links: Links, at_rest: Array, gyro_noise: float
-) -> Rows:
+def rows(here: Linearized, at_rest: Array, levels: Levels) -> Rows:
     """No turn about the vertical over each hop, and no velocity between two such hops.
 
     The other two rates follow from the velocity, which rocking on the springs does not upset.
     """
-    hops = np.flatnonzero(at_rest)
-    span = np.diff(links.stamp)[hops]
-    rate = np.diff(links.angle, axis=0)[hops] / span[:, None]
-    up_imu = trajectory.enu_from_imu[hops, 2]
-    turning = (up_imu * (rate - motion.gyro_error(trajectory.states[hops], rate))).sum(axis=1)
-    scatter = np.mean(np.diff((up_imu.mean(axis=0) * rate).sum(axis=1)) ** 2) / 2
+    if not at_rest.any():
+        return Rows.none()
+    hops, states = np.flatnonzero(at_rest), here.trajectory.states
+    rate, up_imu = here.mean_rate[hops], here.trajectory.enu_from_imu[hops, 2]
+    turning = (up_imu * (rate - motion.gyro_error(states[hops], rate))).sum(axis=1)
+    density = here.window.sensors.gyroscope_noise_density.max() * levels.sigma(Source.GYRO_AT_REST)
+    scatter = np.mean(np.diff(rate @ up_imu.mean(axis=0)) ** 2) / 2 * motion.NODE_SPACING_S
+    variance = max(density**2, scatter, 1e-16) / here.spans_s[hops]
     jacobian = np.zeros((len(hops), state.SIZE))
     jacobian[:, state.GYRO_BIAS] = -up_imu
-    variance = max(gyro_noise**2, scatter * motion.NODE_SPACING_S, 1e-16) / span
-    no_turn = _rows(hops + 1, jacobian, around.earth_rate[hops, 2] - turning, variance)
+    residual = here.around.earth_rate[hops, 2] - turning
+    no_turn = Rows.of(hops + 1, jacobian, residual, variance, Source.FIXED)
 
     nodes = np.flatnonzero(at_rest[:-1] & at_rest[1:]) + 1
     jacobian = np.zeros((len(nodes), 3, state.SIZE))
     jacobian[..., state.VELOCITY] = IDENTITY
-    no_velocity = _rows(
-        np.repeat(nodes, 3),
-        jacobian.reshape(-1, state.SIZE),
-        -trajectory.states[nodes, state.VELOCITY].ravel(),
-        np.full(3 * len(nodes), _ROCKING_M_S**2),
-    )
+    residual = -states[nodes, state.VELOCITY]
+    no_velocity = Rows.of(nodes, jacobian, residual, np.array(_ROCKING_M_S**2), Source.ROCKING)
     return Rows.merged([no_turn, no_velocity])
-
-
-def _rows(node: Array, jacobian: Array, residual: Array, variance: Array) -> Rows:
-    alike_for_all_headings = residual[:, None] * np.array([1.0, 0.0, 0.0])
-    return Rows(node, jacobian, alike_for_all_headings, variance, np.full(len(node), Source.FIXED))
 
 
 def _stays_put(epochs: Epochs, sigma_scale: float) -> bool:

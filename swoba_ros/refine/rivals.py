@@ -18,6 +18,7 @@ from swoba_ros.refine.smoother import Solution
 _TURNS = np.radians(np.arange(-180.0, 180.0))
 # Beyond three sigma a cost counts half, for what the noise model does not know.
 _TRUSTED_COST = 9.0
+_RELUCTANCE = 2.0
 # Reversing is held to be this unlikely, not impossible: clear data still overrule the setting.
 _REVERSING_COST = 60.0
 _REVERSING_SIGMA_M_S = 0.07
@@ -71,9 +72,11 @@ def choose(solution: Solution, weights: Array, forward_speed: Array | None) -> C
             cost += np.minimum(backward**2, _REVERSING_COST)
         return cost
 
+    # Among headings that fit alike, stay where the model is linear.
     turn = 0.0
     for scale in (1.0, 1 / 150, 1 / 150**2):
-        turn += scale * _TURNS[cost_of(turn + scale * _TURNS).argmin()]
+        turns = turn + scale * _TURNS
+        turn = turns[(cost_of(turns) + _RELUCTANCE * (1 - np.cos(turns))).argmin()]
     cost, blend = cost_of(turn + _TURNS), _blend(np.array([turn]))[0]
     excess = cost - cost.min()
     likelihood = np.exp(-(excess + np.minimum(excess, _TRUSTED_COST)) / 4)

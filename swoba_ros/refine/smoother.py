@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 
 from swoba_ros.navigation.rotations import Array, apply, running_product, transposed
 from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.refine.levels import Source
 from swoba_ros.refine.state import MOTION, SENSORS, SIZE
 
 
@@ -33,8 +34,31 @@ class Rows:
     source: Array
 
     @classmethod
+    def none(cls) -> Rows:
+        no_index = np.empty(0, int)
+        return cls(no_index, np.empty((0, SIZE)), np.empty((0, 3)), np.empty(0), no_index)
+
+    @classmethod
+    def of(
+        cls, node: Array, jacobian: Array, residual: Array, variance: Array, source: Array | int
+    ) -> Rows:
+        """Rows whose residual is the same for every heading. The axes after the first may be many."""
+        shape = residual.shape
+        return cls(
+            np.repeat(node, int(np.prod(shape[1:]))),
+            jacobian.reshape(-1, SIZE),
+            residual.reshape(-1, 1) * np.array([1.0, 0.0, 0.0]),
+            np.broadcast_to(variance, shape).ravel(),
+            np.broadcast_to(source, shape).ravel(),
+        )
+
+    @classmethod
     def merged(cls, parts: list[Rows]) -> Rows:
-        """All the parts, in the order of their nodes."""
+        """All the parts in the order of their nodes, after a blank row that spares us an empty fit."""
+        parts = [
+            cls.of(np.zeros(1, int), np.zeros(SIZE), np.zeros(1), np.ones(1), Source.FIXED),
+            *parts,
+        ]
         order = np.argsort(np.concatenate([part.node for part in parts]), kind="stable")
         names = [item.name for item in fields(cls)]
         return cls(*(np.concatenate([getattr(p, name) for p in parts])[order] for name in names))

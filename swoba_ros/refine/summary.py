@@ -8,36 +8,70 @@ from swoba_ros.navigation.rotations import IDENTITY
 from swoba_ros.refine import state, wheels
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.levels import Source
+from swoba_ros.refine.window import Window
 from swoba_ros.result import Estimate, Notice, Refinement, SensorErrors
-from swoba_ros.samples.epochs import Epochs
 from swoba_ros.sensors import SensorModel
-from swoba_ros.settings import Settings
 from swoba_ros.verdict import Verdict
 
+POOR_FIT = Notice(
+    "poor_fit",
+    "No sensor errors or noise explain how the IMU and GNSS disagree. Check units, axes and "
+    "stamps, that the IMU is fixed to the vehicle, and the antenna's view of the sky.",
+)
+
 _ANY_HEADING_VARIANCE = np.pi**2 / 3
+# Beyond any working sensor: a level that must rise to here is covering for something else.
+_ABSURD = {
+    "gyroscope_noise_density": 0.03,
+    "accelerometer_noise_density": 0.5,
+    "gyroscope_random_walk": 0.005,
+    "accelerometer_random_walk": 0.2,
+    "gyroscope_bias_sigma": 0.25,
+    "accelerometer_bias_sigma": 2.0,
+    "velocity_sigma": 2.0,
+}
+_ABSURD_SCALE_ERROR = 0.15
+LARGEST_TIME_OFFSET_S = 1.3
+# A shorter window can fit badly just from its first guess.
+_SHORTEST_JUDGED_S = 4.5
+# GNSS that is left out for this long may be right, and we wrong.
+_LONGEST_DISAGREEMENT_S = 6.0
 
 
-def has_settled(fit: Fit) -> bool:
-    """Whether another step would change nothing that matters."""
-    sigma = np.sqrt(max(fit.covariance[state.HEADING, state.HEADING], 0) + fit.rival_variance)
-    return (
-        fit.attitude_step < max(0.02, sigma)
-        and fit.level_step < 0.4
-        or sigma > 0.35
-        and fit.level_step < 1
-    )
-
-
-def verdict(fit: Fit, epochs: Epochs, settings: Settings, sensors: SensorModel) -> Verdict:
+def verdict(fit: Fit, window: Window) -> Verdict:
+    is_poor = _needs_absurd_sensors(fit, window, 1.0)
+    can_judge = window.prior is not None or fit.trajectory.length_s > _SHORTEST_JUDGED_S
     return Verdict(
-        estimate(fit, sensors),
-        _objection(fit, epochs, sensors),
-        _refinement(fit, epochs, settings, sensors),
-        fit.at_rest,
+        _estimate(fit, window.sensors),
+        objection=POOR_FIT if is_poor and can_judge else None,
+        refinement=_refinement(fit, window),
+        at_rest=fit.at_rest,
+        has_settled=fit.has_settled and not is_poor,
+        is_strained=is_strained(fit, window),
     )
 
 
-def estimate(fit: Fit, sensors: SensorModel) -> Estimate:
+def is_strained(fit: Fit, window: Window) -> bool:
+    """Whether the fit needs sensors so poor that something else may be wrong."""
+    return _needs_absurd_sensors(fit, window, 0.35)
+
+
+def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
+    noise, last = _noise(fit, window), np.abs(fit.trajectory.states[-1])
+    recent = fit.stamps > fit.trajectory.stamps[-1] - _LONGEST_DISAGREEMENT_S
+    known_to_s = 3 * window.settings.gnss_time_offset_sigma
+    return bool(
+        any(
+            sigma > leniency * _ABSURD[name] and raised > 3
+            for name, (sigma, raised) in noise.items()
+        )
+        or last[state.GYRO_SCALE].max() > leniency * _ABSURD_SCALE_ERROR
+        or last[state.TIME_OFFSET] > max(LARGEST_TIME_OFFSET_S, known_to_s)
+        or (recent.sum() > 3 and fit.rejected[recent].mean() > leniency * 0.85)
+    )
+
+
+def _estimate(fit: Fit, sensors: SensorModel) -> Estimate:
     last = fit.trajectory[-1:]
     enu_from_base = last.enu_from_imu[0] @ wheels.base_from_imu(last, sensors)[0].T
     jacobian = np.zeros((3, state.SIZE))
@@ -50,23 +84,39 @@ def estimate(fit: Fit, sensors: SensorModel) -> Estimate:
     return Estimate(float(last.stamps[0]), enu_from_base, covariance * np.outer(shrink, shrink))
 
 
-def _objection(fit: Fit, epochs: Epochs, sensors: SensorModel) -> Notice | None:
-    return None
-
-
-def _refinement(fit: Fit, epochs: Epochs, settings: Settings, sensors: SensorModel) -> Refinement:
-    states, to_base = fit.trajectory.states[-1], sensors.base_from_imu
-    sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
-    arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
+def _noise(fit: Fit, window: Window) -> dict[str, tuple[float, float]]:
+    """Each noise in use, and its ratio to the stated one."""
+    sensors, epochs, resting = window.sensors, window.epochs, fit.at_rest
     stated = {
-        "gyroscope_noise_density": (sensors.gyroscope_noise_density, Source.GYRO),
-        "accelerometer_noise_density": (sensors.accelerometer_noise_density, Source.ACCEL),
+        "gyroscope_noise_density": (
+            sensors.gyroscope_noise_density,
+            Source.GYRO_AT_REST if resting else Source.GYRO,
+        ),
+        "accelerometer_noise_density": (
+            sensors.accelerometer_noise_density,
+            Source.ACCEL_AT_REST if resting else Source.ACCEL,
+        ),
         "gyroscope_random_walk": (sensors.gyroscope_random_walk, Source.GYRO_WALK),
         "accelerometer_random_walk": (sensors.accelerometer_random_walk, Source.ACCEL_WALK),
         "gyroscope_bias_sigma": (sensors.gyroscope_bias_sigma, Source.GYRO_BIAS),
         "accelerometer_bias_sigma": (sensors.accelerometer_bias_sigma, Source.ACCEL_BIAS),
-        "velocity_sigma": (epochs.sigma_enu[~epochs.is_fix, :2], Source.VELOCITY),
+        "velocity_sigma": (
+            epochs.sigma_enu[~epochs.is_fix, :2],
+            Source.VELOCITY_AT_REST if resting else Source.VELOCITY,
+        ),
     }
+    return {
+        name: (float(values.mean()) * raised, raised)
+        for name, (values, source) in stated.items()
+        if values.size and (raised := float(fit.levels.sigma(source)))
+    }
+
+
+def _refinement(fit: Fit, window: Window) -> Refinement:
+    settings, sensors = window.settings, window.sensors
+    states, to_base = fit.trajectory.states[-1], sensors.base_from_imu
+    sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
+    arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
     return Refinement(
         sensors=SensorErrors(
             states[state.GYRO_BIAS] + settings.imu_gyroscope_bias,
@@ -80,11 +130,7 @@ def _refinement(fit: Fit, epochs: Epochs, settings: Settings, sensors: SensorMod
             np.sqrt(np.maximum(arm_covariance.diagonal(), 0)),
             float(sigma[state.TIME_OFFSET]),
         ),
-        noise={
-            name: float(values.mean() * fit.levels.sigma(source))
-            for name, (values, source) in stated.items()
-            if values.size
-        },
-        residual_stamps=epochs.stamp,
+        noise={name: sigma for name, (sigma, _) in _noise(fit, window).items()},
+        residual_stamps=fit.stamps,
         residuals_enu=fit.residuals_enu,
     )

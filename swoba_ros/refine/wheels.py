@@ -6,11 +6,11 @@ import numpy as np
 
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import Array, apply, skew, transposed
-from swoba_ros.navigation.strapdown import BodyChain
 from swoba_ros.refine import motion, rivals, state
 from swoba_ros.refine.levels import Source
 from swoba_ros.refine.smoother import Rows
 from swoba_ros.refine.state import Trajectory
+from swoba_ros.refine.window import Linearized
 from swoba_ros.sensors import SensorModel
 
 _SLIDING_M_S = 0.03
@@ -28,8 +28,11 @@ def base_from_imu(trajectory: Trajectory, sensors: SensorModel) -> Array:
     return missing @ sensors.base_from_imu
 
 
-def rows(trajectory: Trajectory, chain: BodyChain, sensors: SensorModel) -> Rows:
+def rows(here: Linearized) -> Rows:
     """Two rows at each node after the first."""
+    if here.window.settings.vehicle == "any":
+        return Rows.none()
+    trajectory, chain, sensors = here.trajectory, here.window.chain, here.window.sensors
     nodes = trajectory[1:]
     mounting = base_from_imu(nodes, sensors)
     base_from_enu = mounting @ transposed(nodes.enu_from_imu)
@@ -46,26 +49,27 @@ def rows(trajectory: Trajectory, chain: BodyChain, sensors: SensorModel) -> Rows
     jacobian[..., state.VELOCITY] = base_from_enu
     jacobian[..., state.MOUNTING] = -skew(velocity)
     jacobian[..., state.AXLE] = -swing
-    residual = np.zeros((len(lead), 3, 3))
-    residual[..., 0] = swing * lead[:, None] - velocity
+    residual = swing * lead[:, None] - velocity
 
     speed = np.linalg.norm(velocity, axis=1)
     slip = _SLIP + _SLIP_PER_ACCELERATION * speed * np.abs(rate[:, 2])
     variance = _SLIDING_M_S**2 + (speed * slip) ** 2 + (_HEIGHT_M * rate[:, 0]) ** 2
     # A last node close to the one before it repeats that one's error.
-    variance /= np.clip(np.diff(trajectory.stamps) / motion.NODE_SPACING_S, 0.05, 1)
-    return Rows(
-        np.repeat(np.arange(1, len(trajectory.stamps)), 2),
-        jacobian[:, 1:].reshape(-1, state.SIZE),
-        residual[:, 1:].reshape(-1, 3),
-        np.repeat(variance, 2),
-        np.tile([Source.SLIDING, Source.BOUNCING], len(lead)),
-    )
+    variance /= np.clip(here.spans_s / motion.NODE_SPACING_S, 0.05, 1)
+    node, sources = np.arange(len(lead)) + 1, np.array([Source.SLIDING, Source.BOUNCING])
+    return Rows.of(node, jacobian[:, 1:], residual[:, 1:], variance[:, None], sources)
 
 
-def forward_speed(trajectory: Trajectory, velocity_enu: Array, sensors: SensorModel) -> Array:
-    """The three rival columns of the speed along the nose, with the faster nodes counting more."""
-    nose_enu = apply(trajectory.enu_from_imu, base_from_imu(trajectory, sensors)[:, 0])
+def forward_speed(here: Linearized) -> Array | None:
+    """For `vehicle: forward`, the three rival columns of the mean speed along the nose."""
+    window = here.window
+    epochs = window.epochs.between(-np.inf, window.forward_until)
+    if window.settings.vehicle != "forward" or not len(epochs):
+        return None
+    nodes = here.trajectory[here.trajectory.nearest_node(epochs.stamp)]
+    nose_enu = apply(nodes.enu_from_imu, base_from_imu(nodes, window.sensors)[:, 0])
+    velocity_enu = np.nan_to_num(epochs.velocity_enu)
     along = np.einsum("ni,nij->nj", nose_enu, rivals.columns(velocity_enu, velocity_enu))
-    speed = np.linalg.norm(velocity_enu[:, :2], axis=1)
-    return speed @ along / (speed.sum() + 1e-9)
+    # Weighted by the fitted speed, so that a long stop does not drown a short drive.
+    speed = np.linalg.norm(nodes.states[:, state.VELOCITY], axis=1) + 1e-3
+    return speed @ along / speed.sum()

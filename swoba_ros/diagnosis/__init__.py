@@ -1,0 +1,1 @@
+"""Set-up mistakes, told from the data: units, signs, frames and clocks."""

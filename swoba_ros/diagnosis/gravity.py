@@ -1,0 +1,27 @@
+"""An accelerometer must feel gravity."""
+
+import numpy as np
+
+from swoba_ros.diagnosis import mistakes
+from swoba_ros.navigation.strapdown import BodyChain
+from swoba_ros.result import Notice
+
+_SPAN_S = 4.0
+_STEADY_S = 30.0
+
+
+def fault(chain: BodyChain, stamp: float) -> Notice | None:
+    links = chain.covering(stamp - _SPAN_S, stamp)
+    force = links.force[:: len(links.stamp) // 200 + 1]
+    if links.stamp[-1] - links.stamp[0] < 1.0:
+        return None
+    low, usual = np.percentile(np.linalg.norm(force, axis=1), (10, 50))
+    if usual > 60 or (low > 28 and np.linalg.norm(force.std(axis=0)) < 0.1 * low):
+        return mistakes.ACCEL_TOO_LARGE
+    if usual > 5:
+        return None
+    # A vehicle's own acceleration may be near 1 too, but it does not stay there.
+    force = chain.at(np.linspace(max(stamp - _STEADY_S, chain.stamps[0]), stamp, 200)).force
+    low, high = np.percentile(np.linalg.norm(force, axis=1), (5, 75))
+    in_g = low > 0.6 and 0.9 < high < 1.5 and np.linalg.norm(force.mean(axis=0)) > 0.8
+    return mistakes.ACCEL_IN_G if in_g else mistakes.GRAVITY_REMOVED

@@ -1,0 +1,77 @@
+"""The velocity must add up to the track of the fixes. This shows a wrong frame even on a straight."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.diagnosis import mistakes
+from swoba_ros.diagnosis.finding import Finding, Outcome
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import BodyChain, interpolate, running_sum
+from swoba_ros.samples.epochs import LONGEST_DELAY_S, Epochs
+
+_FEWEST_FIXES = 4
+# The two may be stamped a little apart, and fixes wander: a share of the track's size, and metres.
+_SLACK = 0.08
+_WANDER_M = 0.3
+# Chi-square, halved, that is enough to hold an alignment back until the track is longer.
+_SUSPICION = 3.0
+
+
+def findings(epochs: Epochs, fixes: Array, chain: BodyChain) -> list[Finding]:
+    """`fixes` are rows of the timeline."""
+    epochs = epochs[~epochs.is_fix]
+    if len(epochs) < 2 or np.diff(epochs.stamp).max() > LONGEST_DELAY_S:
+        return []
+    fixes = fixes[(fixes[:, 0] >= epochs.stamp[0]) & (fixes[:, 0] <= epochs.stamp[-1])]
+    if len(fixes) < _FEWEST_FIXES:
+        return []
+    # Horizontal vectors are complex numbers here: east + i north.
+    track = fixes[:, 7:9] @ (1, 1j)
+    track -= track.mean()
+
+    def path(velocity: Array) -> Array:
+        steps = (velocity[1:] + velocity[:-1]) / 2 * np.diff(epochs.stamp)
+        sums = running_sum(0.0, np.stack([steps.real, steps.imag], axis=1))
+        points = interpolate(epochs.stamp, sums, fixes[:, 0]) @ (1, 1j)
+        return points - points.mean()
+
+    def best_turned(points: Array) -> Array:
+        return points * np.exp(1j * np.angle(np.vdot(points, track)))
+
+    velocity = epochs.velocity_enu[:, :2] @ (1, 1j)
+    as_given, swapped = path(velocity), path(1j * velocity.conj())
+    from_body = best_turned(path(velocity * np.exp(1j * yaw_since_first(chain, epochs.stamp))))
+    size, given_off, ned_off = _rms(track), _rms(track - as_given), _rms(track - swapped)
+    body_off = min(_rms(track - from_body), _rms(track - best_turned(as_given)))
+    sigma_m = float(np.nan_to_num(fixes[:, 4], nan=1.0).mean())
+
+    def exceeds(off: float, better_off: float, wander_m: float) -> bool:
+        return off > 3 * better_off + _SLACK * size + wander_m
+
+    is_ned = ned_off < 1.5 * body_off + _SLACK / 2 * size + _WANDER_M
+    mistake = mistakes.VELOCITY_NED if is_ned else mistakes.VELOCITY_IN_BODY_FRAME
+    if exceeds(given_off, min(ned_off, body_off), 2 * sigma_m + _WANDER_M):
+        return [Finding(mistake, Outcome.PROVEN)]
+    gain = given_off**2 - min(ned_off, body_off) ** 2
+    if gain > (3 * _SLACK * _rms(as_given)) ** 2 + _SUSPICION * given_off**2 / len(fixes):
+        return [Finding(mistake, Outcome.SUSPECTED)]
+    # A velocity that agrees with the track while it points off the x axis is not the body's.
+    off_axis = _rms(track - path(np.abs(velocity) * np.sign(velocity.real) + 0j))
+    rivals = {mistakes.VELOCITY_NED: ned_off, mistakes.VELOCITY_IN_BODY_FRAME: off_axis}
+    return [
+        Finding(rival, Outcome.CLEARED)
+        for rival, off in rivals.items()
+        if exceeds(off, given_off, sigma_m) and given_off < _SLACK * size + sigma_m
+    ]
+
+
+def yaw_since_first(chain: BodyChain, stamps: Array) -> Array:
+    """The gyroscope's angle about the mean direction of the specific force."""
+    links = chain.at(stamps)
+    up = chain.covering(stamps[0], stamps[-1]).force.mean(axis=0)
+    return (links.angle - links.angle[0]) @ up / (np.linalg.norm(up) + 1e-9)
+
+
+def _rms(points: Array) -> float:
+    return float(np.sqrt(np.mean(np.abs(points) ** 2)))

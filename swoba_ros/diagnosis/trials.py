@@ -1,0 +1,149 @@
+"""Fit the latest seconds as they are, and again with a mistake undone: which is more likely?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from swoba_ros.diagnosis import mistakes, track
+from swoba_ros.diagnosis.finding import Finding, Outcome
+from swoba_ros.navigation.rotations import Array, apply, from_rotation_vector
+from swoba_ros.navigation.strapdown import BodyChain
+from swoba_ros.refine import lag, state, summary
+from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.levels import Levels
+from swoba_ros.refine.window import Window
+from swoba_ros.result import Notice
+from swoba_ros.samples.epochs import Epochs
+from swoba_ros.samples.timeline import Timeline
+from swoba_ros.sensors import SensorModel
+from swoba_ros.settings import Settings
+
+SPAN_S = 14.0
+# Differences of cost, which is minus twice the log of the likelihood.
+_PROOF = 25.0
+_SUSPICION = 8.0
+# Almost anything fits a shorter span.
+_SHORTEST_PROOF_S = 6.0
+# Past GPS time's 18 s and TAI's 37 s.
+_LARGEST_OFFSET_S = 40.0
+
+
+class Trials:
+    def __init__(
+        self, timeline: Timeline, stamp: float, settings: Settings, offset_so_far: float
+    ) -> None:
+        self._offset_so_far = (
+            offset_so_far if abs(offset_so_far) < summary.LARGEST_TIME_OFFSET_S else 0.0
+        )
+        self._timeline, self._stamp, self._time_offset = timeline, stamp, settings.gnss_time_offset
+        # The stated grade may be wrong as well, so the trials assume little.
+        lenient = Settings(
+            imu_mounting_rpy_deg=settings.imu_mounting_rpy_deg,
+            gnss_lever_arm=settings.gnss_lever_arm,
+            gnss_lever_arm_sigma=(0.5, 0.5, 0.5),
+        )
+        epochs = _horizontal(timeline.epochs.between(stamp - SPAN_S, stamp))
+        self._window = Window(
+            lenient, SensorModel.from_settings(lenient), timeline.chain, epochs, epochs
+        )
+
+    def mirror(self, mistake: Notice) -> Finding | None:
+        """Swapped axes and a negated accelerometer both mirror the track."""
+        epochs = self._window.epochs
+        if not _manoeuvres(epochs):
+            return None
+        mirrored = Epochs(epochs.table.copy())
+        for vectors in (mirrored.velocity_enu, mirrored.position_enu):
+            vectors[:, :2] = vectors[:, 1::-1].copy()
+        return self._finding(mistake, replace(self._window, epochs=mirrored))
+
+    def gyro_units(self) -> Finding | None:
+        links = self._timeline.chain.covering(self._stamp - SPAN_S - 1, self._stamp)
+        if len(self._window.epochs) < 4 or np.abs(links.rate).max() < 0.3:
+            return None
+        chain = BodyChain()
+        chain.insert(np.column_stack([links.stamp, np.radians(links.rate), links.force]))
+        return self._finding(mistakes.GYRO_UNITS, replace(self._window, chain=chain))
+
+    def body_frame(self) -> Finding | None:
+        epochs = self._window.epochs
+        if len(epochs) < 4 or epochs.is_fix.any() or np.abs(epochs.velocity_enu[:, :2]).max() < 0.5:
+            return None
+        yaw = track.yaw_since_first(self._timeline.chain, epochs.stamp)
+        if np.ptp(yaw) < 0.1:
+            return None
+        turned = Epochs(epochs.table.copy())
+        turn = from_rotation_vector(yaw[:, None] * np.array([0.0, 0.0, 1.0]))
+        turned.velocity_enu[:, :2] = apply(turn[:, :2, :2], epochs.velocity_enu[:, :2])
+        return self._finding(mistakes.VELOCITY_IN_BODY_FRAME, replace(self._window, epochs=turned))
+
+    def clock(self) -> Finding | None:
+        timeline, stamp = self._timeline, self._stamp
+        epochs = timeline.epochs.between(-np.inf, stamp)
+        offset = lag.better_offset(
+            epochs, timeline.chain, stamp, self._offset_so_far, _LARGEST_OFFSET_S
+        )
+        if offset is None:
+            return None
+        last = stamp - max(offset, 0)
+        epochs = _horizontal(
+            epochs.between(max(last - SPAN_S, timeline.chain.stamps[0] - offset), last)
+        )
+        shifted = Epochs(epochs.table.copy())
+        shifted.stamp[:] += offset
+        window = replace(self._window, epochs=shifted)
+        undone = _fit(window)
+        offset += undone.trajectory.states[-1, state.TIME_OFFSET] if undone else 0.0
+        as_given = _fit(replace(self._window, epochs=epochs), self._offset_so_far)
+        finding = _compare(
+            mistakes.clock_offset(self._time_offset + offset), as_given, undone, window
+        )
+        if finding.outcome is Outcome.PROVEN and abs(offset) < summary.LARGEST_TIME_OFFSET_S:
+            return replace(finding, outcome=Outcome.SUSPECTED)  # The refinement will find it.
+        return finding if finding.outcome in (Outcome.PROVEN, Outcome.SUSPECTED) else None
+
+    def fits_as_given(self) -> bool:
+        """Whether the vehicle manoeuvres, and ordinary sensors explain it."""
+        fit = self._as_given if _manoeuvres(self._window.epochs) else None
+        return fit is not None and fit.levels.cost < _SUSPICION
+
+    def _finding(self, mistake: Notice, undone: Window) -> Finding:
+        return _compare(mistake, self._as_given, _fit(undone), undone)
+
+    @cached_property
+    def _as_given(self) -> Fit | None:
+        return _fit(self._window, self._offset_so_far)
+
+
+def _horizontal(epochs: Epochs) -> Epochs:
+    """The vertical is often poor or absent, and mistakes differ in what they do to it."""
+    flat = Epochs(epochs.table.copy())
+    flat.velocity_enu[:, 2] = flat.position_enu[:, 2] = np.nan
+    return flat
+
+
+def _manoeuvres(epochs: Epochs) -> bool:
+    velocity: Array = epochs.velocity_enu[np.isfinite(epochs.velocity_enu[:, 0]), :2]
+    return len(velocity) > 3 and velocity.std(axis=0).max() > 0.2
+
+
+def _fit(window: Window, time_offset: float = 0.0) -> Fit | None:
+    if len(window.epochs) < 4 or np.ptp(window.epochs.stamp) < 1.0:
+        return None
+    guess, levels = window.first_guess(time_offset), Levels.allowed_by(window.settings)
+    return converged(window, guess, levels, window.epochs.stamp[-1], steps=(3, 7))
+
+
+def _compare(mistake: Notice, as_given: Fit | None, undone: Fit | None, window: Window) -> Finding:
+    cost_as_given, cost = (fit.cost + fit.levels.cost if fit else 1e9 for fit in (as_given, undone))
+    margin = cost_as_given - cost
+    if margin < -_PROOF and as_given and not summary.is_strained(as_given, window):
+        return Finding(mistake, Outcome.CLEARED)
+    if undone is None or summary.is_strained(undone, window):
+        return Finding(mistake, Outcome.REFUTED)
+    if margin > _PROOF and undone.trajectory.length_s > _SHORTEST_PROOF_S:
+        return Finding(mistake, Outcome.PROVEN, cost / len(window.epochs))
+    return Finding(mistake, Outcome.SUSPECTED if margin > _SUSPICION else Outcome.OPEN)

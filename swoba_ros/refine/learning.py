@@ -1,0 +1,106 @@
+"""What a window shows of the noise levels: through the fit, and in the raw samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.refine import gnss, noise
+from swoba_ros.refine.levels import COUNT, PRIORS, Evidence, Levels, Source
+from swoba_ros.refine.rivals import Choice
+from swoba_ros.refine.smoother import Solution
+from swoba_ros.refine.window import Linearized
+
+# Vibration shows as scatter between samples. Most of it integrates to nothing; this share of its
+# variance is expected to stay, until the fit shows otherwise.
+_LASTING_SHARE_OF_SCATTER = 0.1
+# Receivers smooth their output, so its errors outlast the scatter between its samples.
+_GNSS_VARIANCE_PER_SCATTER = 2.0
+
+# Levels that a prior may have, and the odds of each against the preset's. A bias far smaller than
+# its preset is believed only on strong evidence; a larger one readily.
+_CANDIDATES = 2.0 ** np.arange(-30, 30, 0.5)
+_ODDS_BELOW = 1e-4
+_ODDS_ABOVE = 0.02
+_HIGH_END = 0.85
+
+
+def evidence(
+    solution: Solution, pulls: Array, noise_values: Array, noise_sources: Array, levels: Levels
+) -> Evidence:
+    """Each source's energy and leverage, from the process noise and from the rows."""
+    rows = solution.rows
+    source = np.concatenate([noise_sources.ravel(), rows.source])
+    energy = [noise_values.ravel() ** 2, pulls**2 * rows.variance]
+    leverage = [
+        solution.noise_leverage().ravel(),
+        solution.pull_covariance.diagonal() * rows.variance,
+    ]
+    return Evidence(
+        np.bincount(source, np.concatenate(energy), COUNT) * levels.value,
+        np.bincount(source, np.concatenate(leverage), COUNT),
+    )
+
+
+def prior_levels(solution: Solution, choice: Choice, levels: Levels) -> Array:
+    """The level of each of the cold PRIORS.
+
+    A prior shows a few values at most, and they may all be small by chance. So its likelihood is
+    worked out at every level, in closed form, and the level taken is at the high end.
+    """
+    centres, chosen = levels.by_grade(), []
+    for source in PRIORS:
+        part = source == noise.PRIOR_SOURCES
+        left, axes = np.linalg.eigh(solution.parameter_root[part] @ solution.parameter_root[part].T)
+        left = np.clip(left, 1e-18, 1)
+        squares = np.minimum((choice.parameters[part] @ axes) ** 2, 400 * (1 - left))
+        candidates = np.maximum(centres[source] * _CANDIDATES, levels.floor[source])
+        ratio = candidates[:, None] / levels.value[source]
+        spread = left + ratio * (1 - left)
+        cost = (np.log(spread) - squares * (ratio - 1) / spread).sum(axis=1)
+
+        # A fibre-optic gyroscope is seldom sold with a poor accelerometer.
+        is_fine = source == Source.ACCEL_BIAS and levels.sigma(Source.GYRO_BIAS) < 0.01
+        odds = np.where(
+            _CANDIDATES < 1, _ODDS_BELOW * (100 if is_fine else 1), _ODDS_ABOVE / _CANDIDATES**0.5
+        )
+        odds[candidates == levels.floor[source]] *= levels.floor[source] < centres[source]
+        odds[_CANDIDATES == 1] = 1.0
+        belief = np.cumsum(
+            odds * np.exp(np.maximum((cost[odds > 0].min() - cost) / 2, -700).clip(max=0))
+        )
+        chosen.append(candidates[np.searchsorted(belief, _HIGH_END * belief[-1])])
+    return np.array(chosen)
+
+
+def expected(here: Linearized, at_rest: Array, samples: gnss.Samples, levels: Levels) -> Array:
+    """Where the levels belong while the fit says nothing of them."""
+    sensors, centre = here.window.sensors, levels.by_grade()
+    densities = [sensors.gyroscope_noise_density, sensors.accelerometer_noise_density]
+    stated = np.mean(np.square(densities), axis=1) + 1e-30
+    scatter = np.diff(here.links.scatter, axis=0) / stated
+    for hops, sources in (
+        (~at_rest, [Source.GYRO, Source.ACCEL, Source.ACCEL_UP]),
+        (at_rest, [Source.GYRO_AT_REST, Source.ACCEL_AT_REST, Source.ACCEL_AT_REST]),
+    ):
+        if hops.any():
+            lasting = (
+                _LASTING_SHARE_OF_SCATTER * scatter[hops].sum(axis=0) / here.spans_s[hops].sum()
+            )
+            centre[sources] = np.maximum(centre[sources], lasting[[0, 1, 1]])
+
+    # At rest, whatever changes from hop to hop is noise, or more than that.
+    both = at_rest[1:] & at_rest[:-1] & (here.spans_s[1:] > 0.5)
+    if both.sum() > 3:
+        changes = np.mean(np.diff(here.mean_rate, axis=0)[both] ** 2) / 2 * here.spans_s[0]
+        centre[Source.GYRO_AT_REST] = min(centre[Source.GYRO_AT_REST], changes / stated[0])
+
+    velocities = ~samples.epochs.is_fix
+    if velocities.sum() > 8:
+        steps = np.diff(samples.residual_enu[velocities, :2], 2, axis=0)
+        variance = (
+            1.4826 * np.median(np.abs(steps / samples.sigma_enu[velocities][2:, :2]))
+        ) ** 2 / 6
+        level = np.clip(_GNSS_VARIANCE_PER_SCATTER * variance, 0.3, 1)
+        centre[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = level
+    return np.where(levels.floor < 1, np.maximum(centre, levels.floor), 1.0)
