@@ -27,7 +27,7 @@ from swoba_ros.simulation.simulator import Sensors, true_motion
 CONSTANT_SOURCES = (*paper.CONSTANT_ERRORS, ALL)
 NOISE_SOURCES = (*paper.NOISES, ALL)
 
-# So many of the trials are followed through time for the figure; the others are read only at the end.
+# This share of the trials is followed through time for the figure; the rest are read at the end.
 _DRAWN_SHARE = 0.1
 
 # Nothing is taken off the readings: the model has to predict what the errors do.
