@@ -1,5 +1,6 @@
 """The work of `swoba align`: one recording, or several side by side."""
 
+import gc
 import math
 import os
 import signal
@@ -67,6 +68,8 @@ def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome | InputError]:
 
 
 def _attempt(job: Job, progress: Progress | None = None) -> Outcome | InputError:
+    # Reading makes millions of short-lived tuples and no cycles; collecting took a quarter of it.
+    gc.set_threshold(50_000)
     try:
         return _run(job, progress)
     except InputError as error:

@@ -60,7 +60,8 @@ def _load_file(path: Path, node: str | None) -> dict[str, Any]:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         place = f", line {mark.line + 1}" if mark else ""
         problem = problem or "it has characters that YAML forbids"
-        raise InputError(f"{path}{place} is not YAML: {problem}; mend it there") from None
+        advice = "indent with spaces, not tabs" if "\t" in text else "mend it there"
+        raise InputError(f"{path}{place} is not YAML: {problem}; {advice}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -171,6 +172,8 @@ def _value(name: str, typed: Any) -> Any:
     kind = PARAMETERS[name].kind if name in PARAMETERS else "text"
     if typed in ("null", "~"):
         return None
+    if name in PARAMETERS and isinstance(typed, str) and typed.lower() in PARAMETERS[name].choices:
+        return typed.lower()
     if (kind == "bool" or _is_ros_own(name)) and isinstance(typed, str):
         return (
             int(typed)

@@ -13,11 +13,14 @@ TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"
 # As a flag's value: do without that input.
 NONE = "none"
 
-_RECEIVER = re.compile(r"gps|gnss|fix|ublox|navsat|nmea|rtk|piksi")
+# The last is what Swift Navigation's driver calls its velocity.
+_RECEIVER = re.compile(
+    r"gps|gnss|fix(?![a-z])|ublox|navsat|nmea|rtk|piksi|^/twistwithcovariancestamped$"
+)
 _VELOCITY = re.compile(r"vel|twist")
 _NOT_GNSS = re.compile(
-    r"cmd|command|setpoint|target|desired|teleop|joy|odom|wheel|encoder|drive|controller"
-    r"|body|base_link|local|ecef|angular|accel|sigma|std|error|dvl|wind|flow"
+    r"cmd|command|setpoint|target|desired|teleop|joy|odom|wheel|encoder|drive(?!r)|controller"
+    r"|body|base_link|local(?!i[sz])|ecef|angular|accel|sigma|std|error|dvl|wind|flow"
 )
 # An estimator's output, which may rest on the very heading that is sought.
 _FUSED = re.compile(r"filtered|fused|ekf|global_position/global")
@@ -66,21 +69,38 @@ def choose_topics(
         beside = f"/{(velocity or '').lstrip('/')}"
         fix_topic = _only(_preferring(fixes, lambda topic: _siblings(topic.name, beside)), "--fix")
 
-    warnings = []
-    if velocity:
-        velocity_topic = (
-            None if velocity == NONE else _named(topics, velocity, velocities, "--velocity")
-        )
+    if velocity == NONE:
+        velocity_topic = None
+    elif velocity:
+        velocity_topic = _named(topics, velocity, velocities, "--velocity")
     else:
         velocity_topic = _only(_gnss_velocities(velocities, fix_topic), "--velocity")
-        if not velocity_topic and (unclear := [t for t in velocities if may_be_gnss_velocity(t)]):
-            message = (
-                f"Nothing shows that {_names(unclear)} is a GNSS velocity, so it was left out. "
-                "If it is one, name it with --velocity."
-            )
-            warnings.append(Notice("velocity_not_used", message))
+
+    warnings: list[Notice] = []
+    if not (fix or fix_topic):
+        warnings += _silent([topic for topic in topics if topic.type == FIX_TYPE])
+    if not (velocity or velocity_topic):
+        of_type = [topic for topic in topics if topic.type in VELOCITY_TYPES]
+        warnings += _silent(_gnss_velocities(of_type, fix_topic))
+        warnings += _not_used([topic for topic in velocities if may_be_gnss_velocity(topic)])
     transforms = [t for t in _of_type(topics, [TRANSFORMS_TYPE]) if t.name.endswith("/tf_static")]
     return Choice(imu_topic, velocity_topic, fix_topic, tuple(transforms), tuple(warnings))
+
+
+def _silent(topics: list[Topic]) -> list[Notice]:
+    message = (
+        f"{_names(topics)} is in the recording but has no messages. Check that the driver had a "
+        "fix, and that the recorder's QoS matched it."
+    )
+    return [Notice("silent_topic", message)] if topics else []
+
+
+def _not_used(topics: list[Topic]) -> list[Notice]:
+    message = (
+        f"Nothing shows that {_names(topics)} is a GNSS velocity, so it was left out. "
+        "If it is one, name it with --velocity."
+    )
+    return [Notice("velocity_not_used", message)] if topics else []
 
 
 def _of_type(topics: Sequence[Topic], types: Sequence[str]) -> list[Topic]:

@@ -25,7 +25,7 @@ PLAIN = ("-p", "refine:=false")
 
 @pytest.fixture(scope="module")
 def bag(tmp_path_factory):
-    return str(made.write(tmp_path_factory.mktemp("align") / "flight", EVENTS))
+    return str(made.write(tmp_path_factory.mktemp("align") / "drive", EVENTS))
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def history(path):
         return list(csv.DictReader(file))
 
 
-def test_a_flight_aligns_as_in_the_node_with_a_history_or_without(align, bag, tmp_path):
+def test_a_drive_aligns_as_in_the_node_with_a_history_or_without(align, bag, tmp_path):
     status, (fields,), messages = align(bag)
     assert (status, messages, fields["source"]) == (0, [], bag)
     assert list(fields)[:3] == ["format", "source", "state"]
@@ -69,8 +69,10 @@ def test_a_span_counts_from_the_first_imu_stamp_and_ignores_what_lies_outside(al
     stamps = DRIVE.gnss_stamps + 60 * (DRIVE.gnss_stamps > START + 12)
     events += made.gnss_events(DRIVE, stamps=stamps, received=DRIVE.gnss_stamps + 500)
     events += [replace(event, received=event.received + 21) for event in events]
-    bag = made.write(tmp_path / "flight", events)
-    status, (fields,), _ = align(bag, "--start", 3, "--duration", 8.3, "-p", "latitude_deg:=45")
+    bag = made.write(tmp_path / "drive", events)
+    status, (fields,), _ = align(
+        bag, "--start", 3, "--duration", 8.3, "-p", "latitude_deg:=45", "-p", "window:=2"
+    )
     assert (status, fields["warnings"]) == (0, [])
     assert fields["oba"]["start"]["stamp"] - START == pytest.approx(3, abs=0.21)
     assert fields["current"]["stamp"] - START == pytest.approx(11.3, abs=1e-5)
@@ -78,7 +80,7 @@ def test_a_span_counts_from_the_first_imu_stamp_and_ignores_what_lies_outside(al
 
 def test_a_clock_that_jumps_by_years_does_not_tick_through_them(align, tmp_path):
     stamps = DRIVE.imu_stamps + 3e8 * (DRIVE.imu_stamps > START + 10)
-    bag = made.write(tmp_path / "flight", made.imu_events(DRIVE, stamps))
+    bag = made.write(tmp_path / "drive", made.imu_events(DRIVE, stamps))
     status, (fields,), _ = align(bag, "--history", tmp_path / "history.csv")
     assert (status, fields["reason"]["code"]) == (1, "no_gnss")
     rows = history(tmp_path / "history.csv")
@@ -98,7 +100,7 @@ def test_one_bad_bag_does_not_stop_the_rest_and_the_worst_sets_the_status(align,
 
 def test_a_bag_cut_short_aligns_with_a_warning(align, bag, tmp_path):
     cut = tmp_path / "cut.mcap"
-    cut.write_bytes(Path(bag, "flight.mcap").read_bytes()[:300_000])
+    cut.write_bytes(Path(bag, "drive.mcap").read_bytes()[:300_000])
     status, (fields,), _ = align(cut)
     assert (status, [warning["code"] for warning in fields["warnings"]]) == (0, ["bag_damaged"])
 
@@ -106,7 +108,7 @@ def test_a_bag_cut_short_aligns_with_a_warning(align, bag, tmp_path):
 def test_the_summary_names_the_cause_and_shows_no_heading_until_there_is_one(tmp_path, capsys):
     events = made.imu_events(DRIVE, topic="/imu\x1b[2J") + made.gnss_events(DRIVE)
     bag = str(made.write(tmp_path / "[bold]", events))
-    assert main(["align", bag, "--duration", "2"]) == 1
+    assert main(["align", bag, "-p", "max_heading_sigma_deg:=0.001"]) == 1
     out = capsys.readouterr().out
     assert out.startswith(f"{bag}: not aligned\n")
     assert "low_excitation" in out and "yaw" not in out and "\x1b" not in out
@@ -125,7 +127,7 @@ def test_the_summary_names_the_cause_and_shows_no_heading_until_there_is_one(tmp
         (["--start", "100"], "last 20.0 s"),
         (["--history", "no/such/folder.csv"], "cannot write"),
         (["--history", "."], "cannot write"),
-        (["--report", "{bag}/flight.mcap"], "one of the inputs"),
+        (["--report", "{bag}/drive.mcap"], "one of the inputs"),
         (["--report", "same", "--history", "same"], "another name"),
         (["{bag}", "--history", "history.csv"], "one recording"),
         (["--frobnicate"], "see `swoba align --help`"),

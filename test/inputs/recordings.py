@@ -15,6 +15,7 @@ from swoba_ros.inputs.pipeline import Pipeline
 from swoba_ros.inputs.samples import Samples
 from swoba_ros.settings import Settings
 from swoba_ros.simulation import simulate
+from swoba_ros.simulation.scenes import on_wheels, wave
 from test.inputs.driver_types import Types
 
 START = 1_700_000_000.0
@@ -41,9 +42,14 @@ class Event:
         return self._raw[1]
 
 
+def slalom(time):
+    """Lively enough to align in a few seconds, which keeps these tests short."""
+    speed, yaw = 10 + wave(time, 3, 6.1), wave(time, 0.4, 4.7)
+    return on_wheels(speed, yaw, wave(time, 0.03, 7), wave(time, 0.04, 4.7))
+
+
 @cache
-def drive(scene="drone", **options):
-    """Short, and lively enough to align in a few seconds."""
+def drive(scene=slalom, **options):
     return simulate(scene, **{"duration": 20, "imu_rate": 50, "start_stamp": START} | options)
 
 

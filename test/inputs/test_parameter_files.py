@@ -67,6 +67,7 @@ def test_assignments_override_files_and_take_each_parameters_own_kind(loaded):
     assignments = "refine:=true", "base_frame:=123", "window:=1e1", "gnss.lever_arm:=[1, 2,3]"
     changed = {"refine": True, "base_frame": "123", "window": 10, "gnss.lever_arm": [1, 2, 3]}
     assert loaded(NESTED, *assignments) == MEANT | changed
+    assert loaded("gnss.velocity_frame: NED") == {"gnss.velocity_frame": "ned"}
     assert loaded("# nothing yet\n") == {}
 
 
@@ -92,6 +93,7 @@ ALIASES = "a0: &a0 {x: 1, y: 1}\n" + "".join(
         (NESTED.replace("ros__", "ros_"), "two underscores"),
         (NESTED.replace("/**", "swoab"), "name the section swoba"),
         (NESTED.replace("1.5]", "1.5"), "line 8 is not YAML"),
+        ("imu:\n  grade: auto\n\tgyroscope_bias: 0", "not tabs"),
         ("window: 5\nwindow: 6", "given twice"),
         ("window: 1,5", "must be a number"),
         ("gnss.velocity_sigma: 0,05", "one or three numbers"),

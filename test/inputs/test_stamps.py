@@ -108,7 +108,7 @@ def faulty(fault):
         ("not finite", {"imu_not_finite": 9}, []),
     ],
 )
-def test_a_flight_with_faulty_imu_messages_still_aligns(fault, unused, warnings):
+def test_a_drive_with_faulty_imu_messages_still_aligns(fault, unused, warnings):
     result = made.results(faulty(fault) + GNSS, tick=5)[-1]
     assert_aligned(result, DRIVE)
     assert codes(result.warnings) == warnings

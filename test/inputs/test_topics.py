@@ -40,6 +40,8 @@ def choose(types, empty=(), **names):
         ("/vel", {"/fix": FIX, "/vel": TWIST}),
         ("/navsat/vel", {"/navsat/fix": FIX, "/navsat/vel": VECTOR, "/gps/filtered": FIX}),
         ("/u/fix_velocity", {"/u/fix": FIX, "/u/navpvt": NAV_PVT, "/u/fix_velocity": TWIST}),
+        ("/localization/gnss_driver/twist", {"/localization/gnss_driver/twist": TWIST}),
+        ("/twistwithcovariancestamped", {"/gpsfix": GPS_FIX, "/twistwithcovariancestamped": TWIST}),
         ("/navpvt", {"/navpvt": NAV_PVT, "/navvelned": NAV_VELNED}),
         ("/extended", {"/extended": GPS_FIX, "/fix": FIX}),
         ("/twist_gnss", {"/navsatfix": FIX, "/twist_gnss": TWIST, "/twist_ins": TWIST}),
@@ -99,3 +101,9 @@ def test_a_wrong_topic_is_answered_with_those_of_the_right_type(name, problem):
 def test_a_recording_without_an_imu_says_what_it_has():
     with pytest.raises(InputError, match=r"no sensor_msgs/Imu.*/cmd_vel"):
         choose({}, empty=["/imu/data"])
+
+
+def test_a_gnss_topic_that_was_recorded_but_never_spoke_is_named():
+    choice = choose({"/gps/fix": FIX, "/gps/vel": TWIST}, empty=["/gps/vel"])
+    assert (choice.velocity, codes(choice.warnings)) == (None, ["silent_topic"])
+    assert choice.warnings[0].message.startswith("/gps/vel is")

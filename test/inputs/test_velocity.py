@@ -45,7 +45,7 @@ def usual_result():
     [(name, "mcap") for name in (TWIST, VECTOR, GPS_FIX, NAV_PVT, NAV_VELNED, SENSOR_GPS, FIX)]
     + [(COVARIED_TWIST, "sqlite3"), (COVARIED_TWIST, "ros1"), (NAV_PVT, "ros1")],
 )
-def test_the_same_flight_in_every_form_gives_the_same_attitude(tmp_path, type_name, storage):
+def test_the_same_drive_in_every_form_gives_the_same_attitude(tmp_path, type_name, storage):
     fixes = [] if type_name in (*WITH_POSITION, FIX) else gnss_events(DRIVE, FIX)
     events = IMU + fixes + gnss_events(DRIVE, type_name)
     result = last_result(made.write(tmp_path / "drive", events, storage))

@@ -48,10 +48,10 @@ def seen(folder):
 
 def test_a_good_run_shows_the_verdict_every_plot_and_the_error(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    main(["simulate", "drone", "flight", "--duration", "15"])
+    main(["simulate", "car", "drive", "--duration", "15", "--grade", "tactical"])
     capsys.readouterr()
-    arguments = ["--report", "report.html", "--reference", "flight.reference.csv", "--json"]
-    assert main(["align", "flight", *arguments]) == 0
+    arguments = ["--report", "report.html", "--reference", "drive.reference.csv", "--json"]
+    assert main(["align", "drive", "-p", "imu.grade:=tactical", *arguments]) == 0
     aligned_after = json.loads(capsys.readouterr().out)["first_aligned"]["stamp"] - made.START
 
     page = seen(tmp_path)

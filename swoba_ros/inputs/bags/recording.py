@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
+from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -125,12 +126,11 @@ class Recording:
 
     def messages(self, topics: Iterable[Topic]) -> Iterator[Message]:
         """The messages of these topics, in the order in which they were received."""
-        topics = list(topics)
         streams = [self._stream(topic, number) for number, topic in enumerate(topics)]
-        for _, nanoseconds, number, raw in heapq.merge(*streams):
-            yield nanoseconds / 1e9, topics[number], raw
+        return map(itemgetter(1, 3, 4), heapq.merge(*streams))
 
-    def _stream(self, topic: Topic, number: int) -> Iterator[tuple[int, int, int, bytes]]:
+    def _stream(self, topic: Topic, number: int) -> Iterator[tuple[int, float, int, Topic, bytes]]:
+        """One topic's messages, led by what orders them among the others'."""
         restarts, last = 0, 0
         for storage in self._storages:
             channels = {key for key, its in storage.channels.items() if _key(its) == _key(topic)}
@@ -139,9 +139,9 @@ class Recording:
                     restarts += 1
                 last = nanoseconds
                 # rosbag2 can compress each message on its own. No CDR message starts this way.
-                if raw[:4] == compression.ZSTD_MAGIC:
+                if raw.startswith(compression.ZSTD_MAGIC):
                     raw = compression.decompressed("zstd", raw)
-                yield restarts, nanoseconds, number, raw
+                yield restarts, nanoseconds / 1e9, number, topic, raw
 
     def decode(self, topic: Topic, raw: bytes) -> Any | None:
         """The message as an object, or None if it is damaged."""
