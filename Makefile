@@ -16,7 +16,7 @@ endif
 demo: .venv/installed
 	.venv/bin/swoba demo $(ARGS)
 
-test: .venv-$(DISTRO)/installed
+test: .venv-$(DISTRO)/generated
 	.venv-$(DISTRO)/bin/python -m pytest -n auto --dist worksteal $(ARGS)
 
 lint: .venv-lint/installed
@@ -44,6 +44,12 @@ JAZZY = rclpy rmw-fastrtps-cpp diagnostic-msgs geometry-msgs nav-msgs rosgraph-m
 	$(addprefix ros-jazzy-,$(GENERATORS) $(JAZZY))
 .venv-lint/installed: PACKAGES = -e . mypy ruff types-PyYAML
 .venv-accuracy/installed: PACKAGES = -e . gtsam python-ins
+
+.PRECIOUS: %/installed
+
+%/generated: %/installed test/processes/interfaces.py
+	$*/bin/python -m test.processes.interfaces
+	@touch $@
 
 %/installed: setup.py Makefile
 	$(PYTHON) -m venv $*

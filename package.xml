@@ -23,6 +23,7 @@
   <exec_depend>tf2_msgs</exec_depend>
 
   <!-- The launch files -->
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>robot_localization</exec_depend>

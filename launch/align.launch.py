@@ -3,6 +3,7 @@
 import os
 import sys
 
+from ament_index_python.packages import get_package_prefix
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
@@ -61,8 +62,10 @@ def processes(context):
     if "bag" not in given:
         return [aligner]
     choices = [f"--{name}={given[name]}" for name in TOPICS if name in given]
+    # After a pip install into a virtual environment, only its Python has the package.
+    python = os.path.join(get_package_prefix("swoba_ros"), "bin", "python3")
     player = Node(
-        executable=sys.executable,
+        executable=python if os.path.exists(python) else sys.executable,
         exec_name="player",
         arguments=["-m", "swoba_ros.cli.play", *choices, os.path.expanduser(given["bag"])],
         on_exit=on_exit,

@@ -70,12 +70,16 @@ class Inputs:
         for message, when in zip(messages, received, strict=True):
             if name == "fix":
                 self._pipeline.add_fix(message, when)
-            else:
+                continue
+            try:
                 self._pipeline.add_velocity(self._velocity_type, message, when)
+            except AttributeError:
+                # A version of the driver's message with other fields.
+                self._pipeline.unused["velocity_unreadable"] += 1
 
     def _follow_velocity_publisher(self) -> None:
         """Subscribe with the type that is being published, whenever that starts or changes."""
-        types = published_types(self._node, self._node.resolve_topic_name(TOPICS["velocity"]))
+        types = published_types(self._node, TOPICS["velocity"])
         if self._velocity_type in types:
             return
         for type_name in VELOCITY_TYPES:

@@ -72,13 +72,12 @@ def from_recording(
         types[name] = kind
 
     def messages() -> Iterator[Message]:
-        begin = next(recording.messages([choice.imu]))[0] + start
+        begin = next(recording.messages(choice.sensors))[0] + start
         for received, topic, raw in recording.messages(names):
             if received > begin + duration:
                 return
-            if names[topic] == TF_STATIC:
-                yield max(received, begin), TF_STATIC, recording.as_cdr(topic, raw)
-            elif received >= begin or not start:
-                yield received, names[topic], recording.as_cdr(topic, raw)
+            is_wanted = received >= begin or names[topic] == TF_STATIC
+            if is_wanted and (cdr := recording.as_cdr(topic, raw)):
+                yield max(received, begin), names[topic], cdr
 
     return Player(node, types), messages()

@@ -21,10 +21,8 @@ _MOST_SUGGESTIONS = 5
 
 
 def published_types(node: Node, topic: str) -> set[str]:
-    """The types in which other nodes publish a topic."""
-    own = node.get_namespace(), node.get_name()
-    publishers = node.get_publishers_info_by_topic(topic)
-    return {end.topic_type for end in publishers if (end.node_namespace, end.node_name) != own}
+    """The types in which one of the node's topics is being published."""
+    return {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
 
 
 def stopped_inputs(last_heard: Mapping[str, float], now: float) -> list[str]:
@@ -47,15 +45,15 @@ def silent_notice(node: Node, heard: Mapping[str, float]) -> Notice | None:
     for name in TOPICS:
         if name not in heard:
             topic = node.resolve_topic_name(TOPICS[name])
-            advice = _about_publisher(node, name, topic) or _other_topics(node, name, topic)
+            advice = _about_publisher(node, name) or _other_topics(node, name, topic)
             if advice or name == "imu" or not has_gnss:
                 advice = advice or "no topic of its type is published. Start the driver."
                 sentences.append(f"Nothing has come on {topic}: {advice}")
     return Notice("silent_topic", " ".join(sentences)) if sentences else None
 
 
-def _about_publisher(node: Node, name: str, topic: str) -> str:
-    types = sorted(published_types(node, topic))
+def _about_publisher(node: Node, name: str) -> str:
+    types = sorted(published_types(node, TOPICS[name]))
     usable = [type_name for type_name in types if type_name in _TYPES[name]]
     if not types:
         return ""
@@ -74,8 +72,9 @@ def _other_topics(node: Node, name: str, topic: str) -> str:
     others = sorted(
         other
         for other, types in node.get_topic_names_and_types()
-        if other != topic and set(types) & set(_TYPES[name])
-        for type_name in published_types(node, other) & set(_TYPES[name])
+        # An aligner's own output is an Imu message too.
+        if other != topic and node.count_publishers(other) and not other.endswith("/orientation")
+        for type_name in set(types) & set(_TYPES[name])
         if name != "velocity" or may_be_gnss_velocity(Topic(other, type_name))
     )[:_MOST_SUGGESTIONS]
     if not others:

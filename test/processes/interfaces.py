@@ -4,7 +4,6 @@
 """
 
 import os
-import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -41,9 +40,8 @@ ament_package()
 def packages():
     """The text of each .msg file, by package."""
     texts = {"tf2_msgs/TFMessage": "geometry_msgs/TransformStamped[] transforms"}
-    for type_name, (newest, *_) in DEFINITIONS.items():
-        parts = [type_name, *re.split(r"=+\nMSG: (\S+)\n", newest)]
-        texts.update(zip(parts[::2], parts[1::2], strict=True))
+    # One driver's package stands for all: each takes a quarter of a minute to build.
+    texts |= {name: forms[0] for name, forms in DEFINITIONS.items() if name.startswith("ublox")}
     files = defaultdict(dict)
     for type_name, text in texts.items():
         package, *_, name = type_name.split("/")

@@ -8,7 +8,7 @@ import pytest
 
 import test.processes.rig  # noqa: F401
 
-FOG_CAR = Path(__file__).parents[3] / "shared" / "recordings" / "fog_car"
+RECORDINGS = Path(__file__).parents[3] / "shared" / "recordings"
 
 
 def swoba(*arguments):
@@ -29,9 +29,9 @@ def test_the_demo_shows_the_sigma_falling_and_a_small_final_error(domain):
     assert abs(figure("truth: heading", done.stdout)) < 4 * figure("sigma:", done.stdout)
 
 
-@pytest.mark.skipif(not FOG_CAR.exists(), reason="needs the recordings in ../shared")
+@pytest.mark.skipif(not RECORDINGS.exists(), reason="needs the recordings in ../shared")
 def test_a_real_car_gives_the_same_through_the_node_as_offline(domain):
-    arguments = FOG_CAR, "-p", "imu.grade:=tactical", "-p", "refine:=false"
+    arguments = RECORDINGS / "fog_car", "-p", "imu.grade:=tactical", "-p", "refine:=false"
     done = swoba("demo", *arguments)
     assert done.returncode == 0, done.stderr
     offline = json.loads(swoba("align", *arguments, "--json").stdout)["current"]["rpy_deg"]
@@ -52,3 +52,11 @@ def test_a_parked_car_ends_with_the_reason(domain, tmp_path):
 def test_bad_input_gets_one_line(arguments):
     done = swoba("demo", *arguments)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+
+
+@pytest.mark.skipif(not RECORDINGS.exists(), reason="needs the recordings in ../shared")
+def test_a_ros_1_bag_with_fixes_alone_is_played_and_claims_no_heading(domain):
+    done = swoba("demo", RECORDINGS / "husky.bag", "--start", 100, "--duration", 10)
+    assert done.returncode == 1, done.stderr
+    assert " aligning " in done.stdout
+    assert "Not aligned" in done.stdout

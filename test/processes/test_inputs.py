@@ -115,16 +115,16 @@ def test_without_tf2_msgs_or_the_drivers_package_it_runs_and_says_what_to_instal
 
 def test_silent_topics_are_named_with_those_that_would_serve(start):
     robot = {
-        "/xsens/imu": Imu,
+        "/imu/data": Imu,
         "/ublox/fix_velocity": TwistStamped,
         "/cmd_vel": TwistStamped,
         "/imu/mag": Vector3Stamped,
         "/gps/fix": Twist,
     }
-    rig = start(types=robot)
+    rig = start("-r", "imu/data:=/imu/typo", types=robot)
     message = rig.warning(
         "silent_topic",
-        "Nothing has come on /imu/data: of the right type there is /xsens/imu. ",
+        "Nothing has come on /imu/typo: of the right type there is /imu/data. ",
         "velocity:=/ublox/fix_velocity",
         "/gps/fix: it carries geometry_msgs/msg/Twist. Choose a topic of type NavSatFix",
     )

@@ -8,6 +8,9 @@ import zipfile
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
+import yaml
+
 from swoba_ros.inputs.parameter_files import load
 from swoba_ros.settings import PARAMETERS, Settings
 
@@ -29,7 +32,7 @@ def test_the_configuration_shows_every_parameter_with_a_valid_example(tmp_path):
 
 def test_package_xml_names_each_ros_package_that_is_imported():
     sources = [*(ROOT / "swoba_ros").rglob("*.py"), *(ROOT / "launch").glob("*.py")]
-    pattern = r"(?m)^\s*(?:from|import) (rclpy|launch\w*|\w+_(?:msgs|srvs|interfaces))\b"
+    pattern = r"(?m)^\s*(?:from|import) (rclpy|ament\w+|launch\w*|\w+_(?:msgs|srvs|interfaces))\b"
     imported = {name for path in sources for name in re.findall(pattern, path.read_text())}
     declared = {item.text for item in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
     assert {"rclpy", "launch_ros"} <= imported <= declared
@@ -51,3 +54,16 @@ def test_a_wheel_holds_all_the_code_and_what_ros2_launch_looks_for(tmp_path):
     code = {str(file.relative_to(source)) for file in source.glob("swoba_ros/**/*.*")}
     shared = ["ament_index/resource_index/packages/swoba_ros", "swoba_ros/launch/align.launch.py"]
     assert code | {f"{data}/share/{name}" for name in shared} <= names
+
+
+def test_only_the_map_filter_takes_a_yaw_and_only_from_the_aligner():
+    sections = yaml.safe_load((ROOT / "config" / "localization.yaml").read_text())
+    yaw_sources = []
+    for title, section in sections.items():
+        parameters = section["ros__parameters"]
+        for name, value in parameters.items():
+            if name.endswith("_covariance"):
+                assert np.linalg.eigvalsh(np.reshape(value, (15, 15))).min() > 0
+            if name.endswith("_config") and np.reshape(value, (5, 3))[1, 2]:
+                yaw_sources.append((title, parameters[name.removesuffix("_config")]))
+    assert yaw_sources == [("/**/ekf_filter_node_map", "swoba/orientation")]
