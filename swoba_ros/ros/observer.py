@@ -67,5 +67,11 @@ class Observer:
         self._await_report(player, lambda: abs(player.now - self._report_times[0]) < 1e-6)
 
     def _await_report(self, player: Player, is_there: Callable[[], bool]) -> None:
-        # The node hears /clock best effort, and would wait for ever for a message that was lost.
-        self.wait_until(lambda: is_there() or player.set_clock(player.now))
+        def is_there_or_repeat() -> bool:
+            if is_there():
+                return True
+            # The node hears /clock best effort, and would wait for ever for a lost message.
+            player.set_clock(player.now)
+            return False
+
+        self.wait_until(is_there_or_repeat)
