@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from swoba_ros.analysis.replay import align, replay, samples_of
+from swoba_ros.analysis.replay import replay, samples_of
 from swoba_ros.errors import InputError
+from swoba_ros.grades import Grade
 from swoba_ros.inputs.samples import STAMP, Samples
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import FORMAT, ObaErrors, Result
+from swoba_ros.result import FORMAT, Estimate, Oba, ObaErrors, Result
 from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
 from swoba_ros.simulation import simulate
 
-AXES = ("east", "north", "up")
+# Of east, north and up.
+TILT, HEADING = slice(0, 2), slice(2, 3)
 _OTHER_WINDOWS_S = (2.0, 5.0, 10.0, 20.0, 40.0)
 _MOST_STEPS = 300
 
@@ -28,13 +30,23 @@ class Forecast:
 
     time_s: Array
     sigma_deg: Array
-    # When it first calls itself aligned; None if it does not.
-    aligned_s: float | None
+    # None if the heading never gets within the limit.
+    time_to_limit_s: float | None
 
     @classmethod
-    def of(cls, results: list[Result], start: float) -> Forecast:
+    def of_the_paper(cls, solutions: list[Oba], start: float, limit_deg: float) -> Forecast:
+        estimates = [oba.current for oba in solutions]
+        first = next((each for each in estimates if each.sigma_deg[2] < limit_deg), None)
+        return cls._of(estimates, first, start)
+
+    @classmethod
+    def of_the_aligner(cls, results: list[Result], start: float) -> Forecast:
+        """Here the limit is reached only once no rival heading fits."""
         estimates = [result.current for result in results if result.current]
-        first = results[-1].first_aligned
+        return cls._of(estimates, results[-1].first_aligned, start)
+
+    @classmethod
+    def _of(cls, estimates: list[Estimate], first: Estimate | None, start: float) -> Forecast:
         return cls(
             np.array([estimate.stamp - start for estimate in estimates]),
             np.reshape([estimate.sigma_deg for estimate in estimates], (-1, 3)),
@@ -45,7 +57,7 @@ class Forecast:
         return {
             "time_s": self.time_s.tolist(),
             "sigma_deg": self.sigma_deg.tolist(),
-            "aligned_s": self.aligned_s,
+            "time_to_limit_s": self.time_to_limit_s,
         }
 
 
@@ -54,14 +66,18 @@ class Budget:
     """Errors of the current attitude, about east, north and up, in degrees."""
 
     settings: Settings
-    time_s: Array
     # By source, from the paper's model. An offset is the RMS over the source's `*_sigma`.
     offset_deg: dict[str, Array]
     sigma_deg: dict[str, Array]
-    # The paper's estimator at the end, for each window's length.
+    # The paper's estimator, for each window's length.
     windows: dict[float, Forecast]
     # With sensor errors estimated too; None if `refine` is off.
     refined: Forecast | None
+    is_recorded: bool
+
+    @property
+    def time_s(self) -> Array:
+        return self.windows[self.settings.window].time_s
 
     @property
     def sources(self) -> dict[str, Array]:
@@ -84,20 +100,17 @@ class Budget:
             "total_deg": self.total_deg.tolist(),
             "dominant": {"tilt": self.dominant(TILT), "heading": self.dominant(HEADING)},
             "heading_limit_deg": self.settings.max_heading_sigma_deg,
-            "aligned_s": self.windows[self.settings.window].aligned_s,
+            "time_to_limit_s": self.windows[self.settings.window].time_to_limit_s,
             "windows": [
                 {
                     "window": window,
                     "total_deg": each.sigma_deg[-1].tolist(),
-                    "aligned_s": each.aligned_s,
+                    "time_to_limit_s": each.time_to_limit_s,
                 }
                 for window, each in self.windows.items()
             ],
             "refined": self.refined.as_dict() if self.refined else None,
         }
-
-
-TILT, HEADING = slice(0, 2), slice(2, 3)
 
 
 def for_scene(scene: str, duration: float, settings: Settings) -> Budget:
@@ -125,60 +138,71 @@ def for_scene(scene: str, duration: float, settings: Settings) -> Budget:
         accelerometer_noise_density=1e-8,
     )
     told = replace(settings, gnss_velocity_sigma=settings.gnss_velocity_sigma or (0.1, 0.1, 0.1))
-    return _budget(samples_of(drive), told)
+    samples, told = samples_of(drive), _with_a_grade(told)
+    refined = _history(samples, told) if settings.refine else None
+    return _budget(samples, told, refined, is_recorded=False)
 
 
 def for_recording(samples: Samples, settings: Settings) -> Budget:
-    """The recording's own biases and latency are taken off first, to leave its motion."""
-    own_imu = {
-        name: None
-        for name in vars(settings)
-        if name.startswith("imu_") and name.endswith(("density", "walk", "sigma"))
-    }
-    own: dict[str, Any] = {**own_imu, "imu_grade": "auto", "refine": True}
-    refinement = align(samples, replace(settings, **own)).refinement
-    if refinement:
-        found = refinement.sensors
+    """The recording's own biases and latency are taken off first, to leave its motion.
+
+    The refinement adapts to the readings, so its forecast is for the recording's own IMU.
+    """
+    unset: dict[str, Any] = {f"imu_{item.name}": None for item in fields(Grade)}
+    refined = _history(samples, replace(settings, imu_grade="auto", refine=True, **unset))
+    if refinement := refined[-1].refinement:
         settings = replace(
             settings,
-            imu_gyroscope_bias=tuple(found.gyroscope_bias),
-            imu_accelerometer_bias=tuple(found.accelerometer_bias),
-            gnss_time_offset=found.time_offset,
+            imu_gyroscope_bias=tuple(refinement.sensors.gyroscope_bias.clip(-1, 1)),
+            imu_accelerometer_bias=tuple(refinement.sensors.accelerometer_bias.clip(-10, 10)),
+            gnss_time_offset=refinement.sensors.time_offset,
         )
-    return _budget(samples, settings)
+    settings = _with_a_grade(settings)
+    return _budget(samples, settings, refined if settings.refine else None, is_recorded=True)
 
 
-def _budget(samples: Samples, settings: Settings) -> Budget:
-    if settings.imu_grade == "auto":
-        settings = replace(settings, imu_grade="consumer")
+def _with_a_grade(settings: Settings) -> Settings:
+    return replace(settings, imu_grade="consumer") if settings.imu_grade == "auto" else settings
+
+
+def _history(samples: Samples, settings: Settings) -> list[Result]:
+    return list(replay(samples, settings, math.ceil(np.ptp(samples.imu[:, STAMP]) / _MOST_STEPS)))
+
+
+def _budget(
+    samples: Samples, settings: Settings, refined: list[Result] | None, is_recorded: bool
+) -> Budget:
     start, duration = samples.imu[0, STAMP], np.ptp(samples.imu[:, STAMP])
-    step_s = math.ceil(duration / _MOST_STEPS)
-    alone = replace(settings, refine=False)
-    results = list(replay(samples, alone, step_s))
-    # One window alone gives one vector, and no attitude.
-    after = start + settings.window + step_s / 2
-    solutions = [each.oba for each in results if each.oba and each.oba.current.stamp > after]
-    if not solutions:
+    lengths = {window for window in _OTHER_WINDOWS_S if window <= duration / 2} | {settings.window}
+    solutions = {
+        window: _solutions(samples, replace(settings, refine=False, window=window))
+        for window in sorted(lengths)
+    }
+    if not (chosen := solutions[settings.window]):
         raise InputError(
             f"these {duration:.0f} s hold too few windows of {settings.window:g} s with IMU and "
             "GNSS; give more of the motion, or a shorter window"
         )
-    model = SensorModel.from_settings(settings)
-    offsets = [_offsets(oba.current_errors, model) for oba in solutions]
-    sigmas = [_sigmas(oba.current_errors) for oba in solutions]
-    windows = {
-        window: Forecast.of([align(samples, replace(alone, window=window))], start)
-        for window in sorted({*_OTHER_WINDOWS_S, settings.window})
-        if window <= duration / 2 or window == settings.window
-    }
+    model, limit_deg = SensorModel.from_settings(settings), settings.max_heading_sigma_deg
     return Budget(
-        settings,
-        np.array([oba.current.stamp - start for oba in solutions]),
-        _over_time(offsets),
-        _over_time(sigmas),
-        {window: each for window, each in windows.items() if len(each.time_s)},
-        Forecast.of(list(replay(samples, settings, step_s)), start) if settings.refine else None,
+        settings=settings,
+        offset_deg=_over_time([_offsets(oba.current_errors, model) for oba in chosen]),
+        sigma_deg=_over_time([_sigmas(oba.current_errors) for oba in chosen]),
+        windows={
+            window: Forecast.of_the_paper(each, start, limit_deg)
+            for window, each in solutions.items()
+            if each
+        },
+        refined=Forecast.of_the_aligner(refined, start) if refined else None,
+        is_recorded=is_recorded,
     )
+
+
+def _solutions(samples: Samples, settings: Settings) -> list[Oba]:
+    # One window alone gives one vector, and no attitude.
+    after = samples.imu[0, STAMP] + settings.window + 0.5
+    solutions = (result.oba for result in _history(samples, settings))
+    return [oba for oba in solutions if oba and oba.current.stamp > after]
 
 
 def _offsets(errors: ObaErrors, model: SensorModel) -> dict[str, Array]:

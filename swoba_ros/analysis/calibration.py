@@ -13,6 +13,8 @@ import numpy as np
 from swoba_ros.analysis import allan
 from swoba_ros.analysis.replay import in_si_units, replay
 from swoba_ros.analysis.rest import SHORTEST_REST_S, stretches_at_rest
+from swoba_ros.errors import InputError
+from swoba_ros.inputs.replay import Progress
 from swoba_ros.inputs.samples import STAMP, Samples
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
@@ -25,6 +27,9 @@ _COLUMNS = {"gyroscope": slice(1, 4), "accelerometer": slice(4, 7)}
 _SHORTEST_FOR_DRIFT_S = 300.0
 # The recording shows a value if it at least halves that value's sigma.
 _SHOWN = 0.5
+_INTERVAL_S = 10.0
+# With these faults the noise at rest would be wrong too.
+_WRONG_UNITS = ("gyro_units", "accel_units")
 
 
 @dataclass(frozen=True)
@@ -57,13 +62,15 @@ RANDOM_WALKS = tuple(f"imu.{sensor}_random_walk" for sensor in _COLUMNS)
 Findings = dict[str, Measured | str]
 
 
-def calibrate(samples: Samples, settings: Settings) -> Calibration:
+def calibrate(
+    samples: Samples, settings: Settings, progress: Progress = lambda share: None
+) -> Calibration:
     stretches = stretches_at_rest(in_si_units(samples, settings), settings.gnss_time_offset)
     rest_s = float(sum(rows[-1, STAMP] - rows[0, STAMP] for rows in stretches))
     findings = _noise(stretches)
     at_rest = _sorted(rest_s, findings)
     settings = at_rest.applied_to(replace(settings, refine=True), *NOISE_DENSITIES, *RANDOM_WALKS)
-    findings |= _in_motion(samples, settings)
+    findings |= _in_motion(samples, settings, progress)
     if stretches and isinstance(findings["imu.gyroscope_bias"], str):
         findings["imu.gyroscope_bias"] = _gyroscope_bias(stretches, settings)
     return _sorted(rest_s, findings)
@@ -82,6 +89,12 @@ def _noise(stretches: list[Array]) -> Findings:
         reason = f"it never stands still for {SHORTEST_REST_S + 2:.0f} s; record a minute at rest"
         return dict.fromkeys(NOISE_DENSITIES + RANDOM_WALKS, reason)
     longest = max(stretches, key=len)
+    gravity = np.linalg.norm(longest[:, _COLUMNS["accelerometer"]].mean(axis=0))
+    if not 0.5 < gravity / earth.STANDARD_GRAVITY < 2:
+        raise InputError(
+            f"at rest the accelerometer reads {gravity:.2f} m/s^2, not 9.8; check "
+            "imu.accelerometer_unit, and that the driver leaves gravity in"
+        )
     longest_s = longest[-1, STAMP] - longest[0, STAMP]
     rate_hz = (len(longest) - 1) / longest_s
     densities: Findings = {}
@@ -113,7 +126,7 @@ def _gyroscope_bias(stretches: list[Array], settings: Settings) -> Measured | st
     return found or "at rest it cannot be told from the Earth's rate; record some turns"
 
 
-def _in_motion(samples: Samples, settings: Settings) -> Findings:
+def _in_motion(samples: Samples, settings: Settings, progress: Progress) -> Findings:
     """The aligner's estimates at the last moment at which it was aligned."""
     model = SensorModel.from_settings(settings)
     assumed = {
@@ -124,8 +137,11 @@ def _in_motion(samples: Samples, settings: Settings) -> Findings:
     }
     aligned: list[Refinement] = []
     reason = None
-    for result in replay(samples, settings, interval_s=10.0):
+    for step, result in enumerate(replay(samples, settings, _INTERVAL_S)):
+        progress(step * _INTERVAL_S / (samples.imu[-1, STAMP] - samples.imu[0, STAMP]))
         reason = result.reason
+        if reason and reason.code in _WRONG_UNITS and not aligned:
+            raise InputError(reason.message)
         if result.state == "aligned" and result.refinement:
             aligned.append(result.refinement)
     if not aligned:

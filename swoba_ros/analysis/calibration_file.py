@@ -42,12 +42,8 @@ def parameter_file(
 
 
 def _entry(name: str, measured: Measured, rest_s: float, keep_biases: bool) -> Entry:
-    unit, value, sigma, shown = (
-        PARAMETERS[name].unit,
-        measured.value,
-        measured.sigma,
-        measured.shown,
-    )
+    unit = PARAMETERS[name].unit
+    value, sigma, shown = measured.value, measured.sigma, measured.shown
     if name in NOISE_DENSITIES + RANDOM_WALKS:
         comment = f"In {unit}, by Allan deviation over {rest_s:.0f} s at rest."
         return f"{comment} Sigma: {_short(sigma, 2)}.", {name: _rounded(value, 4)}
@@ -66,9 +62,8 @@ def _entry(name: str, measured: Measured, rest_s: float, keep_biases: bool) -> E
         comment += f" The recording does not show {hidden}, where what was assumed still stands."
     if name.startswith("imu."):
         comment += " Good only until the IMU is next powered up."
-    # Decimals, not digits: a time offset may be years.
-    exact = np.round(value, 10 if name.startswith("imu.") else 4)
-    value = _rounded(exact, 5) if name.startswith("imu.") else exact
+    # Decimals for the installation, not digits: a time offset may be years.
+    value = _rounded(value, 5) if name.startswith("imu.") else np.round(value, 4)
     return comment, {name: value, f"{name}_sigma": _rounded(sigma, 2)}
 
 

@@ -111,7 +111,9 @@ def field(segments: list[Segment]) -> Figure:
 def budget(budget: Budget) -> Figure:
     figure = Figure(figsize=(13, 4.8), constrained_layout=True)
     figure.suptitle("Predicted error of the current attitude, one sigma")
-    heading, tilt, windows = figure.subplots(1, 3, gridspec_kw={"width_ratios": [3, 3, 2]})
+    layout = [["heading", "tilt", "windows"], ["legend"] * 3]
+    shares = {"width_ratios": [3, 3, 2], "height_ratios": [9, 1]}
+    heading, tilt, windows, legend = figure.subplot_mosaic(layout, gridspec_kw=shares).values()  # type: ignore[arg-type]
     for panel, title, axes in (heading, "heading", HEADING), (tilt, "tilt", TILT):
         total = np.linalg.norm(budget.total_deg[:, axes], axis=1)
         panel.plot(budget.time_s, total, color="black", linewidth=3, label="the paper's estimator")
@@ -123,17 +125,23 @@ def budget(budget: Budget) -> Figure:
                 "-" if name in budget.offset_deg else "--",
                 label=in_words(name),
             )
-        lowest = total.min()
+        lowest, highest = total.min(), total.max()
         if budget.refined and len(budget.refined.time_s):
             refined = np.linalg.norm(budget.refined.sigma_deg[:, axes], axis=1)
             panel.plot(
-                budget.refined.time_s, refined, ":", color="black", linewidth=2, label="refined"
+                budget.refined.time_s,
+                refined,
+                ":",
+                color="black",
+                linewidth=2,
+                label="refined, on its own IMU" if budget.is_recorded else "refined",
             )
-            lowest = min(lowest, refined.min())
+            lowest, highest = min(lowest, refined.min()), max(highest, refined[-1])
         panel.set(title=title, xlabel="time, s", ylabel="deg", yscale="log")
-        panel.set_ylim(lowest / 100, max(min(3 * total.max(), 360), lowest))
+        panel.set_ylim(lowest / 100, max(min(3 * highest, 360), lowest))
     heading.axhline(budget.settings.max_heading_sigma_deg, color="gray", label="heading limit")
-    figure.legend(*heading.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    legend.legend(*heading.get_legend_handles_labels(), loc="center", ncol=5)
+    legend.axis("off")
 
     final = [forecast.sigma_deg[-1, 2] for forecast in budget.windows.values()]
     windows.bar_label(

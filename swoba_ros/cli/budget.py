@@ -66,8 +66,8 @@ def _degrees(value: float) -> str:
     return "> 180" if value > 180 else f"{value:.3g}" if value >= 1e-4 else "0"
 
 
-def _when(aligned_s: float | None) -> str:
-    return "never" if aligned_s is None else f"{aligned_s:.1f} s"
+def _when(time_to_limit_s: float | None) -> str:
+    return "never" if time_to_limit_s is None else f"{time_to_limit_s:.0f} s"
 
 
 def _print_sources(budget: Budget, title: str, axes: slice) -> None:
@@ -99,9 +99,9 @@ def _print(budget: Budget) -> None:
     _print_sources(budget, "Tilt", TILT)
     print_table(
         f"The paper's estimator at {budget.time_s[-1]:.0f} s, by window length",
-        ("window, s", "east, deg", "north, deg", "heading, deg", "aligned"),
+        ("window, s", "east, deg", "north, deg", "heading, deg", "time to the limit"),
         [
-            [f"{window:g}", *map(_degrees, each.sigma_deg[-1]), _when(each.aligned_s)]
+            [f"{window:g}", *map(_degrees, each.sigma_deg[-1]), _when(each.time_to_limit_s)]
             for window, each in budget.windows.items()
         ],
     )
@@ -109,13 +109,15 @@ def _print(budget: Budget) -> None:
     heading, tilt = (budget.dominant(axes).replace("_", " ") for axes in (HEADING, TILT))
     print(f"Grade: {settings.imu_grade}, where a parameter does not say otherwise.")
     print(f"Largest at the end: {heading} in heading, {tilt} in tilt.")
-    refined = f"; refined, {_when(budget.refined.aligned_s)}" if budget.refined else ""
+    refined = f"; refined, {_when(budget.refined.time_to_limit_s)}" if budget.refined else ""
     alone = budget.windows[settings.window]
-    is_lost = alone.aligned_s and alone.sigma_deg[-1, 2] > settings.max_heading_sigma_deg
+    is_lost = alone.time_to_limit_s and alone.sigma_deg[-1, 2] > settings.max_heading_sigma_deg
     print(
         f"Time to a heading within {settings.max_heading_sigma_deg:g} deg: the paper's estimator, "
-        f"{_when(alone.aligned_s)}{' (but it ends outside)' if is_lost else ''}{refined}."
+        f"{_when(alone.time_to_limit_s)}{' (but it ends outside)' if is_lost else ''}{refined}."
     )
+    if budget.refined and budget.is_recorded:
+        print("The refined figures are for the recording's own IMU, whatever the grade.")
 
 
 def main(argv: list[str]) -> int:

@@ -47,7 +47,8 @@ def main(argv: list[str]) -> int:
         samples, settings = load(
             options.selection_from(arguments, arguments.bag), settings, progress
         )
-    calibration = calibrate(samples, settings)
+    with progress_bar("Calibrating") as progress:
+        calibration = calibrate(samples, settings, progress)
     if not calibration.found:
         reasons = "; and ".join(dict.fromkeys(calibration.left_out.values()))
         print(printable(f"swoba: {arguments.bag} shows nothing, as {reasons}"), file=sys.stderr)

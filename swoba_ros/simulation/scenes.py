@@ -70,10 +70,12 @@ def car(time: Array) -> Course:
     return on_wheels(speed, yaw, wave(time, 0.02, 19, 2.0), wave(time, 0.015, 7.7))
 
 
-def commute(time: Array) -> Course:
-    """A car stands for a minute and then drives as `car` does: a recording to calibrate from."""
-    velocity, attitude = car(ramp(time, 62))
-    return velocity * step(time, 60, 7)[:, None], attitude
+def slalom(time: Array) -> Course:
+    """A drive to calibrate from: a minute at rest, then tight turns and braking in a car park."""
+    clock = ramp(time, 61)
+    speed = step(time, 60, 4) * (4.5 + wave(clock, 2, 9.7))
+    yaw = wave(clock, 1.5, 29) + wave(clock, 0.45, 7.1)
+    return on_wheels(speed, yaw, wave(clock, 0.02, 9.7, 1.0), wave(clock, 0.03, 7.1, 1.0))
 
 
 def pullaway(time: Array) -> Course:
@@ -147,7 +149,7 @@ def cruise(time: Array) -> Course:
 SCENES: dict[str, Scene] = {
     scene.__name__: scene
     for scene in (
-        *(straight, figure8, car, commute, pullaway, reversing, rover),
+        *(straight, figure8, car, slalom, pullaway, reversing, rover),
         *(pivot, boat, drone, circle, still, cruise),
     )
 }

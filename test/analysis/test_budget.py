@@ -35,7 +35,7 @@ def test_the_refined_forecast_follows_the_bound():
     found = budget.for_scene("car", 30, Settings(imu_grade="consumer"))
     least = bound("car", Setup(duration=30, heading_deg=90, velocity_sigma=0.1), 0.5, 0.2)
     assert found.refined.sigma_deg[-1, 2] == pytest.approx(least.heading_deg(30), rel=0.25)
-    assert found.refined.aligned_s == pytest.approx(least.time_to(2), abs=3)
+    assert found.refined.time_to_limit_s == pytest.approx(least.time_to(2), abs=3)
     assert found.dominant(budget.HEADING) == "gyroscope_bias"
 
 

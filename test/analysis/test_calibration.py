@@ -6,6 +6,7 @@ import pytest
 from swoba_ros import Settings
 from swoba_ros.analysis.calibration import calibrate
 from swoba_ros.analysis.replay import samples_of
+from swoba_ros.errors import InputError
 from swoba_ros.grades import GRADES
 from swoba_ros.inputs.samples import table
 from swoba_ros.simulation import simulate
@@ -17,7 +18,7 @@ def imu_alone(drive):
     return replace(samples_of(drive), velocities=table(), fixes=table())
 
 
-def test_a_commute_gives_the_sensors_errors_within_their_sigmas():
+def test_a_slalom_gives_the_sensors_errors_within_their_sigmas():
     densities = {
         "gyroscope_noise_density": (1e-4, 2e-4, 4e-4),
         "accelerometer_noise_density": (3e-3, 2e-3, 1e-3),
@@ -27,7 +28,7 @@ def test_a_commute_gives_the_sensors_errors_within_their_sigmas():
         "gnss_delay": 0.31,
         "mounting_rpy_deg": (180, 0, 90),
     }
-    drive = simulate("commute", duration=240, seed=4, **densities, **installation)
+    drive = simulate("slalom", duration=240, seed=4, **densities, **installation)
     found = calibrate(samples_of(drive), Settings(imu_mounting_rpy_deg=(180, 0, 90))).found
     for name, density in densities.items():
         assert found[f"imu.{name}"].value == pytest.approx(density, rel=0.1)
@@ -74,6 +75,20 @@ def test_a_driver_in_degrees_and_g_gives_values_in_si_units():
     for name in "gyroscope_noise_density", "accelerometer_noise_density":
         assert found[f"imu.{name}"].value == pytest.approx([getattr(CONSUMER, name)] * 3, rel=0.1)
     assert found["imu.gyroscope_bias"].value == pytest.approx(drive.gyroscope_bias, abs=3e-4)
+
+
+def test_readings_in_g_are_named_and_not_calibrated():
+    samples = imu_alone(simulate("still", duration=10))
+    samples.imu[:, 4:] /= 9.80665
+    with pytest.raises(InputError, match="accelerometer_unit"):
+        calibrate(samples, Settings())
+
+
+def test_rates_in_degrees_are_named_and_not_calibrated():
+    samples = samples_of(simulate("slalom", duration=90, grade="tactical"))
+    samples.imu[:, 1:4] *= 180 / np.pi
+    with pytest.raises(InputError, match="gyroscope_unit"):
+        calibrate(samples, Settings())
 
 
 def test_a_simulator_without_noise_gets_no_noise_density_of_zero():

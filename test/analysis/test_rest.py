@@ -19,7 +19,7 @@ def spans(samples):
 @pytest.mark.parametrize("missing", WITHOUT)
 @pytest.mark.parametrize("grade", ["consumer", "navigation"])
 def test_a_parked_car_is_at_rest_until_it_leaves(grade, missing):
-    samples = samples_of(simulate("commute", duration=120, grade=grade))
+    samples = samples_of(simulate("slalom", duration=120, grade=grade))
     found = spans(replace(samples, **WITHOUT[missing]))
     assert sum(end - start for start, end in found) > 52
     assert found[-1][1] < 60

@@ -31,7 +31,7 @@ def parameters_in(text):
 
 def test_the_file_makes_other_drives_align_sooner(tmp_path, capsys):
     file = tmp_path / "robot.yaml"
-    bag = recorded(tmp_path / "commute", "commute", 150, *INSTALLATION)
+    bag = recorded(tmp_path / "slalom", "slalom", 150, *INSTALLATION)
     assert main(["calibrate", bag, "-o", str(file)]) == 0
     parameters = parameter_files.load([file], [])
     assert "imu.gyroscope_bias" not in parameters
@@ -88,7 +88,7 @@ def test_names_stay_text_and_given_parameters_are_kept(parked, capsys):
     main(["calibrate", parked, "-p", "base_frame:='a: [b #c'", "-p", "gnss.velocity_sigma:=1e-5"])
     parameters = parameters_in(capsys.readouterr().out)
     assert parameters["base_frame"] == "a: [b #c"
-    assert parameters["gnss.velocity_sigma"] == [1e-5] * 3
+    assert parameters["gnss.velocity_sigma"] == 1e-5
     assert "refine" not in parameters
 
 
