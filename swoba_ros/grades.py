@@ -26,9 +26,9 @@ def _from_data_sheet(
     return Grade(
         gyroscope_noise_density=math.radians(arw_deg_root_h) / 60,
         accelerometer_noise_density=vrw_m_s_root_h / 60,
-        # In an hour a bias wanders by about 6% of its spread between power-ups.
-        gyroscope_random_walk=gyroscope_bias * 1e-3,
-        accelerometer_random_walk=accelerometer_bias * 1e-3,
+        # In an hour a bias wanders by about 2% of its spread between power-ups.
+        gyroscope_random_walk=gyroscope_bias * 3e-4,
+        accelerometer_random_walk=accelerometer_bias * 3e-4,
         gyroscope_bias_sigma=gyroscope_bias,
         accelerometer_bias_sigma=accelerometer_bias,
     )

@@ -114,10 +114,14 @@ def _pause_s(
 ) -> float:
     """Steps come often only while the moment of alignment may be near."""
     if reason:
-        far = verdict.heading_sigma_deg > 4 * settings.max_heading_sigma_deg
-        return 0.95 if far and verdict.estimate else 0.35
+        if verdict.estimate is None:
+            return 0.35 if refiner else min(0.95, settings.window)
+        excess = verdict.heading_sigma_deg / settings.max_heading_sigma_deg
+        return 0.35 if excess < 4 and not verdict.objection else 0.95
     if refiner and not refiner.prior:
         return 1.95
+    if refiner is None:
+        return 2 * TRACKING_WINDOW_S
     return TRACKING_WINDOW_S - (
         refiner.trajectory.length_s if refiner and refiner.trajectory else 0
     )

@@ -35,19 +35,20 @@ class Trials:
     def __init__(
         self, timeline: Timeline, stamp: float, settings: Settings, offset_so_far: float
     ) -> None:
-        self._offset_so_far = (
-            offset_so_far if abs(offset_so_far) < summary.LARGEST_TIME_OFFSET_S else 0.0
-        )
-        self._timeline, self._stamp, self._time_offset = timeline, stamp, settings.gnss_time_offset
+        self._timeline, self._stamp, self._settings = timeline, stamp, settings
+        self._offset_so_far = offset_so_far * (abs(offset_so_far) < summary.LARGEST_TIME_OFFSET_S)
+
+    @cached_property
+    def _window(self) -> Window:
         # The stated grade may be wrong as well, so the trials assume little.
         lenient = Settings(
-            imu_mounting_rpy_deg=settings.imu_mounting_rpy_deg,
-            gnss_lever_arm=settings.gnss_lever_arm,
+            imu_mounting_rpy_deg=self._settings.imu_mounting_rpy_deg,
+            gnss_lever_arm=self._settings.gnss_lever_arm,
             gnss_lever_arm_sigma=(0.5, 0.5, 0.5),
         )
-        epochs = _horizontal(timeline.epochs.between(stamp - SPAN_S, stamp))
-        self._window = Window(
-            lenient, SensorModel.from_settings(lenient), timeline.chain, epochs, epochs
+        epochs = _horizontal(self._timeline.epochs.between(self._stamp - SPAN_S, self._stamp))
+        return Window(
+            lenient, SensorModel.from_settings(lenient), self._timeline.chain, epochs, epochs
         )
 
     def mirror(self, mistake: Notice) -> Finding | None:
@@ -99,7 +100,10 @@ class Trials:
         offset += undone.trajectory.states[-1, state.TIME_OFFSET] if undone else 0.0
         as_given = _fit(replace(self._window, epochs=epochs), self._offset_so_far)
         finding = _compare(
-            mistakes.clock_offset(self._time_offset + offset), as_given, undone, window
+            mistakes.clock_offset(self._settings.gnss_time_offset + offset),
+            as_given,
+            undone,
+            window,
         )
         if finding.outcome is Outcome.PROVEN and abs(offset) < summary.LARGEST_TIME_OFFSET_S:
             return replace(finding, outcome=Outcome.SUSPECTED)  # The refinement will find it.

@@ -41,6 +41,14 @@ def to_rotation_vector(matrix: Array) -> Array:
     return Rotation.from_matrix(matrix).as_rotvec()
 
 
+def small_rotation_vector(matrix: Array) -> Array:
+    """As `to_rotation_vector`, and far quicker, for turns well short of a half."""
+    flat = matrix.reshape(*matrix.shape[:-2], 9)
+    sine, cosine = flat @ _GENERATORS.T / 2, (flat[..., ::4].sum(axis=-1, keepdims=True) - 1) / 2
+    size = np.sqrt((sine**2).sum(axis=-1, keepdims=True) + 1e-300)
+    return sine * np.arctan2(size, cosine) / size
+
+
 def about_up(angle: float) -> Array:
     return from_rotation_vector(np.array([0.0, 0.0, angle]))
 

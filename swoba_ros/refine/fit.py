@@ -17,7 +17,7 @@ from swoba_ros.refine.window import Linearized, Window
 # With more rows than this share wrong, they are not outliers: the noise is higher.
 _MOST_OUTLIERS = 0.25
 _IGNORED_VARIANCE = 1e8
-_LINEAR_TILT = 0.15
+_LINEAR_ANGLE = 0.15
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Fit:
     def has_settled(self) -> bool:
         """Whether another step would change nothing that matters."""
         variance = max(self.covariance[state.HEADING, state.HEADING], 0) + self.rival_variance
-        if self.tilt_step >= _LINEAR_TILT:
+        if self.tilt_step >= _LINEAR_ANGLE:
             return False
         if variance > np.radians(10) ** 2:
             return self.level_rise < 4
@@ -87,20 +87,23 @@ def _improved(window: Window, trajectory: Trajectory, levels: Levels) -> Fit:
     pulls = solution.pulls(choice.blend, choice.parameters)
     values = solution.noise_values(pulls)
     errors = solution.errors(choice.blend, choice.parameters, values)
-
-    evidence = learning.evidence(solution, pulls, values, sources, levels)
-    priors = (
-        levels.value[PRIORS] if window.prior else learning.prior_levels(solution, choice, levels)
-    )
-    learned = levels.learned(evidence, learning.expected(here, at_rest, samples, levels), priors)
-    # After a long stride the residuals tell of the linearization more than of the sensors.
     tilt_step = float(np.abs(errors[:, :2]).max())
-    learned = learned if tilt_step < _LINEAR_TILT else levels
+
+    evidence = learning.evidence(solution, pulls, values, sources, levels, bool(window.prior))
+    priors = levels.value[PRIORS]
+    if not window.prior and abs(choice.turn) < _LINEAR_ANGLE:
+        priors = learning.prior_levels(solution, levels)
+    # After a long stride the residuals tell of the linearization more than of the sensors.
+    learned = levels
+    if tilt_step < _LINEAR_ANGLE:
+        learned = levels.learned(
+            evidence, learning.expected(here, at_rest, samples, levels), priors
+        )
     matters = (evidence.leverage > 0.3) | np.isin(np.arange(len(learned.value)), PRIORS)
     turning = np.eye(state.SIZE)
     turning[state.MOTION, state.MOTION] = np.kron(np.eye(3), about_up(choice.turn))
     return Fit(
-        trajectory=trajectory.corrected(errors, choice.turn),
+        trajectory=trajectory.corrected(errors / max(tilt_step, 1), choice.turn),
         covariance=turning @ solution.end_covariance() @ turning.T,
         rival_variance=choice.rival_variance,
         levels=learned,

@@ -7,7 +7,6 @@ import numpy as np
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import gnss, noise
 from swoba_ros.refine.levels import COUNT, PRIORS, Evidence, Levels, Source
-from swoba_ros.refine.rivals import Choice
 from swoba_ros.refine.smoother import Solution
 from swoba_ros.refine.window import Linearized
 
@@ -26,23 +25,35 @@ _HIGH_END = 0.85
 
 
 def evidence(
-    solution: Solution, pulls: Array, noise_values: Array, noise_sources: Array, levels: Levels
+    solution: Solution,
+    pulls: Array,
+    noise_values: Array,
+    noise_sources: Array,
+    levels: Levels,
+    is_tracking: bool,
 ) -> Evidence:
     """Each source's energy and leverage, from the process noise and from the rows."""
     rows = solution.rows
-    source = np.concatenate([noise_sources.ravel(), rows.source])
+    source = [noise_sources.ravel(), rows.source]
     energy = [noise_values.ravel() ** 2, pulls**2 * rows.variance]
     leverage = [
         solution.noise_leverage().ravel(),
         solution.pull_covariance.diagonal() * rows.variance,
     ]
+    if is_tracking:
+        # A drift is too slow to show within one window. It shows as a prior that is off.
+        count = len(noise.CARRIED_SOURCES)
+        source.append(noise.CARRIED_SOURCES)
+        energy.append(solution.parameters[:count, 0] ** 2)
+        leverage.append(1 - (solution.parameter_root[:count] ** 2).sum(axis=1))
+    sources = np.concatenate(source)
     return Evidence(
-        np.bincount(source, np.concatenate(energy), COUNT) * levels.value,
-        np.bincount(source, np.concatenate(leverage), COUNT),
+        np.bincount(sources, np.concatenate(energy), COUNT) * levels.value,
+        np.bincount(sources, np.concatenate(leverage), COUNT),
     )
 
 
-def prior_levels(solution: Solution, choice: Choice, levels: Levels) -> Array:
+def prior_levels(solution: Solution, levels: Levels) -> Array:
     """The level of each of the cold PRIORS.
 
     A prior shows a few values at most, and they may all be small by chance. So its likelihood is
@@ -53,7 +64,7 @@ def prior_levels(solution: Solution, choice: Choice, levels: Levels) -> Array:
         part = source == noise.PRIOR_SOURCES
         left, axes = np.linalg.eigh(solution.parameter_root[part] @ solution.parameter_root[part].T)
         left = np.clip(left, 1e-18, 1)
-        squares = np.minimum((choice.parameters[part] @ axes) ** 2, 400 * (1 - left))
+        squares = (solution.parameters[part, 0] @ axes) ** 2
         candidates = np.maximum(centres[source] * _CANDIDATES, levels.floor[source])
         ratio = candidates[:, None] / levels.value[source]
         spread = left + ratio * (1 - left)

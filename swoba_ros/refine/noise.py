@@ -15,11 +15,11 @@ from swoba_ros.refine.window import Linearized
 # Wide enough to say nothing.
 _ANY_ATTITUDE = (1.0, 1.0, np.pi / np.sqrt(3))
 _ANY_VELOCITY = 300.0
-ANY_POSITION = 3000.0
+_ANY_POSITION = 3000.0
 # Roll, pitch and yaw. Driving straight never shows the roll.
 _MOUNTING_SIGMA = np.radians([2.0, 5.0, 5.0])
 _AXLE_SIGMA_M = 1.0
-_CONSUMER_SCALE_SIGMA = 0.003
+_CONSUMER_SCALE_SIGMA = 0.001
 # Seconds per root second, for each second of gnss.time_offset_sigma.
 _CLOCK_WALK = 0.005
 # Fix errors wander: metres per root second, for each metre of their sigma.
@@ -34,12 +34,29 @@ PRIOR_SOURCES[state.LEVER_ARM] = Source.LEVER_ARM
 PRIOR_SOURCES[state.TIME_OFFSET] = Source.TIME_OFFSET
 PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
 
+# The first parameters of a carried prior, and the sources whose drift they have built up.
+_CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]
+CARRIED_SOURCES = np.repeat([Source.GYRO_WALK, Source.ACCEL_WALK, Source.CLOCK_WALK], (3, 3, 1))
+
+
+def carried_prior(last: Trajectory, covariance: Array) -> Prior:
+    """One window's result as the next one's prior. The position starts anew from its first fix."""
+    states, covariance = last.states.copy(), covariance.copy()
+    states[:, state.POSITION] = covariance[state.POSITION] = covariance[:, state.POSITION] = 0.0
+    covariance[state.POSITION, state.POSITION] = _ANY_POSITION**2 * IDENTITY
+    # Through the correlations, as the variances differ by many orders and some are zero.
+    sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-40))
+    variances, axes = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1))
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    root = sigma[:, None] * root @ np.linalg.qr(root[_CARRIED_FIRST].T, mode="complete")[0]
+    return Prior(Trajectory(last.stamps, last.enu_from_imu, states), root)
+
 
 def cold_prior(here: Linearized, levels: Levels) -> Prior:
     """The sensors as the settings give them, and nothing on the motion."""
     settings, sensors, first = here.window.settings, here.window.sensors, here.trajectory[:1]
     sigma = np.zeros(state.SIZE)
-    sigma[state.MOTION] = [*_ANY_ATTITUDE, *[_ANY_VELOCITY] * 3, *[ANY_POSITION] * 3]
+    sigma[state.MOTION] = [*_ANY_ATTITUDE, *[_ANY_VELOCITY] * 3, *[_ANY_POSITION] * 3]
     sigma[state.GYRO_BIAS] = sensors.gyroscope_bias_sigma
     sigma[state.ACCEL_BIAS] = sensors.accelerometer_bias_sigma
     sigma[state.LEVER_ARM] = sensors.lever_arm_sigma_base

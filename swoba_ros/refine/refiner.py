@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import gnss, lag, noise, state, summary
 from swoba_ros.refine.fit import Fit, converged
 from swoba_ros.refine.levels import Levels
@@ -113,15 +112,13 @@ class Refiner:
         return moved
 
     def _closed(self, fit: Fit) -> Refiner:
-        """With the window's result as the next one's prior, but for the position: it starts anew."""
-        last, root = fit.trajectory[np.array([-1])], _square_root(fit.covariance)
-        last.states[:, state.POSITION] = 0.0
+        prior = noise.carried_prior(fit.trajectory[-1:], fit.covariance)
         return replace(
             self,
             levels=self.levels.remembering(fit.evidence),
             since=fit.stamps.max(initial=self.since),
-            trajectory=last,
-            prior=Prior(last, root),
+            trajectory=prior.mean,
+            prior=prior,
         )
 
 
@@ -138,13 +135,3 @@ def _from_another_offset(fit: Fit, window: Window, stamp: float) -> Fit:
     levels = Levels.allowed_by(window.settings)
     other = converged(window, window.first_guess(offset), levels, stamp, steps=(3, 6))
     return other if other and other.cost + other.levels.cost < fit.cost + fit.levels.cost else fit
-
-
-def _square_root(covariance: Array) -> Array:
-    """Of a covariance whose entries differ by many orders, with nothing known of the position."""
-    covariance = covariance.copy()
-    covariance[state.POSITION] = covariance[:, state.POSITION] = 0.0
-    covariance[state.POSITION, state.POSITION] = noise.ANY_POSITION**2 * np.eye(3)
-    sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-40))
-    variances, axes = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1))
-    return sigma[:, None] * axes * np.sqrt(np.maximum(variances, 0))

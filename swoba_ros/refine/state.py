@@ -61,7 +61,7 @@ class Trajectory:
         """The errors that would turn `other` into this."""
         errors = self.states - other.states
         turn = self.enu_from_imu @ rotations.transposed(other.enu_from_imu)
-        errors[:, ATTITUDE] = rotations.to_rotation_vector(turn)
+        errors[:, ATTITUDE] = rotations.small_rotation_vector(turn)
         return errors
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from swoba_ros.navigation.rotations import IDENTITY
@@ -20,15 +22,23 @@ POOR_FIT = Notice(
 )
 
 _ANY_HEADING_VARIANCE = np.pi**2 / 3
-# Beyond any working sensor: a level that must rise to here is covering for something else.
-_ABSURD = {
-    "gyroscope_noise_density": 0.03,
-    "accelerometer_noise_density": 0.5,
-    "gyroscope_random_walk": 0.005,
-    "accelerometer_random_walk": 0.2,
-    "gyroscope_bias_sigma": 0.25,
-    "accelerometer_bias_sigma": 2.0,
-    "velocity_sigma": 2.0,
+
+
+class _Noise(NamedTuple):
+    moving: Source
+    at_rest: Source
+    # Beyond any working sensor: a level that must rise to here is covering for something else.
+    absurd: float
+
+
+_NOISES = {
+    "gyroscope_noise_density": _Noise(Source.GYRO, Source.GYRO_AT_REST, 0.03),
+    "accelerometer_noise_density": _Noise(Source.ACCEL, Source.ACCEL_AT_REST, 0.5),
+    "gyroscope_random_walk": _Noise(Source.GYRO_WALK, Source.GYRO_WALK, 0.005),
+    "accelerometer_random_walk": _Noise(Source.ACCEL_WALK, Source.ACCEL_WALK, 0.2),
+    "gyroscope_bias_sigma": _Noise(Source.GYRO_BIAS, Source.GYRO_BIAS, 0.25),
+    "accelerometer_bias_sigma": _Noise(Source.ACCEL_BIAS, Source.ACCEL_BIAS, 2.0),
+    "velocity_sigma": _Noise(Source.VELOCITY, Source.VELOCITY_AT_REST, 2.0),
 }
 _ABSURD_SCALE_ERROR = 0.15
 LARGEST_TIME_OFFSET_S = 1.3
@@ -62,7 +72,7 @@ def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
     known_to_s = 3 * window.settings.gnss_time_offset_sigma
     return bool(
         any(
-            sigma > leniency * _ABSURD[name] and raised > 3
+            sigma > leniency * _NOISES[name].absurd and raised > 3
             for name, (sigma, raised) in noise.items()
         )
         or last[state.GYRO_SCALE].max() > leniency * _ABSURD_SCALE_ERROR
@@ -84,32 +94,17 @@ def _estimate(fit: Fit, sensors: SensorModel) -> Estimate:
     return Estimate(float(last.stamps[0]), enu_from_base, covariance * np.outer(shrink, shrink))
 
 
-def _noise(fit: Fit, window: Window) -> dict[str, tuple[float, float]]:
+def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[float, float]]:
     """Each noise in use, and its ratio to the stated one."""
-    sensors, epochs, resting = window.sensors, window.epochs, fit.at_rest
-    stated = {
-        "gyroscope_noise_density": (
-            sensors.gyroscope_noise_density,
-            Source.GYRO_AT_REST if resting else Source.GYRO,
-        ),
-        "accelerometer_noise_density": (
-            sensors.accelerometer_noise_density,
-            Source.ACCEL_AT_REST if resting else Source.ACCEL,
-        ),
-        "gyroscope_random_walk": (sensors.gyroscope_random_walk, Source.GYRO_WALK),
-        "accelerometer_random_walk": (sensors.accelerometer_random_walk, Source.ACCEL_WALK),
-        "gyroscope_bias_sigma": (sensors.gyroscope_bias_sigma, Source.GYRO_BIAS),
-        "accelerometer_bias_sigma": (sensors.accelerometer_bias_sigma, Source.ACCEL_BIAS),
-        "velocity_sigma": (
-            epochs.sigma_enu[~epochs.is_fix, :2],
-            Source.VELOCITY_AT_REST if resting else Source.VELOCITY,
-        ),
-    }
-    return {
-        name: (float(values.mean()) * raised, raised)
-        for name, (values, source) in stated.items()
-        if values.size and (raised := float(fit.levels.sigma(source)))
-    }
+    raised = np.sqrt(fit.levels.value).tolist()
+    stated = {name: getattr(window.sensors, name) for name in _NOISES if name != "velocity_sigma"}
+    stated["velocity_sigma"] = window.epochs.sigma_enu[~window.epochs.is_fix, 0]
+    noise = {}
+    for name, values in stated.items():
+        ratio = raised[_NOISES[name].at_rest if at_rest else _NOISES[name].moving]
+        if len(values):
+            noise[name] = float(values.sum()) / len(values) * ratio, ratio
+    return noise
 
 
 def _refinement(fit: Fit, window: Window) -> Refinement:
@@ -130,7 +125,7 @@ def _refinement(fit: Fit, window: Window) -> Refinement:
             np.sqrt(np.maximum(arm_covariance.diagonal(), 0)),
             float(sigma[state.TIME_OFFSET]),
         ),
-        noise={name: sigma for name, (sigma, _) in _noise(fit, window).items()},
+        noise={name: sigma for name, (sigma, _) in _noise(fit, window, fit.at_rest).items()},
         residual_stamps=fit.stamps,
         residuals_enu=fit.residuals_enu,
     )
