@@ -74,6 +74,10 @@ def _attempt(job: Job, progress: Progress | None = None) -> Outcome | InputError
         return _run(job, progress)
     except InputError as error:
         return error
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        return InputError(f"cannot read {job.selection.path}: {error.strerror}; check the disk")
 
 
 def _run(job: Job, progress: Progress | None) -> Outcome:

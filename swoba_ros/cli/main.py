@@ -30,16 +30,14 @@ commands:
 
 def main(argv: list[str] | None = None) -> int:
     name, *arguments = (sys.argv[1:] if argv is None else argv) or [""]
-    if name in ("", "-h", "--help", "help"):
-        listing = "\n".join(f"  {command:<11}{job}" for command, job in COMMANDS.items())
-        print(_USAGE.format(listing), file=sys.stdout if name else sys.stderr)
-        return 0 if name else BAD_INPUT
     # The matrices are small, and idle BLAS threads spin. This only works before numpy loads.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     try:
-        status = _run(name, arguments)
-        sys.stdout.flush()
+        try:
+            return _run(name, arguments)
+        finally:
+            sys.stdout.flush()
     except InputError as error:
         complain(error)
         return BAD_INPUT
@@ -49,10 +47,13 @@ def main(argv: list[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    return status
 
 
 def _run(name: str, arguments: list[str]) -> int:
+    if name in ("", "-h", "--help", "help"):
+        listing = "\n".join(f"  {command:<11}{job}" for command, job in COMMANDS.items())
+        print(_USAGE.format(listing), file=sys.stdout if name else sys.stderr)
+        return 0 if name else BAD_INPUT
     if name not in COMMANDS:
         close = difflib.get_close_matches(name, COMMANDS, n=1)
         advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(COMMANDS)}"

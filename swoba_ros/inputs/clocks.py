@@ -12,6 +12,8 @@ from swoba_ros.result import Notice
 
 # A sample this many seconds from the IMU's clock on arrival is more than late.
 TOLERANCE = 2.5
+# The aligner finds offsets up to this by itself. Between the two, only the fit can tell.
+_ESTIMATED = 1.0
 
 Row = tuple[float, ...]
 
@@ -76,21 +78,23 @@ class ClockGate:
     def __init__(self, name: str, time_offset: float, unused: Counter[str]) -> None:
         self._name, self._time_offset, self._unused = name, time_offset, unused
         self._held: deque[tuple[float, Row]] = deque()
-        self._first_received = self._last_received = 0.0
+        self._first_held = self._last_held = 0.0
+        self._passed_offsets: deque[float] = deque(maxlen=50)
 
-    def admit(self, row: Row, arrival: float, received: float) -> list[Row]:
+    def admit(self, row: Row, arrival: float) -> list[Row]:
         """The rows that pass now. `arrival` is the receive time on the IMU's clock."""
         needed_offset = arrival - row[0]
         if self._held and abs(row[0] - self._held[-1][1][0]) > JUMP:
             keep_waiting = abs(needed_offset - self._held[-1][0]) < TOLERANCE
             self._drop(0 if keep_waiting else len(self._held))
         if abs(needed_offset - self._time_offset) <= TOLERANCE:
+            self._passed_offsets.append(needed_offset)
             rows = [held for _, held in self._held]
             self._held.clear()
             return [*rows, row]
         if not self._held:
-            self._first_received = received
-        self._last_received = received
+            self._first_held = arrival
+        self._last_held = arrival
         self._held.append((needed_offset, row))
         self._drop(len(self._held) - self._MOST_HELD)
         return []
@@ -102,13 +106,24 @@ class ClockGate:
 
     @property
     def fault(self) -> Notice | None:
-        if len(self._held) < 3 or self._last_received - self._first_received < self._PATIENCE:
+        if len(self._held) < 3 or self._last_held - self._first_held < self._PATIENCE:
             return None
         offset = statistics.median(offset for offset, _ in list(self._held)[-50:])
+        return self._notice(offset, "Put both drivers on one clock, or set")
+
+    @property
+    def doubt(self) -> Notice | None:
+        """Set if the samples pass, but are further off than the aligner could mend."""
+        offsets = self._passed_offsets
+        if len(offsets) < 3 or min(abs(o - self._time_offset) for o in offsets) < _ESTIMATED:
+            return None
+        return self._notice(statistics.median(offsets), "Unless one is delivered that late, set")
+
+    def _notice(self, offset: float, advice: str) -> Notice:
         apart = offset - self._time_offset
         return Notice(
             "clock_offset",
             f"The {self._name}'s stamps are {abs(apart):.1f} s "
             f"{'behind' if apart > 0 else 'ahead of'} the IMU's when they arrive. "
-            f"Put both drivers on one clock, or set gnss.time_offset:={offset:.2f}.",
+            f"{advice} gnss.time_offset:={offset:.2f}.",
         )

@@ -28,7 +28,7 @@ class _Stream:
         self._last_value: Row = ()
         self._last_stamp = -math.inf
 
-    def admit(self, row: Row, arrival: float, received: float) -> list[Row]:
+    def admit(self, row: Row, arrival: float) -> list[Row]:
         """The rows that pass now."""
         stamp, value = row[0], row[1:3]
         age = stamp - self._last_stamp
@@ -40,7 +40,7 @@ class _Stream:
             return []
         if value != self._last_value:
             self._last_value, self._last_stamp = value, stamp
-        return self.gate.admit(row, arrival, received)
+        return self.gate.admit(row, arrival)
 
 
 class GnssScreen:
@@ -57,13 +57,13 @@ class GnssScreen:
         # Stamps made here are on the IMU's clock already. A small offset is latency, which they
         # share; a large one is meant for another topic's clock, and must cancel.
         self._other_clock = time_offset if abs(time_offset) > TOLERANCE else 0.0
-        # Receive times.
+        # Times of arrival.
         self._fix_passed = self._fix_lost = self._velocity_heard = self._now = -math.inf
         self._no_fix_since = math.inf
 
-    def add(self, report: Report, arrival: float, received: float) -> None:
+    def add(self, report: Report, arrival: float) -> None:
         """`arrival` is the receive time on the IMU's clock."""
-        self._now = received
+        self._now = arrival
         stamp = report.stamp or arrival - self._other_clock
         if not math.isnan(report.receiver_time):
             stamp = self._receiver_clock.stamp(report.receiver_time, arrival) - self._other_clock
@@ -71,29 +71,29 @@ class GnssScreen:
         fix = (stamp, *position, *report.position_sigma)
         has_position = report.has_fix and position[:2] != (0, 0)
         if report.velocity_enu is None:
-            self._fix_lost = -math.inf if report.has_fix else received
-            if self._offer(self._fixes, fix, has_position, arrival):
-                self._fix_passed = received
+            self._fix_lost = -math.inf if report.has_fix else arrival
+            if self._offer(self._fixes, fix, has_position):
+                self._fix_passed = arrival
             return
-        self._velocity_heard = received
+        self._velocity_heard = arrival
         # A bare velocity has no status of its own, and drivers send it with or without a fix.
         has_fix = report.has_fix and bool(report.position or not self._is_recent(self._fix_lost))
         velocity = (stamp, *report.velocity_enu, *report.velocity_sigma)
-        self._offer(self._velocities, velocity, has_fix, arrival)
+        self._offer(self._velocities, velocity, has_fix)
         if has_position and not self._is_recent(self._fix_passed):
-            self._offer(self._spare_fixes, fix, has_position, arrival)
+            self._offer(self._spare_fixes, fix, has_position)
 
-    def _offer(self, stream: _Stream, row: Row, has_fix: bool, arrival: float) -> bool:
+    def _offer(self, stream: _Stream, row: Row, has_fix: bool) -> bool:
         self._no_fix_since = math.inf if has_fix else min(self._no_fix_since, self._now)
         if not has_fix:
             self._unused[f"{stream.name}_no_fix"] += 1
             return False
-        passed = stream.admit(row, arrival, self._now)
+        passed = stream.admit(row, self._now)
         self._rows[stream.name] += passed
         return bool(passed)
 
-    def _is_recent(self, received: float) -> bool:
-        return abs(self._now - received) < _FIX_LASTS
+    def _is_recent(self, arrival: float) -> bool:
+        return abs(self._now - arrival) < _FIX_LASTS
 
     def take(self, name: str) -> Array:
         """The "velocity" or "fix" samples since the last call."""
@@ -101,14 +101,13 @@ class GnssScreen:
         return table(rows)
 
     @property
-    def clock_fault(self) -> Notice | None:
-        """Set while the samples that the heading rests on are on another clock."""
-        has_velocity = self._is_recent(self._velocity_heard)
-        return self._velocities.gate.fault if has_velocity else self.fix_clock_fault
+    def gate(self) -> ClockGate:
+        """That of the samples which the heading rests on."""
+        return self._velocities.gate if self._is_recent(self._velocity_heard) else self.fix_gate
 
     @property
-    def fix_clock_fault(self) -> Notice | None:
-        return self._fixes.gate.fault
+    def fix_gate(self) -> ClockGate:
+        return self._fixes.gate
 
     @property
     def fix_fault(self) -> Notice | None:

@@ -4,8 +4,8 @@ from collections import Counter, deque
 from dataclasses import replace
 
 from swoba_ros.aligner import Aligner
-from swoba_ros.inputs.intake import Intake
 from swoba_ros.inputs.samples import STAMP, Samples, Status
+from swoba_ros.inputs.screen import Screen
 from swoba_ros.result import Result
 from swoba_ros.settings import Settings
 
@@ -14,8 +14,8 @@ _KEPT = 20.0
 _MOST_BATCHES_KEPT = 2000
 
 
-class Pipeline(Intake):
-    """An intake that feeds an aligner, and starts a new one when the clock or the frames change."""
+class Pipeline(Screen):
+    """A screen that feeds an aligner, and starts a new one when the clock or the frames change."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -62,5 +62,9 @@ def _with_status(result: Result, status: Status) -> Result:
         warnings += (status.obstacle,)
     elif status.obstacle:
         reason = status.obstacle
+    elif status.doubt and reason and reason.code == "poor_fit":
+        reason = status.doubt
+    elif status.doubt and reason and reason.code != status.doubt.code:
+        warnings += (status.doubt,)
     unused = dict(status.unused + Counter(result.unused))
     return replace(result, state=state, reason=reason, warnings=warnings, unused=unused)

@@ -32,6 +32,8 @@ class Status:
     fault: Notice | None = None
     # What holds an alignment up, but does not undo one.
     obstacle: Notice | None = None
+    # What may be holding one up, and is harmless if not.
+    doubt: Notice | None = None
     warnings: tuple[Notice, ...] = ()
     unused: Counter[str] = field(default_factory=Counter)
 

@@ -10,9 +10,9 @@ import pytest
 from rosbags import rosbag1, rosbag2
 from scipy.spatial.transform import Rotation
 
-from swoba_ros.inputs.intake import Intake
 from swoba_ros.inputs.pipeline import Pipeline
 from swoba_ros.inputs.samples import Samples
+from swoba_ros.inputs.screen import Screen
 from swoba_ros.settings import Settings
 from swoba_ros.simulation import simulate
 from swoba_ros.simulation.scenes import on_wheels, wave
@@ -197,8 +197,8 @@ def results(events, parameters=None, tick=2.0):
 
 def screened(events, parameters=None, tick=1000.0):
     """The samples of the last run."""
-    intake = Intake(Settings.from_parameters(parameters or {}))
-    batches = [batch for _ in deliver(intake, events, tick) for batch in intake.drain()]
+    screen = Screen(Settings.from_parameters(parameters or {}))
+    batches = [batch for _ in deliver(screen, events, tick) for batch in screen.drain()]
     return Samples.joined([batch for batch in batches if batch.run == batches[-1].run])
 
 

@@ -166,3 +166,12 @@ def test_a_real_recording_reads_as_rosbags_reads_it(name):
         ours = [(t, topic.name, raw) for t, topic, raw in recording.messages(recording.topics)]
     assert sorted(ours) == sorted(theirs)
     assert [message[0] for message in ours] == [message[0] for message in theirs]
+
+
+@pytest.mark.parametrize("type_name", [made.FIX, made.TWIST, made.NAV_PVT, made.GPS_FIX])
+def test_a_ros1_message_is_converted_to_what_ros2_sends(tmp_path, type_name):
+    event = made.gnss_events(made.drive(), type_name)[0]
+    with Recording(write(tmp_path / "drive.bag", [event], "ros1")) as recording:
+        ((_, topic, raw),) = recording.messages(recording.topics)
+        assert recording.as_cdr(topic, raw) == event.raw(made.types())
+        assert recording.as_cdr(topic, raw[:30]) is None

@@ -5,7 +5,7 @@ import pytest
 
 from swoba_ros.inputs.pipeline import Pipeline
 from swoba_ros.inputs.replay import Replay, Selection
-from swoba_ros.inputs.samples import STAMP, Status
+from swoba_ros.inputs.samples import STAMP
 from swoba_ros.settings import Settings
 from test.inputs import recordings as made
 from test.inputs.recordings import FIX, NAV_PVT, assert_aligned, gnss_events, imu_events, screened
@@ -30,6 +30,20 @@ def test_clocks_apart_are_named_with_the_offset_that_mends_them(apart):
     offset = float(re.search(r"time_offset:=(\S+)\.", results[-1].reason.message)[1])
     assert offset == pytest.approx(-apart, abs=0.05, rel=0)
     assert_aligned(made.results(events, {"gnss.time_offset": offset}, tick=100)[-1], DRIVE)
+
+
+@pytest.mark.parametrize("apart", [1.6, -2.0])
+def test_an_offset_that_could_be_late_delivery_is_suggested_while_nothing_fits(apart):
+    result = made.results(IMU + gnss(TRUE + apart), tick=10)[0]
+    assert result.state == "aligning"
+    notice = next(n for n in (result.reason, *result.warnings) if n.code == "clock_offset")
+    assert float(re.findall(r"-?\d+\.\d+", notice.message)[-1]) == pytest.approx(-apart, abs=0.2)
+
+
+def test_gnss_that_really_is_delivered_two_seconds_late_aligns_without_a_warning():
+    result = made.results(IMU + gnss(received=TRUE + 1.9), tick=3)[-1]
+    assert_aligned(result, DRIVE)
+    assert (result.warnings, result.unused) == ((), {})
 
 
 def test_fixes_alone_on_another_clock_are_named_too():
@@ -79,7 +93,7 @@ def test_a_bag_with_right_stamps_loses_nothing_to_its_receive_times(
     with Replay(Selection(made.write(tmp_path / "drive", events)), Settings()) as replay:
         ticks = list(replay.ticks(0.5))
     assert sum(len(samples.velocities) for samples in ticks) == len(TRUE)
-    assert ticks[-1].status == Status()
+    assert (ticks[-1].status.fault, ticks[-1].status.unused) == (None, {})
 
 
 def test_a_message_without_a_header_is_stamped_on_the_imus_boot_clock_without_the_jitter():

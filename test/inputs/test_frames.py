@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from swoba_ros.inputs.intake import Intake
 from swoba_ros.inputs.replay import Replay, Selection
+from swoba_ros.inputs.screen import Screen
 from swoba_ros.settings import Settings
 from test.inputs import recordings as made
 from test.inputs.recordings import FIX, assert_aligned, codes, gnss_events, screened, transform
@@ -23,9 +23,9 @@ def robot(received=made.START):
 
 
 def settings_after(transforms, parameters=None, sensors=SENSORS[:5] + SENSORS[-1:]):
-    intake = Intake(Settings.from_parameters(parameters or {}))
-    list(made.deliver(intake, transforms + sensors, 100))
-    return intake.settings
+    screen = Screen(Settings.from_parameters(parameters or {}))
+    list(made.deliver(screen, transforms + sensors, 100))
+    return screen.settings
 
 
 def test_the_mounting_and_the_lever_arm_come_through_chains_of_frames():

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swoba_ros.inputs.imu import read_imu
-from swoba_ros.inputs.intake import Intake
 from swoba_ros.inputs.samples import STAMP, Samples
+from swoba_ros.inputs.screen import Screen
 from swoba_ros.settings import Settings
 from test.inputs import recordings as made
 from test.inputs.recordings import FIX, assert_aligned, codes, gnss_events, imu_events, screened
@@ -157,10 +157,10 @@ def test_the_samples_are_the_same_however_the_messages_are_batched(stretches, ti
     events += gnss_events(DRIVE, made.NAV_PVT)[: count // 10]
 
     def runs(tick):
-        intake = Intake(Settings())
-        batches = [batch for _ in made.deliver(intake, events, tick) for batch in intake.drain()]
+        screen = Screen(Settings())
+        batches = [batch for _ in made.deliver(screen, events, tick) for batch in screen.drain()]
         numbers = sorted({batch.run for batch in batches})
         joined = [Samples.joined([b for b in batches if b.run == number]) for number in numbers]
-        return [[rows.tolist() for rows in run] for run in joined], intake.unused
+        return [[rows.tolist() for rows in run] for run in joined], screen.unused
 
     assert runs(tick) == runs(1000)

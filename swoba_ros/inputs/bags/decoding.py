@@ -24,13 +24,7 @@ class Decoder:
 
     def __init__(self, topic: Topic, is_ros1: bool) -> None:
         self._type, self._is_ros1 = topic.type, is_ros1
-        standard = _standard_types(is_ros1)
-        self._stores = [standard]
-        if topic.type not in standard.fielddefs:
-            self._stores = []
-            for definition in [topic.definition, *DEFINITIONS.get(topic.type, [])]:
-                with suppress(TypesysError, KeyError):
-                    self._stores.append(_store(standard, topic.type, definition))
+        self._stores = _stores(topic.type, topic.definition, is_ros1)
 
     def decode(self, raw: bytes) -> Any | None:
         """The message, or None if it is damaged or fits no definition."""
@@ -43,9 +37,27 @@ class Decoder:
                 continue
         return None
 
-    def as_cdr(self, raw: bytes) -> bytes:
-        """The message as ROS 2 sends it."""
-        return bytes(self._stores[0].ros1_to_cdr(raw, self._type)) if self._is_ros1 else raw
+    def as_cdr(self, raw: bytes) -> bytes | None:
+        """The message as ROS 2 sends it, or None if it cannot be converted."""
+        if not self._is_ros1:
+            return raw
+        for store in _stores(self._type, "", is_ros1=False):
+            with suppress(SerdeError):
+                return bytes(store.ros1_to_cdr(raw, self._type))
+        return None
+
+
+@cache
+def _stores(type_name: str, definition: str, is_ros1: bool) -> list[Typestore]:
+    """A store for each definition that the type may have."""
+    standard = _standard_types(is_ros1)
+    if type_name in standard.fielddefs:
+        return [standard]
+    stores = []
+    for candidate in filter(None, [definition, *DEFINITIONS.get(type_name, [])]):
+        with suppress(TypesysError):
+            stores.append(_store(standard, type_name, candidate))
+    return stores
 
 
 @cache
@@ -54,8 +66,6 @@ def _standard_types(is_ros1: bool) -> Typestore:
 
 
 def _store(standard: Typestore, type_name: str, definition: str) -> Typestore:
-    if not definition:
-        raise KeyError(type_name)
     types = {}
     if re.search(r"^\s*module \w+", definition, re.MULTILINE):
         for part in re.split(r"^=+\nIDL: .*\n", definition, flags=re.MULTILINE):

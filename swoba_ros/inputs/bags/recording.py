@@ -147,8 +147,8 @@ class Recording:
         """The message as an object, or None if it is damaged."""
         return self._decoder(topic).decode(raw)
 
-    def as_cdr(self, topic: Topic, raw: bytes) -> bytes:
-        """The message as ROS 2 sends it, from a ROS 1 bag too."""
+    def as_cdr(self, topic: Topic, raw: bytes) -> bytes | None:
+        """The message as ROS 2 sends it, from a ROS 1 bag too; None if it is damaged."""
         return self._decoder(topic).as_cdr(raw)
 
 

@@ -29,7 +29,7 @@ _REWOUND = Notice(
 )
 
 
-class Intake:
+class Screen:
     """Messages go in by the `add_` methods, and samples come out of `drain`.
 
     What becomes of a message depends only on those received before it, so the samples are the same
@@ -94,7 +94,7 @@ class Intake:
             self.unused["gnss_without_imu"] += 1
 
     def _note_frame(self, name: str, frame_id: str) -> None:
-        if frame_id != self._frame_ids[name]:
+        if frame_id and frame_id != self._frame_ids[name]:
             self._frame_ids[name], self._geometry = frame_id, None
 
     def _keep(self, rows: Array, keep: Array, reason: str) -> Array:
@@ -136,9 +136,9 @@ class Intake:
             due = [item for item in waiting if item[0] < received_before]
             self._reports = deque(waiting[len(due) :])
             arrivals = self._imu_clock.at(np.array([received for received, _ in due]))
-            for (received, report), arrival in zip(due, arrivals.tolist(), strict=True):
+            for (_, report), arrival in zip(due, arrivals.tolist(), strict=True):
                 self._velocity_reader.track.resolve(report)
-                self._gnss.add(report, arrival, received)
+                self._gnss.add(report, arrival)
         imu = self._spreader.spread(imu[:, :7])
         if self._spreader.fault:
             imu = self._keep(imu, np.zeros(len(imu), dtype=bool), "imu_too_frequent")
@@ -163,12 +163,18 @@ class Intake:
         return self._geometry
 
     def _status(self) -> Status:
-        fault = self._spreader.fault or self._gnss.clock_fault
+        fault = self._spreader.fault or self._gnss.gate.fault
         warnings = (
             self._settings_and_warning()[1],
-            None if fault else self._gnss.fix_clock_fault,
+            None if fault else self._gnss.fix_gate.fault,
             self._filler.warning,
             _REWOUND if self._has_rewound else None,
             self._velocity_reader.track.warning,
         )
-        return Status(fault, self._gnss.fix_fault, tuple(filter(None, warnings)), +self.unused)
+        return Status(
+            fault=fault,
+            obstacle=self._gnss.fix_fault,
+            doubt=self._gnss.gate.doubt,
+            warnings=tuple(filter(None, warnings)),
+            unused=self.unused.copy(),
+        )
