@@ -13,7 +13,9 @@ import pytest
 
 from swoba_ros.cli.main import main
 from swoba_ros.inputs.reference import read_reference
+from swoba_ros.inputs.replay import Selection, load_samples
 from swoba_ros.navigation.rotations import from_rpy
+from swoba_ros.settings import Settings
 from test.inputs import recordings as made
 from test.inputs.recordings import START
 
@@ -171,3 +173,23 @@ def test_a_real_car_with_a_tactical_imu_agrees_with_its_reference_by_the_paper_a
     (error,) = np.degrees(reference.errors(np.array([fields["current"]["stamp"]]), attitude[None]))
     assert status == 0
     assert abs(error[2]) < 1 and np.hypot(*error[:2]) < 0.1
+
+
+def test_a_slow_robot_with_noisy_fixes_claims_no_heading_and_says_what_to_try(align):
+    status, (fields,), _ = align(made.real_recording("husky.bag"), "--duration", 60)
+    assert (status, fields["first_aligned"]) == (1, None)
+    assert "vehicle" in fields["reason"]["message"]
+    assert "imu.mounting_rpy_deg" in fields["warnings"][0]["message"]
+
+
+def test_told_that_it_drives_forward_the_same_robot_points_along_its_track(align):
+    bag = made.real_recording("husky.bag")
+    settings = "-p", "imu.mounting_rpy_deg:=[90, 0, -90]", "-p", "vehicle:=forward"
+    status, (fields,), _ = align(bag, *settings, "--duration", 160)
+    stamp, yaw_deg = fields["current"]["stamp"], fields["current"]["rpy_deg"][2]
+    fixes = load_samples(Selection(bag), Settings())[0].fixes
+    before, after = fixes[np.searchsorted(fixes[:, 0], [stamp - 4, stamp + 4])]
+    north, east = (after - before)[1:3] * [1, np.cos(np.radians(before[1]))]
+    assert status == 0
+    # Over these 8 m the fixes' own noise is worth several degrees.
+    assert abs((yaw_deg - np.degrees(np.arctan2(north, east)) + 180) % 360 - 180) < 10

@@ -1,6 +1,7 @@
 """Serialized messages to objects, through rosbags."""
 
 import re
+import struct
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -18,6 +19,9 @@ from rosbags.typesys.store import Typestore
 from swoba_ros.inputs.bags.layouts import DEFINITIONS
 from swoba_ros.inputs.topics import Topic
 
+# What rosbags raises for bytes that do not fit a type. Older releases let the causes through.
+_MISFIT = (SerdeError, AssertionError, LookupError, ValueError, struct.error)
+
 
 class Decoder:
     """For one topic: by the recording's definition of its type, or else by those known here."""
@@ -33,7 +37,7 @@ class Decoder:
                 if self._is_ros1:
                     return store.deserialize_ros1(raw, self._type)
                 return store.deserialize_cdr(raw, self._type)
-            except (SerdeError, KeyError):
+            except _MISFIT:
                 continue
         return None
 
@@ -42,7 +46,7 @@ class Decoder:
         if not self._is_ros1:
             return raw
         for store in _stores(self._type, "", is_ros1=False):
-            with suppress(SerdeError):
+            with suppress(*_MISFIT):
                 return bytes(store.ros1_to_cdr(raw, self._type))
         return None
 
