@@ -22,13 +22,16 @@ class Row:
     def __str__(self) -> str:
         cells = [
             self.figure,
-            f"{self.ours:.3g} {self.unit}".strip(),
-            f"{self.baseline:.3g} {self.unit}".strip() + f", {self.baseline_name}",
+            self._amount(self.ours),
+            f"{self._amount(self.baseline)}, {self.baseline_name}",
             f"{self.ours / self.baseline:.2f}" if self.baseline else "",
             f"{self.limit:g}",
             "holds" if self.holds else "MISSED",
         ]
         return f"| {' | '.join(cells)} |"
+
+    def _amount(self, value: float) -> str:
+        return f"{float(f'{value:.3g}'):g} {self.unit}".strip()
 
 
 def cpu_seconds(pid: int) -> float:

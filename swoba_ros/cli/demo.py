@@ -22,6 +22,7 @@ from swoba_ros.cli.options import (
 )
 from swoba_ros.cli.ros_support import catch_stop_signals, require_ros
 from swoba_ros.errors import InputError
+from swoba_ros.settings import PARAMETERS
 
 if TYPE_CHECKING:
     from swoba_ros.inputs.reference import Reference
@@ -86,7 +87,7 @@ def _run(arguments: Namespace, replay: Replay, reference: Reference | None) -> O
     from swoba_ros.ros.process import node_process, private_arguments, running_ros
 
     private = private_arguments()
-    node_arguments = [*private, "--log-level", "error", *_parameters(arguments, replay)]
+    node_arguments = [*private, "--log-level", "error", *_parameters(replay)]
     is_stopped = catch_stop_signals()
 
     def check() -> None:
@@ -112,19 +113,14 @@ def _run(arguments: Namespace, replay: Replay, reference: Reference | None) -> O
     return observer
 
 
-def _parameters(arguments: Namespace, replay: Replay) -> Iterator[str]:
-    """The user's, and what the recording's transforms say: tf2_msgs has no wheel."""
+def _parameters(replay: Replay) -> Iterator[str]:
+    """The settings as `swoba align` has them, the transforms applied: tf2_msgs has no wheel."""
     next(replay.ticks(1.0))
-    settings = replay.pipeline.settings
-    from_frames = {
-        "imu.mounting_rpy_deg": settings.imu_mounting_rpy_deg,
-        "gnss.lever_arm": settings.gnss_lever_arm,
-        "gnss.lever_arm_sigma": settings.gnss_lever_arm_sigma,
-    }
-    yield from (f"--params-file={path}" for path in arguments.params_file)
-    assignments = [f"{name}:={list(value)}" for name, value in from_frames.items() if value]
-    for assignment in (*arguments.param, *assignments, "use_sim_time:=true"):
-        yield f"--param={assignment}"
+    yield "--param=use_sim_time:=true"
+    for name in PARAMETERS:
+        value = getattr(replay.pipeline.settings, name.replace(".", "_"))
+        if value is not None:
+            yield f"--param={name}:={list(value) if isinstance(value, tuple) else value}"
 
 
 def _show_progress(times: Iterator[float], observer: Observer, reference: Reference | None) -> None:

@@ -24,7 +24,7 @@ class Filter:
 
     def __init__(self, node, drive, frame="map", ignores=0, topic="odometry/filtered"):
         self.drive, self.frame, self.ignores = drive, frame, ignores
-        self.position = POSITION
+        self.position, self.child_frame, self.clock_offset = POSITION, "base_link", 0
         self.is_publishing = True
         self.poses = []
         self.error = Rotation.from_euler("z", 100, degrees=True)
@@ -44,8 +44,8 @@ class Filter:
         return Rotation.from_matrix(self.drive.attitude(stamp))
 
     def publish(self, now):
-        message = Odometry(child_frame_id="base_link")
-        message.header.stamp, message.header.frame_id = to_time(now), self.frame
+        message = Odometry(child_frame_id=self.child_frame)
+        message.header.stamp, message.header.frame_id = to_time(now + self.clock_offset), self.frame
         x, y, z, w = (self.error * self.truth(now)).as_quat().tolist()
         message.pose.pose.position = self.position
         message.pose.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
@@ -87,9 +87,8 @@ class Flight:
         self.until(lambda: self.rig.values["set_pose"] == outcome)
 
     def until_waiting_for(self, words):
-        values = lambda: self.rig.values  # noqa: E731
-        self.until(lambda: words in values().get("warning.set_pose_waiting", ""))
-        self.until(lambda: values()["state"] == "aligned")
+        self.until(lambda: words in self.rig.values.get("warning.set_pose_waiting", ""))
+        self.until(lambda: self.rig.values["state"] == "aligned")
         self.go_on(2)
 
     def go_on(self, seconds):
@@ -121,7 +120,9 @@ def test_a_filter_that_starts_late_in_another_frame_gets_the_attitude_of_now(sta
     flight.until_waiting_for("Start the filter")
     started = rig.player.now
     ekf = flight.add_filter(frame="odom")
+    ekf.child_frame = "base_footprint"
     flight.until_outcome("confirmed")
+    assert "base_footprint" in rig.values["warning.set_pose_frame"]
     (pose,) = ekf.poses
     assert pose.header.frame_id == "odom"
     assert to_seconds(pose.header.stamp) > started - 0.5
@@ -155,10 +156,13 @@ def test_no_pose_is_sent_that_could_move_the_robot(start):
     ekf.is_publishing, ekf.frame = True, ""
     flight.until_waiting_for("no frame_id")
 
+    ekf.frame, ekf.clock_offset = "map", -37
+    flight.until_waiting_for(" s ahead of")
+
     local = Node("local_filter")
     flight.add_filter(local, frame="odom", topic="odometry/local")
     flight.go_on(10)
-    ekf.frame = "map"
+    ekf.clock_offset = 0
     flight.until_waiting_for("/local_filter and /robot all obey")
     assert not ekf.poses
 
