@@ -54,5 +54,5 @@ JAZZY = rclpy rmw-fastrtps-cpp diagnostic-msgs geometry-msgs nav-msgs rosgraph-m
 %/installed: setup.py Makefile
 	$(PYTHON) -m venv $*
 	@touch $*/COLCON_IGNORE
-	$*/bin/python -m pip install --quiet --no-compile $(PACKAGES)
+	$*/bin/python -m pip install --quiet $(PACKAGES)
 	@touch $@
