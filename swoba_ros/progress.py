@@ -14,7 +14,7 @@ from swoba_ros import reasons
 from swoba_ros.diagnosis.inquiry import Inquiry
 from swoba_ros.oba import verdict as paper_verdict
 from swoba_ros.oba.estimator import PaperEstimator
-from swoba_ros.refine.refiner import TRACKING_WINDOW_S, Refiner
+from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Estimate, Notice, Oba
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.sensors import SensorModel
@@ -25,6 +25,9 @@ from swoba_ros.verdict import Verdict
 _LOST_FACTOR = 2.5
 # A step waits this long for an epoch to fall on.
 _PATIENCE_S = 1.5
+# Just short of whole numbers of GNSS periods.
+_SHORT_PAUSE_S, _LONG_PAUSE_S = 0.35, 0.95
+_SAMPLES_BETWEEN_STEPS = 6000
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Progress:
     refiner: Refiner | None
     inquiry: Inquiry
     stamp: float = -np.inf
-    pause_s: float = 0.0
+    pause_s: float = _SHORT_PAUSE_S
     # None while aligned.
     reason: Notice | None = reasons.STARTING
     first_aligned: Estimate | None = None
@@ -47,7 +50,7 @@ class Progress:
             settings,
             PaperEstimator(sensors, settings.window),
             refiner if settings.refine else None,
-            Inquiry(settings),
+            Inquiry(settings, sensors),
         )
 
     def next_stamp(self, timeline: Timeline) -> float | None:
@@ -55,38 +58,34 @@ class Progress:
         lead_s = self.refiner.lead_s if self.refiner else 0.0
         due = max(self.stamp, timeline.start) + self.pause_s
         ahead = timeline.epochs.between(due - lead_s, due - lead_s + _PATIENCE_S)
-        ahead = ahead[ahead.stamp + lead_s > self.stamp]
         if len(ahead):
-            return (
-                float(ahead.stamp[0] + lead_s) if ahead.stamp[0] + lead_s <= timeline.now else None
-            )
+            stamp = float(ahead.stamp[0] + lead_s)
+            return stamp if stamp <= timeline.now else None
         return due + _PATIENCE_S if due + _PATIENCE_S < timeline.settled else None
 
     def stepped(self, timeline: Timeline, stamp: float) -> Progress:
-        paper = self.paper.advanced(timeline, stamp)
-        if self.refiner:
-            refiner = self.refiner.fitted(timeline, stamp, most_steps=6, second_guess=True)
+        paper, refiner = self.paper.advanced(timeline, stamp), self.refiner
+        if refiner:
+            refiner = refiner.fitted(timeline, stamp, most_steps=6, second_guess=True)
             verdict = refiner.verdict
         else:
             verdict = paper_verdict.verdict(paper, paper.solve(timeline.chain), self.settings)
-        reason = self._reason(verdict)
-        inquiry = self.inquiry.continued(
-            timeline, stamp, verdict, urgent=bool(self.reason and not reason)
-        )
-        reason = inquiry.fault or reason or (inquiry.doubt if self.reason else None)
-        new = verdict.estimate if self.reason and not reason else None
-        moved = refiner.moved_on(stamp, aligned=not reason) if self.refiner else None
-        return replace(
-            self,
-            paper=paper,
-            refiner=moved,
-            inquiry=inquiry,
-            stamp=stamp,
-            pause_s=_pause_s(verdict, reason, moved, self.settings),
+
+        was_aligned, reason = self.reason is None, self._reason(verdict)
+        inquiry = self.inquiry.continued(timeline, stamp, verdict, was_aligned, reason is None)
+        reason = inquiry.fault or reason or (None if was_aligned else inquiry.doubt)
+        found = verdict.estimate if reason is None and not was_aligned else None
+        stepped = Progress(
+            self.settings,
+            paper,
+            refiner.moved_on(stamp, aligned=reason is None) if refiner else None,
+            inquiry,
+            stamp,
             reason=reason,
-            first_aligned=self.first_aligned or new,
-            last_aligned=new or self.last_aligned,
+            first_aligned=self.first_aligned or found,
+            last_aligned=found or self.last_aligned,
         )
+        return replace(stepped, pause_s=stepped._pause_s(verdict, timeline))
 
     def look_ahead(self, timeline: Timeline) -> tuple[Oba | None, Verdict, Notice | None]:
         """The estimates at the newest IMU sample, and the reason then. This is not kept."""
@@ -98,7 +97,14 @@ class Progress:
             ).verdict
         else:
             verdict = paper_verdict.verdict(paper, oba, self.settings)
-        return oba, verdict, self.reason or self._reason(verdict)
+        reason = self.inquiry.fault or self._reason(verdict) or self.reason
+        if reason and verdict.estimate and reason.code not in ("low_excitation", "starting"):
+            # Such a reason leaves the model, and so its sigma, without a footing.
+            is_tilt_sound = reason.code == "poor_fit"
+            verdict = replace(
+                verdict, estimate=verdict.estimate.doubted(heading_only=is_tilt_sound)
+            )
+        return oba, verdict, reason
 
     def _reason(self, verdict: Verdict) -> Notice | None:
         if verdict.objection:
@@ -108,20 +114,18 @@ class Progress:
             return None
         return reasons.too_uncertain(verdict, self.settings)
 
-
-def _pause_s(
-    verdict: Verdict, reason: Notice | None, refiner: Refiner | None, settings: Settings
-) -> float:
-    """Steps come often only while the moment of alignment may be near."""
-    if reason:
-        if verdict.estimate is None:
-            return 0.35 if refiner else min(0.95, settings.window)
-        excess = verdict.heading_sigma_deg / settings.max_heading_sigma_deg
-        return 0.35 if excess < 4 and not verdict.objection else 0.95
-    if refiner and not refiner.prior:
-        return 1.95
-    if refiner is None:
-        return 2 * TRACKING_WINDOW_S
-    return TRACKING_WINDOW_S - (
-        refiner.trajectory.length_s if refiner and refiner.trajectory else 0
-    )
+    def _pause_s(self, verdict: Verdict, timeline: Timeline) -> float:
+        """Steps come often only while the moment of alignment may be near."""
+        if self.reason is None and self.refiner:
+            return self.refiner.pause_s
+        if self.reason is None:
+            # Each tick redoes the samples since the last step.
+            rate_hz = len(timeline.chain.covering(self.stamp - 1, self.stamp).stamp)
+            return min(_SAMPLES_BETWEEN_STEPS / rate_hz, 60.0)
+        if verdict.estimate is None and not self.refiner:
+            began = self.paper.origin.stamp if self.paper.origin else -np.inf
+            return float(np.clip(began + self.settings.window - self.stamp, _LONG_PAUSE_S, 3.0))
+        is_far = verdict.heading_sigma_deg > 4 * self.settings.max_heading_sigma_deg
+        return (
+            _LONG_PAUSE_S if verdict.estimate and (is_far or verdict.objection) else _SHORT_PAUSE_S
+        )

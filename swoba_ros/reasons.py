@@ -28,12 +28,19 @@ _GOES_WITHOUT_POSITION = Notice(
     "No position has come, so the Earth's rate is left out; a MEMS gyroscope cannot tell. "
     "For a better one, publish a fix or set latitude_deg.",
 )
+_HIGH_NOISE = Notice(
+    "poor_fit",
+    "The IMU and GNSS agree so loosely that the heading does not show. Look for vibration, a "
+    "loose mount, a blocked sky or wrong stamps, and manoeuvre more briskly.",
+)
 _OUTAGE_S = 5.0
 
 
 def too_uncertain(verdict: Verdict, settings: Settings) -> Notice:
     if verdict.estimate is None or verdict.heading_sigma_deg < settings.max_heading_sigma_deg:
         return STARTING
+    if verdict.is_strained and verdict.has_settled:
+        return _HIGH_NOISE
     if verdict.at_rest:
         advice = "Standing still shows the tilt, but no heading to this gyroscope. Drive off."
     else:

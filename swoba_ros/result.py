@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +11,8 @@ from scipy.spatial.transform import Rotation
 from swoba_ros.navigation.rotations import Array, to_rpy
 
 FORMAT = 1
+# Of an angle that may be anything.
+ANY_ANGLE_VARIANCE = np.pi**2 / 3
 
 State = Literal["waiting", "aligning", "aligned"]
 
@@ -30,6 +32,10 @@ class Estimate:
     covariance: Array
 
     def __post_init__(self) -> None:
+        # Between samples the chain is blended, which a fast turn takes off the rotations.
+        left, _, right = np.linalg.svd(self.enu_from_base)
+        left[:, 2] *= np.sign(np.linalg.det(left @ right))
+        object.__setattr__(self, "enu_from_base", left @ right)
         # Rounding, or a noise set to zero, must not hand a filter a singular covariance.
         variances, axes = np.linalg.eigh((self.covariance + self.covariance.T) / 2)
         covariance = axes * np.maximum(variances, 1e-20 + 1e-13 * np.abs(variances).max()) @ axes.T
@@ -48,6 +54,12 @@ class Estimate:
     def sigma_deg(self) -> Array:
         """About east, north and up. The last is the heading's."""
         return np.degrees(np.sqrt(np.diag(self.covariance)))
+
+    def doubted(self, heading_only: bool) -> Estimate:
+        """With a covariance that admits any heading, or any attitude."""
+        added = np.maximum(ANY_ANGLE_VARIANCE - self.covariance.diagonal(), 0)
+        added[:2] *= not heading_only
+        return replace(self, covariance=self.covariance + np.diag(added))
 
     def as_dict(self) -> dict[str, Any]:
         return {

@@ -6,6 +6,12 @@ from dataclasses import dataclass
 
 from swoba_ros.result import Estimate, Notice, Refinement
 
+WORSE_THAN_STATED = Notice(
+    "poor_fit",
+    "The IMU and GNSS disagree by more than the stated errors allow. "
+    "Set refine to true, or check imu.grade, gnss.lever_arm and gnss.time_offset.",
+)
+
 
 @dataclass(frozen=True)
 class Verdict:

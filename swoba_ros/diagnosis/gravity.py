@@ -3,11 +3,17 @@
 import numpy as np
 
 from swoba_ros.diagnosis import mistakes
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.strapdown import BodyChain
 from swoba_ros.result import Notice
 
 _SPAN_S = 4.0
 _STEADY_S = 30.0
+
+
+def is_upside_down(chain: BodyChain, stamp: float, base_from_imu: Array) -> bool:
+    force = base_from_imu @ chain.at(stamp - np.linspace(0, _SPAN_S, 50)).force.mean(axis=0)
+    return bool(force[2] < -0.8 * np.linalg.norm(force))
 
 
 def fault(chain: BodyChain, stamp: float) -> Notice | None:
@@ -22,6 +28,10 @@ def fault(chain: BodyChain, stamp: float) -> Notice | None:
         return None
     # A vehicle's own acceleration may be near 1 too, but it does not stay there.
     force = chain.at(np.linspace(max(stamp - _STEADY_S, chain.stamps[0]), stamp, 200)).force
-    low, high = np.percentile(np.linalg.norm(force, axis=1), (5, 75))
-    in_g = low > 0.6 and 0.9 < high < 1.5 and np.linalg.norm(force.mean(axis=0)) > 0.8
+    low, usual, high = np.percentile(np.linalg.norm(force, axis=1), (5, 50, 75))
+    in_g = (
+        low > 0.7
+        and 0.9 < usual <= high < 1.25
+        and np.linalg.norm(force.mean(axis=0)) > 0.92 * usual
+    )
     return mistakes.ACCEL_IN_G if in_g else mistakes.GRAVITY_REMOVED

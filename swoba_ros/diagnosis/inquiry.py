@@ -11,17 +11,21 @@ from swoba_ros.diagnosis.finding import Finding, Outcome
 from swoba_ros.diagnosis.trials import SPAN_S, Trials
 from swoba_ros.result import Notice
 from swoba_ros.samples.timeline import Timeline
+from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
-from swoba_ros.verdict import Verdict
+from swoba_ros.verdict import WORSE_THAN_STATED, Verdict
 
 _PAUSE_S = 2.5
-_PAUSE_IN_DOUBT_S = 0.75
+_PAUSE_IN_DOUBT_S = 0.55
 _PAUSE_WHEN_PROVEN_S = 5.0
+_PAUSE_WHEN_ALIGNED_S = 9.5
+_FRAMES = {mistakes.VELOCITY_NED, mistakes.VELOCITY_IN_BODY_FRAME}
 
 
 @dataclass(frozen=True)
 class Inquiry:
     settings: Settings
+    sensors: SensorModel
     stamp: float = -np.inf
     # A fault stands until the data speak against it, as a straight road hides most of them again.
     proven: Finding | None = None
@@ -35,65 +39,86 @@ class Inquiry:
         return self.gravity_fault or (self.proven.mistake if self.proven else None)
 
     def continued(
-        self, timeline: Timeline, stamp: float, verdict: Verdict, urgent: bool
+        self,
+        timeline: Timeline,
+        stamp: float,
+        verdict: Verdict,
+        was_aligned: bool,
+        would_align: bool,
     ) -> Inquiry:
-        """With the latest data examined, if it is time. It is urgent just before an alignment."""
-        pause_s = _PAUSE_S if not urgent else _PAUSE_IN_DOUBT_S if self.doubt else 0.0
-        if stamp - self.stamp < (_PAUSE_WHEN_PROVEN_S if self.proven else pause_s):
+        """With the latest data examined, if it is time. It always is just before an alignment."""
+        is_urgent = would_align and not was_aligned
+        if self.proven:
+            pause_s = _PAUSE_WHEN_PROVEN_S
+        elif is_urgent:
+            pause_s = _PAUSE_IN_DOUBT_S if self.doubt else 0.0
+        else:
+            pause_s = (
+                _PAUSE_WHEN_ALIGNED_S if would_align and stamp > timeline.start + 30 else _PAUSE_S
+            )
+        if stamp - self.stamp < pause_s:
             return self
-        gravity_fault = gravity.fault(timeline.chain, stamp)
-        if gravity_fault:
+        if gravity_fault := gravity.fault(timeline.chain, stamp):
             return replace(self, stamp=stamp, gravity_fault=gravity_fault)
 
-        offset = (
-            verdict.refinement.sensors.time_offset - self.settings.gnss_time_offset
-            if verdict.refinement
-            else 0.0
-        )
-        trials = Trials(timeline, stamp, self.settings, offset)
-        upside_down = bool(verdict.estimate and verdict.estimate.enu_from_base[2, 2] < -0.8)
+        trials = Trials(timeline, stamp, self.settings, self.sensors, verdict)
+        upside_down = gravity.is_upside_down(timeline.chain, stamp, self.sensors.base_from_imu)
         findings = self._from_the_track(timeline, stamp)
-        if not any(finding.outcome is Outcome.PROVEN for finding in findings):
-            findings += self._from_trials(trials, verdict.is_strained, urgent, upside_down)
+        if not _those(findings, Outcome.PROVEN):
+            troubled = verdict.is_strained or self.proven is not None
+            findings += self._from_trials(
+                trials, upside_down, troubled, is_urgent or not would_align
+            )
 
-        def those(*outcomes: Outcome) -> list[Finding]:
-            return [finding for finding in findings if finding.outcome in outcomes]
-
-        candidates = those(Outcome.PROVEN)
-        if self.proven and self._still_stands(
-            self.proven, those(Outcome.CLEARED, Outcome.REFUTED), trials
-        ):
+        candidates = _those(findings, Outcome.PROVEN)
+        if self.proven and _still_stands(self.proven, findings, trials):
             candidates.append(self.proven)
         proven = min(candidates, key=lambda finding: finding.cost, default=None)
-        cleared = self.cleared.union(f.mistake for f in those(Outcome.CLEARED) if not proven)
-        doubt = next((mistakes.suspected(f.mistake) for f in those(Outcome.SUSPECTED)), None)
+        cleared = self.cleared.union(
+            f.mistake for f in _those(findings, Outcome.CLEARED) if not proven
+        )
+
+        doubts = [mistakes.suspected(f.mistake) for f in _those(findings, Outcome.SUSPECTED)]
         if upside_down and mistakes.ACCEL_NEGATED not in cleared:
-            doubt = doubt or mistakes.UPSIDE_DOWN
-        return Inquiry(self.settings, stamp, proven, None, doubt, cleared)
+            doubts.append(mistakes.UPSIDE_DOWN)
+        recent = timeline.epochs.between(stamp - SPAN_S, stamp)
+        if is_urgent and not cleared >= _FRAMES and track.will_soon_tell(recent, timeline.fixes):
+            doubts.append(mistakes.SHORT_TRACK)
+        # The paper's first few windows fit whatever the sensors are like.
+        if is_urgent and not self.settings.refine and trials.contradict_the_verdict():
+            doubts.append(WORSE_THAN_STATED)
+        return Inquiry(
+            self.settings, self.sensors, stamp, proven, None, next(iter(doubts), None), cleared
+        )
 
     def _from_the_track(self, timeline: Timeline, stamp: float) -> list[Finding]:
-        if {mistakes.VELOCITY_NED, mistakes.VELOCITY_IN_BODY_FRAME} <= self.cleared:
+        if self.cleared >= _FRAMES:
             return []
         epochs = timeline.epochs.between(stamp - SPAN_S, stamp)
         return track.findings(epochs, timeline.fixes, timeline.chain)
 
     def _from_trials(
-        self, trials: Trials, is_strained: bool, urgent: bool, upside_down: bool
+        self, trials: Trials, upside_down: bool, troubled: bool, unaligned: bool
     ) -> list[Finding]:
-        troubled = is_strained or self.proven is not None
         mirror = mistakes.ACCEL_NEGATED if upside_down else mistakes.VELOCITY_NED
-        found = [
-            trials.mirror(mirror) if troubled or mirror not in self.cleared else None,
-            trials.gyro_units() if troubled and mistakes.GYRO_UNITS not in self.cleared else None,
-            trials.body_frame()
-            if (troubled or urgent) and mistakes.VELOCITY_IN_BODY_FRAME not in self.cleared
-            else None,
-            trials.clock() if troubled or urgent else None,
-        ]
+        found = []
+        if troubled or mirror not in self.cleared:
+            found.append(trials.mirror(mirror))
+        if troubled and mistakes.GYRO_UNITS not in self.cleared:
+            found.append(trials.gyro_units())
+        if mistakes.VELOCITY_IN_BODY_FRAME not in self.cleared:
+            found.append(trials.body_frame())
+        if troubled or unaligned:
+            found.append(trials.clock())
         return list(filter(None, found))
 
-    @staticmethod
-    def _still_stands(proven: Finding, against: list[Finding], trials: Trials) -> bool:
-        if proven.mistake.code == "clock_offset":
-            return not trials.fits_as_given()
-        return all(finding.mistake != proven.mistake for finding in against)
+
+def _those(findings: list[Finding], *outcomes: Outcome) -> list[Finding]:
+    return [finding for finding in findings if finding.outcome in outcomes]
+
+
+def _still_stands(proven: Finding, findings: list[Finding], trials: Trials) -> bool:
+    if proven.mistake.code == "clock_offset":
+        return not trials.fits_as_given()
+    against = _those(findings, Outcome.CLEARED, Outcome.REFUTED)
+    return all(finding.mistake != proven.mistake for finding in against)

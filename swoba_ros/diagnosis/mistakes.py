@@ -41,6 +41,10 @@ UPSIDE_DOWN = Notice(
     "base_frame seems to be upside down, which a negated accelerometer would mimic. Turn while "
     "moving to tell which, or set imu.mounting_rpy_deg or imu.accelerometer_negated.",
 )
+SHORT_TRACK = Notice(
+    "checking_setup",
+    "Checking the velocity's frame against the first metres of track. Keep moving.",
+)
 
 
 def suspected(mistake: Notice) -> Notice:

@@ -10,7 +10,10 @@ from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.strapdown import BodyChain, interpolate, running_sum
 from swoba_ros.samples.epochs import LONGEST_DELAY_S, Epochs
 
-_FEWEST_FIXES = 4
+_FEWEST_FIXES = 3
+# An alignment waits for the track to be this long, or a few sigmas if that is less.
+_WORTH_WAITING_M = 3.0
+_WORTH_WAITING_S = 2.3
 # The two may be stamped a little apart, and fixes wander: a share of the track's size, and metres.
 _SLACK = 0.08
 _WANDER_M = 0.3
@@ -46,15 +49,17 @@ def findings(epochs: Epochs, fixes: Array, chain: BodyChain) -> list[Finding]:
     body_off = min(_rms(track - from_body), _rms(track - best_turned(as_given)))
     sigma_m = float(np.nan_to_num(fixes[:, 4], nan=1.0).mean())
 
-    def exceeds(off: float, better_off: float, wander_m: float) -> bool:
-        return off > 3 * better_off + _SLACK * size + wander_m
+    def exceeds(off: float, better_off: float, wander_m: float, slack: float = _SLACK) -> bool:
+        return off > 3 * better_off + slack * size + wander_m
 
     is_ned = ned_off < 1.5 * body_off + _SLACK / 2 * size + _WANDER_M
     mistake = mistakes.VELOCITY_NED if is_ned else mistakes.VELOCITY_IN_BODY_FRAME
-    if exceeds(given_off, min(ned_off, body_off), 2 * sigma_m + _WANDER_M):
+    # NED has nothing to adjust, so less is needed to believe in it.
+    better_off, slack = (ned_off, _SLACK / 4) if is_ned else (body_off, _SLACK)
+    if exceeds(given_off, better_off, 2 * sigma_m + _WANDER_M, slack):
         return [Finding(mistake, Outcome.PROVEN)]
     gain = given_off**2 - min(ned_off, body_off) ** 2
-    if gain > (3 * _SLACK * _rms(as_given)) ** 2 + _SUSPICION * given_off**2 / len(fixes):
+    if gain > (3 * slack * _rms(as_given)) ** 2 + _SUSPICION * given_off**2 / len(fixes):
         return [Finding(mistake, Outcome.SUSPECTED)]
     # A velocity that agrees with the track while it points off the x axis is not the body's.
     off_axis = _rms(track - path(np.abs(velocity) * np.sign(velocity.real) + 0j))
@@ -64,6 +69,21 @@ def findings(epochs: Epochs, fixes: Array, chain: BodyChain) -> list[Finding]:
         for rival, off in rivals.items()
         if exceeds(off, given_off, sigma_m) and given_off < _SLACK * size + sigma_m
     ]
+
+
+def will_soon_tell(epochs: Epochs, fixes: Array) -> bool:
+    """Whether the vehicle is moving, and its track is still too short to check the velocity by."""
+    epochs = epochs[~epochs.is_fix]
+    if len(epochs) < 2:
+        return False
+    fixes = fixes[(fixes[:, 0] > epochs.stamp[0] - 0.5) & (fixes[:, 0] <= epochs.stamp[-1])]
+    speed = np.linalg.norm(epochs.velocity_enu[:, :2], axis=1)
+    if not len(fixes) or speed[-1] < 0.3:
+        return False
+    if len(fixes) < _FEWEST_FIXES:
+        return bool(np.ptp(epochs.stamp) < _WORTH_WAITING_S)
+    travelled = np.linalg.norm(np.diff(epochs.stamp) @ epochs.velocity_enu[1:, :2])
+    return bool(travelled < min(_WORTH_WAITING_M, 6 * np.nan_to_num(fixes[:, 4], nan=1.0).mean()))
 
 
 def yaw_since_first(chain: BodyChain, stamps: Array) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from swoba_ros.diagnosis import mistakes, track
 from swoba_ros.diagnosis.finding import Finding, Outcome
-from swoba_ros.navigation.rotations import Array, apply, from_rotation_vector
+from swoba_ros.navigation.rotations import apply, levelling, to_rotation_vector
 from swoba_ros.navigation.strapdown import BodyChain
-from swoba_ros.refine import lag, state, summary
+from swoba_ros.refine import lag, outliers, state, summary
 from swoba_ros.refine.fit import Fit, converged
 from swoba_ros.refine.levels import Levels
 from swoba_ros.refine.window import Window
@@ -20,6 +20,7 @@ from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
+from swoba_ros.verdict import Verdict
 
 SPAN_S = 14.0
 # Differences of cost, which is minus twice the log of the likelihood.
@@ -33,10 +34,18 @@ _LARGEST_OFFSET_S = 40.0
 
 class Trials:
     def __init__(
-        self, timeline: Timeline, stamp: float, settings: Settings, offset_so_far: float
+        self,
+        timeline: Timeline,
+        stamp: float,
+        settings: Settings,
+        sensors: SensorModel,
+        verdict: Verdict,
     ) -> None:
         self._timeline, self._stamp, self._settings = timeline, stamp, settings
-        self._offset_so_far = offset_so_far * (abs(offset_so_far) < summary.LARGEST_TIME_OFFSET_S)
+        self._sensors = sensors
+        self._estimate, found = verdict.estimate, verdict.refinement
+        offset = found.sensors.time_offset - settings.gnss_time_offset if found else 0.0
+        self._offset_so_far = offset if abs(offset) < summary.LARGEST_TIME_OFFSET_S else 0.0
 
     @cached_property
     def _window(self) -> Window:
@@ -74,11 +83,17 @@ class Trials:
         if len(epochs) < 4 or epochs.is_fix.any() or np.abs(epochs.velocity_enu[:, :2]).max() < 0.5:
             return None
         yaw = track.yaw_since_first(self._timeline.chain, epochs.stamp)
-        if np.ptp(yaw) < 0.1:
+        if np.ptp(yaw) < 0.1 or not (_manoeuvres(epochs) or np.ptp(yaw) > 0.7):
             return None
+        # Turn the velocity with the gyroscope, and level it by the mean force.
+        links = self._timeline.chain.at(epochs.stamp)
+        level_from_frozen = levelling(links.velocity[-1] - links.velocity[0])
+        as_given = np.nan_to_num(
+            self._timeline.epochs.between(self._stamp - SPAN_S, self._stamp).velocity_enu
+        )
+        velocity_frozen = apply(links.frozen_from_imu, as_given @ self._sensors.base_from_imu)
         turned = Epochs(epochs.table.copy())
-        turn = from_rotation_vector(yaw[:, None] * np.array([0.0, 0.0, 1.0]))
-        turned.velocity_enu[:, :2] = apply(turn[:, :2, :2], epochs.velocity_enu[:, :2])
+        turned.velocity_enu[:, :2] = velocity_frozen @ level_from_frozen[:2].T
         return self._finding(mistakes.VELOCITY_IN_BODY_FRAME, replace(self._window, epochs=turned))
 
     def clock(self) -> Finding | None:
@@ -114,6 +129,21 @@ class Trials:
         fit = self._as_given if _manoeuvres(self._window.epochs) else None
         return fit is not None and fit.levels.cost < _SUSPICION
 
+    def contradict_the_verdict(self) -> bool:
+        """Whether a fit that assumes little finds another heading, or a worse gyroscope."""
+        fit, estimate = self._as_given, self._estimate
+        other = summary.verdict(fit, self._window).estimate if fit else None
+        if not (fit and other and estimate) or abs(other.stamp - estimate.stamp) > 1e-3:
+            return False
+        apart = to_rotation_vector(estimate.enu_from_base @ other.enu_from_base.T)[2]
+        bias = fit.trajectory.states[-1, state.GYRO_BIAS]
+        bias_variance = (
+            fit.covariance.diagonal()[state.GYRO_BIAS] + self._sensors.gyroscope_bias_sigma**2
+        )
+        differences = np.append(bias, apart)
+        variances = np.append(bias_variance, (estimate.covariance + other.covariance)[2, 2])
+        return bool((differences**2 > outliers.SIGMAS**2 * variances).any())
+
     def _finding(self, mistake: Notice, undone: Window) -> Finding:
         return _compare(mistake, self._as_given, _fit(undone), undone)
 
@@ -130,8 +160,12 @@ def _horizontal(epochs: Epochs) -> Epochs:
 
 
 def _manoeuvres(epochs: Epochs) -> bool:
-    velocity: Array = epochs.velocity_enu[np.isfinite(epochs.velocity_enu[:, 0]), :2]
-    return len(velocity) > 3 and velocity.std(axis=0).max() > 0.2
+    """Whether the velocity changes by clearly more than it scatters."""
+    velocity = epochs.velocity_enu[np.isfinite(epochs.velocity_enu[:, 0]), :2]
+    if len(velocity) < 4:
+        return False
+    scatter = np.diff(velocity, 2, axis=0).var(axis=0).mean() / 6
+    return bool(velocity.var(axis=0).max() > 0.15**2 + 2 * scatter)
 
 
 def _fit(window: Window, time_offset: float = 0.0) -> Fit | None:

@@ -26,6 +26,13 @@ def apply(matrix: Array, vector: Array) -> Array:
     return np.einsum("...ij,...j->...i", matrix, vector)
 
 
+def product(a: Array, b: Array) -> Array:
+    """a @ b. For long stacks of 3x3 matrices, running along the stack is several times quicker."""
+    if a.shape[1:] != (3, 3) or len(a) < 200:
+        return a @ b
+    return np.einsum("nij,njk->nik", np.asfortranarray(a), np.asfortranarray(b))
+
+
 def transposed(matrix: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
@@ -34,7 +41,9 @@ def from_rotation_vector(vector: Array) -> Array:
     """Rodrigues' formula."""
     half_angle = 0.5 * np.sqrt(np.einsum("...i,...i", vector, vector) + 1e-300)[..., None]
     half_sine = skew(vector * (0.5 * np.sin(half_angle) / half_angle))
-    return IDENTITY + 2 * (np.cos(half_angle)[..., None] * half_sine + half_sine @ half_sine)
+    return IDENTITY + 2 * (
+        np.cos(half_angle)[..., None] * half_sine + product(half_sine, half_sine)
+    )
 
 
 def to_rotation_vector(matrix: Array) -> Array:
@@ -57,6 +66,12 @@ def from_rpy(roll_pitch_yaw: Array) -> Array:
     return Rotation.from_euler("xyz", roll_pitch_yaw).as_matrix()
 
 
+def levelling(up: Array) -> Array:
+    """The roll and pitch that turn a vector upward."""
+    x, y, z = up
+    return from_rpy(np.array([np.arctan2(y, z), np.arctan2(-x, np.hypot(y, z)), 0.0]))
+
+
 def to_rpy(matrix: Array) -> Array:
     """Roll, pitch and yaw of one rotation. At a pitch of 90 degrees the roll is taken as zero."""
     level = np.hypot(matrix[0, 0], matrix[1, 0])
@@ -76,6 +91,6 @@ def running_product(matrices: Array) -> Array:
     """m0, m0 m1, m0 m1 m2, ... by halving, so that Python loops only log(n) times."""
     products = matrices.copy()
     if len(matrices) > 1:
-        products[1::2] = running_product(matrices[:-1:2] @ matrices[1::2])
-        products[2::2] = products[1:-1:2] @ matrices[2::2]
+        products[1::2] = running_product(product(matrices[:-1:2], matrices[1::2]))
+        products[2::2] = product(products[1:-1:2], matrices[2::2])
     return products

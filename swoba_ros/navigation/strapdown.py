@@ -12,7 +12,7 @@ from swoba_ros.navigation import rotations
 from swoba_ros.navigation.imu_faults import MEMORY_WIDTH, doubts
 from swoba_ros.navigation.rotations import Array, apply, cross, skew
 
-_SUMS = slice(16, 47)
+_SUMS = slice(16, 45)
 _WIDTH = _SUMS.stop + MEMORY_WIDTH
 
 
@@ -35,8 +35,6 @@ class Links:
         self.velocity_per_bias = table[:, 34:43].reshape(-1, 3, 3)
         # Variance that gaps and clipping add to the attitude and to the velocity.
         self.doubt = table[:, 43:45]
-        # Variance that they would gain if the scatter between samples were all white noise.
-        self.scatter = table[:, 45:47]
 
     def __getitem__(self, rows: slice | Array) -> Links:
         return Links(self.table[rows])
@@ -54,7 +52,7 @@ def interpolate(stamps: Array, table: Array, at: Array) -> Array:
 
 def running_sum(start: Array | float, steps: Array) -> Array:
     """`start`, and then the total after each step."""
-    sums = np.empty((len(steps) + 1, *steps.shape[1:]))
+    sums = np.empty_like(steps, float, shape=(len(steps) + 1, *steps.shape[1:]))
     sums[0], sums[1:] = start, steps
     return np.cumsum(sums, axis=0, out=sums)
 
@@ -145,9 +143,7 @@ def _integrate(links: Links) -> None:
     add_up(links.angle, (links.rate[:-1] + links.rate[1:]) * (period / 2))
     attitude_step = (frozen_from_imu[:-1] + frozen_from_imu[1:]) * (period[..., None] / 2)
     midway = add_up(links.attitude_per_bias, attitude_step)
-    add_up(links.velocity_per_bias, skew(velocity_step) @ midway)
+    add_up(links.velocity_per_bias, rotations.product(skew(velocity_step), midway))
 
     readings = links.table[:, 1:7]
     add_up(links.doubt, doubts(links.stamp, readings, links.table[:, _SUMS.stop :]))
-    jumps = (np.diff(readings, axis=0) * period).reshape(-1, 2, 3)
-    add_up(links.scatter, np.einsum("nij,nij->ni", jumps, jumps) / 6)

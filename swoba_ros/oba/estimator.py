@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import Array, orthonormalized, skew
+from swoba_ros.navigation.rotations import Array, skew
 from swoba_ros.navigation.strapdown import BodyChain, interpolate
 from swoba_ros.oba import error_model, imu_errors, windows
 from swoba_ros.oba.davenport import solve_wahba
@@ -115,4 +115,4 @@ class PaperEstimator:
 
 
 def _attitude_at(chain: BodyChain, stamp: float) -> Array:
-    return orthonormalized(chain.at(np.array([stamp])).frozen_from_imu[0])
+    return chain.at(np.array([stamp])).frozen_from_imu[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import IDENTITY, Array, skew, transposed
+from swoba_ros.navigation.rotations import IDENTITY, Array, product, skew, transposed
 from swoba_ros.navigation.strapdown import Links, half_increments, running_sum
 from swoba_ros.sensors import SensorModel
 
@@ -24,17 +24,17 @@ def running_sums(start: Array, links: Links, sensors: SensorModel) -> Array:
     """The sums at every link, given those at the first."""
     period = np.diff(links.stamp)[:, None, None]
     doubt = np.diff(links.doubt, axis=0)[..., None, None] * IDENTITY
-    frozen_from_imu = np.ascontiguousarray(links.frozen_from_imu)
-    steps = np.empty((len(period), *SHAPE))
+    frozen_from_imu = np.asfortranarray(links.frozen_from_imu)
+    steps = np.empty((len(period), *SHAPE), order="F")
 
     steps[:, ATTITUDE_PER_GYRO_BIAS] = attitude_step = frozen_from_imu[1:] * period
     attitude = running_sum(start[ATTITUDE_PER_GYRO_BIAS], attitude_step)[:-1]
-    steps[:, VELOCITY_PER_GYRO_BIAS] = skew(-np.diff(links.velocity, axis=0)) @ attitude
+    steps[:, VELOCITY_PER_GYRO_BIAS] = product(skew(-np.diff(links.velocity, axis=0)), attitude)
 
     # The two halves of A_a, which carry each half period's velocity error.
     angle_1, angle_2 = half_increments(links.stamp, links.rate)
     halves = [
-        frozen_from_imu[:-1] @ (IDENTITY + skew((angle_1 + angle_2) / 2 + sculling))
+        product(frozen_from_imu[:-1], IDENTITY + skew((angle_1 + angle_2) / 2 + sculling))
         for sculling in (-2 / 3 * angle_2, 2 / 3 * angle_1)
     ]
     steps[:, VELOCITY_PER_ACCEL_BIAS] = (halves[0] + halves[1]) * (period / 2)
@@ -44,10 +44,10 @@ def running_sums(start: Array, links: Links, sensors: SensorModel) -> Array:
     noise = _spread(frozen_from_imu[1:], sensors.gyroscope_noise_density) * period + doubt[:, 0]
     lever = skew(links.velocity[1:])
     steps[:, GYRO_NOISE] = noise
-    steps[:, GYRO_NOISE_FIRST_MOMENT] = moment = lever @ noise
-    steps[:, GYRO_NOISE_SECOND_MOMENT] = moment @ -lever
+    steps[:, GYRO_NOISE_FIRST_MOMENT] = moment = product(lever, noise)
+    steps[:, GYRO_NOISE_SECOND_MOMENT] = product(moment, -lever)
     return running_sum(start, steps)
 
 
 def _spread(matrix: Array, sigma: Array) -> Array:
-    return (matrix * sigma**2) @ transposed(matrix).copy()
+    return product(matrix * sigma**2, transposed(matrix))

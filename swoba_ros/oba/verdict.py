@@ -8,20 +8,14 @@ from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import IDENTITY
 from swoba_ros.oba.davenport import solve_wahba
 from swoba_ros.oba.estimator import PaperEstimator
-from swoba_ros.result import Notice, Oba
+from swoba_ros.result import Oba
 from swoba_ros.settings import Settings
-from swoba_ros.verdict import Verdict
+from swoba_ros.verdict import WORSE_THAN_STATED, Verdict
 
 # How many times the residual may exceed what the stated errors could cause in brisk motion.
 _TOLERANCE = 4.0
 _BRISK_RATE = 0.2
 _BRISK_ACCELERATION = 1.0
-
-_POOR_FIT = Notice(
-    "poor_fit",
-    "The IMU and GNSS disagree by more than the stated errors allow. "
-    "Set refine to true, or check imu.grade, gnss.lever_arm and gnss.time_offset.",
-)
 
 
 def verdict(paper: PaperEstimator, oba: Oba | None, settings: Settings) -> Verdict:
@@ -41,7 +35,7 @@ def verdict(paper: PaperEstimator, oba: Oba | None, settings: Settings) -> Verdi
     agrees = abs(shared - felt) <= (0.25 + 5 * heading_sigma) * felt
     could_align = oba.current.sigma_deg[2] < 3 * settings.max_heading_sigma_deg
     is_poor = not fits or (could_align and not agrees)
-    return Verdict(oba.current, _POOR_FIT if is_poor else None, is_strained=is_poor)
+    return Verdict(oba.current, WORSE_THAN_STATED if is_poor else None, is_strained=is_poor)
 
 
 def _expected(paper: PaperEstimator, settings: Settings) -> float:

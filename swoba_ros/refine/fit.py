@@ -16,8 +16,12 @@ from swoba_ros.refine.window import Linearized, Window
 
 # With more rows than this share wrong, they are not outliers: the noise is higher.
 _MOST_OUTLIERS = 0.25
+# A tracking window is short enough for one burst to fill much of it.
+_MOST_OUTLIERS_IN_TRACKING = 0.7
 _IGNORED_VARIANCE = 1e8
 _LINEAR_ANGLE = 0.15
+# A change of velocity of this many sigmas is as likely real as not.
+_REAL_PUSH = 3.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ def _improved(window: Window, trajectory: Trajectory, levels: Levels) -> Fit:
 
     prior = window.prior or noise.cold_prior(here, levels)
     spread, sources = noise.between_nodes(here, at_rest, levels)
-    walk = Walk(here.hops.jacobian, _defects(here, prior), spread, prior.root)
+    walk = Walk(_transitions(here, spread), _defects(here, prior), spread, prior.root)
     solution, choice, wrong = _solve_without_outliers(here, walk, rows)
     pulls = solution.pulls(choice.blend, choice.parameters)
     values = solution.noise_values(pulls)
@@ -119,6 +123,22 @@ def _improved(window: Window, trajectory: Trajectory, levels: Levels) -> Fit:
     )
 
 
+def _transitions(here: Linearized, spread: Array) -> Array:
+    """The hops' Jacobians, less what they would learn of the heading from mere noise.
+
+    A heading error turns the horizontal force. On a straight the estimated force is only noise,
+    and if that counted, the heading's sigma would stop growing.
+    """
+    push = here.hops.force_integral * (1, 1, 0)
+    noise_variance = (spread[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
+    is_noise = 1 / (1 + ((push**2).sum(axis=1) / (_REAL_PUSH**2 * noise_variance + 1e-20)) ** 2)
+    unturned = cross(push * is_noise[:, None], np.array([0.0, 0.0, 1.0]))
+    jacobian = here.hops.jacobian.copy()
+    jacobian[:, state.VELOCITY, state.HEADING] += unturned
+    jacobian[:, state.POSITION, state.HEADING] += unturned * here.spans_s[:, None] / 2
+    return jacobian
+
+
 def _defects(here: Linearized, prior: Prior) -> Array:
     """By how much each node misses where the prior, or the node before it, leads."""
     trajectory, hops = here.trajectory, here.hops
@@ -138,11 +158,21 @@ def _solve_without_outliers(
 ) -> tuple[Solution, Choice, Array]:
     solution = Solution(walk, rows)
     choice = _choose_heading(here, solution)
-    pulls = solution.pulls(choice.blend, choice.parameters)
-    most = int(_MOST_OUTLIERS * len(pulls))
-    wrong = outliers.misfits(pulls, solution.pull_covariance, most + 1)
-    if not 0 < len(wrong) <= most:
-        return solution, choice, wrong[:0]
+    # Outliers must not choose the heading by which they are judged, once there is one.
+    judge = Choice.as_it_stands(solution) if here.window.knows_heading else choice
+    far_off = rows.residual[:, 0] ** 2 > outliers.SIGMAS**2 * rows.variance
+    wrong = outliers.misfits(
+        solution.pulls(judge.blend, judge.parameters),
+        solution.pull_covariance,
+        suspects=np.flatnonzero(
+            far_off & (here.window.knows_heading or far_off.mean() < _MOST_OUTLIERS)
+        ),
+        most=int(
+            (_MOST_OUTLIERS_IN_TRACKING if here.window.prior else _MOST_OUTLIERS) * len(far_off)
+        ),
+    )
+    if not len(wrong):
+        return solution, choice, wrong
     variance, source = rows.variance.copy(), rows.source.copy()
     variance[wrong], source[wrong] = _IGNORED_VARIANCE, Source.FIXED
     solution = Solution(walk, replace(rows, variance=variance, source=source))

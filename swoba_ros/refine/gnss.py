@@ -142,7 +142,9 @@ def _predict(here: Linearized, moment: Array, node: Array) -> tuple[Array, Array
     jacobian = either(hop.jacobian[:, state.POSITION], hop.jacobian[:, state.VELOCITY])
     jacobian -= skew(either(arm_enu, swing)) @ hop.jacobian[:, state.ATTITUDE]
     jacobian[..., state.LEVER_ARM] = either(enu_from_imu, skew(rate_enu) @ enu_from_imu)
-    jacobian[..., state.GYRO_BIAS] += skew(arm_enu * ~is_fix[:, None]) @ enu_from_imu
+    per_rate_error = skew(arm_enu * ~is_fix[:, None]) @ enu_from_imu
+    jacobian[..., state.GYRO_BIAS] += per_rate_error
+    jacobian[..., state.GYRO_SCALE] += motion.per_scale_error(per_rate_error, rate)
     jacobian[..., state.TIME_OFFSET] = change
     beyond = moment - inside
     return predicted + change * beyond[:, None], jacobian, np.abs(beyond) > 2 * REACH_S

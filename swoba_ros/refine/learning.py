@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.refine import gnss, noise
+from swoba_ros.refine import gnss, noise, outliers
 from swoba_ros.refine.levels import COUNT, PRIORS, Evidence, Levels, Source
 from swoba_ros.refine.smoother import Solution
 from swoba_ros.refine.window import Linearized
@@ -19,7 +19,7 @@ _GNSS_VARIANCE_PER_SCATTER = 2.0
 # Levels that a prior may have, and the odds of each against the preset's. A bias far smaller than
 # its preset is believed only on strong evidence; a larger one readily.
 _CANDIDATES = 2.0 ** np.arange(-30, 30, 0.5)
-_ODDS_BELOW = 1e-4
+_ODDS_BELOW = 1e-5
 _ODDS_ABOVE = 0.02
 _HIGH_END = 0.85
 
@@ -73,7 +73,7 @@ def prior_levels(solution: Solution, levels: Levels) -> Array:
         # A fibre-optic gyroscope is seldom sold with a poor accelerometer.
         is_fine = source == Source.ACCEL_BIAS and levels.sigma(Source.GYRO_BIAS) < 0.01
         odds = np.where(
-            _CANDIDATES < 1, _ODDS_BELOW * (100 if is_fine else 1), _ODDS_ABOVE / _CANDIDATES**0.5
+            _CANDIDATES < 1, _ODDS_BELOW * (1000 if is_fine else 1), _ODDS_ABOVE / _CANDIDATES**0.5
         )
         odds[candidates == levels.floor[source]] *= levels.floor[source] < centres[source]
         odds[_CANDIDATES == 1] = 1.0
@@ -89,29 +89,49 @@ def expected(here: Linearized, at_rest: Array, samples: gnss.Samples, levels: Le
     sensors, centre = here.window.sensors, levels.by_grade()
     densities = [sensors.gyroscope_noise_density, sensors.accelerometer_noise_density]
     stated = np.mean(np.square(densities), axis=1) + 1e-30
-    scatter = np.diff(here.links.scatter, axis=0) / stated
+    lasting = _LASTING_SHARE_OF_SCATTER * _imu_scatter(here) / stated
     for hops, sources in (
         (~at_rest, [Source.GYRO, Source.ACCEL, Source.ACCEL_UP]),
         (at_rest, [Source.GYRO_AT_REST, Source.ACCEL_AT_REST, Source.ACCEL_AT_REST]),
     ):
         if hops.any():
-            lasting = (
-                _LASTING_SHARE_OF_SCATTER * scatter[hops].sum(axis=0) / here.spans_s[hops].sum()
-            )
-            centre[sources] = np.maximum(centre[sources], lasting[[0, 1, 1]])
+            centre[sources] = np.maximum(centre[sources], lasting[hops].mean(axis=0)[[0, 1, 1]])
 
     # At rest, whatever changes from hop to hop is noise, or more than that.
     both = at_rest[1:] & at_rest[:-1] & (here.spans_s[1:] > 0.5)
     if both.sum() > 3:
-        changes = np.mean(np.diff(here.mean_rate, axis=0)[both] ** 2) / 2 * here.spans_s[0]
-        centre[Source.GYRO_AT_REST] = min(centre[Source.GYRO_AT_REST], changes / stated[0])
+        means = np.stack([here.mean_rate, here.mean_force])
+        changes = np.mean(np.diff(means, axis=1)[:, both] ** 2, axis=(1, 2)) / 2 * here.spans_s[0]
+        sources = [Source.GYRO_AT_REST, Source.ACCEL_AT_REST]
+        centre[sources] = np.minimum(centre[sources], changes / stated)
 
+    centre[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = _velocity_level(samples)
+    return np.maximum(centre, levels.floor)
+
+
+def _imu_scatter(here: Linearized) -> Array:
+    """For each hop, the two squared noise densities that would scatter the samples as they do."""
+    stamps = here.trajectory.stamps
+    links = here.window.chain.covering(stamps[0], stamps[-1])
+    if len(links.stamp) < 4:
+        return np.zeros((len(here.spans_s), 2))
+    probes = stamps[:-1, None] + here.spans_s[:, None] * np.linspace(0, 1, 16, endpoint=False)
+    index = np.clip(np.searchsorted(links.stamp, probes), 1, len(links.stamp) - 3)
+    before, middle, after = (links.table[index + side, :7] for side in (-1, 0, 1))
+    span = (after - before)[..., :1]
+    off_the_line = middle - before - (after - before) * (middle - before)[..., :1] / span
+    # Three independent samples put the middle one off by 1.5 variances. A gap is no scatter.
+    squares = off_the_line[..., 1:] ** 2 / 1.5 * np.median(span) / 2 * (span < 3 * np.median(span))
+    return squares.reshape(len(probes), -1, 2, 3).mean(axis=(1, 3))
+
+
+def _velocity_level(samples: gnss.Samples) -> float:
     velocities = ~samples.epochs.is_fix
-    if velocities.sum() > 8:
-        steps = np.diff(samples.residual_enu[velocities, :2], 2, axis=0)
-        variance = (
-            1.4826 * np.median(np.abs(steps / samples.sigma_enu[velocities][2:, :2]))
-        ) ** 2 / 6
-        level = np.clip(_GNSS_VARIANCE_PER_SCATTER * variance, 0.3, 1)
-        centre[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = level
-    return np.where(levels.floor < 1, np.maximum(centre, levels.floor), 1.0)
+    if velocities.sum() <= 8:
+        return 1.0
+    steps = (
+        np.diff(samples.residual_enu[velocities, :2], 2, axis=0)
+        / samples.sigma_enu[velocities][2:, :2]
+    )
+    scatter = float(outliers.robust_sigma(steps.ravel())) ** 2 / 6
+    return max(min(max(_GNSS_VARIANCE_PER_SCATTER * scatter, 0.3), 1.0), scatter / 2)

@@ -85,7 +85,7 @@ class Levels:
             (settings.imu_accelerometer_noise_density, _ACCEL_NOISES, 1e-3),
             (settings.imu_gyroscope_random_walk, [Source.GYRO_WALK], 1e-9),
             (settings.imu_accelerometer_random_walk, [Source.ACCEL_WALK], 1e-3),
-            (settings.imu_gyroscope_bias_sigma, [Source.GYRO_BIAS], (0.2 / 3600) ** 2),
+            (settings.imu_gyroscope_bias_sigma, [Source.GYRO_BIAS], (0.12 / 3600) ** 2),
             (settings.imu_gyroscope_bias_sigma, [Source.GYRO_SCALE], 1e-3),
             (settings.imu_accelerometer_bias_sigma, [Source.ACCEL_BIAS], (0.3 / 20) ** 2),
         ]

@@ -52,6 +52,11 @@ def gyro_error(states: Array, rate: Array) -> Array:
     return states[:, state.GYRO_BIAS] + apply(scale, rate)
 
 
+def per_scale_error(per_bias: Array, rate: Array) -> Array:
+    """A scale error acts as a bias in proportion to the rate."""
+    return (per_bias[..., None] * rate[:, None, None, :]).reshape(*per_bias.shape[:2], 9)
+
+
 def hop(start: Trajectory, around: Surroundings, first: Links, last: Links) -> Hop:
     """Carry each node from its link in `first` to its link in `last`."""
     span = (last.stamp - first.stamp)[:, None]
@@ -96,8 +101,7 @@ def hop(start: Trajectory, around: Surroundings, first: Links, last: Links) -> H
     jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
     jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
     jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
-    per_scale = jacobian[:, :, state.GYRO_BIAS, None] * mean_rate[:, None, None, :]
-    jacobian[:, :, state.GYRO_SCALE] = per_scale.reshape(-1, 9, 9)
+    jacobian[..., state.GYRO_SCALE] = per_scale_error(jacobian[..., state.GYRO_BIAS], mean_rate)
     return Hop(end, jacobian, force, frame_turn)
 
 

@@ -19,7 +19,9 @@ _ANY_POSITION = 3000.0
 # Roll, pitch and yaw. Driving straight never shows the roll.
 _MOUNTING_SIGMA = np.radians([2.0, 5.0, 5.0])
 _AXLE_SIGMA_M = 1.0
-_CONSUMER_SCALE_SIGMA = 0.001
+# Where a consumer gyroscope's scale errors start from. A stated grade is taken to be calibrated.
+_SCALE_SIGMA = 1.5e-3
+_CALIBRATED_SCALE_SIGMA = 4e-4
 # Seconds per root second, for each second of gnss.time_offset_sigma.
 _CLOCK_WALK = 0.005
 # Fix errors wander: metres per root second, for each metre of their sigma.
@@ -64,7 +66,8 @@ def cold_prior(here: Linearized, levels: Levels) -> Prior:
     # Scale errors go with the grade, about as the presets' noise does. The noise tells the grade
     # where the bias is known.
     quality = sensors.gyroscope_noise_density.max() / GRADES["consumer"].gyroscope_noise_density
-    sigma[state.GYRO_SCALE] = _CONSUMER_SCALE_SIGMA * min(quality, 1)
+    scale_sigma = _SCALE_SIGMA if settings.imu_grade == "auto" else _CALIBRATED_SCALE_SIGMA
+    sigma[state.GYRO_SCALE] = scale_sigma * min(quality, 1)
     if settings.vehicle != "any":
         sigma[state.MOUNTING], sigma[state.AXLE] = _MOUNTING_SIGMA, _AXLE_SIGMA_M
     sigma *= levels.sigma(PRIOR_SOURCES)

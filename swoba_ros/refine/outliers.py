@@ -7,29 +7,58 @@ from swoba_ros.navigation.rotations import Array
 
 # Good data pass this but once in 150,000.
 SIGMAS = 4.5
-_MEDIAN_TO_SIGMA = 1.4826
+
+
+def robust_sigma(values: Array) -> Array:
+    """The sigma of Gaussian values about zero, from the median of their sizes."""
+    return 1.4826 * np.median(np.abs(values), axis=0)
 
 
 def spikes(residuals: Array, sigmas: Array) -> tuple[Array, Array]:
     """Which values stand out from their neighbours, and by how much. This needs no good fit."""
     deviation = residuals - median_filter(residuals, size=(5, 1), mode="nearest")
-    steps = np.abs(np.diff(residuals, axis=0, prepend=residuals[:1]))
-    scatter = _MEDIAN_TO_SIGMA * np.median(steps, axis=0) / np.sqrt(2)
+    scatter = robust_sigma(np.diff(residuals, axis=0, prepend=residuals[:1])) / np.sqrt(2)
     return np.abs(deviation) > SIGMAS * np.maximum(sigmas, scatter), deviation
 
 
-def misfits(pulls: Array, pull_covariance: Array, most: int) -> Array:
-    """The rows that the other rows contradict, worst first, each tested without those before it."""
-    chosen: list[int] = []
-    floor = 1e-9 * np.abs(pull_covariance.diagonal()) + 1e-30
-    while len(chosen) < most:
-        scores = np.abs(pulls) / np.sqrt(np.maximum(pull_covariance.diagonal(), floor))
-        scores[chosen] = 0.0
-        worst = int(scores.argmax())
-        if scores[worst] < SIGMAS:
+def misfits(pulls: Array, pull_covariance: Array, suspects: Array, most: int) -> Array:
+    """The rows that the others contradict, or none if there are more than `most`.
+
+    The members of a burst cover for each other, so `suspects` are first left out together.
+    """
+    if _scores(pulls, pull_covariance).max() < SIGMAS:
+        return np.empty(0, int)
+    wrong = _not_taken_back(pulls, pull_covariance, suspects)
+    for row in wrong:
+        pulls, pull_covariance = _given(row, pulls, pull_covariance)
+    while len(wrong) <= most:
+        scores = _scores(pulls, pull_covariance)
+        scores[wrong] = 0.0
+        if scores.max() < SIGMAS:
+            return np.array(wrong, int)
+        wrong.append(int(scores.argmax()))
+        pulls, pull_covariance = _given(wrong[-1], pulls, pull_covariance)
+    return np.empty(0, int)
+
+
+def _not_taken_back(pulls: Array, pull_covariance: Array, suspects: Array) -> list[int]:
+    """Take the suspects back one by one, the most plausible first, for as long as they fit."""
+    precision = pull_covariance[np.ix_(suspects, suspects)]
+    covariance = np.linalg.inv(precision + np.diag(1e-9 * np.abs(precision.diagonal()) + 1e-20))
+    residuals, left = covariance @ pulls[suspects], list(range(len(suspects)))
+    while left:
+        scores = _scores(residuals, covariance)[left]
+        if scores.min() > SIGMAS:
             break
-        chosen.append(worst)
-        share = pull_covariance[worst] / max(pull_covariance[worst, worst], floor[worst])
-        pulls = pulls - share * pulls[worst]
-        pull_covariance = pull_covariance - np.outer(share, pull_covariance[worst])
-    return np.array(chosen, int)
+        residuals, covariance = _given(left.pop(int(scores.argmin())), residuals, covariance)
+    return suspects[left].tolist()
+
+
+def _scores(values: Array, covariance: Array) -> Array:
+    return np.abs(values) / np.sqrt(np.abs(covariance.diagonal()) + 1e-20)
+
+
+def _given(row: int, values: Array, covariance: Array) -> tuple[Array, Array]:
+    """Gaussian values, less what one of them says of the others."""
+    share = covariance[row] / (abs(covariance[row, row]) + 1e-20)
+    return values - share * values[row], covariance - np.outer(share, covariance[row])

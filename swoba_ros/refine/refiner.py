@@ -23,7 +23,7 @@ from swoba_ros.verdict import Verdict
 _LONGEST_SEARCH_S = 60.0
 # Long enough to learn the sensors' biases, which tracking then takes as they are.
 _SHORTEST_SEARCH_S = 40.0
-TRACKING_WINDOW_S = 10.0
+_TRACKING_WINDOW_S = 10.0
 # What spoils a fit may be over by now.
 _LONGEST_POOR_SEARCH_S = 14.0
 # Tracking is linear in the heading: it begins under the first sigma and ends over the second.
@@ -43,6 +43,8 @@ class Refiner:
     prior: Prior | None = None
     forward_until: float = np.inf
     fit: Fit | None = None
+    # After a poor fit, the next search must run up to this stamp before it counts as better.
+    probation_until: float = -np.inf
     verdict: Verdict = field(default_factory=Verdict)
 
     @classmethod
@@ -58,6 +60,13 @@ class Refiner:
         """How far the IMU must have run past an epoch's stamp for the epoch to be used."""
         return min(max(self.time_offset - gnss.REACH_S, 0.0), 2.0)
 
+    @property
+    def pause_s(self) -> float:
+        """How long an aligned estimate can do without a step that is kept."""
+        if self.prior and self.trajectory:
+            return max(_TRACKING_WINDOW_S - self.trajectory.length_s, 1.0)
+        return 1.95
+
     def fitted(
         self, timeline: Timeline, stamp: float, most_steps: int, second_guess: bool = False
     ) -> Refiner:
@@ -65,7 +74,8 @@ class Refiner:
         places = timeline.epochs.between(-np.inf, stamp)
         epochs = places.between(self.since, stamp - self.lead_s + 1e-6)
         if self.prior is None and (len(epochs) < 2 or stamp - epochs.stamp[0] < 0.3):
-            return replace(self, trajectory=None, fit=None, verdict=Verdict())
+            objection = summary.POOR_FIT if stamp < self.probation_until else None
+            return replace(self, trajectory=None, fit=None, verdict=Verdict(objection=objection))
         window = Window(
             self.settings,
             self.sensors,
@@ -74,42 +84,51 @@ class Refiner:
             places,
             self.prior,
             self.forward_until,
+            knows_heading=bool(self.prior) or self.verdict.heading_sigma_deg < _TRACKABLE_DEG,
         )
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
             return self
         fit = converged(window, trajectory, self.levels, stamp, (1, most_steps))
         if fit is None:
-            cold = Refiner.cold(self.settings, self.sensors, stamp)
-            return replace(cold, verdict=Verdict(objection=summary.POOR_FIT, is_strained=True))
+            return self._given_up(stamp)
         if second_guess and not self.prior and summary.is_strained(fit, window):
             fit = _from_another_offset(fit, window, stamp)
         verdict = summary.verdict(fit, window)
+        if stamp < self.probation_until:
+            verdict = replace(verdict, objection=summary.POOR_FIT)
         return replace(self, trajectory=fit.trajectory, levels=fit.levels, fit=fit, verdict=verdict)
 
     def moved_on(self, stamp: float, aligned: bool) -> Refiner:
         """Ready for the next fit: with the window closed, shortened or given up if it is time."""
         fit, sigma_deg = self.fit, self.verdict.heading_sigma_deg
         if fit is None:
-            return replace(self, since=max(self.since, stamp - TRACKING_WINDOW_S))
+            return replace(self, since=max(self.since, stamp - _TRACKING_WINDOW_S))
         length_s = fit.trajectory.length_s + 0.01
         if self.verdict.objection is summary.POOR_FIT and length_s > (
-            TRACKING_WINDOW_S if self.prior else _LONGEST_POOR_SEARCH_S
+            _TRACKING_WINDOW_S if self.prior else _LONGEST_POOR_SEARCH_S
         ):
-            return Refiner.cold(self.settings, self.sensors, stamp - 2.0)
+            return self._given_up(stamp)
         if self.prior:
             if sigma_deg > _UNTRACKABLE_DEG:
-                return Refiner.cold(self.settings, self.sensors, stamp - TRACKING_WINDOW_S)
-            return self._closed(fit) if length_s > TRACKING_WINDOW_S else self
+                return Refiner.cold(self.settings, self.sensors, stamp - _TRACKING_WINDOW_S)
+            return self._closed(fit) if length_s > _TRACKING_WINDOW_S else self
 
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
         if length_s > _SHORTEST_SEARCH_S and sigma_deg < _TRACKABLE_DEG and fit.has_settled:
             return moved._closed(fit)
         if length_s > _LONGEST_SEARCH_S:
-            oldest = stamp - _LONGEST_SEARCH_S + TRACKING_WINDOW_S
+            oldest = stamp - _LONGEST_SEARCH_S + _TRACKING_WINDOW_S
             kept = fit.trajectory[fit.trajectory.stamps > oldest]
             return replace(moved, trajectory=kept, since=kept.stamps[0] - self.time_offset)
         return moved
+
+    def _given_up(self, stamp: float) -> Refiner:
+        return replace(
+            Refiner.cold(self.settings, self.sensors, stamp - 1.0),
+            probation_until=stamp + summary.SHORTEST_JUDGED_S,
+            verdict=Verdict(objection=summary.POOR_FIT, is_strained=True),
+        )
 
     def _closed(self, fit: Fit) -> Refiner:
         prior = noise.carried_prior(fit.trajectory[-1:], fit.covariance)

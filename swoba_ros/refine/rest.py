@@ -16,7 +16,7 @@ _FEWEST_HOPS = 2
 _STEADY = np.repeat([np.radians(0.15), 0.025], 3)
 # GNSS must show that the mean speed is under this, as the IMU cannot tell rest from a cruise.
 _CREEP_M_S = 0.25
-_ROCKING_M_S = 0.004
+_LEAST_ROCKING_M_S = 1e-4
 # A steady rate of more than this many sigmas of the bias is a turn on the spot.
 _LARGEST_BIAS_SIGMAS = 5.0
 
@@ -63,7 +63,11 @@ def rows(here: Linearized, at_rest: Array, levels: Levels) -> Rows:
     jacobian = np.zeros((len(nodes), 3, state.SIZE))
     jacobian[..., state.VELOCITY] = IDENTITY
     residual = -states[nodes, state.VELOCITY]
-    no_velocity = Rows.of(nodes, jacobian, residual, np.array(_ROCKING_M_S**2), Source.ROCKING)
+    # The vehicle rocks by about as much as the accelerometer's means differ from hop to hop.
+    rocking = np.mean(np.diff(here.mean_force[hops], axis=0) ** 2) / 2 * motion.NODE_SPACING_S**2
+    no_velocity = Rows.of(
+        nodes, jacobian, residual, np.maximum(rocking, _LEAST_ROCKING_M_S**2), Source.ROCKING
+    )
     return Rows.merged([no_turn, no_velocity])
 
 

@@ -11,7 +11,7 @@ from swoba_ros.refine import state, wheels
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.levels import Source
 from swoba_ros.refine.window import Window
-from swoba_ros.result import Estimate, Notice, Refinement, SensorErrors
+from swoba_ros.result import ANY_ANGLE_VARIANCE, Estimate, Notice, Refinement, SensorErrors
 from swoba_ros.sensors import SensorModel
 from swoba_ros.verdict import Verdict
 
@@ -20,8 +20,6 @@ POOR_FIT = Notice(
     "No sensor errors or noise explain how the IMU and GNSS disagree. Check units, axes and "
     "stamps, that the IMU is fixed to the vehicle, and the antenna's view of the sky.",
 )
-
-_ANY_HEADING_VARIANCE = np.pi**2 / 3
 
 
 class _Noise(NamedTuple):
@@ -43,14 +41,14 @@ _NOISES = {
 _ABSURD_SCALE_ERROR = 0.15
 LARGEST_TIME_OFFSET_S = 1.3
 # A shorter window can fit badly just from its first guess.
-_SHORTEST_JUDGED_S = 4.5
+SHORTEST_JUDGED_S = 4.5
 # GNSS that is left out for this long may be right, and we wrong.
 _LONGEST_DISAGREEMENT_S = 6.0
 
 
 def verdict(fit: Fit, window: Window) -> Verdict:
     is_poor = _needs_absurd_sensors(fit, window, 1.0)
-    can_judge = window.prior is not None or fit.trajectory.length_s > _SHORTEST_JUDGED_S
+    can_judge = window.prior is not None or fit.trajectory.length_s > SHORTEST_JUDGED_S
     return Verdict(
         _estimate(fit, window.sensors),
         objection=POOR_FIT if is_poor and can_judge else None,
@@ -88,9 +86,7 @@ def _estimate(fit: Fit, sensors: SensorModel) -> Estimate:
     jacobian[:, state.ATTITUDE], jacobian[:, state.MOUNTING] = IDENTITY, -enu_from_base
     covariance = jacobian @ fit.covariance @ jacobian.T
     covariance[2, 2] += fit.rival_variance
-    shrink = np.sqrt(
-        _ANY_HEADING_VARIANCE / np.maximum(covariance.diagonal(), _ANY_HEADING_VARIANCE)
-    )
+    shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(covariance.diagonal(), ANY_ANGLE_VARIANCE))
     return Estimate(float(last.stamps[0]), enu_from_base, covariance * np.outer(shrink, shrink))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import Array, apply, from_rpy, transposed
+from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
 from swoba_ros.navigation.strapdown import BodyChain, Links
 from swoba_ros.refine import motion, state
 from swoba_ros.refine.motion import Hop, Surroundings
@@ -28,18 +28,19 @@ class Window:
     prior: Prior | None = None
     # Up to this stamp `vehicle: forward` holds.
     forward_until: float = np.inf
+    # Whether the fit before this one left the heading well enough known to be linear in it.
+    knows_heading: bool = False
 
     def first_guess(self, time_offset: float = 0.0) -> Trajectory:
         """One node at the first epoch: level as if unaccelerated, and facing anywhere."""
         start = max(self.epochs.stamp[0], self.chain.stamps[0])
         links = self.chain.at(np.array([start, min(start + 1.0, self.epochs.stamp[-1])]))
-        x, y, z = (links.velocity[1] - links.velocity[0]) @ links.frozen_from_imu[0]
-        level = from_rpy(np.array([[np.arctan2(y, z), np.arctan2(-x, np.hypot(y, z)), 0.0]]))
+        level = levelling((links.velocity[1] - links.velocity[0]) @ links.frozen_from_imu[0])
         states = np.zeros((1, state.SIZE))
         states[0, state.VELOCITY] = np.median(np.nan_to_num(self.epochs.velocity_enu[:3]), axis=0)
         states[0, state.LEVER_ARM] = self.sensors.lever_arm_imu
         states[0, state.TIME_OFFSET] = time_offset
-        return Trajectory(np.array([start]), level, states)
+        return Trajectory(np.array([start]), level[None], states)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from swoba_ros.samples.intake import keep
 from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
 
-_HISTORY_S = 70.0
+_HISTORY_S = 75.0
 # GNSS samples that may wait for the IMU to reach them.
 _LONGEST_QUEUE = 4000
 # Samples kept however old: they give the place, and tell whether a stream is noisy.
@@ -32,6 +32,7 @@ class Timeline:
         self.start = self.now = -np.inf
         # As last added, whether it could be used or not.
         self.newest_gnss_stamp = np.nan
+        self._oldest_new_fix = np.inf
 
     @property
     def settled(self) -> float:
@@ -57,6 +58,8 @@ class Timeline:
             rows = self._merged(self.fixes[:, :7], fixes, "fix")
             moved = np.diff(rows[:, 1:3], axis=0, prepend=np.nan).any(axis=1)
             rows = keep(rows, moved, self._unused, "fix_repeated")
+            is_new = ~np.isin(rows[:, 0], self.fixes[:, 0]) & (rows[:, 0] > self.settled)
+            self._oldest_new_fix = rows[is_new, 0].min(initial=np.inf)
             origin_enu = self.fixes[0, 7:] if len(self.fixes) else np.zeros(3)
             if len(rows):
                 self.fixes = np.hstack([rows, epochs.travelled_enu(rows, origin_enu)])
@@ -79,7 +82,8 @@ class Timeline:
         if self._sensors.needs_latitude:
             new = new[np.isfinite(new.latitude)]
         self.epochs = Epochs(np.concatenate([self.epochs.between(-np.inf, since).table, new.table]))
-        return min(unaffected, float(np.nextafter(_first_change(old, new), -np.inf)))
+        changed, self._oldest_new_fix = min(_first_change(old, new), self._oldest_new_fix), np.inf
+        return min(unaffected, float(np.nextafter(changed, -np.inf)))
 
     def forget_the_past(self) -> None:
         oldest = self.now - _HISTORY_S

@@ -1,0 +1,93 @@
+"""The refinement's algebra, against finite differences and a textbook filter."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from swoba_ros import Settings
+from swoba_ros.refine import gnss, motion, state, wheels
+from swoba_ros.refine.levels import Levels
+from swoba_ros.refine.smoother import Rows, Solution, Walk
+from swoba_ros.refine.window import Linearized, Window
+from swoba_ros.sensors import SensorModel
+from swoba_ros.simulation import simulate
+from test.driving import aligner_with
+
+
+def linearized(velocity):
+    aligner, settings = aligner_with(), Settings(vehicle="ground", gnss_lever_arm=(1, -0.4, 0.6))
+    simulate("boat", duration=6, grade=None).feed(aligner, velocity=velocity)
+    aligner.update()
+    chain, epochs = aligner._timeline.chain, aligner._timeline.epochs
+    window = Window(settings, SensorModel.from_settings(settings), chain, epochs[2:-2], epochs)
+    return Linearized.about(window, motion.extended(window.first_guess(), chain, epochs, 6.0))
+
+
+def gnss_rows(here):
+    no_rest = np.zeros(len(here.spans_s), bool)
+    # So loose that no sample is taken for an outlier.
+    levels = Levels.allowed_by(here.window.settings)
+    return gnss.compare(here, no_rest, replace(levels, value=levels.value * 1e8)).rows()
+
+
+@pytest.mark.parametrize("velocity", [True, False], ids=["velocity", "fixes"])
+def test_the_jacobians_match_finite_differences(velocity):
+    here = linearized(velocity)
+    for index in range(state.SIZE):
+        errors = np.zeros_like(here.trajectory.states)
+        # The time offset moves by one sample, between which the chain is straight.
+        errors[:, index] = step = 0.01 if index == state.TIME_OFFSET else 1e-5
+        moved = Linearized.about(here.window, here.trajectory.corrected(errors, 0.0))
+        slope = moved.hops.end.less(here.hops.end)[:, state.MOTION] / step
+        # The position's columns take the velocity as straight within a hop.
+        assert slope[:, :6] == pytest.approx(here.hops.jacobian[:, :6, index], abs=0.02), index
+        assert slope[:, 6:] == pytest.approx(here.hops.jacobian[:, 6:, index], abs=0.15), index
+        for rows in (gnss_rows, wheels.rows):
+            slope = (rows(here).residual - rows(moved).residual)[:, 0] / step
+            assert slope == pytest.approx(rows(here).jacobian[:, index], abs=0.03, rel=0.02), index
+
+
+def test_the_smoother_equals_a_dense_least_squares_solution():
+    random, nodes, inputs, size = np.random.default_rng(0), 6, 4, state.SIZE
+    jacobian = np.eye(9, size) + 0.1 * random.normal(size=(nodes - 1, 9, size))
+    defects, noise = (
+        random.normal(size=(nodes, size, 3)),
+        random.normal(size=(nodes - 1, size, inputs)),
+    )
+    root, node = random.normal(size=(size, size)), np.sort(random.integers(0, nodes, 50))
+    rows = Rows(
+        node,
+        random.normal(size=(50, size)),
+        random.normal(size=(50, 3)),
+        random.uniform(1, 2, 50),
+        node,
+    )
+    solution = Solution(Walk(jacobian, defects, noise, root), rows)
+
+    # Every node's errors as a linear function of all the unit variables.
+    unknowns = size + (nodes - 1) * inputs
+    means, maps = [defects[0, :, 0]], [np.hstack([root, np.zeros((size, unknowns - size))])]
+    for k in range(nodes - 1):
+        transition = np.vstack([jacobian[k], np.eye(size)[9:]])
+        means.append(transition @ means[k] + defects[k + 1, :, 0])
+        maps.append(transition @ maps[k])
+        maps[-1][:, size + k * inputs : size + (k + 1) * inputs] += noise[k]
+    means, maps, weight = np.array(means), np.array(maps), rows.variance**-0.5
+    design = np.einsum("mi,mij->mj", rows.jacobian, maps[node]) * weight[:, None]
+    surprise = (rows.residual[:, 0] - (rows.jacobian * means[node]).sum(axis=1)) * weight
+    covariance = np.linalg.inv(np.eye(unknowns) + design.T @ design)
+    best = covariance @ design.T @ surprise
+
+    blend, parameters = np.array([1.0, 0, 0]), solution.parameters[:, 0]
+    values = solution.noise_values(solution.pulls(blend, parameters))
+    assert solution.errors(blend, parameters, values) == pytest.approx(
+        means + maps @ best, abs=1e-7
+    )
+    assert solution.end_covariance() == pytest.approx(maps[-1] @ covariance @ maps[-1].T, abs=1e-7)
+    assert solution.noise_leverage().ravel() == pytest.approx(1 - covariance.diagonal()[size:])
+    assert solution.cost[0, 0] == pytest.approx(
+        np.sum((surprise - design @ best) ** 2) + best @ best
+    )
+    whole = (np.eye(50) + design @ design.T) / np.outer(weight, weight)
+    assert solution.log_determinant == pytest.approx(np.linalg.slogdet(whole)[1])
