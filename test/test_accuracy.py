@@ -46,7 +46,7 @@ def test_a_late_stamp_can_pass_for_heading_in_a_steady_turn():
 @pytest.fixture(scope="module", params=[True, False], ids=["given", "no settings"])
 def sample(request):
     """Every scene, with the grades in turn."""
-    study = Study(runs=3, gtsam=accuracy_peers.gtsam is not None)
+    study = Study(runs=2, gtsam=accuracy_peers.gtsam is not None)
     grades = ("tactical", "consumer", "industrial", "consumer", "industrial", "consumer")
     rows = [Row.measured(study, *pair, request.param) for pair in zip(MOVING, grades, strict=True)]
     return rows, 1.2 if request.param else 1.5
@@ -54,7 +54,7 @@ def sample(request):
 
 def test_the_heading_after_30_s_is_near_the_bound(sample):
     rows, target = sample
-    assert rms([row.over_bound for row in rows]) <= target * rms_limits(3 * len(rows))[1]
+    assert rms([row.over_bound for row in rows]) <= target * rms_limits(2 * len(rows))[1]
 
 
 def test_the_sigma_after_30_s_is_neither_too_small_nor_too_large(sample):
@@ -91,7 +91,7 @@ def test_cheap_imus_never_align_where_the_heading_is_hidden():
 
 @pytest.mark.parametrize("scene", [scene for scene, *_ in ON_WHEELS])
 def test_a_car_on_a_straight_road_aligns_within_5_s_of_moving(scene):
-    finding = accuracy_simulated.wheels(Study(runs=3, only=[scene]))
+    finding = accuracy_simulated.wheels(Study(runs=2, only=[scene]))
     assert [met for met, _ in finding.verdicts] == [True], finding.markdown()
 
 

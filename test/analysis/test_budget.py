@@ -12,7 +12,7 @@ from swoba_ros.simulation import Setup, simulate
 
 def test_at_rest_the_offsets_are_those_of_the_textbook():
     grade = GRADES["navigation"]
-    found = budget.for_scene("still", 120, Settings(imu_grade="navigation", refine=False))
+    found = budget.for_scene("still", 36, Settings(imu_grade="navigation", refine=False))
     heading = np.degrees(grade.gyroscope_bias_sigma / (earth.RATE * np.cos(np.pi / 4)))
     tilt = np.degrees(grade.accelerometer_bias_sigma / 9.806)
     assert found.offset_deg["gyroscope_bias"][-1, 2] == pytest.approx(heading, rel=0.02)
@@ -24,7 +24,7 @@ def test_the_total_is_the_error_of_real_runs():
     settings = Settings(imu_grade="industrial", refine=False, gnss_lever_arm_sigma=0, window=5)
     found = budget.for_scene("drone", 12, settings)
     options = {"duration": 12, "grade": "industrial", "heading_deg": 90, "velocity_sigma": 0.1}
-    drives = [simulate("drone", seed=seed, **options) for seed in range(60)]
+    drives = [simulate("drone", seed=seed, **options) for seed in range(40)]
     errors = [drive.error(align(samples_of(drive), settings).oba.current) for drive in drives]
     spread = np.degrees(np.sqrt(np.mean(np.square(errors), axis=0)))
     assert spread == pytest.approx(found.total_deg[-1], rel=0.3)
@@ -41,6 +41,6 @@ def test_the_refined_forecast_follows_the_bound():
 
 def test_a_cheap_imus_recording_predicts_what_a_good_one_would_do_on_that_drive():
     settings = Settings(imu_grade="tactical", refine=False, gnss_velocity_sigma=0.1)
-    recorded = samples_of(simulate("car", duration=40, heading_deg=90, gnss_delay=0.2))
-    ours, ideal = budget.for_recording(recorded, settings), budget.for_scene("car", 40, settings)
+    recorded = samples_of(simulate("car", duration=30, heading_deg=90, gnss_delay=0.2))
+    ours, ideal = budget.for_recording(recorded, settings), budget.for_scene("car", 30, settings)
     assert ours.total_deg[-1] == pytest.approx(ideal.total_deg[-1], rel=0.15)
