@@ -107,7 +107,7 @@ class Aligner:
         self._steps = [Progress.at_start(self._settings, self._sensors)]
 
     def _break_off(self) -> None:
-        """The IMU fell silent for too long: the attitude is lost, but not that it was once found."""
+        """The IMU was silent too long: the attitude is lost, but not that it was once found."""
         self._timeline.break_chain()
         first, last = self._steps[-1].first_aligned, self._steps[-1].last_aligned
         fresh = Progress.at_start(self._settings, self._sensors)

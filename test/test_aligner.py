@@ -3,7 +3,8 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from swoba_ros.navigation.rotations import from_rpy
 from swoba_ros.simulation import simulate, simulate_in_pieces

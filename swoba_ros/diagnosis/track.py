@@ -1,4 +1,4 @@
-"""The velocity must add up to the track of the fixes. This shows a wrong frame even on a straight."""
+"""The velocity must add up to the track of the fixes, even on a straight."""
 
 from __future__ import annotations
 

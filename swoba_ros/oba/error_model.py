@@ -33,7 +33,7 @@ def window_sensitivities(ends: Ends, first: Array, last: Array) -> Array:
 
 @dataclass(frozen=True)
 class NoiseSums:
-    """Equation 39 over the epochs at which no more windows will begin.
+    """Equation 38 over the epochs at which no more windows will begin.
 
     A gyroscope noise sample turns everything after it. Its coefficient Y_k is thus the whole
     leverage less the leverage so far, and three moments of the latter are all that must be kept.

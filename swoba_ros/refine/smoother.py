@@ -42,7 +42,7 @@ class Rows:
     def of(
         cls, node: Array, jacobian: Array, residual: Array, variance: Array, source: Array | int
     ) -> Rows:
-        """Rows whose residual is the same for every heading. The axes after the first may be many."""
+        """Rows whose residual is the same for every heading. Each node may have several."""
         shape = residual.shape
         return cls(
             np.repeat(node, int(np.prod(shape[1:]))),
@@ -54,7 +54,7 @@ class Rows:
 
     @classmethod
     def merged(cls, parts: list[Rows]) -> Rows:
-        """All the parts in the order of their nodes, after a blank row that spares us an empty fit."""
+        """All the parts in the order of their nodes, after a blank row: a fit needs one."""
         parts = [
             cls.of(np.zeros(1, int), np.zeros(SIZE), np.zeros(1), np.ones(1), Source.FIXED),
             *parts,

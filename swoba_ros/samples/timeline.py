@@ -56,7 +56,7 @@ class Timeline:
             self.velocities = keep(rows, ~_frozen(rows), self._unused, "velocity_frozen")
         if len(fixes):
             rows = self._merged(self.fixes[:, :7], fixes, "fix")
-            moved = np.diff(rows[:, 1:3], axis=0, prepend=np.nan).any(axis=1)
+            moved = np.abs(np.diff(rows[:, 1:3], axis=0, prepend=np.nan)).sum(axis=1) != 0
             rows = keep(rows, moved, self._unused, "fix_repeated")
             is_new = ~np.isin(rows[:, 0], self.fixes[:, 0]) & (rows[:, 0] > self.settled)
             self._oldest_new_fix = rows[is_new, 0].min(initial=np.inf)
