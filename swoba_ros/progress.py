@@ -28,6 +28,7 @@ _PATIENCE_S = 1.5
 # Just short of whole numbers of GNSS periods.
 _SHORT_PAUSE_S, _LONG_PAUSE_S = 0.35, 0.95
 _SAMPLES_BETWEEN_STEPS = 6000
+_BLIND_DEG, _LONG_WINDOW_S = 15.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,10 @@ class Progress:
         if verdict.estimate is None and not self.refiner:
             began = self.paper.origin.stamp if self.paper.origin else -np.inf
             return float(np.clip(began + self.settings.window - self.stamp, _LONG_PAUSE_S, 3.0))
+        # A long window with no heading in it is the dearest fit, and the least urgent.
+        is_blind = verdict.heading_sigma_deg > _BLIND_DEG and self.settings.vehicle == "any"
+        if is_blind and self.refiner and self.refiner.length_s > _LONG_WINDOW_S:
+            return _LONG_PAUSE_S + 1
         is_far = verdict.heading_sigma_deg > 4 * self.settings.max_heading_sigma_deg
         return (
             _LONG_PAUSE_S if verdict.estimate and (is_far or verdict.objection) else _SHORT_PAUSE_S

@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.diagnosis import gravity, mistakes, track
 from swoba_ros.diagnosis.finding import Finding, Outcome
-from swoba_ros.diagnosis.trials import SPAN_S, Trials
+from swoba_ros.diagnosis.trials import SHORTEST_PROOF_S, SPAN_S, Trials
 from swoba_ros.result import Notice
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.sensors import SensorModel
@@ -64,7 +64,8 @@ class Inquiry:
         trials = Trials(timeline, stamp, self.settings, self.sensors, verdict)
         upside_down = gravity.is_upside_down(timeline.chain, stamp, self.sensors.base_from_imu)
         findings = self._from_the_track(timeline, stamp)
-        if not _those(findings, Outcome.PROVEN):
+        could_prove = stamp > timeline.start + SHORTEST_PROOF_S
+        if not _those(findings, Outcome.PROVEN) and (could_prove or is_urgent):
             troubled = verdict.is_strained or self.proven is not None
             findings += self._from_trials(
                 trials, upside_down, troubled, is_urgent or not would_align

@@ -27,7 +27,7 @@ SPAN_S = 14.0
 _PROOF = 25.0
 _SUSPICION = 8.0
 # Almost anything fits a shorter span.
-_SHORTEST_PROOF_S = 6.0
+SHORTEST_PROOF_S = 6.0
 # Past GPS time's 18 s and TAI's 37 s.
 _LARGEST_OFFSET_S = 40.0
 
@@ -99,6 +99,8 @@ class Trials:
     def clock(self) -> Finding | None:
         timeline, stamp = self._timeline, self._stamp
         epochs = timeline.epochs.between(-np.inf, stamp)
+        if not _manoeuvres(self._window.epochs):
+            return None
         offset = lag.better_offset(
             epochs, timeline.chain, stamp, self._offset_so_far, _LARGEST_OFFSET_S
         )
@@ -182,6 +184,6 @@ def _compare(mistake: Notice, as_given: Fit | None, undone: Fit | None, window: 
         return Finding(mistake, Outcome.CLEARED)
     if undone is None or summary.is_strained(undone, window):
         return Finding(mistake, Outcome.REFUTED)
-    if margin > _PROOF and undone.trajectory.length_s > _SHORTEST_PROOF_S:
+    if margin > _PROOF and undone.trajectory.length_s > SHORTEST_PROOF_S:
         return Finding(mistake, Outcome.PROVEN, cost / len(window.epochs))
     return Finding(mistake, Outcome.SUSPECTED if margin > _SUSPICION else Outcome.OPEN)

@@ -144,7 +144,7 @@ def _predict(here: Linearized, moment: Array, node: Array) -> tuple[Array, Array
     jacobian[..., state.LEVER_ARM] = either(enu_from_imu, skew(rate_enu) @ enu_from_imu)
     per_rate_error = skew(arm_enu * ~is_fix[:, None]) @ enu_from_imu
     jacobian[..., state.GYRO_BIAS] += per_rate_error
-    jacobian[..., state.GYRO_SCALE] += motion.per_scale_error(per_rate_error, rate)
+    jacobian[..., state.GYRO_SCALE] += motion.per_scale_error(per_rate_error, states, rate)
     jacobian[..., state.TIME_OFFSET] = change
     beyond = moment - inside
     return predicted + change * beyond[:, None], jacobian, np.abs(beyond) > 2 * REACH_S

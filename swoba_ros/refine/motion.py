@@ -14,6 +14,7 @@ from swoba_ros.refine.state import Trajectory
 from swoba_ros.samples.epochs import Epochs
 
 NODE_SPACING_S = 1.0
+_SMALL_RATE = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,19 @@ class Hop:
 
 def gyro_error(states: Array, rate: Array) -> Array:
     scale = states[:, state.GYRO_SCALE].reshape(-1, 3, 3)
-    return states[:, state.GYRO_BIAS] + apply(scale, rate)
+    return states[:, state.GYRO_BIAS] + apply(scale, _real_rate(states, rate))
 
 
-def per_scale_error(per_bias: Array, rate: Array) -> Array:
+def per_scale_error(per_bias: Array, states: Array, rate: Array) -> Array:
     """A scale error acts as a bias in proportion to the rate."""
-    return (per_bias[..., None] * rate[:, None, None, :]).reshape(*per_bias.shape[:2], 9)
+    per_scale = per_bias[..., None] * _real_rate(states, rate)[:, None, None, :]
+    return per_scale.reshape(*per_bias.shape[:2], 9)
+
+
+def _real_rate(states: Array, rate: Array) -> Array:
+    """Small rates are faded out, or a scale error of -100% would explain the noise away."""
+    rate = rate - states[:, state.GYRO_BIAS]
+    return rate**5 / (rate**4 + _SMALL_RATE**4)
 
 
 def hop(start: Trajectory, around: Surroundings, first: Links, last: Links) -> Hop:
@@ -101,7 +109,9 @@ def hop(start: Trajectory, around: Surroundings, first: Links, last: Links) -> H
     jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
     jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
     jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
-    jacobian[..., state.GYRO_SCALE] = per_scale_error(jacobian[..., state.GYRO_BIAS], mean_rate)
+    jacobian[..., state.GYRO_SCALE] = per_scale_error(
+        jacobian[..., state.GYRO_BIAS], states, mean_rate
+    )
     return Hop(end, jacobian, force, frame_turn)
 
 

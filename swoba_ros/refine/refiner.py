@@ -63,9 +63,11 @@ class Refiner:
     @property
     def pause_s(self) -> float:
         """How long an aligned estimate can do without a step that is kept."""
-        if self.prior and self.trajectory:
-            return max(_TRACKING_WINDOW_S - self.trajectory.length_s, 1.0)
-        return 1.95
+        return max(_TRACKING_WINDOW_S - self.length_s, 1.0) if self.prior else 1.95
+
+    @property
+    def length_s(self) -> float:
+        return self.trajectory.length_s if self.trajectory else 0.0
 
     def fitted(
         self, timeline: Timeline, stamp: float, most_steps: int, second_guess: bool = False

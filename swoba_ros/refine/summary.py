@@ -12,7 +12,6 @@ from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.levels import Source
 from swoba_ros.refine.window import Window
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Estimate, Notice, Refinement, SensorErrors
-from swoba_ros.sensors import SensorModel
 from swoba_ros.verdict import Verdict
 
 POOR_FIT = Notice(
@@ -38,6 +37,9 @@ _NOISES = {
     "accelerometer_bias_sigma": _Noise(Source.ACCEL_BIAS, Source.ACCEL_BIAS, 2.0),
     "velocity_sigma": _Noise(Source.VELOCITY, Source.VELOCITY_AT_REST, 2.0),
 }
+# Noise in the trajectory about which a fit is linear passes for this much heading information,
+# in rad^-2. It matters only in steady motion, at sigmas of over 10 degrees.
+_FALSE_INFORMATION_PER_S = 0.15
 _ABSURD_SCALE_ERROR = 0.15
 LARGEST_TIME_OFFSET_S = 1.3
 # A shorter window can fit badly just from its first guess.
@@ -50,7 +52,7 @@ def verdict(fit: Fit, window: Window) -> Verdict:
     is_poor = _needs_absurd_sensors(fit, window, 1.0)
     can_judge = window.prior is not None or fit.trajectory.length_s > SHORTEST_JUDGED_S
     return Verdict(
-        _estimate(fit, window.sensors),
+        _estimate(fit, window),
         objection=POOR_FIT if is_poor and can_judge else None,
         refinement=_refinement(fit, window),
         at_rest=fit.at_rest,
@@ -79,12 +81,17 @@ def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
     )
 
 
-def _estimate(fit: Fit, sensors: SensorModel) -> Estimate:
+def _estimate(fit: Fit, window: Window) -> Estimate:
     last = fit.trajectory[-1:]
-    enu_from_base = last.enu_from_imu[0] @ wheels.base_from_imu(last, sensors)[0].T
+    enu_from_base = last.enu_from_imu[0] @ wheels.base_from_imu(last, window.sensors)[0].T
     jacobian = np.zeros((3, state.SIZE))
     jacobian[:, state.ATTITUDE], jacobian[:, state.MOUNTING] = IDENTITY, -enu_from_base
     covariance = jacobian @ fit.covariance @ jacobian.T
+    if not window.prior:
+        variance = max(covariance[2, 2], 1e-20)
+        information = 1 / variance - _FALSE_INFORMATION_PER_S * fit.trajectory.length_s
+        missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)
+        covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
     covariance[2, 2] += fit.rival_variance
     shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(covariance.diagonal(), ANY_ANGLE_VARIANCE))
     return Estimate(float(last.stamps[0]), enu_from_base, covariance * np.outer(shrink, shrink))
