@@ -112,7 +112,11 @@ def running_rig(log, *arguments, namespace="/", types=TYPES, environment=None):
 
         rig = Rig(Node("robot"), check, types)
         rig.child, rig.log = child, log
-        yield rig
+        try:
+            yield rig
+        finally:
+            # Its publishers would outlive the shutdown, and be seen by the domain's next test.
+            rig.node.destroy_node()
     # Each test is also one of a clean stop.
     assert child.returncode == 0
     assert "Traceback" not in log.read_text()

@@ -118,14 +118,16 @@ def test_a_filter_in_a_namespace_is_set_once_and_again_only_after_a_reset(start)
 def test_a_filter_that_starts_late_in_another_frame_gets_the_attitude_of_now(start):
     flight = Flight(rig := start(*SET_POSE))
     flight.until_waiting_for("Start the filter")
-    started = rig.player.now
+    flight.go_on(4)
+    before_the_filter = to_seconds(rig.orientations[-1].header.stamp)
     ekf = flight.add_filter(frame="odom")
     ekf.child_frame = "base_footprint"
     flight.until_outcome("confirmed")
     assert "base_footprint" in rig.values["warning.set_pose_frame"]
     (pose,) = ekf.poses
     assert pose.header.frame_id == "odom"
-    assert to_seconds(pose.header.stamp) > started - 0.5
+    assert to_seconds(pose.header.stamp) > before_the_filter
+    assert before_the_filter > to_seconds(rig.initial_poses[0].header.stamp)
     ekf.assert_aligned_in_place()
 
 
