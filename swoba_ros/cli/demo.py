@@ -80,11 +80,9 @@ def _reference_beside(bag: Path) -> Reference | None:
 
 
 def _run(arguments: Namespace, replay: Replay, reference: Reference | None) -> Observer:
-    from rclpy.node import Node
-
     from swoba_ros.ros.observer import Observer
     from swoba_ros.ros.player import from_recording
-    from swoba_ros.ros.process import node_process, private_arguments, running_ros
+    from swoba_ros.ros.process import node_process, plain_node, private_arguments, running_ros
 
     private = private_arguments()
     node_arguments = [*private, "--log-level", "error", *_parameters(replay)]
@@ -98,7 +96,7 @@ def _run(arguments: Namespace, replay: Replay, reference: Reference | None) -> O
 
     with ExitStack() as stack:
         stack.enter_context(running_ros(private))
-        node = Node("player")
+        node = plain_node("player")
         player, messages = from_recording(
             node, replay.recording, replay.topics, arguments.start, arguments.duration
         )

@@ -1,7 +1,6 @@
 """`swoba node`: run the ROS 2 node."""
 
 import argparse
-import gc
 
 from swoba_ros.cli.options import Parser, add_parameter_options
 from swoba_ros.cli.ros_support import catch_stop_signals, require_ros
@@ -11,21 +10,13 @@ def main(argv: list[str]) -> int:
     is_stopped = catch_stop_signals()
     arguments, ros_arguments = _parse(argv)
     require_ros()
-    from rclpy.executors import SingleThreadedExecutor
-
     from swoba_ros.inputs.parameter_files import load
     from swoba_ros.ros.node import AlignNode
-    from swoba_ros.ros.process import running_ros
+    from swoba_ros.ros.process import running_ros, spin
 
     with running_ros(ros_arguments):
         node = AlignNode(lambda name: load(arguments.params_file, arguments.param, name))
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        # A full collection would walk all that was imported, and stall a tick for tens of ms.
-        gc.freeze()
-        while not is_stopped():
-            executor.spin_once(timeout_sec=0.5)
-        node.destroy_node()
+        spin(node, is_stopped)
     return 0
 
 

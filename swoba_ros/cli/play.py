@@ -20,16 +20,14 @@ def main(argv: list[str]) -> int:
     own_count = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     arguments = parser.parse_args(argv[:own_count])
 
-    from rclpy.node import Node
-
     from swoba_ros.inputs.bags import Recording
     from swoba_ros.inputs.topics import choose_topics
     from swoba_ros.ros.player import from_recording
-    from swoba_ros.ros.process import running_ros
+    from swoba_ros.ros.process import plain_node, running_ros
 
     with Recording(arguments.bag) as recording, running_ros(argv[own_count:]):
         choice = choose_topics(recording.topics, arguments.imu, arguments.velocity, arguments.fix)
-        node = Node("swoba_player")
+        node = plain_node("swoba_player")
         for notice in (*recording.warnings, *choice.warnings):
             node.get_logger().warning(f"{notice.code}: {notice.message}")
         player, messages = from_recording(node, recording, choice)

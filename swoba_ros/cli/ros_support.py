@@ -9,7 +9,7 @@ from swoba_ros.errors import InputError
 
 def require_ros() -> None:
     try:
-        import_module("rclpy.node")
+        import_module("swoba_ros.ros.process")
     except ImportError as error:
         raise InputError(
             f"this command needs ROS 2 ({error}); source its setup.bash, "

@@ -1,15 +1,18 @@
 """Starting and stopping ROS in this process, and the node in another."""
 
+import gc
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import rclpy
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from swoba_ros.errors import InputError
@@ -38,6 +41,21 @@ def running_ros(ros_arguments: Sequence[str]) -> Iterator[None]:
         yield
     finally:
         rclpy.try_shutdown()
+
+
+def plain_node(name: str) -> Node:
+    """One for a player or an observer to use."""
+    return Node(name)
+
+
+def spin(node: Node, is_stopped: Callable[[], bool]) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    # A full collection would walk all that was imported, and stall a tick for tens of ms.
+    gc.freeze()
+    while not is_stopped():
+        executor.spin_once(timeout_sec=0.5)
+    node.destroy_node()
 
 
 @contextmanager
