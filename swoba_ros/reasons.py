@@ -28,33 +28,33 @@ _GOES_WITHOUT_POSITION = Notice(
     "No position has come, so the Earth's rate is left out; a MEMS gyroscope cannot tell. "
     "For a better one, publish a fix or set latitude_deg.",
 )
-_HIGH_NOISE = Notice(
-    "poor_fit",
-    "The IMU and GNSS agree so loosely that the heading does not show. Look for vibration, a "
-    "loose mount, a blocked sky or wrong stamps, and manoeuvre more briskly.",
-)
 _OUTAGE_S = 5.0
 
 
 def too_uncertain(verdict: Verdict, settings: Settings) -> Notice:
     if verdict.estimate is None or verdict.heading_sigma_deg < settings.max_heading_sigma_deg:
         return STARTING
-    if verdict.is_strained and verdict.has_settled:
-        return _HIGH_NOISE
-    if verdict.at_rest:
-        advice = "Standing still shows the tilt, but no heading to this gyroscope. Drive off."
-    else:
-        advice = "Speed up, brake or turn, and vary it: steady motion does not show the heading."
-    if not settings.refine:
-        advice += " Unknown biases may be the cause: set refine to true."
-    elif settings.vehicle == "any":
-        advice += " On wheels, set vehicle to ground or forward."
-    elif settings.vehicle == "ground":
-        advice += " If it never reverses while aligning, set vehicle to forward."
     sigma, limit = verdict.heading_sigma_deg, settings.max_heading_sigma_deg
-    return Notice(
-        "low_excitation", f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg. {advice}"
-    )
+    code, message = "low_excitation", f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
+    if verdict.is_strained and verdict.has_settled:
+        code = "poor_fit"
+        message += (
+            " The IMU and GNSS agree too loosely for this motion to show it. Look for noisy"
+            " fixes, vibration, a loose mount or wrong stamps, and manoeuvre more briskly."
+        )
+    elif verdict.at_rest:
+        message += " Standing still shows the tilt, but no heading to this gyroscope. Drive off."
+    elif settings.refine and settings.vehicle == "forward":
+        message += " Drive on, and faster; or raise max_heading_sigma_deg if this will do."
+    else:
+        message += " Speed up, brake or turn, and vary it: steady motion does not show the heading."
+    if not settings.refine:
+        message += " Unknown biases may be the cause: set refine to true."
+    elif settings.vehicle == "any":
+        message += " On wheels, set vehicle to ground or forward."
+    elif settings.vehicle == "ground":
+        message += " If it never reverses while aligning, set vehicle to forward."
+    return Notice(code, message)
 
 
 def waiting(timeline: Timeline, settings: Settings, sensors: SensorModel) -> Notice | None:

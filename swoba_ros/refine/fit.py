@@ -86,7 +86,8 @@ def _improved(window: Window, trajectory: Trajectory, levels: Levels) -> Fit:
 
     prior = window.prior or noise.cold_prior(here, levels)
     spread, sources = noise.between_nodes(here, at_rest, levels)
-    walk = Walk(_transitions(here, spread), _defects(here, prior), spread, prior.root)
+    persistence = state.persistence(here.spans_s)
+    walk = Walk(_transitions(here, spread), persistence, _defects(here, prior), spread, prior.root)
     solution, choice, wrong = _solve_without_outliers(here, walk, rows)
     pulls = solution.pulls(choice.blend, choice.parameters)
     values = solution.noise_values(pulls)

@@ -72,9 +72,11 @@ def prior_levels(solution: Solution, levels: Levels) -> Array:
 
         # A fibre-optic gyroscope is seldom sold with a poor accelerometer.
         is_fine = source == Source.ACCEL_BIAS and levels.sigma(Source.GYRO_BIAS) < 0.01
-        odds = np.where(
-            _CANDIDATES < 1, _ODDS_BELOW * (1000 if is_fine else 1), _ODDS_ABOVE / _CANDIDATES**0.5
-        )
+        below = _ODDS_BELOW * (1000 if is_fine else 1)
+        if source == Source.GYRO_BIAS:
+            # Nor is it noisy. A noisy one with no bias was zeroed by its driver, and will drift.
+            below /= max(levels.value[Source.GYRO], 1) ** 2
+        odds = np.where(_CANDIDATES < 1, below, _ODDS_ABOVE / _CANDIDATES**0.5)
         odds[candidates == levels.floor[source]] *= levels.floor[source] < centres[source]
         odds[_CANDIDATES == 1] = 1.0
         belief = np.cumsum(

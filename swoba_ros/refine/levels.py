@@ -34,6 +34,8 @@ class Source(IntEnum):
     POSITION = auto()
     POSITION_UP = auto()
     POSITION_WALK = auto()
+    FIX_DRIFT = auto()
+    FIX_DRIFT_UP = auto()
     SLIDING = auto()
     BOUNCING = auto()
     ROCKING = auto()
@@ -77,6 +79,7 @@ class Levels:
     def allowed_by(cls, settings: Settings) -> Levels:
         floor = np.ones(COUNT)
         floor[[Source.POSITION, Source.POSITION_UP, Source.POSITION_WALK]] = 1e-4
+        floor[[Source.FIX_DRIFT, Source.FIX_DRIFT_UP]] = 1e-4
         floor[Source.MISSED_MOTION] = 0.1
         if settings.gnss_velocity_sigma is None:
             floor[[Source.VELOCITY, Source.VELOCITY_UP, Source.VELOCITY_AT_REST]] = 0.04

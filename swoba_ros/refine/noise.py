@@ -26,6 +26,8 @@ _CALIBRATED_SCALE_SIGMA = 4e-4
 _CLOCK_WALK = 0.005
 # Fix errors wander: metres per root second, for each metre of their sigma.
 _POSITION_WALK = 0.1
+# A receiver's filter turns multipath into a smooth drift: m/s for each metre of their sigma.
+_FIX_DRIFT = 0.05
 # Gravity's spread over the Earth, for when the place is unknown.
 _GRAVITY_SIGMA = 0.02
 
@@ -35,6 +37,7 @@ PRIOR_SOURCES[state.ACCEL_BIAS] = Source.ACCEL_BIAS
 PRIOR_SOURCES[state.LEVER_ARM] = Source.LEVER_ARM
 PRIOR_SOURCES[state.TIME_OFFSET] = Source.TIME_OFFSET
 PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
+PRIOR_SOURCES[state.FIX_DRIFT] = Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP
 
 # The first parameters of a carried prior, and the sources whose drift they have built up.
 _CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]
@@ -70,6 +73,7 @@ def cold_prior(here: Linearized, levels: Levels) -> Prior:
     sigma[state.GYRO_SCALE] = scale_sigma * min(quality, 1)
     if settings.vehicle != "any":
         sigma[state.MOUNTING], sigma[state.AXLE] = _MOUNTING_SIGMA, _AXLE_SIGMA_M
+    sigma[state.FIX_DRIFT] = _FIX_DRIFT * _fix_sigma_enu(here)
     sigma *= levels.sigma(PRIOR_SOURCES)
     if np.isnan(here.window.places.latitude[-1]):
         sigma[state.GYRO_BIAS] = np.maximum(sigma[state.GYRO_BIAS], earth.RATE)
@@ -85,7 +89,7 @@ def cold_prior(here: Linearized, levels: Levels) -> Prior:
 
 def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Array, Array]:
     """What each unit noise adds to the errors over each hop, and its source."""
-    settings, sensors, epochs = here.window.settings, here.window.sensors, here.window.epochs
+    settings, sensors = here.window.settings, here.window.sensors
     hops, links, span = here.hops, here.links, here.spans_s[:, None, None]
     root_span, enu_from_imu = np.sqrt(span), hops.end.enu_from_imu
     missed = np.sqrt(np.maximum(np.diff(links.doubt, axis=0), 0))[..., None, None] * IDENTITY
@@ -106,11 +110,10 @@ def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Arr
     if missed.any():
         kinds.append((state.ATTITUDE, missed[:, 0], Source.MISSED_MOTION))
         kinds.append((state.VELOCITY, missed[:, 1], Source.MISSED_MOTION))
-    if epochs.is_fix.any():
-        wander = (
-            IDENTITY * _POSITION_WALK * epochs.sigma_enu[epochs.is_fix].mean(axis=0) * root_span
-        )
-        kinds.append((state.POSITION, wander, Source.POSITION_WALK))
+    if (wander := IDENTITY * _fix_sigma_enu(here) * root_span).any():
+        renewal = _FIX_DRIFT * np.sqrt(2 / state.FIX_DRIFT_S)
+        kinds.append((state.POSITION, _POSITION_WALK * wander, Source.POSITION_WALK))
+        kinds.append((state.FIX_DRIFT, renewal * wander, PRIOR_SOURCES[state.FIX_DRIFT]))
 
     edges = np.cumsum([0] + [block.shape[-1] for _, block, _ in kinds])
     noise = np.zeros((len(span), state.SIZE, edges[-1]))
@@ -119,5 +122,14 @@ def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Arr
         noise[:, part, first:end], sources[:, first:end] = block, source
     # On average a noise acts for half of its own hop.
     noise[:, state.VELOCITY] -= skew(hops.force_integral / 2) @ noise[:, state.ATTITUDE]
-    noise[:, state.POSITION] += noise[:, state.VELOCITY] * span / 2
+    noise[:, state.POSITION] += (noise[:, state.VELOCITY] + noise[:, state.FIX_DRIFT]) * span / 2
     return noise * levels.sigma(sources)[:, None], sources
+
+
+def _fix_sigma_enu(here: Linearized) -> Array:
+    """As the receiver states it, but alike east and north. Zero if no fix is fitted."""
+    epochs = here.window.epochs
+    if not epochs.is_fix.any():
+        return np.zeros(3)
+    sigma = epochs.sigma_enu[epochs.is_fix].mean(axis=0)
+    return np.array([sigma[:2].mean(), sigma[:2].mean(), sigma[2]])

@@ -29,6 +29,8 @@ _LONGEST_POOR_SEARCH_S = 14.0
 # Tracking is linear in the heading: it begins under the first sigma and ends over the second.
 _TRACKABLE_DEG = 3.0
 _UNTRACKABLE_DEG = 20.0
+# On wheels any motion shows the heading, so a full window is better carried on than cut.
+_TRACKABLE_ON_WHEELS_DEG = 12.0
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,9 @@ class Refiner:
             return self._closed(fit) if length_s > _TRACKING_WINDOW_S else self
 
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
-        if length_s > _SHORTEST_SEARCH_S and sigma_deg < _TRACKABLE_DEG and fit.has_settled:
+        is_full_on_wheels = length_s > _LONGEST_SEARCH_S and self.settings.vehicle != "any"
+        trackable_deg = _TRACKABLE_ON_WHEELS_DEG if is_full_on_wheels else _TRACKABLE_DEG
+        if length_s > _SHORTEST_SEARCH_S and sigma_deg < trackable_deg and fit.has_settled:
             return moved._closed(fit)
         if length_s > _LONGEST_SEARCH_S:
             oldest = stamp - _LONGEST_SEARCH_S + _TRACKING_WINDOW_S

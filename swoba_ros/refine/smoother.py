@@ -67,15 +67,21 @@ class Rows:
 class Walk:
     """The errors before any measurement, seen from the first node."""
 
-    def __init__(self, jacobian: Array, defects: Array, noise: Array, prior_root: Array) -> None:
-        """From node k, errors go to jacobian[k] errors + defects[k + 1] + noise[k] (unit noise)."""
+    def __init__(
+        self, jacobian: Array, persistence: Array, defects: Array, noise: Array, prior_root: Array
+    ) -> None:
+        """From node k, errors go to jacobian[k] errors + defects[k + 1] + noise[k] (unit noise).
+
+        The Jacobian has the motion's rows. The sensors' are diagonal: their `persistence`.
+        """
         motion = np.concatenate([np.eye(9)[None], transposed(jacobian[:, :, MOTION])])
         motion = transposed(running_product(motion))
         backward = np.linalg.inv(motion)
-        from_sensors = running_sum(0.0, backward[1:] @ jacobian[:, :, SENSORS])
-        self.transition, inverse = np.tile(np.eye(SIZE), (2, len(motion), 1, 1))
+        left = np.cumprod(np.vstack([np.ones(SIZE), persistence]), axis=0)[:, None]
+        from_sensors = running_sum(0.0, backward[1:] @ (jacobian * left[:-1])[:, :, SENSORS])
+        self.transition, inverse = np.eye(SIZE) * left, np.eye(SIZE) / left
         self.transition[:, MOTION] = np.concatenate([motion, motion @ from_sensors], axis=2)
-        inverse[:, MOTION] = np.concatenate([backward, -from_sensors], axis=2)
+        inverse[:, MOTION] = np.concatenate([backward, -from_sensors / left[..., SENSORS]], axis=2)
 
         self.prior_root = prior_root
         self.mean = np.cumsum(inverse @ defects, axis=0)

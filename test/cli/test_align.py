@@ -182,14 +182,18 @@ def test_a_slow_robot_with_noisy_fixes_claims_no_heading_and_says_what_to_try(al
     assert "imu.mounting_rpy_deg" in fields["warnings"][0]["message"]
 
 
-def test_told_that_it_drives_forward_the_same_robot_points_along_its_track(align):
-    bag = made.real_recording("husky.bag")
-    settings = "-p", "imu.mounting_rpy_deg:=[90, 0, -90]", "-p", "vehicle:=forward"
-    status, (fields,), _ = align(bag, *settings, "--duration", 160)
-    stamp, yaw_deg = fields["current"]["stamp"], fields["current"]["rpy_deg"][2]
+def test_told_that_it_drives_forward_the_same_robot_points_along_its_track(align, tmp_path):
+    bag, ticks = made.real_recording("husky.bag"), tmp_path / "history.csv"
+    settings = "imu.mounting_rpy_deg:=[90, 0, -90]", "vehicle:=forward", "update_rate:=0.25"
+    align(bag, *(f"-p{setting}" for setting in settings), "--history", ticks)
+    stamps, yaw_deg, sigma_deg = np.genfromtxt(ticks, delimiter=",")[-76:, [0, 8, 11]].T
     fixes = load_samples(Selection(bag), Settings())[0].fixes
-    before, after = fixes[np.searchsorted(fixes[:, 0], [stamp - 4, stamp + 4])]
-    north, east = (after - before)[1:3] * [1, np.cos(np.radians(before[1]))]
-    assert status == 0
-    # Over these 8 m the fixes' own noise is worth several degrees.
-    assert abs((yaw_deg - np.degrees(np.arctan2(north, east)) + 180) % 360 - 180) < 10
+    track = fixes[:, 2] * np.cos(np.radians(fixes[0, 1])) + 1j * fixes[:, 1]
+    # The steps of each of the last five minutes, seen from the robot, should add up to ahead.
+    nose = np.exp(1j * np.radians(yaw_deg))
+    steps = np.diff(np.interp(stamps, fixes[:, 0], track)) / (nose[1:] + nose[:-1])
+    off_deg = np.angle(steps.reshape(5, -1).sum(axis=1), deg=True)
+    sigmas_off = off_deg / sigma_deg[1:].reshape(5, -1).mean(axis=1)
+    assert abs(off_deg[-1]) < 10 and sigma_deg[-1] < 5
+    # The track has an error of its own, about as large as ours.
+    assert 0.5 < np.sqrt(np.mean(sigmas_off**2)) < 2.5

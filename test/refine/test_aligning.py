@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from swoba_ros.simulation import scenes, simulate
 from test.driving import align, assert_rightly_aligned, sigmas_off, ticks
@@ -93,6 +94,23 @@ def test_gyro_scale_errors_do_not_fool_a_drone():
 def test_fixes_alone_are_enough(sigma_m, correlation_s):
     drive = simulate("car", position_sigma=sigma_m, position_correlation_time=correlation_s)
     assert_rightly_aligned(drive, align(drive, velocity=False), 2.5)
+
+
+def test_fixes_that_drift_smoothly_do_not_pass_for_a_slow_rovers_heading():
+    scores = []
+    for seed in range(5):
+        drive = simulate("rover", duration=56, imu_rate=25, gnss_rate=2, seed=seed)
+        white = np.random.default_rng(seed).normal(size=(2, len(drive.gnss_stamps)))
+        drift_m = gaussian_filter1d(white, 16, mode="wrap")
+        north_deg, east_deg = 3 * drift_m / drift_m.std() / [[111e3], [79e3]]
+        drifting = replace(
+            drive,
+            latitude_deg=drive.latitude_deg + north_deg,
+            longitude_deg=drive.longitude_deg + east_deg,
+        )
+        result = align(drifting, {"vehicle": "forward"}, velocity=False)
+        scores.append(sigmas_off(drive, result.current)[2])
+    assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 2
 
 
 @pytest.mark.parametrize("scene", ["pullaway", "reversing"])

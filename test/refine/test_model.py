@@ -63,13 +63,14 @@ def test_the_smoother_equals_a_dense_least_squares_solution():
         random.uniform(1, 2, 50),
         node,
     )
-    solution = Solution(Walk(jacobian, defects, noise, root), rows)
+    persistence = random.uniform(0.7, 1, (nodes - 1, size))
+    solution = Solution(Walk(jacobian, persistence, defects, noise, root), rows)
 
     # Every node's errors as a linear function of all the unit variables.
     unknowns = size + (nodes - 1) * inputs
     means, maps = [defects[0, :, 0]], [np.hstack([root, np.zeros((size, unknowns - size))])]
     for k in range(nodes - 1):
-        transition = np.vstack([jacobian[k], np.eye(size)[9:]])
+        transition = np.vstack([jacobian[k], np.diag(persistence[k])[9:]])
         means.append(transition @ means[k] + defects[k + 1, :, 0])
         maps.append(transition @ maps[k])
         maps[-1][:, size + k * inputs : size + (k + 1) * inputs] += noise[k]
