@@ -28,7 +28,6 @@ _PATIENCE_S = 1.5
 # Just short of whole numbers of GNSS periods.
 _SHORT_PAUSE_S, _LONG_PAUSE_S = 0.35, 0.95
 _SAMPLES_BETWEEN_STEPS = 6000
-_BLIND_DEG, _LONG_WINDOW_S = 15.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -93,9 +92,7 @@ class Progress:
         paper = self.paper.advanced(timeline, timeline.now)
         oba = paper.solve(timeline.chain)
         if self.refiner:
-            verdict = self.refiner.fitted(
-                timeline, timeline.now, most_steps=1 if self.reason else 3
-            ).verdict
+            verdict = self.refiner.looked_ahead(timeline, most_steps=1 if self.reason else 3)
         else:
             verdict = paper_verdict.verdict(paper, oba, self.settings)
         reason = self.inquiry.fault or self._reason(verdict) or self.reason
@@ -126,9 +123,7 @@ class Progress:
         if verdict.estimate is None and not self.refiner:
             began = self.paper.origin.stamp if self.paper.origin else -np.inf
             return float(np.clip(began + self.settings.window - self.stamp, _LONG_PAUSE_S, 3.0))
-        # A long window with no heading in it is the dearest fit, and the least urgent.
-        is_blind = verdict.heading_sigma_deg > _BLIND_DEG and self.settings.vehicle == "any"
-        if is_blind and self.refiner and self.refiner.length_s > _LONG_WINDOW_S:
+        if self.refiner and self.refiner.is_blind and self.settings.vehicle == "any":
             return _LONG_PAUSE_S + 1
         is_far = verdict.heading_sigma_deg > 4 * self.settings.max_heading_sigma_deg
         return (

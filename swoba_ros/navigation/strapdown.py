@@ -14,6 +14,8 @@ from swoba_ros.navigation.rotations import Array, apply, cross, skew
 
 _SUMS = slice(16, 45)
 _WIDTH = _SUMS.stop + MEMORY_WIDTH
+# Links to make room for on the word of the first stamps, which may be wrong.
+_MOST_EXPECTED = 200_000
 
 
 class Links:
@@ -76,7 +78,9 @@ def two_sample_increments(stamps: Array, rate: Array, force: Array) -> tuple[Arr
 class BodyChain:
     """The recent part of the chain, one link an IMU sample."""
 
-    def __init__(self) -> None:
+    def __init__(self, history_s: float = 0.0) -> None:
+        """`history_s` is how much of it will be kept."""
+        self._history_s = history_s
         self._table = np.empty((0, _WIDTH))
         self._stamps = np.empty(0)
         self._first = self._end = 0
@@ -115,15 +119,24 @@ class BodyChain:
 
     def _grow(self, samples: Array) -> Links:
         if self._end + len(samples) > len(self._table):
-            held = self._table[self._first : self._end]
-            self._table = np.empty(((len(held) + len(samples)) * 3 // 2, _WIDTH))
-            self._table[: len(held)] = held
-            self._stamps = self._table[:, 0].copy()
-            self._first, self._end = 0, len(held)
+            self._make_room(samples)
         rows = slice(self._end, self._end + len(samples))
         self._table[rows, :7], self._table[rows, 7:] = samples, 0.0
         self._stamps[rows], self._end = samples[:, 0], rows.stop
         return Links(self._table[rows])
+
+    def _make_room(self, samples: Array) -> None:
+        """Move the links to the front. A new table is slow to fill, so one is sized to last."""
+        held, stamps = self._table[self._first : self._end], self.stamps
+        needed = len(held) + len(samples)
+        if needed > 0.85 * len(self._table):
+            spanned_s = samples[-1, 0] - (stamps[0] if len(stamps) else samples[0, 0])
+            expected = min(needed * self._history_s / max(spanned_s, 0.1), _MOST_EXPECTED)
+            size = int(1.5 * max(needed, expected))
+            self._table, self._stamps = np.empty((size, _WIDTH)), np.empty(size)
+        # Flat, as numpy moves only such arrays in place.
+        self._table.ravel()[: held.size], self._stamps[: len(held)] = held.ravel(), stamps
+        self._first, self._end = 0, len(held)
 
 
 def _integrate(links: Links) -> None:

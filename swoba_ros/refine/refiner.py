@@ -31,6 +31,7 @@ _TRACKABLE_DEG = 3.0
 _UNTRACKABLE_DEG = 20.0
 # On wheels any motion shows the heading, so a full window is better carried on than cut.
 _TRACKABLE_ON_WHEELS_DEG = 12.0
+_BLIND_DEG, _LONG_WINDOW_S = 15.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,22 @@ class Refiner:
     @property
     def length_s(self) -> float:
         return self.trajectory.length_s if self.trajectory else 0.0
+
+    @property
+    def is_blind(self) -> bool:
+        """A long search with no heading in it is the dearest fit, and the least urgent."""
+        return self.length_s > _LONG_WINDOW_S and self.verdict.heading_sigma_deg > _BLIND_DEG
+
+    def looked_ahead(self, timeline: Timeline, most_steps: int) -> Verdict:
+        """At the newest IMU sample. While blind, the IMU alone carries the last fit there."""
+        if self.is_blind and self.fit and self.verdict.estimate:
+            coasting = replace(self._closed(self.fit), since=np.inf)
+            if estimate := coasting.fitted(timeline, timeline.now, 1).verdict.estimate:
+                # It knows nothing of the rival headings.
+                missing = (self.verdict.estimate.covariance - estimate.covariance).diagonal()
+                covariance = estimate.covariance + np.diag(np.maximum(missing, 0))
+                return replace(self.verdict, estimate=replace(estimate, covariance=covariance))
+        return self.fitted(timeline, timeline.now, most_steps).verdict
 
     def fitted(
         self, timeline: Timeline, stamp: float, most_steps: int, second_guess: bool = False

@@ -124,9 +124,7 @@ class Solution:
 
     def noise_values(self, pulls: Array) -> Array:
         """The most likely value of each unit noise between the nodes."""
-        return (self._from_later_rows(self._sight * pulls[:, None])[:, None] @ self.walk.noise)[
-            :, 0
-        ]
+        return (self._over_later_rows(pulls[:, None], self._sight) @ self.walk.noise)[:, 0]
 
     def errors(self, blend: Array, parameters: Array, noise_values: Array) -> Array:
         """The most likely errors at every node."""
@@ -142,8 +140,8 @@ class Solution:
     def noise_leverage(self) -> Array:
         """How much of each unit noise the rows reveal, from 0 to 1."""
         upper = 2 * np.triu(self.pull_covariance, 1) + np.diag(self.pull_covariance.diagonal())
-        pairs = self._sight[:, :, None] * (upper @ self._sight)[:, None, :]
-        return (self.walk.noise * (self._from_later_rows(pairs) @ self.walk.noise)).sum(axis=1)
+        information = self._over_later_rows(self._sight, upper @ self._sight)
+        return (self.walk.noise * (information @ self.walk.noise)).sum(axis=1)
 
     def end_covariance(self) -> Array:
         """Of the errors at the last node."""
@@ -153,9 +151,10 @@ class Solution:
         from_noise = walk.transition[-1] @ (walk.spread[-1] - seen.T @ seen) @ walk.transition[-1].T
         return from_prior @ from_prior.T + (from_noise + from_noise.T) / 2
 
-    def _from_later_rows(self, values: Array) -> Array:
-        """For each stretch between nodes, the sum over the rows that come after it."""
-        nodes, firsts = np.unique(self.rows.node, return_index=True)
-        sums = np.zeros((len(self.walk.mean), *values.shape[1:]))
-        sums[nodes] = np.add.reduceat(values, firsts)
-        return np.cumsum(sums[:0:-1], axis=0)[::-1]
+    def _over_later_rows(self, left: Array, right: Array) -> Array:
+        """For each stretch between nodes, left^T right over the rows that come after it."""
+        edges = np.searchsorted(self.rows.node, np.arange(len(self.walk.mean) + 1))
+        index = edges[1:-1, None] + np.arange(np.diff(edges).max())
+        is_own = (index < edges[2:, None])[..., None]
+        by_node = transposed(left[index % len(left)] * is_own) @ right[index % len(left)]
+        return np.cumsum(by_node[::-1], axis=0)[::-1]

@@ -24,7 +24,7 @@ _CONTEXT = 12
 class Timeline:
     def __init__(self, settings: Settings, sensors: SensorModel, unused: Counter[str]) -> None:
         self._settings, self._sensors, self._unused = settings, sensors, unused
-        self.chain = BodyChain()
+        self.chain = BodyChain(_HISTORY_S)
         self.epochs = Epochs()
         # Rows as the intake gives them; those of fixes end with the metres travelled in ENU.
         self.velocities = np.empty((0, 7))
@@ -45,7 +45,7 @@ class Timeline:
 
     def break_chain(self) -> None:
         """The IMU's next samples do not join up with its last."""
-        self.chain, self.epochs = BodyChain(), Epochs()
+        self.chain, self.epochs = BodyChain(_HISTORY_S), Epochs()
         self.start = self.now = -np.inf
 
     def add_gnss(self, velocities: Array, fixes: Array) -> None:
