@@ -28,7 +28,7 @@ speed: .venv/installed
 	.venv/bin/python -m benchmarks.speed $(ARGS)
 
 accuracy: .venv-accuracy/installed
-	.venv-accuracy/bin/python benchmarks/accuracy.py $(ARGS)
+	.venv-accuracy/bin/python -m benchmarks.accuracy $(ARGS)
 
 # The tests generate the message packages that have no wheel, such as tf2_msgs.
 GENERATORS = ament-cmake ament-cmake-include-directories ament-package \

@@ -35,9 +35,9 @@ def too_uncertain(verdict: Verdict, settings: Settings) -> Notice:
     if verdict.estimate is None or verdict.heading_sigma_deg < settings.max_heading_sigma_deg:
         return STARTING
     sigma, limit = verdict.heading_sigma_deg, settings.max_heading_sigma_deg
-    code, message = "low_excitation", f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
-    if verdict.is_strained and verdict.has_settled:
-        code = "poor_fit"
+    message = f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
+    is_loose = verdict.is_strained and verdict.has_settled
+    if is_loose:
         message += (
             " The IMU and GNSS agree too loosely for this motion to show it. Look for noisy"
             " fixes, vibration, a loose mount or wrong stamps, and manoeuvre more briskly."
@@ -54,7 +54,7 @@ def too_uncertain(verdict: Verdict, settings: Settings) -> Notice:
         message += " On wheels, set vehicle to ground or forward."
     elif settings.vehicle == "ground":
         message += " If it never reverses while aligning, set vehicle to forward."
-    return Notice(code, message)
+    return Notice("poor_fit", message) if is_loose else Notice("low_excitation", message)
 
 
 def waiting(timeline: Timeline, settings: Settings, sensors: SensorModel) -> Notice | None:

@@ -14,8 +14,11 @@ from swoba_ros.errors import InputError
 from swoba_ros.inputs.replay import Progress, Selection, load_samples
 from swoba_ros.inputs.samples import ANGULAR_RATE, SPECIFIC_FORCE, STAMP, Samples
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.oba.estimator import PaperEstimator
 from swoba_ros.result import Result
 from swoba_ros.samples.intake import Intake
+from swoba_ros.samples.timeline import Timeline
+from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
 from swoba_ros.simulation import Drive
 
@@ -49,18 +52,38 @@ def between(samples: Samples, start: float, end: float, time_offset: float = 0.0
 
 def replay(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Result]:
     """The results of a new aligner after every `interval_s`, and at the end."""
-    aligner, stamps = Aligner(settings), samples.imu[:, STAMP]
-    # Steps without IMU samples are left out, so that a jump of the clock costs nothing.
-    steps = np.unique(np.ceil((stamps[1:] - stamps[0] - SLACK_S) / interval_s))
-    ends = [*(stamps[0] + steps[:-1] * interval_s + SLACK_S), math.inf]
-    for start, end in zip([-math.inf, *ends], ends, strict=False):
-        between(samples, start, end, settings.gnss_time_offset).feed(aligner)
+    aligner = Aligner(settings)
+    for tick in _ticks(samples, settings, interval_s):
+        tick.feed(aligner)
         yield aligner.update()
 
 
 def align(samples: Samples, settings: Settings) -> Result:
     """The result at the end."""
     return deque(replay(samples, settings, interval_s=60.0), maxlen=1)[0]
+
+
+def start_attitudes(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Array]:
+    """`oba.start` of `replay` on faultless samples, without the cost of its sigma and verdict."""
+    sensors, unused = SensorModel.from_settings(settings), Counter[str]()
+    intake, timeline = Intake(settings, unused), Timeline(settings, sensors, unused)
+    paper = PaperEstimator(sensors, settings.window, models_imu_errors=False)
+    for tick in _ticks(samples, settings, interval_s):
+        tick.feed(intake)
+        timeline.add_gnss(intake.take("velocity"), intake.take("fix"))
+        timeline.advance(intake.take("imu"))
+        paper = paper.advanced(timeline, timeline.now)
+        timeline.forget_the_past()
+        yield paper.start_attitude()
+
+
+def _ticks(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Samples]:
+    stamps = samples.imu[:, STAMP]
+    # Steps without IMU samples are left out, so that a jump of the clock costs nothing.
+    steps = np.unique(np.ceil((stamps[1:] - stamps[0] - SLACK_S) / interval_s))
+    ends = [*(stamps[0] + steps[:-1] * interval_s + SLACK_S), math.inf]
+    for start, end in zip([-math.inf, *ends], ends, strict=False):
+        yield between(samples, start, end, settings.gnss_time_offset)
 
 
 def load(

@@ -16,7 +16,8 @@ import numpy as np
 from swoba_ros.analysis import paper
 from swoba_ros.analysis.paper import ALL
 from swoba_ros.analysis.parallel import in_parallel
-from swoba_ros.analysis.replay import replay, samples_of
+from swoba_ros.analysis.replay import replay, samples_of, start_attitudes
+from swoba_ros.inputs.samples import Samples
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Oba
 from swoba_ros.settings import Settings
@@ -29,6 +30,7 @@ NOISE_SOURCES = (*paper.NOISES, ALL)
 
 # This share of the trials is followed through time for the figure; the rest are read at the end.
 _DRAWN_SHARE = 0.1
+_QUICKEST_INTERVAL_S = 60.0
 
 # Nothing is taken off the readings: the model has to predict what the errors do.
 SETTINGS = Settings(
@@ -62,18 +64,21 @@ class Trial:
     followed: bool = True
 
     def solutions(self) -> list[Oba]:
-        """The paper's result after every window's length if followed, and at the end."""
-        setup, at_imu, at_gnss = _truth(self.trajectory, self.plan)
-        samples = samples_of(Sensors(replace(setup, **self.errors)).read(at_imu, at_gnss))
-        results = list(replay(samples, SETTINGS, paper.WINDOW if self.followed else paper.DURATION))
-        # The first window alone gives one vector, and no attitude.
-        return [result.oba for result in results[self.followed :] if result.oba]
+        """The paper's result after each window's length but the first, which has no attitude."""
+        results = list(replay(self._samples(), SETTINGS, paper.WINDOW))
+        return [result.oba for result in results[1:] if result.oba]
 
     def errors_deg(self) -> Array:
+        """At the same moments if followed, and else only at the end."""
         truth = start_attitude(self.trajectory, self.plan)
-        return np.array(
-            [paper.angle_errors_deg(oba.start.enu_from_base, truth) for oba in self.solutions()]
-        )
+        interval_s = paper.WINDOW if self.followed else _QUICKEST_INTERVAL_S
+        attitudes = list(start_attitudes(self._samples(), SETTINGS, interval_s))
+        wanted = attitudes[1:] if self.followed else attitudes[-1:]
+        return np.array([paper.angle_errors_deg(attitude, truth) for attitude in wanted])
+
+    def _samples(self) -> Samples:
+        setup, at_imu, at_gnss = _truth(self.trajectory, self.plan)
+        return samples_of(Sensors(replace(setup, **self.errors)).read(at_imu, at_gnss))
 
 
 @lru_cache(maxsize=1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice
+from swoba_ros.samples.intake import Intake
 
 if TYPE_CHECKING:
     from swoba_ros.aligner import Aligner
@@ -70,7 +71,7 @@ class Samples:
         tables = self.imu[imu], self.velocities[velocities], self.fixes[fixes]
         return Samples(*tables, self.run, self.status)
 
-    def feed(self, aligner: Aligner) -> None:
+    def feed(self, aligner: Aligner | Intake) -> None:
         imu, velocities, fixes = self
         if len(imu):
             aligner.add_imu(imu[:, STAMP], imu[:, ANGULAR_RATE], imu[:, SPECIFIC_FORCE])

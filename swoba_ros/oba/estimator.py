@@ -28,6 +28,8 @@ class OriginEpoch:
 class PaperEstimator:
     sensors: SensorModel
     window_s: float
+    # A Monte Carlo trial wants only `start_attitude`, which costs half as much.
+    models_imu_errors: bool = True
     # Every sample up to this stamp is in.
     stamp: float = -np.inf
     origin: OriginEpoch | None = None
@@ -56,6 +58,12 @@ class PaperEstimator:
             )
         return self._taking(timeline.chain, epochs, stamp)
 
+    def start_attitude(self) -> Array:
+        """`enu_from_base` at the first epoch."""
+        assert self.origin
+        start_from_imu = solve_wahba(self.outer[3:, :3]) @ self.origin.frozen_from_imu
+        return start_from_imu @ self.sensors.base_from_imu.T
+
     def solve(self, chain: BodyChain) -> Oba | None:
         """The attitude at the first epoch and at `stamp`; None before the first whole window."""
         if not (self.count and self.origin and self.navigation and self.ends):
@@ -63,19 +71,16 @@ class PaperEstimator:
         start_from_frozen = solve_wahba(self.outer[3:, :3])
         noise = self.noise.including(self.ends, len(self.ends.stamp))
         model = ErrorModel(start_from_frozen, self.outer[:3, :3], self.pull, noise, self.sensors)
-        imu_from_base = self.sensors.base_from_imu.T
 
         start_errors = model.errors_at_start()
         start = Estimate(
-            self.origin.stamp,
-            start_from_frozen @ self.origin.frozen_from_imu @ imu_from_base,
-            total_covariance(start_errors, self.sensors),
+            self.origin.stamp, self.start_attitude(), total_covariance(start_errors, self.sensors)
         )
         enu_from_frozen = self.navigation.start_from_enu_at(self.stamp).T @ start_from_frozen
         errors = model.errors_now(enu_from_frozen, self.imu_sums, self.ends.imu_sums[-1])
         current = Estimate(
             self.stamp,
-            enu_from_frozen @ _attitude_at(chain, self.stamp) @ imu_from_base,
+            enu_from_frozen @ _attitude_at(chain, self.stamp) @ self.sensors.base_from_imu.T,
             total_covariance(errors, self.sensors),
         )
         return Oba(start, current, start_errors, errors)
@@ -86,7 +91,9 @@ class PaperEstimator:
 
     def _taking(self, chain: BodyChain, epochs: Epochs, stamp: float) -> PaperEstimator:
         links = chain.covering(self.stamp, stamp)
-        sums = imu_errors.running_sums(self.imu_sums, links, self.sensors)
+        sums = np.broadcast_to(self.imu_sums, (len(links.stamp), *imu_errors.SHAPE))
+        if self.models_imu_errors:
+            sums = imu_errors.running_sums(self.imu_sums, links, self.sensors)
         last_sample = np.searchsorted(links.stamp, stamp, "right") - 1
         moved = replace(self, stamp=stamp, imu_sums=sums[last_sample].copy())
         if not len(epochs):

@@ -73,6 +73,15 @@ def sigmas_of_independent_windows():
     }
 
 
+def test_a_trial_has_the_attitudes_of_the_whole_aligner():
+    errors = {**paper.CONSTANT_ERRORS, **paper.NOISES["gyroscope_noise"]}
+    trial = validation.Trial("figure8", validation.QUICK, errors)
+    truth = validation.start_attitude("figure8", validation.QUICK)
+    whole = [paper.angle_errors_deg(oba.start.enu_from_base, truth) for oba in trial.solutions()]
+    assert trial.errors_deg() == pytest.approx(np.array(whole), abs=1e-7)
+    assert replace(trial, followed=False).errors_deg()[0] == pytest.approx(whole[-1], abs=1e-7)
+
+
 def test_it_fails_when_the_overlap_of_the_windows_is_left_out(quick, validate_with):
     study = quick.studies["figure8"]
     naive = {
