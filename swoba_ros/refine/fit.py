@@ -95,15 +95,14 @@ def _improved(window: Window, trajectory: Trajectory, levels: Levels) -> Fit:
     tilt_step = float(np.abs(errors[:, :2]).max())
 
     evidence = learning.evidence(solution, pulls, values, sources, levels, bool(window.prior))
-    priors = levels.value[PRIORS]
+    priors, scatter = levels.value[PRIORS], learning.imu_scatter(here)
     if not window.prior and abs(choice.turn) < _LINEAR_ANGLE:
-        priors = learning.prior_levels(solution, levels)
+        priors = learning.prior_levels(solution, levels, scatter)
     # After a long stride the residuals tell of the linearization more than of the sensors.
     learned = levels
     if tilt_step < _LINEAR_ANGLE:
-        learned = levels.learned(
-            evidence, learning.expected(here, at_rest, samples, levels), priors
-        )
+        centres = learning.expected(here, at_rest, samples, levels, scatter)
+        learned = levels.learned(evidence, centres, priors)
     matters = (evidence.leverage > 0.3) | np.isin(np.arange(len(learned.value)), PRIORS)
     turning = np.eye(state.SIZE)
     turning[state.MOTION, state.MOTION] = np.kron(np.eye(3), about_up(choice.turn))

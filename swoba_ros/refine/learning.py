@@ -21,6 +21,8 @@ _GNSS_VARIANCE_PER_SCATTER = 2.0
 _CANDIDATES = 2.0 ** np.arange(-30, 30, 0.5)
 _ODDS_BELOW = 1e-5
 _ODDS_ABOVE = 0.02
+# No more, as a low-pass filter makes any gyroscope look quiet.
+_MOST_ODDS_FOR_QUIET = 20.0
 _HIGH_END = 0.85
 
 
@@ -53,7 +55,7 @@ def evidence(
     )
 
 
-def prior_levels(solution: Solution, levels: Levels) -> Array:
+def prior_levels(solution: Solution, levels: Levels, scatter: Array) -> Array:
     """The level of each of the cold PRIORS.
 
     A prior shows a few values at most, and they may all be small by chance. So its likelihood is
@@ -74,7 +76,8 @@ def prior_levels(solution: Solution, levels: Levels) -> Array:
         is_fine = source == Source.ACCEL_BIAS and levels.sigma(Source.GYRO_BIAS) < 0.01
         below = _ODDS_BELOW * (1000 if is_fine else 1)
         if source == Source.GYRO_BIAS:
-            # Nor is it noisy. A noisy one with no bias was zeroed by its driver, and will drift.
+            # It is also quiet. A noisy one with no bias was zeroed by its driver, and will drift.
+            below *= np.clip(0.1 / (scatter[:, 0].mean() + 1e-9), 1, _MOST_ODDS_FOR_QUIET)
             below /= max(levels.value[Source.GYRO], 1) ** 2
         odds = np.where(_CANDIDATES < 1, below, _ODDS_ABOVE / _CANDIDATES**0.5)
         odds[candidates == levels.floor[source]] *= levels.floor[source] < centres[source]
@@ -86,12 +89,11 @@ def prior_levels(solution: Solution, levels: Levels) -> Array:
     return np.array(chosen)
 
 
-def expected(here: Linearized, at_rest: Array, samples: gnss.Samples, levels: Levels) -> Array:
+def expected(
+    here: Linearized, at_rest: Array, samples: gnss.Samples, levels: Levels, scatter: Array
+) -> Array:
     """Where the levels belong while the fit says nothing of them."""
-    sensors, centre = here.window.sensors, levels.by_grade()
-    densities = [sensors.gyroscope_noise_density, sensors.accelerometer_noise_density]
-    stated = np.mean(np.square(densities), axis=1) + 1e-30
-    lasting = _LASTING_SHARE_OF_SCATTER * _imu_scatter(here) / stated
+    centre, lasting = levels.by_grade(), _LASTING_SHARE_OF_SCATTER * scatter
     for hops, sources in (
         (~at_rest, [Source.GYRO, Source.ACCEL, Source.ACCEL_UP]),
         (at_rest, [Source.GYRO_AT_REST, Source.ACCEL_AT_REST, Source.ACCEL_AT_REST]),
@@ -105,18 +107,18 @@ def expected(here: Linearized, at_rest: Array, samples: gnss.Samples, levels: Le
         means = np.stack([here.mean_rate, here.mean_force])
         changes = np.mean(np.diff(means, axis=1)[:, both] ** 2, axis=(1, 2)) / 2 * here.spans_s[0]
         sources = [Source.GYRO_AT_REST, Source.ACCEL_AT_REST]
-        centre[sources] = np.minimum(centre[sources], changes / stated)
+        centre[sources] = np.minimum(centre[sources], changes / _stated(here))
 
     centre[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = _velocity_level(samples)
     return np.maximum(centre, levels.floor)
 
 
-def _imu_scatter(here: Linearized) -> Array:
-    """For each hop, the two squared noise densities that would scatter the samples as they do."""
+def imu_scatter(here: Linearized) -> Array:
+    """For each hop, the gyroscope's and accelerometer's levels that would scatter samples so."""
     stamps = here.trajectory.stamps
     links = here.window.chain.covering(stamps[0], stamps[-1])
     if len(links.stamp) < 4:
-        return np.zeros((len(here.spans_s), 2))
+        return np.ones((len(here.spans_s), 2))
     probes = stamps[:-1, None] + here.spans_s[:, None] * np.linspace(0, 1, 16, endpoint=False)
     index = np.clip(np.searchsorted(links.stamp, probes), 1, len(links.stamp) - 3)
     before, middle, after = (links.table[index + side, :7] for side in (-1, 0, 1))
@@ -124,7 +126,13 @@ def _imu_scatter(here: Linearized) -> Array:
     off_the_line = middle - before - (after - before) * (middle - before)[..., :1] / span
     # Three independent samples put the middle one off by 1.5 variances. A gap is no scatter.
     squares = off_the_line[..., 1:] ** 2 / 1.5 * np.median(span) / 2 * (span < 3 * np.median(span))
-    return squares.reshape(len(probes), -1, 2, 3).mean(axis=(1, 3))
+    return squares.reshape(len(probes), -1, 2, 3).mean(axis=(1, 3)) / _stated(here)
+
+
+def _stated(here: Linearized) -> Array:
+    sensors = here.window.sensors
+    densities = [sensors.gyroscope_noise_density, sensors.accelerometer_noise_density]
+    return np.mean(np.square(densities), axis=1) + 1e-30
 
 
 def _velocity_level(samples: gnss.Samples) -> float:
