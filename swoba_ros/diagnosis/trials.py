@@ -12,7 +12,7 @@ from swoba_ros.diagnosis.finding import Finding, Outcome
 from swoba_ros.navigation.rotations import apply, levelling, to_rotation_vector
 from swoba_ros.navigation.strapdown import BodyChain
 from swoba_ros.refine import lag, outliers, state, summary
-from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.fit import LINEAR_ANGLE, Fit, converged
 from swoba_ros.refine.levels import Levels
 from swoba_ros.refine.window import Window
 from swoba_ros.result import Notice
@@ -72,7 +72,9 @@ class Trials:
 
     def gyro_units(self) -> Finding | None:
         links = self._timeline.chain.covering(self._stamp - SPAN_S - 1, self._stamp)
-        if len(self._window.epochs) < 4 or np.abs(links.rate).max() < 0.3:
+        # Means, as on a straight a vibrating gyroscope fits better for being scaled to nothing.
+        each_second = self._timeline.chain.at(self._stamp - np.arange(SPAN_S))
+        if len(self._window.epochs) < 4 or np.abs(np.diff(each_second.angle, axis=0)).max() < 0.3:
             return None
         chain = BodyChain()
         chain.insert(np.column_stack([links.stamp, np.radians(links.rate), links.force]))
@@ -177,13 +179,17 @@ def _fit(window: Window, time_offset: float = 0.0) -> Fit | None:
     return converged(window, guess, levels, window.epochs.stamp[-1], steps=(3, 7))
 
 
+def _is_believable(fit: Fit | None, window: Window) -> bool:
+    return fit is not None and fit.tilt_step < LINEAR_ANGLE and not summary.is_strained(fit, window)
+
+
 def _compare(mistake: Notice, as_given: Fit | None, undone: Fit | None, window: Window) -> Finding:
     cost_as_given, cost = (fit.cost + fit.levels.cost if fit else 1e9 for fit in (as_given, undone))
     margin = cost_as_given - cost
-    if margin < -_PROOF and as_given and not summary.is_strained(as_given, window):
+    if margin < -_PROOF and _is_believable(as_given, window):
         return Finding(mistake, Outcome.CLEARED)
-    if undone is None or summary.is_strained(undone, window):
-        return Finding(mistake, Outcome.REFUTED)
+    if undone is None or not _is_believable(undone, window):
+        return Finding(mistake, Outcome.OPEN if undone and margin > _PROOF else Outcome.REFUTED)
     if margin > _PROOF and undone.trajectory.length_s > SHORTEST_PROOF_S:
         return Finding(mistake, Outcome.PROVEN, cost / len(window.epochs))
     return Finding(mistake, Outcome.SUSPECTED if margin > _SUSPICION else Outcome.OPEN)

@@ -14,12 +14,8 @@ from swoba_ros.refine.smoother import Rows, Solution, Walk
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.window import Linearized, Window
 
-# With more rows than this share wrong, they are not outliers: the noise is higher.
-_MOST_OUTLIERS = 0.25
-# A tracking window is short enough for one burst to fill much of it.
-_MOST_OUTLIERS_IN_TRACKING = 0.7
 _IGNORED_VARIANCE = 1e8
-_LINEAR_ANGLE = 0.15
+LINEAR_ANGLE = 0.15
 # A change of velocity of this many sigmas is as likely real as not.
 _REAL_PUSH = 3.0
 
@@ -49,7 +45,7 @@ class Fit:
     def has_settled(self) -> bool:
         """Whether another step would change nothing that matters."""
         variance = max(self.covariance[state.HEADING, state.HEADING], 0) + self.rival_variance
-        if self.tilt_step >= _LINEAR_ANGLE:
+        if self.tilt_step >= LINEAR_ANGLE:
             return False
         if variance > np.radians(10) ** 2:
             return self.level_rise < 4
@@ -96,11 +92,11 @@ def _improved(window: Window, trajectory: Trajectory, levels: Levels) -> Fit:
 
     evidence = learning.evidence(solution, pulls, values, sources, levels, bool(window.prior))
     priors, scatter = levels.value[PRIORS], learning.imu_scatter(here)
-    if not window.prior and abs(choice.turn) < _LINEAR_ANGLE:
+    if not window.prior and abs(choice.turn) < LINEAR_ANGLE:
         priors = learning.prior_levels(solution, levels, scatter)
     # After a long stride the residuals tell of the linearization more than of the sensors.
     learned = levels
-    if tilt_step < _LINEAR_ANGLE:
+    if tilt_step < LINEAR_ANGLE:
         centres = learning.expected(here, at_rest, samples, levels, scatter)
         learned = levels.learned(evidence, centres, priors)
     matters = (evidence.leverage > 0.3) | np.isin(np.arange(len(learned.value)), PRIORS)
@@ -165,11 +161,9 @@ def _solve_without_outliers(
         solution.pulls(judge.blend, judge.parameters),
         solution.pull_covariance,
         suspects=np.flatnonzero(
-            far_off & (here.window.knows_heading or far_off.mean() < _MOST_OUTLIERS)
+            far_off & (here.window.knows_heading or far_off.mean() < outliers.USUAL_SHARE)
         ),
-        most=int(
-            (_MOST_OUTLIERS_IN_TRACKING if here.window.prior else _MOST_OUTLIERS) * len(far_off)
-        ),
+        most=int(here.window.most_outliers * len(far_off)),
     )
     if not len(wrong):
         return solution, choice, wrong

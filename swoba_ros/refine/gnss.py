@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import Array, apply, cross, skew, transposed
+from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
 from swoba_ros.refine import motion, outliers, rivals, state
 from swoba_ros.refine.levels import Levels, Source
 from swoba_ros.refine.smoother import Rows
@@ -138,7 +138,7 @@ def _predict(here: Linearized, moment: Array, node: Array) -> tuple[Array, Array
         return np.where(is_fix.reshape(-1, *[1] * (of_fix.ndim - 1)), of_fix, of_velocity)
 
     change = either(velocity, acceleration)
-    predicted = either(states[:, state.POSITION] + arm_enu, velocity)
+    predicted = either(states[:, state.POSITION] + arm_enu, velocity + states[:, state.GNSS_DRIFT])
     jacobian = either(hop.jacobian[:, state.POSITION], hop.jacobian[:, state.VELOCITY])
     jacobian -= skew(either(arm_enu, swing)) @ hop.jacobian[:, state.ATTITUDE]
     jacobian[..., state.LEVER_ARM] = either(enu_from_imu, skew(rate_enu) @ enu_from_imu)
@@ -146,5 +146,7 @@ def _predict(here: Linearized, moment: Array, node: Array) -> tuple[Array, Array
     jacobian[..., state.GYRO_BIAS] += per_rate_error
     jacobian[..., state.GYRO_SCALE] += motion.per_scale_error(per_rate_error, states, rate)
     jacobian[..., state.TIME_OFFSET] = change
+    left = state.persistence(inside - start.stamps)[~is_fix, state.GNSS_DRIFT, None]
+    jacobian[~is_fix, :, state.GNSS_DRIFT] = IDENTITY * left
     beyond = moment - inside
     return predicted + change * beyond[:, None], jacobian, np.abs(beyond) > 2 * REACH_S

@@ -15,6 +15,8 @@ from swoba_ros.refine.window import Linearized
 _LASTING_SHARE_OF_SCATTER = 0.1
 # Receivers smooth their output, so its errors outlast the scatter between its samples.
 _GNSS_VARIANCE_PER_SCATTER = 2.0
+# Of the variance that it states and does not show as scatter, this share is expected to be drift.
+_DRIFT_SHARE = 0.5
 
 # Levels that a prior may have, and the odds of each against the preset's. A bias far smaller than
 # its preset is believed only on strong evidence; a larger one readily.
@@ -109,7 +111,12 @@ def expected(
         sources = [Source.GYRO_AT_REST, Source.ACCEL_AT_REST]
         centre[sources] = np.minimum(centre[sources], changes / _stated(here))
 
-    centre[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = _velocity_level(samples)
+    if (white := _white_share(samples)) is not None:
+        level = max(np.clip(_GNSS_VARIANCE_PER_SCATTER * white, 0.3, 1.0), white / 2)
+        centre[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = level
+        if not samples.epochs.sigma_is_guess.any():
+            unseen = 1 - _GNSS_VARIANCE_PER_SCATTER * white
+            centre[Source.VELOCITY_DRIFT] += _DRIFT_SHARE * max(unseen, 0) / noise.VELOCITY_DRIFT**2
     return np.maximum(centre, levels.floor)
 
 
@@ -135,13 +142,13 @@ def _stated(here: Linearized) -> Array:
     return np.mean(np.square(densities), axis=1) + 1e-30
 
 
-def _velocity_level(samples: gnss.Samples) -> float:
+def _white_share(samples: gnss.Samples) -> float | None:
+    """The variance of the velocities from one to the next, over the stated one."""
     velocities = ~samples.epochs.is_fix
     if velocities.sum() <= 8:
-        return 1.0
+        return None
     steps = (
         np.diff(samples.residual_enu[velocities, :2], 2, axis=0)
         / samples.sigma_enu[velocities][2:, :2]
     )
-    scatter = float(outliers.robust_sigma(steps.ravel())) ** 2 / 6
-    return max(min(max(_GNSS_VARIANCE_PER_SCATTER * scatter, 0.3), 1.0), scatter / 2)
+    return float(outliers.robust_sigma(steps.ravel())) ** 2 / 6

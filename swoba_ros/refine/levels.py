@@ -31,6 +31,8 @@ class Source(IntEnum):
     VELOCITY = auto()
     VELOCITY_UP = auto()
     VELOCITY_AT_REST = auto()
+    VELOCITY_DRIFT = auto()
+    VELOCITY_DRIFT_UP = auto()
     POSITION = auto()
     POSITION_UP = auto()
     POSITION_WALK = auto()
@@ -52,6 +54,9 @@ class Source(IntEnum):
 COUNT = len(Source)
 _BIASES = [Source.GYRO_BIAS, Source.ACCEL_BIAS]
 PRIORS = [*_BIASES, Source.GYRO_SCALE, Source.LEVER_ARM, Source.TIME_OFFSET]
+# East, north and up.
+FIX_DRIFTS = [Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP]
+VELOCITY_DRIFTS = [Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT_UP]
 _ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
 # How many observations' worth of evidence moves a level off its starting point.
 _FIRMNESS = 2.0
@@ -79,7 +84,7 @@ class Levels:
     def allowed_by(cls, settings: Settings) -> Levels:
         floor = np.ones(COUNT)
         floor[[Source.POSITION, Source.POSITION_UP, Source.POSITION_WALK]] = 1e-4
-        floor[[Source.FIX_DRIFT, Source.FIX_DRIFT_UP]] = 1e-4
+        floor[[*FIX_DRIFTS, *VELOCITY_DRIFTS]] = 1e-4
         floor[Source.MISSED_MOTION] = 0.1
         if settings.gnss_velocity_sigma is None:
             floor[[Source.VELOCITY, Source.VELOCITY_UP, Source.VELOCITY_AT_REST]] = 0.04

@@ -89,8 +89,8 @@ def hop(start: Trajectory, around: Surroundings, first: Links, last: Links) -> H
 
     persistence = state.persistence(span[:, 0])
     states, velocity = start.states * persistence, start.states[:, state.VELOCITY]
-    drifting_s = state.FIX_DRIFT_S * (1 - persistence[:, state.FIX_DRIFT])
-    states[:, state.POSITION] += start.states[:, state.FIX_DRIFT] * drifting_s
+    drifting_s = state.GNSS_DRIFT_S * (1 - persistence[:, state.GNSS_DRIFT])
+    states[:, state.POSITION] += start.states[:, state.GNSS_DRIFT] * drifting_s
     coriolis = skew((2 * around.earth_rate + around.transport_rate) * span)
     states[:, state.VELOCITY] += force + around.gravity * span - apply(coriolis, velocity)
     bulge = last.position - first.position - (last.velocity + first.velocity) * span / 2
@@ -111,7 +111,7 @@ def hop(start: Trajectory, around: Surroundings, first: Links, last: Links) -> H
     of_velocity[..., state.ACCEL_BIAS] = -turn_per_bias
     jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
     jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
-    jacobian[:, state.POSITION, state.FIX_DRIFT] = IDENTITY * drifting_s[:, None]
+    jacobian[:, state.POSITION, state.GNSS_DRIFT] = IDENTITY * drifting_s[:, None]
     jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
     jacobian[..., state.GYRO_SCALE] = per_scale_error(
         jacobian[..., state.GYRO_BIAS], states, mean_rate

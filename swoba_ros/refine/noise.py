@@ -8,9 +8,10 @@ from swoba_ros.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
 from swoba_ros.refine import state
-from swoba_ros.refine.levels import Levels, Source
+from swoba_ros.refine.levels import FIX_DRIFTS, VELOCITY_DRIFTS, Levels, Source
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.window import Linearized
+from swoba_ros.samples.epochs import Epochs
 
 # Wide enough to say nothing.
 _ANY_ATTITUDE = (1.0, 1.0, np.pi / np.sqrt(3))
@@ -26,8 +27,9 @@ _CALIBRATED_SCALE_SIGMA = 4e-4
 _CLOCK_WALK = 0.005
 # Fix errors wander: metres per root second, for each metre of their sigma.
 _POSITION_WALK = 0.1
-# A receiver's filter turns multipath into a smooth drift: m/s for each metre of their sigma.
+# A receiver's filter turns multipath into a smooth drift: m/s for each unit of the stated sigma.
 _FIX_DRIFT = 0.05
+VELOCITY_DRIFT = 0.1
 # Gravity's spread over the Earth, for when the place is unknown.
 _GRAVITY_SIGMA = 0.02
 
@@ -37,7 +39,6 @@ PRIOR_SOURCES[state.ACCEL_BIAS] = Source.ACCEL_BIAS
 PRIOR_SOURCES[state.LEVER_ARM] = Source.LEVER_ARM
 PRIOR_SOURCES[state.TIME_OFFSET] = Source.TIME_OFFSET
 PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
-PRIOR_SOURCES[state.FIX_DRIFT] = Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP
 
 # The first parameters of a carried prior, and the sources whose drift they have built up.
 _CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]
@@ -73,8 +74,9 @@ def cold_prior(here: Linearized, levels: Levels) -> Prior:
     sigma[state.GYRO_SCALE] = scale_sigma * min(quality, 1)
     if settings.vehicle != "any":
         sigma[state.MOUNTING], sigma[state.AXLE] = _MOUNTING_SIGMA, _AXLE_SIGMA_M
-    sigma[state.FIX_DRIFT] = _FIX_DRIFT * _fix_sigma_enu(here)
     sigma *= levels.sigma(PRIOR_SOURCES)
+    drift_sigma, drift_sources = drift(here.window.epochs)
+    sigma[state.GNSS_DRIFT] = drift_sigma * levels.sigma(np.array(drift_sources))
     if np.isnan(here.window.places.latitude[-1]):
         sigma[state.GYRO_BIAS] = np.maximum(sigma[state.GYRO_BIAS], earth.RATE)
         sigma[state.ACCEL_BIAS] = np.maximum(sigma[state.ACCEL_BIAS], _GRAVITY_SIGMA)
@@ -89,7 +91,7 @@ def cold_prior(here: Linearized, levels: Levels) -> Prior:
 
 def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Array, Array]:
     """What each unit noise adds to the errors over each hop, and its source."""
-    settings, sensors = here.window.settings, here.window.sensors
+    settings, sensors, epochs = here.window.settings, here.window.sensors, here.window.epochs
     hops, links, span = here.hops, here.links, here.spans_s[:, None, None]
     root_span, enu_from_imu = np.sqrt(span), hops.end.enu_from_imu
     missed = np.sqrt(np.maximum(np.diff(links.doubt, axis=0), 0))[..., None, None] * IDENTITY
@@ -97,6 +99,7 @@ def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Arr
     gyro_source = np.where(at_rest[:, None], Source.GYRO_AT_REST, Source.GYRO)
     accel_source = [Source.ACCEL, Source.ACCEL, Source.ACCEL_UP]
     clock_walk = _CLOCK_WALK * settings.gnss_time_offset_sigma
+    drift_sigma, drift_sources = drift(epochs)
     kinds = [
         (state.ATTITUDE, enu_from_imu * sensors.gyroscope_noise_density * root_span, gyro_source),
         (state.VELOCITY, IDENTITY * accel_enu * root_span,
@@ -106,14 +109,15 @@ def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Arr
          Source.ACCEL_WALK),
         (slice(state.TIME_OFFSET, state.TIME_OFFSET + 1), clock_walk * root_span,
          Source.CLOCK_WALK),
+        (state.GNSS_DRIFT, IDENTITY * drift_sigma * np.sqrt(2 * span / state.GNSS_DRIFT_S),
+         drift_sources),
     ]  # fmt: skip
     if missed.any():
         kinds.append((state.ATTITUDE, missed[:, 0], Source.MISSED_MOTION))
         kinds.append((state.VELOCITY, missed[:, 1], Source.MISSED_MOTION))
-    if (wander := IDENTITY * _fix_sigma_enu(here) * root_span).any():
-        renewal = _FIX_DRIFT * np.sqrt(2 / state.FIX_DRIFT_S)
-        kinds.append((state.POSITION, _POSITION_WALK * wander, Source.POSITION_WALK))
-        kinds.append((state.FIX_DRIFT, renewal * wander, PRIOR_SOURCES[state.FIX_DRIFT]))
+    if epochs.is_fix.any():
+        wander = IDENTITY * _POSITION_WALK * _sigma_enu(epochs[epochs.is_fix]) * root_span
+        kinds.append((state.POSITION, wander, Source.POSITION_WALK))
 
     edges = np.cumsum([0] + [block.shape[-1] for _, block, _ in kinds])
     noise = np.zeros((len(span), state.SIZE, edges[-1]))
@@ -122,14 +126,18 @@ def between_nodes(here: Linearized, at_rest: Array, levels: Levels) -> tuple[Arr
         noise[:, part, first:end], sources[:, first:end] = block, source
     # On average a noise acts for half of its own hop.
     noise[:, state.VELOCITY] -= skew(hops.force_integral / 2) @ noise[:, state.ATTITUDE]
-    noise[:, state.POSITION] += (noise[:, state.VELOCITY] + noise[:, state.FIX_DRIFT]) * span / 2
+    noise[:, state.POSITION] += (noise[:, state.VELOCITY] + noise[:, state.GNSS_DRIFT]) * span / 2
     return noise * levels.sigma(sources)[:, None], sources
 
 
-def _fix_sigma_enu(here: Linearized) -> Array:
-    """As the receiver states it, but alike east and north. Zero if no fix is fitted."""
-    epochs = here.window.epochs
-    if not epochs.is_fix.any():
-        return np.zeros(3)
-    sigma = epochs.sigma_enu[epochs.is_fix].mean(axis=0)
-    return np.array([sigma[:2].mean(), sigma[:2].mean(), sigma[2]])
+def drift(epochs: Epochs) -> tuple[Array, list[Source]]:
+    """The sigma of the GNSS drift at level 1, and its sources."""
+    if epochs.is_fix.any():
+        return _FIX_DRIFT * _sigma_enu(epochs[epochs.is_fix]), FIX_DRIFTS
+    return VELOCITY_DRIFT * _sigma_enu(epochs), VELOCITY_DRIFTS
+
+
+def _sigma_enu(epochs: Epochs) -> Array:
+    """As the receiver usually states it, but alike east and north."""
+    east, north, up = np.median(epochs.sigma_enu, axis=0) if len(epochs) else np.zeros(3)
+    return np.array([(east + north) / 2, (east + north) / 2, up])

@@ -7,6 +7,8 @@ from swoba_ros.navigation.rotations import Array
 
 # Good data pass this but once in 150,000.
 SIGMAS = 4.5
+# The share of a window that may be outliers. One burst can fill much of a short tracking window.
+USUAL_SHARE, BURST_SHARE = 0.25, 0.7
 
 
 def robust_sigma(values: Array) -> Array:

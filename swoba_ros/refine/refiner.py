@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.refine import gnss, lag, noise, state, summary
+from swoba_ros.refine import gnss, lag, noise, outliers, state, summary
 from swoba_ros.refine.fit import Fit, converged
 from swoba_ros.refine.levels import Levels
 from swoba_ros.refine.state import Prior, Trajectory
@@ -106,6 +106,7 @@ class Refiner:
             self.prior,
             self.forward_until,
             knows_heading=bool(self.prior) or self.verdict.heading_sigma_deg < _TRACKABLE_DEG,
+            most_outliers=outliers.BURST_SHARE if self.prior else outliers.USUAL_SHARE,
         )
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
@@ -115,6 +116,8 @@ class Refiner:
             return self._given_up(stamp)
         if second_guess and not self.prior and summary.is_strained(fit, window):
             fit = _from_another_offset(fit, window, stamp)
+        if self.prior and fit.rejected.sum() > outliers.USUAL_SHARE * len(fit.rejected):
+            fit = _with_every_sample(fit, window, stamp)
         verdict = summary.verdict(fit, window)
         if stamp < self.probation_until:
             verdict = replace(verdict, objection=summary.POOR_FIT)
@@ -175,5 +178,14 @@ def _from_another_offset(fit: Fit, window: Window, stamp: float) -> Fit:
     if offset is None:
         return fit
     levels = Levels.allowed_by(window.settings)
-    other = converged(window, window.first_guess(offset), levels, stamp, steps=(3, 6))
+    return _likelier(fit, converged(window, window.first_guess(offset), levels, stamp, (3, 6)))
+
+
+def _with_every_sample(fit: Fit, window: Window, stamp: float) -> Fit:
+    """After a jolt that the IMU missed, GNSS looks wrong too. Try more noise in its place."""
+    trusting = replace(window, most_outliers=0.0)
+    return _likelier(fit, converged(trusting, fit.trajectory, fit.levels, stamp, (3, 4)))
+
+
+def _likelier(fit: Fit, other: Fit | None) -> Fit:
     return other if other and other.cost + other.levels.cost < fit.cost + fit.levels.cost else fit

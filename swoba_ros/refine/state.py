@@ -25,20 +25,20 @@ GYRO_SCALE = slice(19, 28)
 # A wheeled vehicle: the turn that is missing from the mounting, and the IMU's lead on the axle.
 MOUNTING = slice(28, 31)
 AXLE = 31
-# How fast the error of the fixes is changing, in ENU. POSITION includes that error.
-FIX_DRIFT = slice(32, 35)
+# The slow part of the velocity's error, or the rate of the fixes', in ENU. POSITION includes it.
+GNSS_DRIFT = slice(32, 35)
 SENSORS = slice(9, 35)
 SIZE = 35
 
-# The drift of the fixes fades with this time constant; all other sensor errors persist. The
+# The GNSS drift fades with this time constant; all other sensor errors persist. The
 # smoother undoes the fading over a whole window, so a shorter one would cost it its precision.
-FIX_DRIFT_S = 6.0
+GNSS_DRIFT_S = 6.0
 
 
 def persistence(spans_s: Array) -> Array:
     """The share of each state that is left after each span."""
     share = np.ones((len(spans_s), SIZE))
-    share[:, FIX_DRIFT] = np.exp(-spans_s / FIX_DRIFT_S)[:, None]
+    share[:, GNSS_DRIFT] = np.exp(-spans_s / GNSS_DRIFT_S)[:, None]
     return share
 
 
@@ -66,7 +66,7 @@ class Trajectory:
         attitude = turned @ rotations.from_rotation_vector(errors[:, ATTITUDE]) @ self.enu_from_imu
         states = self.states + errors
         states[:, ATTITUDE] = 0.0
-        for part in (VELOCITY, POSITION, FIX_DRIFT):
+        for part in (VELOCITY, POSITION, GNSS_DRIFT):
             states[:, part] = states[:, part] @ turned.T
         return Trajectory(self.stamps, rotations.orthonormalized(attitude), states)
 

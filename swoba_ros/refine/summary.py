@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swoba_ros.navigation.rotations import IDENTITY
-from swoba_ros.refine import state, wheels
+from swoba_ros.refine import noise, state, wheels
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.levels import Source
 from swoba_ros.refine.window import Window
@@ -41,6 +41,7 @@ _NOISES = {
 # in rad^-2. It matters only in steady motion, at sigmas of over 10 degrees.
 _FALSE_INFORMATION_PER_S = 0.15
 _ABSURD_SCALE_ERROR = 0.15
+_ABSURD_DRIFT_M_S = 2.0
 LARGEST_TIME_OFFSET_S = 1.3
 # A shorter window can fit badly just from its first guess.
 SHORTEST_JUDGED_S = 4.5
@@ -67,14 +68,16 @@ def is_strained(fit: Fit, window: Window) -> bool:
 
 
 def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
-    noise, last = _noise(fit, window), np.abs(fit.trajectory.states[-1])
+    last = np.abs(fit.trajectory.states[-1])
+    drift_sigma, drift_sources = noise.drift(window.epochs)
     recent = fit.stamps > fit.trajectory.stamps[-1] - _LONGEST_DISAGREEMENT_S
     known_to_s = 3 * window.settings.gnss_time_offset_sigma
     return bool(
         any(
             sigma > leniency * _NOISES[name].absurd and raised > 3
-            for name, (sigma, raised) in noise.items()
+            for name, (sigma, raised) in _noise(fit, window).items()
         )
+        or drift_sigma[0] * fit.levels.sigma(drift_sources[0]) > leniency * _ABSURD_DRIFT_M_S
         or last[state.GYRO_SCALE].max() > leniency * _ABSURD_SCALE_ERROR
         or last[state.TIME_OFFSET] > max(LARGEST_TIME_OFFSET_S, known_to_s)
         or (recent.sum() > 3 and fit.rejected[recent].mean() > leniency * 0.85)
@@ -102,12 +105,12 @@ def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[f
     raised = np.sqrt(fit.levels.value).tolist()
     stated = {name: getattr(window.sensors, name) for name in _NOISES if name != "velocity_sigma"}
     stated["velocity_sigma"] = window.epochs.sigma_enu[~window.epochs.is_fix, 0]
-    noise = {}
+    in_use = {}
     for name, values in stated.items():
         ratio = raised[_NOISES[name].at_rest if at_rest else _NOISES[name].moving]
         if len(values):
-            noise[name] = float(values.sum()) / len(values) * ratio, ratio
-    return noise
+            in_use[name] = float(values.sum()) / len(values) * ratio, ratio
+    return in_use
 
 
 def _refinement(fit: Fit, window: Window) -> Refinement:

@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
 from swoba_ros.navigation.strapdown import BodyChain, Links
-from swoba_ros.refine import motion, state
+from swoba_ros.refine import motion, outliers, state
 from swoba_ros.refine.motion import Hop, Surroundings
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.samples.epochs import Epochs
@@ -30,6 +30,8 @@ class Window:
     forward_until: float = np.inf
     # Whether the fit before this one left the heading well enough known to be linear in it.
     knows_heading: bool = False
+    # With more rows than this share wrong, they are not outliers: the noise is higher.
+    most_outliers: float = outliers.USUAL_SHARE
 
     def first_guess(self, time_offset: float = 0.0) -> Trajectory:
         """One node at the first epoch: level as if unaccelerated, and facing anywhere."""

@@ -113,6 +113,19 @@ def test_fixes_that_drift_smoothly_do_not_pass_for_a_slow_rovers_heading():
     assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 2
 
 
+def test_a_receiver_that_smooths_its_velocity_does_not_make_the_sigma_too_small():
+    scores = []
+    for seed in range(8):
+        drive = simulate("rover", duration=20, imu_rate=25, velocity_sigma=0.03, seed=seed)
+        white = np.random.default_rng(seed).normal(size=(1000, 3))
+        drift = gaussian_filter1d(white, 12, axis=0, mode="wrap")
+        velocity = drive.velocity_enu + 0.1 * drift[: len(drive.gnss_stamps)] / drift.std()
+        smoothed = replace(drive, velocity_enu=velocity, velocity_sigma=np.full(3, 0.1))
+        scores.append(sigmas_off(drive, align(smoothed, {"vehicle": "forward"}).current)[2])
+    # So short a drive shows little of so slow a drift. Taken as white noise, it gives 3.8.
+    assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 2.2
+
+
 @pytest.mark.parametrize("scene", ["pullaway", "reversing"])
 def test_on_the_ground_the_vehicles_heading_is_found_forward_or_backward(scene):
     drive = simulate(scene, duration=12, mounting_rpy_deg=(0, 3, 5), imu_place=(1.5, 0, 0.3))

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from swoba_ros.navigation.rotations import about_up
 from swoba_ros.simulation import scenes, simulate
@@ -45,6 +46,15 @@ def test_in_an_outage_the_sigma_grows_and_afterwards_it_shrinks():
     assert [warning.code for warning in results[140].warnings] == ["gnss_outage"]
     assert_rightly_aligned(drive, results[140], 5)
     assert_rightly_aligned(drive, results[170], 0.5)
+
+
+@pytest.mark.parametrize("jolt_deg", [1, 2])
+def test_a_jolt_that_the_gyro_misreads_does_not_lose_the_heading(jolt_deg):
+    drive = simulate("car", duration=80, imu_rate=50)
+    drive.angular_rate[53 * 50, 1] += np.radians(jolt_deg) * 50
+    results = [result for _, result in ticks(drive, period=2)][20:]
+    assert all(result.state == "aligned" for result in results)
+    assert_rightly_aligned(drive, results[-1])
 
 
 def test_a_heading_that_no_longer_fits_is_given_up_and_found_again():
