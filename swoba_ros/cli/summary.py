@@ -12,6 +12,7 @@ from swoba_ros.inputs.reference import Reference
 from swoba_ros.result import Estimate
 
 _LABEL_WIDTH = 13
+_ROUGH_HEADING_DEG = 10.0
 
 
 def summary(source: str, outcome: Outcome) -> str:
@@ -48,6 +49,8 @@ def _rows(outcome: Outcome) -> Iterator[tuple[str, str]]:
         heading = f", yaw {yaw:.2f} deg (0 is east)" if result.state == "aligned" else " deg"
         when = f"at {current.stamp - outcome.start:.1f} s"
         yield "attitude", f"roll {roll:.2f}, pitch {pitch:.2f}{heading}, {when}"
+        if result.state != "aligned" and up < _ROUGH_HEADING_DEG:
+            yield "rough yaw", f"{yaw:.0f} deg (0 is east), give or take {3 * up:.2g} at 3 sigma"
         yield "sigma", f"heading {up:.3g} deg, tilt {max(east, north):.3g} deg"
         if outcome.reference:
             yield "reference", _difference(current, outcome.reference)

@@ -110,12 +110,14 @@ def test_a_bag_cut_short_aligns_with_a_warning(align, bag, tmp_path):
 def test_the_summary_names_the_cause_and_shows_no_heading_until_there_is_one(tmp_path, capsys):
     events = made.imu_events(DRIVE, topic="/imu\x1b[2J") + made.gnss_events(DRIVE)
     bag = str(made.write(tmp_path / "[bold]", events))
-    assert main(["align", bag, "-p", "max_heading_sigma_deg:=0.001"]) == 1
+    assert main(["align", bag, "--duration", "0.7"]) == 1
     out = capsys.readouterr().out
     assert out.startswith(f"{bag}: not aligned\n")
     assert "low_excitation" in out and "yaw" not in out and "\x1b" not in out
     assert main(["align", bag]) == 0
     assert "yaw" in capsys.readouterr().out
+    assert main(["align", bag, "-p", "max_heading_sigma_deg:=0.001"]) == 1
+    assert "rough yaw" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
