@@ -177,8 +177,10 @@ def _draw_band(
 
 
 def _frame(axes: Axes, log: Log, time: Array, middle: Array, reach: Array) -> None:
-    """Scale to the time after alignment, or the later half: the first guesses dwarf the rest."""
+    """Scale to the later and the surer values: the first guesses dwarf the rest."""
     settled = time >= min(log.alignments[0] if log.alignments else log.duration / 2, time[-1])
+    widest = reach.reshape(len(time), -1).max(axis=1)
+    settled |= widest < 3 * widest[-1]
     low, high = (middle - reach)[settled].min(), (middle + reach)[settled].max()
     margin = max(0.15 * (high - low), 1e-3)
     axes.set_ylim(low - margin, high + margin)
