@@ -13,6 +13,9 @@ from swoba_ros.refine.window import Linearized
 # Vibration shows as scatter between samples. Most of it integrates to nothing; this share of its
 # variance is expected to stay, until the fit shows otherwise.
 _LASTING_SHARE_OF_SCATTER = 0.1
+# Noise with this many times the variance of the scatter is not chance. It is expected to be a drift
+# that turns the attitude as much in this time.
+_SURELY_MORE, _MISTAKEN_OVER_S = 2.5, 6.0
 # Receivers smooth their output, so its errors outlast the scatter between its samples.
 _GNSS_VARIANCE_PER_SCATTER = 2.0
 # Of the variance that it states and does not show as scatter, this share is expected to be drift.
@@ -110,6 +113,12 @@ def expected(
         changes = np.mean(np.diff(means, axis=1)[:, both] ** 2, axis=(1, 2)) / 2 * here.spans_s[0]
         sources = [Source.GYRO_AT_REST, Source.ACCEL_AT_REST]
         centre[sources] = np.minimum(centre[sources], changes / _stated(here))
+
+    # A fit takes a drifting bias for noise, unless it is told to look: the samples do not show it.
+    shown = _SURELY_MORE * max(scatter[:, 0].mean(), centre[Source.GYRO])
+    unexplained = max(levels.value[Source.GYRO] - shown, 0) * _stated(here)[0]
+    walk_variance = np.mean(here.window.sensors.gyroscope_random_walk**2) + 1e-30
+    centre[Source.GYRO_WALK] += unexplained / _MISTAKEN_OVER_S**2 / walk_variance
 
     if (white := _white_share(samples)) is not None:
         level = max(np.clip(_GNSS_VARIANCE_PER_SCATTER * white, 0.3, 1.0), white / 2)

@@ -5,7 +5,7 @@ import pytest
 
 from swoba_ros.navigation.rotations import about_up
 from swoba_ros.simulation import scenes, simulate
-from test.driving import assert_rightly_aligned, only_gnss, sigmas_off, ticks
+from test.driving import align, assert_rightly_aligned, only_gnss, sigmas_off, ticks
 
 
 def test_biases_that_drift_far_beyond_their_preset_are_followed():
@@ -22,6 +22,12 @@ def test_biases_that_drift_far_beyond_their_preset_are_followed():
     scores = np.array([sigmas_off(drive, result.current) for result in results])
     assert 0.6 < np.sqrt(np.mean(scores[:, 2] ** 2)) < 1.5
     assert np.mean(np.abs(scores) < 3) > 0.95
+
+
+def test_a_gyro_that_warms_up_does_not_carry_the_heading_off_on_a_straight():
+    drive = simulate("pullaway", duration=100, imu_rate=50, seed=6)
+    warming = np.radians([0.3, 0.5, -0.8]) * np.exp(-drive.imu_stamps[:, None] / 120)
+    assert_rightly_aligned(drive, align(replace(drive, angular_rate=drive.angular_rate + warming)))
 
 
 def test_on_a_long_straight_the_sigma_grows_until_the_heading_is_lost():
