@@ -11,7 +11,7 @@ import numpy as np
 
 from swoba_ros.aligner import Aligner
 from swoba_ros.errors import InputError
-from swoba_ros.inputs.replay import Progress, Selection, load_samples
+from swoba_ros.inputs.replay import COARSE_TICK, Progress, Selection, load_samples
 from swoba_ros.inputs.samples import ANGULAR_RATE, SPECIFIC_FORCE, STAMP, Samples
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.oba.estimator import PaperEstimator
@@ -60,7 +60,7 @@ def replay(samples: Samples, settings: Settings, interval_s: float) -> Iterator[
 
 def align(samples: Samples, settings: Settings) -> Result:
     """The result at the end."""
-    return deque(replay(samples, settings, interval_s=60.0), maxlen=1)[0]
+    return deque(replay(samples, settings, COARSE_TICK), maxlen=1)[0]
 
 
 def start_attitudes(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Array]:

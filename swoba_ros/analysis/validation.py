@@ -17,6 +17,7 @@ from swoba_ros.analysis import paper
 from swoba_ros.analysis.paper import ALL
 from swoba_ros.analysis.parallel import in_parallel
 from swoba_ros.analysis.replay import replay, samples_of, start_attitudes
+from swoba_ros.inputs.replay import COARSE_TICK
 from swoba_ros.inputs.samples import Samples
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Oba
@@ -30,7 +31,6 @@ NOISE_SOURCES = (*paper.NOISES, ALL)
 
 # This share of the trials is followed through time for the figure; the rest are read at the end.
 _DRAWN_SHARE = 0.1
-_QUICKEST_INTERVAL_S = 60.0
 
 # Nothing is taken off the readings: the model has to predict what the errors do.
 SETTINGS = Settings(
@@ -71,7 +71,7 @@ class Trial:
     def errors_deg(self) -> Array:
         """At the same moments if followed, and else only at the end."""
         truth = start_attitude(self.trajectory, self.plan)
-        interval_s = paper.WINDOW if self.followed else _QUICKEST_INTERVAL_S
+        interval_s = paper.WINDOW if self.followed else COARSE_TICK
         attitudes = list(start_attitudes(self._samples(), SETTINGS, interval_s))
         wanted = attitudes[1:] if self.followed else attitudes[-1:]
         return np.array([paper.angle_errors_deg(attitude, truth) for attitude in wanted])

@@ -71,11 +71,11 @@ class Trials:
         return self._finding(mistake, replace(self._window, epochs=mirrored))
 
     def gyro_units(self) -> Finding | None:
-        links = self._timeline.chain.covering(self._stamp - SPAN_S - 1, self._stamp)
         # Means, as on a straight a vibrating gyroscope fits better for being scaled to nothing.
         each_second = self._timeline.chain.at(self._stamp - np.arange(SPAN_S))
         if len(self._window.epochs) < 4 or np.abs(np.diff(each_second.angle, axis=0)).max() < 0.3:
             return None
+        links = self._timeline.chain.covering(self._stamp - SPAN_S - 1, self._stamp)
         chain = BodyChain()
         chain.insert(np.column_stack([links.stamp, np.radians(links.rate), links.force]))
         return self._finding(mistakes.GYRO_UNITS, replace(self._window, chain=chain))
@@ -100,9 +100,9 @@ class Trials:
 
     def clock(self) -> Finding | None:
         timeline, stamp = self._timeline, self._stamp
-        epochs = timeline.epochs.between(-np.inf, stamp)
         if not _manoeuvres(self._window.epochs):
             return None
+        epochs = timeline.epochs.between(-np.inf, stamp)
         offset = lag.better_offset(
             epochs, timeline.chain, stamp, self._offset_so_far, _LARGEST_OFFSET_S
         )
@@ -184,7 +184,7 @@ def _is_believable(fit: Fit | None, window: Window) -> bool:
 
 
 def _compare(mistake: Notice, as_given: Fit | None, undone: Fit | None, window: Window) -> Finding:
-    cost_as_given, cost = (fit.cost + fit.levels.cost if fit else 1e9 for fit in (as_given, undone))
+    cost_as_given, cost = (fit.total_cost if fit else 1e9 for fit in (as_given, undone))
     margin = cost_as_given - cost
     if margin < -_PROOF and _is_believable(as_given, window):
         return Finding(mistake, Outcome.CLEARED)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -58,17 +59,21 @@ class PaperEstimator:
             )
         return self._taking(timeline.chain, epochs, stamp)
 
+    @cached_property
+    def start_from_frozen(self) -> Array:
+        return solve_wahba(self.outer[3:, :3])
+
     def start_attitude(self) -> Array:
         """`enu_from_base` at the first epoch."""
         assert self.origin
-        start_from_imu = solve_wahba(self.outer[3:, :3]) @ self.origin.frozen_from_imu
+        start_from_imu = self.start_from_frozen @ self.origin.frozen_from_imu
         return start_from_imu @ self.sensors.base_from_imu.T
 
     def solve(self, chain: BodyChain) -> Oba | None:
         """The attitude at the first epoch and at `stamp`; None before the first whole window."""
         if not (self.count and self.origin and self.navigation and self.ends):
             return None
-        start_from_frozen = solve_wahba(self.outer[3:, :3])
+        start_from_frozen = self.start_from_frozen
         noise = self.noise.including(self.ends, len(self.ends.stamp))
         model = ErrorModel(start_from_frozen, self.outer[:3, :3], self.pull, noise, self.sensors)
 

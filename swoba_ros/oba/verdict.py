@@ -6,7 +6,6 @@ import numpy as np
 
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import IDENTITY
-from swoba_ros.oba.davenport import solve_wahba
 from swoba_ros.oba.estimator import PaperEstimator
 from swoba_ros.result import Oba
 from swoba_ros.settings import Settings
@@ -22,7 +21,7 @@ def verdict(paper: PaperEstimator, oba: Oba | None, settings: Settings) -> Verdi
     if oba is None:
         return Verdict()
     heading_sigma = np.radians(oba.start.sigma_deg[2])
-    start_from_frozen = solve_wahba(paper.outer[3:, :3])
+    start_from_frozen = paper.start_from_frozen
     body = start_from_frozen @ paper.outer[:3, :3] @ start_from_frozen.T
     mixed = paper.outer[3:, :3] @ start_from_frozen.T
     residual = body + paper.outer[3:, 3:] - mixed - mixed.T

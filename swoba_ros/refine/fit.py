@@ -42,6 +42,11 @@ class Fit:
     rejected: Array
 
     @property
+    def total_cost(self) -> float:
+        """With what it took to raise the levels: the measure by which two fits are compared."""
+        return self.cost + self.levels.cost
+
+    @property
     def has_settled(self) -> bool:
         """Whether another step would change nothing that matters."""
         variance = max(self.covariance[state.HEADING, state.HEADING], 0) + self.rival_variance

@@ -188,4 +188,4 @@ def _with_every_sample(fit: Fit, window: Window, stamp: float) -> Fit:
 
 
 def _likelier(fit: Fit, other: Fit | None) -> Fit:
-    return other if other and other.cost + other.levels.cost < fit.cost + fit.levels.cost else fit
+    return other if other and other.total_cost < fit.total_cost else fit
