@@ -11,7 +11,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["*.html"]},
+    package_data={"": ["*.html", "py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -32,6 +32,7 @@ setup(
         "rich",
         "rosbags>=0.11",
         "scipy>=1.8",
+        "transforms3d",
     ],
     extras_require={
         # Kilted, unless a constraint on ros-rclpy says otherwise. Linux on x86_64 only.

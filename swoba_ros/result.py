@@ -32,7 +32,7 @@ class Estimate:
     covariance: Array
 
     def __post_init__(self) -> None:
-        # Between samples the chain is blended, which a fast turn takes off the rotations.
+        # Between samples the chain is interpolated, which a fast turn takes off the rotations.
         left, _, right = np.linalg.svd(self.enu_from_base)
         left[:, 2] *= np.sign(np.linalg.det(left @ right))
         object.__setattr__(self, "enu_from_base", left @ right)
@@ -122,6 +122,24 @@ class Oba:
             "current": self.current.as_dict(),
             "sensitivity": {name: matrix.tolist() for name, matrix in sensitivity.items()},
         }
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What an estimator makes of the data so far."""
+
+    estimate: Estimate | None = None
+    # Why the estimate must not be trusted, whatever its sigma.
+    objection: Notice | None = None
+    refinement: Refinement | None = None
+    at_rest: bool = False
+    has_converged: bool = True
+    # Whether the fit needs sensors so poor that a set-up mistake may be the cause.
+    is_suspect: bool = False
+
+    @property
+    def heading_sigma_deg(self) -> float:
+        return float(self.estimate.sigma_deg[2]) if self.estimate else 180.0
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from scipy.stats import binom, chi2
 
-from benchmarks import accuracy, accuracy_peers, accuracy_recorded, accuracy_simulated
-from benchmarks.accuracy_bound import bound
-from benchmarks.accuracy_simulated import MOVING, ON_WHEELS, Row
-from benchmarks.accuracy_study import Study, rms
-from swoba_ros.grades import GRADES
+from benchmarks.accuracy import command as accuracy
+from benchmarks.accuracy import peers, recorded, simulated
+from benchmarks.accuracy.bound import bound
+from benchmarks.accuracy.simulated import MOVING, ON_WHEELS, Row
+from benchmarks.accuracy.study import Study, rms
+from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.simulation import Setup
 
@@ -46,7 +47,7 @@ def test_a_late_stamp_can_pass_for_heading_in_a_steady_turn():
 @pytest.fixture(scope="module", params=[True, False], ids=["given", "no settings"])
 def sample(request):
     """Every scene, with the grades in turn."""
-    study = Study(runs=2, gtsam=accuracy_peers.gtsam is not None)
+    study = Study(runs=2, gtsam=peers.gtsam is not None)
     grades = ("tactical", "consumer", "industrial", "consumer", "industrial", "consumer")
     rows = [Row.measured(study, *pair, request.param) for pair in zip(MOVING, grades, strict=True)]
     return rows, 1.2 if request.param else 1.5
@@ -71,7 +72,7 @@ def test_vehicles_align_about_when_the_bound_allows(sample):
     assert sum(in_time) >= binom.ppf(CHANCE, len(in_time), 0.5)
 
 
-@pytest.mark.skipif(accuracy_peers.gtsam is None, reason="gtsam is not installed")
+@pytest.mark.skipif(peers.gtsam is None, reason="gtsam is not installed")
 def test_a_gtsam_smoother_reaches_the_bound_and_does_not_beat_it(sample):
     ratios = [
         run.peers["GTSAM"] / row.bound.heading_deg(30) for row in sample[0] for run in row.runs
@@ -81,8 +82,8 @@ def test_a_gtsam_smoother_reaches_the_bound_and_does_not_beat_it(sample):
 
 
 def test_cheap_imus_never_align_where_the_heading_is_hidden():
-    runs = accuracy_simulated.safety_runs(Study(runs=3, only=accuracy_simulated.HIDDEN))
-    assert {run.case.scene for run in runs} == set(accuracy_simulated.HIDDEN)
+    runs = simulated.safety_runs(Study(runs=3, only=simulated.HIDDEN))
+    assert {run.case.scene for run in runs} == set(simulated.HIDDEN)
     for run in runs:
         for heading in run.alignments:
             assert heading.whole_error <= 8, run.describe(heading)
@@ -91,13 +92,13 @@ def test_cheap_imus_never_align_where_the_heading_is_hidden():
 
 @pytest.mark.parametrize("scene", [scene for scene, *_ in ON_WHEELS])
 def test_a_car_on_a_straight_road_aligns_within_5_s_of_moving(scene):
-    finding = accuracy_simulated.wheels(Study(runs=2, only=[scene]))
+    finding = simulated.wheels(Study(runs=2, only=[scene]))
     assert [met for met, _ in finding.verdicts] == [True], finding.markdown()
 
 
-@pytest.mark.skipif(not accuracy_recorded.FOLDER.is_dir(), reason="the recordings are not here")
+@pytest.mark.skipif(not recorded.FOLDER.is_dir(), reason="the recordings are not here")
 def test_a_cold_start_on_each_real_car_is_not_confidently_wrong():
-    finding = accuracy_recorded.starts(Study(runs=1, only=["fog_car", "mems_car"]))
+    finding = recorded.starts(Study(runs=1, only=["fog_car", "mems_car"]))
     aligns, _, within_3_sigma, none_wrong = (met for met, _ in finding.verdicts)
     assert aligns and within_3_sigma and none_wrong, finding.markdown()
 

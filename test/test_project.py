@@ -1,20 +1,27 @@
 """The docs and the layout, held to the code."""
 
 import ast
+import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
+
+from swoba_ros import Aligner
+from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
+from swoba_ros.messages.streams import STREAMS
+from swoba_ros.samples.kinds import KINDS
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "swoba_ros").rglob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # From the bottom up.
 ESTIMATOR = (
-    "errors navigation grades settings sensors result verdict samples oba refine diagnosis "
-    "reasons progress aligner"
+    "errors navigation settings result assumptions samples oba refine diagnosis decision aligner"
 )
-LAYERS = f"{ESTIMATOR} __init__ simulation inputs report analysis ros cli __main__".split()
+AROUND_IT = "__init__ files messages recordings simulation report analysis ros cli __main__"
+LAYERS = f"{ESTIMATOR} {AROUND_IT}".split()
 
 
 def nodes(path, kind):
@@ -37,6 +44,23 @@ def test_imports_run_one_way():
             assert package != "rclpy" or layer == "ros", path
             if layer in ESTIMATOR.split():
                 assert package not in ("time", "logging", "os", "yaml", "rosbags", "rich"), path
+
+
+def test_no_two_modules_and_no_two_classes_share_a_name():
+    modules = [path.name for path in SOURCES if not path.name.startswith("__")]
+    classes = [node.name for path in SOURCES for node in nodes(path, ast.ClassDef)]
+    assert [name for name, count in Counter(modules + classes).items() if count > 1] == []
+
+
+def test_each_stream_has_its_samples_its_method_its_types_and_its_launch_argument():
+    launch = (ROOT / "launch" / "align.launch.py").read_text()
+    topics = ast.literal_eval(re.search(r"(?ms)^TOPICS = (\{.*?\})", launch)[1])
+    assert topics == {name: stream.topic for name, stream in STREAMS.items()}
+    assert list(KINDS) == list(STREAMS)
+    for name, stream in STREAMS.items():
+        arguments = list(inspect.signature(getattr(Aligner, f"add_{name}")).parameters)
+        assert arguments == ["self", "stamp", *KINDS[name].arguments]
+        assert sum(MESSAGE_TYPES[kind].write is not None for kind in types_of(stream)) == 1
 
 
 def test_troubleshooting_has_a_row_for_each_code_and_no_other():

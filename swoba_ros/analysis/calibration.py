@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from swoba_ros.analysis import allan
-from swoba_ros.analysis.replay import in_si_units, replay
-from swoba_ros.analysis.rest import SHORTEST_REST_S, stretches_at_rest
+from swoba_ros.analysis.in_memory import in_si_units, replay
+from swoba_ros.analysis.rest_stretches import SHORTEST_REST_S, stretches_at_rest
+from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.errors import InputError
-from swoba_ros.inputs.replay import Progress
-from swoba_ros.inputs.samples import STAMP, Samples
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.recordings.replay import Progress
 from swoba_ros.result import Refinement
-from swoba_ros.sensors import SensorModel
+from swoba_ros.samples.kinds import ImuSamples, Samples
 from swoba_ros.settings import Settings
 
-_COLUMNS = {"gyroscope": slice(1, 4), "accelerometer": slice(4, 7)}
+_COLUMNS = {"gyroscope": "angular_rate", "accelerometer": "specific_force"}
 # Over less than this, a rising Allan curve is the vehicle's sway or the sensor's warming up.
 _SHORTEST_FOR_DRIFT_S = 300.0
 # The recording shows a value if it at least halves that value's sigma.
@@ -66,7 +66,7 @@ def calibrate(
     samples: Samples, settings: Settings, progress: Progress = lambda share: None
 ) -> Calibration:
     stretches = stretches_at_rest(in_si_units(samples, settings), settings.gnss_time_offset)
-    rest_s = float(sum(rows[-1, STAMP] - rows[0, STAMP] for rows in stretches))
+    rest_s = float(sum(rows.stamp[-1] - rows.stamp[0] for rows in stretches))
     findings = _noise(stretches)
     at_rest = _sorted(rest_s, findings)
     settings = at_rest.applied_to(replace(settings, refine=True), *NOISE_DENSITIES, *RANDOM_WALKS)
@@ -84,25 +84,23 @@ def _sorted(rest_s: float, findings: Findings) -> Calibration:
     )
 
 
-def _noise(stretches: list[Array]) -> Findings:
+def _noise(stretches: list[ImuSamples]) -> Findings:
     if not stretches:
         reason = f"it never stands still for {SHORTEST_REST_S + 2:.0f} s; record a minute at rest"
         return dict.fromkeys(NOISE_DENSITIES + RANDOM_WALKS, reason)
     longest = max(stretches, key=len)
-    gravity = np.linalg.norm(longest[:, _COLUMNS["accelerometer"]].mean(axis=0))
+    gravity = np.linalg.norm(longest.specific_force.mean(axis=0))
     if not 0.5 < gravity / earth.STANDARD_GRAVITY < 2:
         raise InputError(
             f"at rest the accelerometer reads {gravity:.2f} m/s^2, not 9.8; check "
             "imu.accelerometer_unit, and that the driver leaves gravity in"
         )
-    longest_s = longest[-1, STAMP] - longest[0, STAMP]
+    longest_s = longest.stamp[-1] - longest.stamp[0]
     rate_hz = (len(longest) - 1) / longest_s
     densities: Findings = {}
     walks: Findings = {}
-    for columns, density, walk in zip(
-        _COLUMNS.values(), NOISE_DENSITIES, RANDOM_WALKS, strict=True
-    ):
-        axes = zip(*(rows[:, columns].T for rows in stretches), strict=True)
+    for column, density, walk in zip(_COLUMNS.values(), NOISE_DENSITIES, RANDOM_WALKS, strict=True):
+        axes = zip(*(getattr(rows, column).T for rows in stretches), strict=True)
         curves = [allan.Curve.of(list(readings), rate_hz) for readings in axes]
         value, sigma = np.array([allan.noise_density(curve) for curve in curves]).T
         # Less than this is rounding, as from a simulator with its noise turned off.
@@ -116,10 +114,10 @@ def _noise(stretches: list[Array]) -> Findings:
     return densities | walks
 
 
-def _gyroscope_bias(stretches: list[Array], settings: Settings) -> Measured | str:
+def _gyroscope_bias(stretches: list[ImuSamples], settings: Settings) -> Measured | str:
     """The mean at rest, in which the Earth's rate is unknown without a heading."""
-    rates = np.concatenate(stretches)[:, _COLUMNS["gyroscope"]]
-    means = [rows[:, _COLUMNS["gyroscope"]].mean(axis=0) for rows in stretches]
+    rates = ImuSamples.joined(stretches).angular_rate
+    means = [rows.angular_rate.mean(axis=0) for rows in stretches]
     variance = rates.var(axis=0) / len(rates) + np.var(means, axis=0) + earth.RATE**2 / 3
     assumed = settings.imu_gyroscope_bias, SensorModel.from_settings(settings).gyroscope_bias_sigma
     found = _if_shown(rates.mean(axis=0), np.sqrt(variance), *assumed)
@@ -138,7 +136,7 @@ def _in_motion(samples: Samples, settings: Settings, progress: Progress) -> Find
     aligned: list[Refinement] = []
     reason = None
     for step, result in enumerate(replay(samples, settings, _INTERVAL_S)):
-        progress(step * _INTERVAL_S / (samples.imu[-1, STAMP] - samples.imu[0, STAMP]))
+        progress(step * _INTERVAL_S / (samples.imu.stamp[-1] - samples.imu.stamp[0]))
         reason = result.reason
         if reason and reason.code in _WRONG_UNITS and not aligned:
             raise InputError(reason.message)

@@ -8,13 +8,13 @@ import numpy as np
 
 from swoba_ros.analysis import paper
 from swoba_ros.analysis.calibration import NOISE_DENSITIES, calibrate
-from swoba_ros.analysis.replay import SLACK_S, between, replay
-from swoba_ros.analysis.rest import stretches_at_rest
+from swoba_ros.analysis.in_memory import SLACK_S, replay
+from swoba_ros.analysis.rest_stretches import stretches_at_rest
+from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.errors import InputError
-from swoba_ros.inputs.reference import Reference
-from swoba_ros.inputs.samples import STAMP, Samples
 from swoba_ros.navigation.rotations import IDENTITY, Array, from_rotation_vector
-from swoba_ros.sensors import SensorModel
+from swoba_ros.recordings.reference import Reference
+from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
 
 _PARAMETERS = {
@@ -51,8 +51,8 @@ def reference_attitude(reference: Reference, stamp: float) -> Array:
 
 def field_test(samples: Samples, settings: Settings, reference: Reference) -> list[Segment]:
     """The model's inputs come from the recording; its longest rest is the static segment."""
-    stamps = samples.imu[:, STAMP]
-    rest = max(stretches_at_rest(samples), key=len, default=samples.imu[:1])[[0, -1], STAMP]
+    stamps = samples.imu.stamp
+    rest = max(stretches_at_rest(samples), key=len, default=samples.imu[:1]).stamp[[0, -1]]
     moving = max(np.array([[stamps[0], rest[0]], [rest[1], stamps[-1]]]), key=np.ptp)
     if min(np.ptp(rest), np.ptp(moving)) < _SHORTEST_S:
         raise InputError(
@@ -69,7 +69,7 @@ def field_test(samples: Samples, settings: Settings, reference: Reference) -> li
     settings = calibration.applied_to(settings, *NOISE_DENSITIES, "gnss.time_offset")
     settings = replace(settings, refine=False, window=paper.WINDOW)
     return [
-        _segment(name, between(samples, start - SLACK_S, end), settings, constants, reference)
+        _segment(name, samples.between(start - SLACK_S, end), settings, constants, reference)
         for name, (start, end) in {"static": rest, "dynamic": moving}.items()
     ]
 

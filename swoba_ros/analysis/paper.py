@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from swoba_ros.grades import GRADES
+from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array, about_up, to_rpy
 from swoba_ros.result import ObaErrors

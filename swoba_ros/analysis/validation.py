@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from swoba_ros.analysis import paper
+from swoba_ros.analysis.in_memory import replay, start_attitudes
 from swoba_ros.analysis.paper import ALL
 from swoba_ros.analysis.parallel import in_parallel
-from swoba_ros.analysis.replay import replay, samples_of, start_attitudes
-from swoba_ros.inputs.replay import COARSE_TICK
-from swoba_ros.inputs.samples import Samples
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.recordings.replay import COARSE_TICK
 from swoba_ros.result import Oba
+from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
 from swoba_ros.simulation import Setup
 from swoba_ros.simulation.motion import Motion
@@ -78,7 +78,7 @@ class Trial:
 
     def _samples(self) -> Samples:
         setup, at_imu, at_gnss = _truth(self.trajectory, self.plan)
-        return samples_of(Sensors(replace(setup, **self.errors)).read(at_imu, at_gnss))
+        return Sensors(replace(setup, **self.errors)).read(at_imu, at_gnss).samples
 
 
 @lru_cache(maxsize=1)

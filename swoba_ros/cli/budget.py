@@ -13,7 +13,7 @@ from swoba_ros.cli.tables import picture_path, print_table, save_figure
 from swoba_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from swoba_ros.analysis.budget import Budget
+    from swoba_ros.analysis.error_budget import Budget
 
 _USUAL_DURATION_S = 120.0
 _LONGEST_DURATION_S = 3600.0
@@ -42,23 +42,23 @@ def _predict(arguments: argparse.Namespace) -> Budget:
     if not 1 <= arguments.duration <= _LONGEST_DURATION_S:
         raise InputError(f"--duration must be from 1 to {_LONGEST_DURATION_S:.0f} s")
     # Imported only now, so that help and mistakes are answered at once.
-    from swoba_ros.analysis import budget
-    from swoba_ros.analysis.replay import load
+    from swoba_ros.analysis import error_budget
+    from swoba_ros.analysis.in_memory import load
     from swoba_ros.simulation import SCENES
 
     if motion in SCENES:
-        if arguments.start or arguments.imu or arguments.velocity or arguments.fix:
+        if arguments.start or any(options.topics_from(arguments).values()):
             raise InputError(
                 f"--start and topics are for recordings; for one so named, give ./{motion}"
             )
-        return budget.for_scene(motion, arguments.duration, settings)
+        return error_budget.for_scene(motion, arguments.duration, settings)
     if not os.path.exists(motion):
         raise InputError(
             f"{motion} is no recording and no scene; the scenes are {', '.join(SCENES)}"
         )
     with progress_bar("Reading") as progress:
         samples, settings = load(options.selection_from(arguments, motion), settings, progress)
-    return budget.for_recording(samples, settings)
+    return error_budget.for_recording(samples, settings)
 
 
 def _degrees(value: float) -> str:
@@ -93,7 +93,7 @@ def _print_sources(budget: Budget, title: str, axes: slice) -> None:
 
 
 def _print(budget: Budget) -> None:
-    from swoba_ros.analysis.budget import HEADING, TILT
+    from swoba_ros.analysis.error_budget import HEADING, TILT
 
     _print_sources(budget, "Heading", HEADING)
     _print_sources(budget, "Tilt", TILT)
@@ -128,7 +128,7 @@ def main(argv: list[str]) -> int:
     else:
         _print(budget)
     if arguments.plot:
-        from swoba_ros.analysis import plots
+        from swoba_ros.analysis import figures
 
-        save_figure(plots.budget(budget), arguments.plot)
+        save_figure(figures.budget(budget), arguments.plot)
     return 0

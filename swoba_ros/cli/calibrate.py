@@ -41,7 +41,7 @@ def main(argv: list[str]) -> int:
     # Imported only now, so that help and mistakes are answered at once.
     from swoba_ros.analysis.calibration import calibrate
     from swoba_ros.analysis.calibration_file import parameter_file
-    from swoba_ros.analysis.replay import load
+    from swoba_ros.analysis.in_memory import load
 
     with progress_bar("Reading") as progress:
         samples, settings = load(

@@ -25,8 +25,8 @@ from swoba_ros.errors import InputError
 from swoba_ros.settings import PARAMETERS
 
 if TYPE_CHECKING:
-    from swoba_ros.inputs.reference import Reference
-    from swoba_ros.inputs.replay import Replay
+    from swoba_ros.recordings.reference import Reference
+    from swoba_ros.recordings.replay import Replay
     from swoba_ros.ros.observer import Observer
 
 _SIMULATED_SECONDS = 30
@@ -45,7 +45,7 @@ def main(argv: list[str]) -> int:
     arguments = parser.parse_args(argv)
     settings = settings_from(arguments)
     require_ros()
-    from swoba_ros.inputs.replay import Replay
+    from swoba_ros.recordings.replay import Replay
 
     with TemporaryDirectory() as folder:
         if arguments.bag is None:
@@ -62,18 +62,18 @@ def main(argv: list[str]) -> int:
 def _simulate(bag: Path) -> Reference:
     from scipy.spatial.transform import Rotation
 
-    from swoba_ros.inputs.bags.writing import write_bag
-    from swoba_ros.inputs.reference import Reference
+    from swoba_ros.recordings.reference import Reference
+    from swoba_ros.recordings.writing import write_bag
     from swoba_ros.simulation import simulate
 
     print("A simulated car with a cheap IMU. The node is told nothing about it.", file=sys.stderr)
     drive = simulate("car", duration=_SIMULATED_SECONDS, gnss_delay=0.1, start_stamp=1.7e9)
-    write_bag(bag, [drive])
+    write_bag(bag, [drive.samples])
     return Reference(drive.imu_stamps, Rotation.from_matrix(drive.enu_from_base).as_quat())
 
 
 def _reference_beside(bag: Path) -> Reference | None:
-    from swoba_ros.inputs.reference import read_reference
+    from swoba_ros.recordings.reference import read_reference
 
     path = bag.parent / f"{bag.name if bag.is_dir() else bag.stem}.reference.csv"
     return read_reference(path) if path.is_file() else None
@@ -139,7 +139,7 @@ def _show_progress(times: Iterator[float], observer: Observer, reference: Refere
 
 def _error_deg(observer: Observer, reference: Reference | None) -> list[float] | None:
     """Of the newest ~/orientation, about east, north and up."""
-    from swoba_ros.ros.messages import attitude_of, to_seconds
+    from swoba_ros.ros.conversions import attitude_of, to_seconds
 
     if reference is None or (newest := observer.orientation) is None:
         return None
@@ -151,8 +151,9 @@ def _error_deg(observer: Observer, reference: Reference | None) -> list[float] |
 
 
 def _conclude(observer: Observer, reference: Reference | None, called: str) -> int:
-    from swoba_ros.navigation.rotations import to_rpy
-    from swoba_ros.ros.messages import attitude_of
+    from transforms3d.euler import mat2euler
+
+    from swoba_ros.ros.conversions import attitude_of
 
     values = observer.values
     print()
@@ -162,7 +163,7 @@ def _conclude(observer: Observer, reference: Reference | None, called: str) -> i
     if values["state"] != "aligned" or observer.orientation is None:
         print(f"Not aligned ({values['reason']}). {printable(observer.status.message)}")
         return 1
-    roll, pitch, yaw = map(math.degrees, to_rpy(attitude_of(observer.orientation.orientation)))
+    roll, pitch, yaw = map(math.degrees, mat2euler(attitude_of(observer.orientation.orientation)))
     print(f"Aligned: roll {roll:.2f}, pitch {pitch:.2f}, yaw {yaw:.2f} deg (0 is east).")
     print(f"Heading sigma: {float(values['sigma_up_deg']):.3g} deg.")
     if error := _error_deg(observer, reference):

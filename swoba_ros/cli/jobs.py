@@ -12,11 +12,11 @@ from pathlib import Path
 
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
-from swoba_ros.inputs.reference import Reference, read_reference
-from swoba_ros.inputs.replay import COARSE_TICK, Progress, Replay, Selection
-from swoba_ros.inputs.samples import STAMP, Samples
-from swoba_ros.inputs.topics import Choice
+from swoba_ros.recordings.reference import Reference, read_reference
+from swoba_ros.recordings.replay import COARSE_TICK, Progress, Replay, Selection
+from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.result import Result
+from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
 
 HISTORY_HEADER = (
@@ -35,15 +35,15 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     result: Result
-    topics: Choice
+    topics: TopicChoice
     # The first IMU stamp that the result rests on.
     start: float
     reference: Reference | None
 
 
-def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome | InputError]:
+def run_jobs(jobs: Sequence[Job]) -> Iterator[JobResult | InputError]:
     """Each job's outcome in turn. A bad recording does not stop the rest."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = min(len(jobs), cores or 1)
@@ -67,7 +67,7 @@ def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome | InputError]:
         pool.shutdown(cancel_futures=True)
 
 
-def _attempt(job: Job, progress: Progress | None = None) -> Outcome | InputError:
+def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputError:
     # Reading makes millions of short-lived tuples and no cycles; collecting took a quarter of it.
     gc.set_threshold(50_000)
     try:
@@ -80,7 +80,7 @@ def _attempt(job: Job, progress: Progress | None = None) -> Outcome | InputError
         return InputError(f"cannot read {job.selection.path}: {error.strerror}; check the disk")
 
 
-def _run(job: Job, progress: Progress | None) -> Outcome:
+def _run(job: Job, progress: Progress | None) -> JobResult:
     reference = read_reference(job.reference) if job.reference else None
     inputs = [job.selection.path, *job.parameter_files, *filter(None, [job.reference])]
     interval = 1 / job.settings.update_rate if job.history or job.report else COARSE_TICK
@@ -100,7 +100,7 @@ def _run(job: Job, progress: Progress | None) -> Outcome:
         run, start = 0, math.nan
         for samples, result in replay.results(interval):
             if samples.run != run and len(samples.imu):
-                run, start = samples.run, samples.imu[0, STAMP]
+                run, start = samples.run, samples.imu.stamp[0]
             if history and len(samples.imu):
                 print(_history_row(samples, result), file=history)
             if job.report:
@@ -109,11 +109,11 @@ def _run(job: Job, progress: Progress | None) -> Outcome:
         if job.report:
             source = str(job.selection.path)
             page.write(render(source, log, replay.topics, replay.pipeline.settings, reference))
-    return Outcome(result, replay.topics, start, reference)
+    return JobResult(result, replay.topics, start, reference)
 
 
 def _history_row(samples: Samples, result: Result) -> str:
     if (estimate := result.current) is None:
-        return f"{samples.imu[:, STAMP].max():.6f},{result.state}" + "," * 10
+        return f"{samples.imu.stamp.max():.6f},{result.state}" + "," * 10
     numbers = *estimate.quaternion_xyzw, *estimate.rpy_deg, *estimate.sigma_deg
     return ",".join([f"{estimate.stamp:.6f}", result.state, *(f"{n:.9g}" for n in numbers)])

@@ -10,8 +10,8 @@ def main(argv: list[str]) -> int:
     is_stopped = catch_stop_signals()
     arguments, ros_arguments = _parse(argv)
     require_ros()
-    from swoba_ros.inputs.parameter_files import load
-    from swoba_ros.ros.node import AlignNode
+    from swoba_ros.files.parameter_files import load
+    from swoba_ros.ros.align_node import AlignNode
     from swoba_ros.ros.process import running_ros, spin
 
     with running_ros(ros_arguments):

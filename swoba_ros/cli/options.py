@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from swoba_ros.errors import InputError
+from swoba_ros.messages.streams import STREAMS
 from swoba_ros.settings import Settings
 
 if TYPE_CHECKING:
-    from swoba_ros.inputs.replay import Selection
+    from swoba_ros.recordings.replay import Selection
 
 
 class Parser(argparse.ArgumentParser):
@@ -52,7 +53,7 @@ def add_parameter_options(parser: argparse.ArgumentParser) -> None:
 
 
 def parameters_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    from swoba_ros.inputs.parameter_files import load
+    from swoba_ros.files.parameter_files import load
 
     return load(arguments.params_file, arguments.param)
 
@@ -63,9 +64,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what to take from a recording (topics are found by type)")
-    group.add_argument("--imu", metavar="T", help="the sensor_msgs/Imu topic")
-    group.add_argument("--velocity", metavar="T", help="the GNSS velocity topic, or none")
-    group.add_argument("--fix", metavar="T", help="the sensor_msgs/NavSatFix topic, or none")
+    for stream in STREAMS.values():
+        group.add_argument(f"--{stream.name}", metavar="T", help=stream.help)
     group.add_argument(
         "--start",
         type=number(0),
@@ -78,8 +78,11 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def selection_from(arguments: argparse.Namespace, path: Path | str) -> "Selection":
-    from swoba_ros.inputs.replay import Selection
+def topics_from(arguments: argparse.Namespace) -> dict[str, str | None]:
+    return {name: getattr(arguments, name) for name in STREAMS}
 
-    topics = arguments.imu, arguments.velocity, arguments.fix
-    return Selection(Path(path), *topics, arguments.start, arguments.duration)
+
+def selection_from(arguments: argparse.Namespace, path: Path | str) -> "Selection":
+    from swoba_ros.recordings.replay import Selection
+
+    return Selection(Path(path), topics_from(arguments), arguments.start, arguments.duration)

@@ -4,9 +4,10 @@ import sys
 import time
 
 from swoba_ros.cli.main import BAD_INPUT, complain
-from swoba_ros.cli.options import Parser
+from swoba_ros.cli.options import Parser, topics_from
 from swoba_ros.cli.ros_support import catch_stop_signals
 from swoba_ros.errors import InputError
+from swoba_ros.messages.streams import STREAMS
 
 # Seconds for the node, which has been seen, to see this process in turn.
 _DISCOVERY = 0.5
@@ -15,18 +16,18 @@ _DISCOVERY = 0.5
 def main(argv: list[str]) -> int:
     is_stopped = catch_stop_signals()
     parser = Parser(prog="play", description=__doc__)
-    for name in ("bag", "--imu", "--velocity", "--fix"):
+    for name in ("bag", *(f"--{stream}" for stream in STREAMS)):
         parser.add_argument(name)
     own_count = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     arguments = parser.parse_args(argv[:own_count])
 
-    from swoba_ros.inputs.bags import Recording
-    from swoba_ros.inputs.topics import choose_topics
+    from swoba_ros.recordings.bags import Recording
+    from swoba_ros.recordings.topic_choice import choose_topics
     from swoba_ros.ros.player import from_recording
     from swoba_ros.ros.process import plain_node, running_ros
 
     with Recording(arguments.bag) as recording, running_ros(argv[own_count:]):
-        choice = choose_topics(recording.topics, arguments.imu, arguments.velocity, arguments.fix)
+        choice = choose_topics(recording.topics, **topics_from(arguments))
         node = plain_node("swoba_player")
         for notice in (*recording.warnings, *choice.warnings):
             node.get_logger().warning(f"{notice.code}: {notice.message}")

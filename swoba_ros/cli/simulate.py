@@ -5,13 +5,14 @@ from pathlib import Path
 
 from scipy.spatial.transform import Rotation
 
+from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.cli.options import Parser, number
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
-from swoba_ros.grades import GRADES
-from swoba_ros.inputs.bags.writing import write_bag
-from swoba_ros.inputs.reference import HEADER, Reference
-from swoba_ros.simulation import SCENES, Drive, simulate_in_pieces
+from swoba_ros.recordings.reference import HEADER, Reference
+from swoba_ros.recordings.writing import write_bag
+from swoba_ros.samples.kinds import Samples
+from swoba_ros.simulation import SCENES, simulate_in_pieces
 
 _START_STAMP = 1_700_000_000.0
 _PIECE = 60.0
@@ -48,9 +49,9 @@ def main(argv: list[str]) -> int:
 
     with output_file(truth) as truth_file, progress_bar("Simulating") as progress:
 
-        def pieces() -> Iterator[Drive]:
+        def pieces() -> Iterator[Samples]:
             for drive in simulate_in_pieces(scene, _PIECE, start_stamp=_START_STAMP, **options):
-                yield drive
+                yield drive.samples
                 if len(drive.imu_stamps):
                     attitudes = Rotation.from_matrix(drive.enu_from_base).as_quat()
                     truth_file.writelines(Reference(drive.imu_stamps, attitudes).lines())

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from swoba_ros.cli.jobs import Outcome
+from swoba_ros.cli.jobs import JobResult
 from swoba_ros.cli.main import printable
-from swoba_ros.inputs.reference import Reference
+from swoba_ros.recordings.reference import Reference
 from swoba_ros.result import Estimate
 
 _LABEL_WIDTH = 13
 _ROUGH_HEADING_DEG = 10.0
 
 
-def summary(source: str, outcome: Outcome) -> str:
+def summary(source: str, outcome: JobResult) -> str:
     result = outcome.result
     verdict = "aligned" if result.state == "aligned" else "not aligned"
     if result.first_aligned:
@@ -37,7 +37,7 @@ def summary(source: str, outcome: Outcome) -> str:
     return "\n".join(lines)
 
 
-def _rows(outcome: Outcome) -> Iterator[tuple[str, str]]:
+def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
     result = outcome.result
     yield "topics", ", ".join(topic.name for topic in outcome.topics.sensors)
     if result.reason:

@@ -41,9 +41,9 @@ def _parser() -> Parser:
 
 def _field_test(bag: Path, reference: Path) -> list[Segment]:
     from swoba_ros.analysis.field import field_test
-    from swoba_ros.analysis.replay import load
-    from swoba_ros.inputs.reference import read_reference
-    from swoba_ros.inputs.replay import Selection
+    from swoba_ros.analysis.in_memory import load
+    from swoba_ros.recordings.reference import read_reference
+    from swoba_ros.recordings.replay import Selection
     from swoba_ros.settings import Settings
 
     return field_test(*load(Selection(bag), Settings()), read_reference(reference))
@@ -54,7 +54,7 @@ def main(argv: list[str]) -> int:
     if (arguments.field is None) != (arguments.reference is None):
         raise InputError("--field and --reference go together; give both")
     # Imported only now, so that help and mistakes are answered at once.
-    from swoba_ros.analysis import agreement, paper, plots, validation
+    from swoba_ros.analysis import agreement, figures, paper, validation
     from swoba_ros.cli import validation_tables
 
     # What can fail on bad input comes before the long part.
@@ -73,18 +73,18 @@ def main(argv: list[str]) -> int:
             studies.append(validation.run_study(trajectory, plan, processes, progress))
 
     validation_tables.print_studies(studies, plan)
-    figures = {
-        "offsets": plots.offsets(studies),
-        "sigma_ratios": plots.sigma_ratios(studies),
-        "envelopes": plots.envelopes(studies),
+    drawn = {
+        "offsets": figures.offsets(studies),
+        "sigma_ratios": figures.sigma_ratios(studies),
+        "envelopes": figures.envelopes(studies),
     }
     if segments:
         validation_tables.print_field_test(segments, printable(str(arguments.field)))
-        figures["field"] = plots.field(segments)
+        drawn["field"] = figures.field(segments)
     problems = [problem for study in studies for problem in agreement.disagreements(study)]
     verdict = "disagree beyond" if problems else "agree within"
     print(f"The aligner and the paper's model {verdict} sampling error.", *problems, sep="\n  ")
-    for name, figure in figures.items():
+    for name, figure in drawn.items():
         save_figure(figure, folder / f"{name}.png")
     print(f"The figures are in {printable(str(folder))}.")
     return 1 if problems else 0

@@ -6,8 +6,8 @@ import numpy as np
 
 from swoba_ros.analysis import agreement, paper
 from swoba_ros.analysis.field import Segment
+from swoba_ros.analysis.figures import in_words
 from swoba_ros.analysis.paper import ALL
-from swoba_ros.analysis.plots import in_words
 from swoba_ros.analysis.validation import CONSTANT_SOURCES, NOISE_SOURCES, Plan, Study
 from swoba_ros.cli.tables import print_table
 

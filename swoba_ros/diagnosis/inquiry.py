@@ -6,19 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swoba_ros.diagnosis import gravity, mistakes, track
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Diagnosis
+from swoba_ros.diagnosis import gravity, mistakes, velocity_frame
 from swoba_ros.diagnosis.finding import Finding, Outcome
-from swoba_ros.diagnosis.trials import SHORTEST_PROOF_S, SPAN_S, Trials
-from swoba_ros.result import Notice
+from swoba_ros.diagnosis.trials import Trials
+from swoba_ros.oba.consistency import WORSE_THAN_STATED
+from swoba_ros.result import Assessment, Notice
 from swoba_ros.samples.timeline import Timeline
-from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
-from swoba_ros.verdict import WORSE_THAN_STATED, Verdict
 
-_PAUSE_S = 2.5
-_PAUSE_IN_DOUBT_S = 0.55
-_PAUSE_WHEN_PROVEN_S = 5.0
-_PAUSE_WHEN_ALIGNED_S = 9.5
 _FRAMES = {mistakes.VELOCITY_NED, mistakes.VELOCITY_IN_BODY_FRAME}
 
 
@@ -42,31 +39,33 @@ class Inquiry:
         self,
         timeline: Timeline,
         stamp: float,
-        verdict: Verdict,
+        assessment: Assessment,
         was_aligned: bool,
         would_align: bool,
     ) -> Inquiry:
         """With the latest data examined, if it is time. It always is just before an alignment."""
         is_urgent = would_align and not was_aligned
         if self.proven:
-            pause_s = _PAUSE_WHEN_PROVEN_S
+            pause_s = Diagnosis.PAUSE_WHEN_PROVEN_S
         elif is_urgent:
-            pause_s = _PAUSE_IN_DOUBT_S if self.doubt else 0.0
+            pause_s = Diagnosis.PAUSE_IN_DOUBT_S if self.doubt else 0.0
         else:
             pause_s = (
-                _PAUSE_WHEN_ALIGNED_S if would_align and stamp > timeline.start + 30 else _PAUSE_S
+                Diagnosis.PAUSE_WHEN_ALIGNED_S
+                if would_align and stamp > timeline.start + 30
+                else Diagnosis.PAUSE_S
             )
         if stamp - self.stamp < pause_s:
             return self
         if gravity_fault := gravity.fault(timeline.chain, stamp):
             return replace(self, stamp=stamp, gravity_fault=gravity_fault)
 
-        trials = Trials(timeline, stamp, self.settings, self.sensors, verdict)
+        trials = Trials(timeline, stamp, self.settings, self.sensors, assessment)
         upside_down = gravity.is_upside_down(timeline.chain, stamp, self.sensors.base_from_imu)
         findings = self._from_the_track(timeline, stamp)
-        could_prove = stamp > timeline.start + SHORTEST_PROOF_S
+        could_prove = stamp > timeline.start + Diagnosis.SHORTEST_PROOF_S
         if not _those(findings, Outcome.PROVEN) and (could_prove or is_urgent):
-            troubled = verdict.is_strained or self.proven is not None
+            troubled = assessment.is_suspect or self.proven is not None
             findings += self._from_trials(
                 trials, upside_down, troubled, is_urgent or not would_align
             )
@@ -82,11 +81,15 @@ class Inquiry:
         doubts = [mistakes.suspected(f.mistake) for f in _those(findings, Outcome.SUSPECTED)]
         if upside_down and mistakes.ACCEL_NEGATED not in cleared:
             doubts.append(mistakes.UPSIDE_DOWN)
-        recent = timeline.epochs.between(stamp - SPAN_S, stamp)
-        if is_urgent and not cleared >= _FRAMES and track.will_soon_tell(recent, timeline.fixes):
+        recent = timeline.epochs.between(stamp - Diagnosis.SPAN_S, stamp)
+        if (
+            is_urgent
+            and not cleared >= _FRAMES
+            and velocity_frame.will_soon_tell(recent, timeline.track)
+        ):
             doubts.append(mistakes.SHORT_TRACK)
         # The paper's first few windows fit whatever the sensors are like.
-        if is_urgent and not self.settings.refine and trials.contradict_the_verdict():
+        if is_urgent and not self.settings.refine and trials.contradict_the_assessment():
             doubts.append(WORSE_THAN_STATED)
         return Inquiry(
             self.settings, self.sensors, stamp, proven, None, next(iter(doubts), None), cleared
@@ -95,8 +98,8 @@ class Inquiry:
     def _from_the_track(self, timeline: Timeline, stamp: float) -> list[Finding]:
         if self.cleared >= _FRAMES:
             return []
-        epochs = timeline.epochs.between(stamp - SPAN_S, stamp)
-        return track.findings(epochs, timeline.fixes, timeline.chain)
+        epochs = timeline.epochs.between(stamp - Diagnosis.SPAN_S, stamp)
+        return velocity_frame.findings(epochs, timeline.track, timeline.chain)
 
     def _from_trials(
         self, trials: Trials, upside_down: bool, troubled: bool, unaligned: bool

@@ -7,29 +7,23 @@ from functools import cached_property
 
 import numpy as np
 
-from swoba_ros.diagnosis import mistakes, track
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Diagnosis, Fitting, Gnss, Outliers
+from swoba_ros.diagnosis import mistakes, velocity_frame
 from swoba_ros.diagnosis.finding import Finding, Outcome
 from swoba_ros.navigation.rotations import apply, levelling, to_rotation_vector
-from swoba_ros.navigation.strapdown import BodyChain
-from swoba_ros.refine import lag, outliers, state, summary
-from swoba_ros.refine.fit import LINEAR_ANGLE, Fit, converged
-from swoba_ros.refine.levels import Levels
+from swoba_ros.refine import state
+from swoba_ros.refine.assessment import assess, is_suspect
+from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.refine.window import Window
-from swoba_ros.result import Notice
+from swoba_ros.result import Assessment, Notice
+from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
+from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.samples.timeline import Timeline
-from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
-from swoba_ros.verdict import Verdict
-
-SPAN_S = 14.0
-# Differences of cost, which is minus twice the log of the likelihood.
-_PROOF = 25.0
-_SUSPICION = 8.0
-# Almost anything fits a shorter span.
-SHORTEST_PROOF_S = 6.0
-# Past GPS time's 18 s and TAI's 37 s.
-_LARGEST_OFFSET_S = 40.0
 
 
 class Trials:
@@ -39,13 +33,13 @@ class Trials:
         stamp: float,
         settings: Settings,
         sensors: SensorModel,
-        verdict: Verdict,
+        assessment: Assessment,
     ) -> None:
         self._timeline, self._stamp, self._settings = timeline, stamp, settings
         self._sensors = sensors
-        self._estimate, found = verdict.estimate, verdict.refinement
+        self._estimate, found = assessment.estimate, assessment.refinement
         offset = found.sensors.time_offset - settings.gnss_time_offset if found else 0.0
-        self._offset_so_far = offset if abs(offset) < summary.LARGEST_TIME_OFFSET_S else 0.0
+        self._offset_so_far = offset if abs(offset) < Gnss.LARGEST_TIME_OFFSET_S else 0.0
 
     @cached_property
     def _window(self) -> Window:
@@ -55,7 +49,9 @@ class Trials:
             gnss_lever_arm=self._settings.gnss_lever_arm,
             gnss_lever_arm_sigma=(0.5, 0.5, 0.5),
         )
-        epochs = _horizontal(self._timeline.epochs.between(self._stamp - SPAN_S, self._stamp))
+        epochs = _horizontal(
+            self._timeline.epochs.between(self._stamp - Diagnosis.SPAN_S, self._stamp)
+        )
         return Window(
             lenient, SensorModel.from_settings(lenient), self._timeline.chain, epochs, epochs
         )
@@ -65,36 +61,39 @@ class Trials:
         epochs = self._window.epochs
         if not _manoeuvres(epochs):
             return None
-        mirrored = Epochs(epochs.table.copy())
+        mirrored = epochs.copy()
         for vectors in (mirrored.velocity_enu, mirrored.position_enu):
             vectors[:, :2] = vectors[:, 1::-1].copy()
         return self._finding(mistake, replace(self._window, epochs=mirrored))
 
     def gyro_units(self) -> Finding | None:
         # Means, as on a straight a vibrating gyroscope fits better for being scaled to nothing.
-        each_second = self._timeline.chain.at(self._stamp - np.arange(SPAN_S))
+        each_second = self._timeline.chain.at(self._stamp - np.arange(Diagnosis.SPAN_S))
         if len(self._window.epochs) < 4 or np.abs(np.diff(each_second.angle, axis=0)).max() < 0.3:
             return None
-        links = self._timeline.chain.covering(self._stamp - SPAN_S - 1, self._stamp)
+        imu = ImuSamples.like(
+            self._timeline.chain.covering(self._stamp - Diagnosis.SPAN_S - 1, self._stamp)
+        )
+        imu.angular_rate = np.radians(imu.angular_rate)
         chain = BodyChain()
-        chain.insert(np.column_stack([links.stamp, np.radians(links.rate), links.force]))
+        chain.insert(imu)
         return self._finding(mistakes.GYRO_UNITS, replace(self._window, chain=chain))
 
     def body_frame(self) -> Finding | None:
         epochs = self._window.epochs
         if len(epochs) < 4 or epochs.is_fix.any() or np.abs(epochs.velocity_enu[:, :2]).max() < 0.5:
             return None
-        yaw = track.yaw_since_first(self._timeline.chain, epochs.stamp)
+        yaw = velocity_frame.yaw_since_first(self._timeline.chain, epochs.stamp)
         if np.ptp(yaw) < 0.1 or not (_manoeuvres(epochs) or np.ptp(yaw) > 0.7):
             return None
         # Turn the velocity with the gyroscope, and level it by the mean force.
-        links = self._timeline.chain.at(epochs.stamp)
-        level_from_frozen = levelling(links.velocity[-1] - links.velocity[0])
+        imu = self._timeline.chain.at(epochs.stamp)
+        level_from_frozen = levelling(imu.velocity[-1] - imu.velocity[0])
         as_given = np.nan_to_num(
-            self._timeline.epochs.between(self._stamp - SPAN_S, self._stamp).velocity_enu
+            self._timeline.epochs.between(self._stamp - Diagnosis.SPAN_S, self._stamp).velocity_enu
         )
-        velocity_frozen = apply(links.frozen_from_imu, as_given @ self._sensors.base_from_imu)
-        turned = Epochs(epochs.table.copy())
+        velocity_frozen = apply(imu.frozen_from_imu, as_given @ self._sensors.base_from_imu)
+        turned = epochs.copy()
         turned.velocity_enu[:, :2] = velocity_frozen @ level_from_frozen[:2].T
         return self._finding(mistakes.VELOCITY_IN_BODY_FRAME, replace(self._window, epochs=turned))
 
@@ -103,16 +102,16 @@ class Trials:
         if not _manoeuvres(self._window.epochs):
             return None
         epochs = timeline.epochs.between(-np.inf, stamp)
-        offset = lag.better_offset(
-            epochs, timeline.chain, stamp, self._offset_so_far, _LARGEST_OFFSET_S
+        offset = better_offset(
+            epochs, timeline.chain, stamp, self._offset_so_far, Diagnosis.LARGEST_OFFSET_S
         )
         if offset is None:
             return None
         last = stamp - max(offset, 0)
         epochs = _horizontal(
-            epochs.between(max(last - SPAN_S, timeline.chain.stamps[0] - offset), last)
+            epochs.between(max(last - Diagnosis.SPAN_S, timeline.chain.stamps[0] - offset), last)
         )
-        shifted = Epochs(epochs.table.copy())
+        shifted = epochs.copy()
         shifted.stamp[:] += offset
         window = replace(self._window, epochs=shifted)
         undone = _fit(window)
@@ -124,19 +123,19 @@ class Trials:
             undone,
             window,
         )
-        if finding.outcome is Outcome.PROVEN and abs(offset) < summary.LARGEST_TIME_OFFSET_S:
+        if finding.outcome is Outcome.PROVEN and abs(offset) < Gnss.LARGEST_TIME_OFFSET_S:
             return replace(finding, outcome=Outcome.SUSPECTED)  # The refinement will find it.
         return finding if finding.outcome in (Outcome.PROVEN, Outcome.SUSPECTED) else None
 
     def fits_as_given(self) -> bool:
         """Whether the vehicle manoeuvres, and ordinary sensors explain it."""
         fit = self._as_given if _manoeuvres(self._window.epochs) else None
-        return fit is not None and fit.levels.cost < _SUSPICION
+        return fit is not None and fit.factors.cost < Diagnosis.SUSPICION
 
-    def contradict_the_verdict(self) -> bool:
+    def contradict_the_assessment(self) -> bool:
         """Whether a fit that assumes little finds another heading, or a worse gyroscope."""
         fit, estimate = self._as_given, self._estimate
-        other = summary.verdict(fit, self._window).estimate if fit else None
+        other = assess(fit, self._window).estimate if fit else None
         if not (fit and other and estimate) or abs(other.stamp - estimate.stamp) > 1e-3:
             return False
         apart = to_rotation_vector(estimate.enu_from_base @ other.enu_from_base.T)[2]
@@ -146,7 +145,7 @@ class Trials:
         )
         differences = np.append(bias, apart)
         variances = np.append(bias_variance, (estimate.covariance + other.covariance)[2, 2])
-        return bool((differences**2 > outliers.SIGMAS**2 * variances).any())
+        return bool((differences**2 > Outliers.SIGMAS**2 * variances).any())
 
     def _finding(self, mistake: Notice, undone: Window) -> Finding:
         return _compare(mistake, self._as_given, _fit(undone), undone)
@@ -158,14 +157,14 @@ class Trials:
 
 def _horizontal(epochs: Epochs) -> Epochs:
     """The vertical is often poor or absent, and mistakes differ in what they do to it."""
-    flat = Epochs(epochs.table.copy())
+    flat = epochs.copy()
     flat.velocity_enu[:, 2] = flat.position_enu[:, 2] = np.nan
     return flat
 
 
 def _manoeuvres(epochs: Epochs) -> bool:
     """Whether the velocity changes by clearly more than it scatters."""
-    velocity = epochs.velocity_enu[np.isfinite(epochs.velocity_enu[:, 0]), :2]
+    velocity = epochs.with_velocity().velocity_enu[:, :2]
     if len(velocity) < 4:
         return False
     scatter = np.diff(velocity, 2, axis=0).var(axis=0).mean() / 6
@@ -175,21 +174,23 @@ def _manoeuvres(epochs: Epochs) -> bool:
 def _fit(window: Window, time_offset: float = 0.0) -> Fit | None:
     if len(window.epochs) < 4 or np.ptp(window.epochs.stamp) < 1.0:
         return None
-    guess, levels = window.first_guess(time_offset), Levels.allowed_by(window.settings)
-    return converged(window, guess, levels, window.epochs.stamp[-1], steps=(3, 7))
+    guess, factors = window.first_guess(time_offset), VarianceFactors.allowed_by(window.settings)
+    return converged(window, guess, factors, window.epochs.stamp[-1], steps=(3, 7))
 
 
 def _is_believable(fit: Fit | None, window: Window) -> bool:
-    return fit is not None and fit.tilt_step < LINEAR_ANGLE and not summary.is_strained(fit, window)
+    return fit is not None and fit.tilt_step < Fitting.LINEAR_ANGLE and not is_suspect(fit, window)
 
 
 def _compare(mistake: Notice, as_given: Fit | None, undone: Fit | None, window: Window) -> Finding:
     cost_as_given, cost = (fit.total_cost if fit else 1e9 for fit in (as_given, undone))
     margin = cost_as_given - cost
-    if margin < -_PROOF and _is_believable(as_given, window):
+    if margin < -Diagnosis.PROOF and _is_believable(as_given, window):
         return Finding(mistake, Outcome.CLEARED)
     if undone is None or not _is_believable(undone, window):
-        return Finding(mistake, Outcome.OPEN if undone and margin > _PROOF else Outcome.REFUTED)
-    if margin > _PROOF and undone.trajectory.length_s > SHORTEST_PROOF_S:
+        return Finding(
+            mistake, Outcome.OPEN if undone and margin > Diagnosis.PROOF else Outcome.REFUTED
+        )
+    if margin > Diagnosis.PROOF and undone.trajectory.length_s > Diagnosis.SHORTEST_PROOF_S:
         return Finding(mistake, Outcome.PROVEN, cost / len(window.epochs))
-    return Finding(mistake, Outcome.SUSPECTED if margin > _SUSPICION else Outcome.OPEN)
+    return Finding(mistake, Outcome.SUSPECTED if margin > Diagnosis.SUSPICION else Outcome.OPEN)

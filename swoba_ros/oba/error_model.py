@@ -10,25 +10,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew, transposed
 from swoba_ros.navigation.strapdown import running_sum
 from swoba_ros.oba import imu_errors
-from swoba_ros.oba.windows import Ends
+from swoba_ros.oba.windows import Ends, NewWindows
 from swoba_ros.result import ObaErrors
-from swoba_ros.sensors import SensorModel
 
 _UNIT_CROSS_PRODUCTS = skew(IDENTITY)
 
 
-def window_sensitivities(ends: Ends, first: Array, last: Array) -> Array:
+def window_sensitivities(windows: NewWindows, sums: Array) -> Array:
     """d_alpha of each window per unit of gyroscope bias, accelerometer bias and lever arm."""
-    sums = ends.imu_sums
     running = [
         sums[:, imu_errors.VELOCITY_PER_GYRO_BIAS],
         sums[:, imu_errors.VELOCITY_PER_ACCEL_BIAS],
-        -ends.velocity_per_lever_arm,
+        -windows.ends.velocity_per_lever_arm,
     ]
-    return np.concatenate([each[last] - each[first] for each in running], axis=2)
+    return np.concatenate([each[windows.last] - each[windows.first] for each in running], axis=2)
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class NoiseSums:
     # The frames of alpha and of the velocity are related only at the end, so all four axes stay.
     velocity: Array = field(default_factory=lambda: np.zeros((3, 3, 3, 3)))
 
-    def including(self, ends: Ends, count: int) -> NoiseSums:
+    def including(self, ends: Ends, imu_sums: Array, count: int) -> NoiseSums:
         """With the first `count` epochs added, and the stretch that follows each of them."""
         opened = np.concatenate([self.last_opened[None], ends.opened[:count]])
         own = opened[1:, :, None] * opened[1:, None, :]
@@ -58,7 +57,7 @@ class NoiseSums:
 
         covering = running_sum(self.covering, opened[1:])
         force = skew(ends.integrated_force[: count + 1])
-        steps = np.diff(ends.imu_sums[: count + 1], axis=0)
+        steps = np.diff(imu_sums[: count + 1], axis=0)
         weight = skew(covering[1 : len(steps) + 1])
         accelerometer = weight @ steps[:, imu_errors.ACCEL_NOISE] @ transposed(weight)
 
@@ -88,7 +87,7 @@ class ErrorModel:
     start_from_frozen: Array
     # The sums over all windows of alpha alpha^T, and of alpha x d_alpha per unit of each error.
     outer: Array
-    pull: Array
+    per_error: Array
     noise: NoiseSums
     sensors: SensorModel
 
@@ -110,7 +109,7 @@ class ErrorModel:
         axes_enu = enu_from_frozen @ axes
         gain = axes_enu[:, seen] / stiffness[seen] @ axes[:, seen].T
         unseen = np.pi**2 * axes_enu[:, ~seen] @ axes_enu[:, ~seen].T
-        per_gyroscope, per_accelerometer, per_arm = np.split(-gain @ self.pull, 3, axis=1)
+        per_gyroscope, per_accelerometer, per_arm = np.split(-gain @ self.per_error, 3, axis=1)
 
         whole = enu_from_frozen @ carried - gain @ self.noise.leverage
         noise, first, second = self.noise.gyroscope_moments

@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import PaperAlone
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
-from swoba_ros.navigation.strapdown import BodyChain, running_sum
+from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
-from swoba_ros.sensors import SensorModel
 
-# For a vertical velocity that was not measured, and is taken as zero.
-_UNKNOWN_VERTICAL_SIGMA = 1.0
 # Stamps carry rounding, which must not cost a window its first epoch.
 _SLACK_S = 1e-3
 
@@ -45,8 +45,6 @@ class Ends:
     # alpha before the lever arm's velocity was added, and that velocity per metre of arm.
     integrated_force: Array
     velocity_per_lever_arm: Array
-    # See imu_errors.
-    imu_sums: Array
     # Covariance of the velocity in the start frame: with itself, and with the epoch before.
     velocity_noise: Array
     # The sum of the alphas of the windows that begin here, less that of the one that ends here.
@@ -60,10 +58,28 @@ class Ends:
         return Ends(*(np.concatenate([getattr(self, n), getattr(later, n)]) for n in names))
 
 
+@dataclass(frozen=True)
+class NewWindows:
+    """Those that have just closed, by the index of their two ends."""
+
+    ends: Ends
+    first: Array
+    last: Array
+    # How many of the ends are too old to begin another.
+    expired: int
+
+    @property
+    def alpha(self) -> Array:
+        return self.ends.alpha[self.last] - self.ends.alpha[self.first]
+
+    @property
+    def beta(self) -> Array:
+        return self.ends.beta[self.last] - self.ends.beta[self.first]
+
+
 def make_ends(
     epochs: Epochs,
     chain: BodyChain,
-    imu_sums: Array,
     navigation: NavigationChain | None,
     sensors: SensorModel,
 ) -> tuple[Ends, NavigationChain]:
@@ -74,10 +90,11 @@ def make_ends(
     lag_s = epochs.span_s / 2
     beta = apply(start_from_enu, velocity_enu) + integral - integrand * lag_s[:, None]
     body = chain.at(epochs.stamp - lag_s)
-    per_lever_arm = body.frozen_from_imu @ skew(body.rate)
+    per_lever_arm = body.frozen_from_imu @ skew(body.angular_rate)
 
-    variance = np.where(np.isnan(epochs.velocity_enu), _UNKNOWN_VERTICAL_SIGMA, epochs.sigma_enu)
-    variance = variance**2 / np.where(epochs.is_fix, epochs.span_s**2, 1.0)[:, None]
+    unknown = np.isnan(epochs.velocity_enu)
+    sigma = np.where(unknown, PaperAlone.UNKNOWN_VERTICAL_SIGMA, epochs.sigma_enu)
+    variance = sigma**2 / np.where(epochs.is_fix, epochs.span_s**2, 1.0)[:, None]
     noise = (start_from_enu * variance[:, None]) @ transposed(start_from_enu)
     # Successive differences share a fix, with opposite signs.
     shares = np.where(epochs.is_fix[:, None], (2.0, -1.0), (1.0, 0.0))
@@ -87,26 +104,26 @@ def make_ends(
         beta=beta,
         integrated_force=chain.at(epochs.stamp).velocity if lag_s.any() else body.velocity,
         velocity_per_lever_arm=per_lever_arm,
-        imu_sums=imu_sums,
         velocity_noise=shares[..., None, None] * noise[:, None],
         opened=np.zeros_like(beta),
     )
     return ends, navigation
 
 
-def close_windows(ends: Ends, first_new: int, length_s: float) -> tuple[Ends, Array, Array]:
-    """A window for each new epoch that has one. Also returns the index of both ends of each."""
+def close_windows(ends: Ends, first_new: int, length_s: float) -> NewWindows:
+    """A window for each new epoch that has one."""
     last = np.arange(first_new, len(ends.stamp))
     first = np.searchsorted(ends.stamp, ends.stamp[last] - length_s + _SLACK_S, "right") - 1
-    exists = (first >= 0) & (ends.stamp[last] - ends.stamp[first] <= longest_window_s(length_s))
+    exists = (first >= 0) & (ends.stamp[last] - ends.stamp[first] <= _longest_window_s(length_s))
     first, last = first[exists], last[exists]
     alpha, opened = ends.alpha[last] - ends.alpha[first], ends.opened.copy()
     np.add.at(opened, first, alpha)
     opened[last] -= alpha
-    return replace(ends, opened=opened), first, last
+    expired = int(np.searchsorted(ends.stamp, ends.stamp[-1] - _longest_window_s(length_s)))
+    return NewWindows(replace(ends, opened=opened), first, last, expired)
 
 
-def longest_window_s(length_s: float) -> float:
+def _longest_window_s(length_s: float) -> float:
     """Uneven epochs stretch a window a little; one stretched by an outage is left out."""
     return length_s + max(length_s / 2, 1.5)
 

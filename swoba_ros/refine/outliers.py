@@ -1,14 +1,15 @@
-"""Statistical tests for GNSS samples that are wrong, alone or in bursts."""
+"""Tests for measurements that are wrong, alone or in bursts. The main one is Baarda's w-test:
+
+    |e_i| / sqrt(W_ii) > 4.5
+
+e = R^-1 v are the weighted residuals after the fit, and W is their covariance.
+"""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from swoba_ros.assumptions.tuning import Outliers
 from swoba_ros.navigation.rotations import Array
-
-# Good data pass this but once in 150,000.
-SIGMAS = 4.5
-# The share of a window that may be outliers. One burst can fill much of a short tracking window.
-USUAL_SHARE, BURST_SHARE = 0.25, 0.7
 
 
 def robust_sigma(values: Array) -> Array:
@@ -20,37 +21,37 @@ def spikes(residuals: Array, sigmas: Array) -> tuple[Array, Array]:
     """Which values stand out from their neighbours, and by how much. This needs no good fit."""
     deviation = residuals - median_filter(residuals, size=(5, 1), mode="nearest")
     scatter = robust_sigma(np.diff(residuals, axis=0, prepend=residuals[:1])) / np.sqrt(2)
-    return np.abs(deviation) > SIGMAS * np.maximum(sigmas, scatter), deviation
+    return np.abs(deviation) > Outliers.SIGMAS * np.maximum(sigmas, scatter), deviation
 
 
-def misfits(pulls: Array, pull_covariance: Array, suspects: Array, most: int) -> Array:
-    """The rows that the others contradict, or none if there are more than `most`.
+def misfits(weighted: Array, covariance: Array, suspects: Array, most: int) -> Array:
+    """The measurements that the others contradict, or none if there are more than `most`.
 
     The members of a burst cover for each other, so `suspects` are first left out together.
     """
-    if _scores(pulls, pull_covariance).max() < SIGMAS:
+    if _scores(weighted, covariance).max() < Outliers.SIGMAS:
         return np.empty(0, int)
-    wrong = _not_taken_back(pulls, pull_covariance, suspects)
+    wrong = _not_taken_back(weighted, covariance, suspects)
     for row in wrong:
-        pulls, pull_covariance = _given(row, pulls, pull_covariance)
+        weighted, covariance = _given(row, weighted, covariance)
     while len(wrong) <= most:
-        scores = _scores(pulls, pull_covariance)
+        scores = _scores(weighted, covariance)
         scores[wrong] = 0.0
-        if scores.max() < SIGMAS:
+        if scores.max() < Outliers.SIGMAS:
             return np.array(wrong, int)
         wrong.append(int(scores.argmax()))
-        pulls, pull_covariance = _given(wrong[-1], pulls, pull_covariance)
+        weighted, covariance = _given(wrong[-1], weighted, covariance)
     return np.empty(0, int)
 
 
-def _not_taken_back(pulls: Array, pull_covariance: Array, suspects: Array) -> list[int]:
+def _not_taken_back(weighted: Array, covariance: Array, suspects: Array) -> list[int]:
     """Take the suspects back one by one, the most plausible first, for as long as they fit."""
-    precision = pull_covariance[np.ix_(suspects, suspects)]
+    precision = covariance[np.ix_(suspects, suspects)]
     covariance = np.linalg.inv(precision + np.diag(1e-9 * np.abs(precision.diagonal()) + 1e-20))
-    residuals, left = covariance @ pulls[suspects], list(range(len(suspects)))
+    residuals, left = covariance @ weighted[suspects], list(range(len(suspects)))
     while left:
         scores = _scores(residuals, covariance)[left]
-        if scores.min() > SIGMAS:
+        if scores.min() > Outliers.SIGMAS:
             break
         residuals, covariance = _given(left.pop(int(scores.argmin())), residuals, covariance)
     return suspects[left].tolist()

@@ -1,7 +1,9 @@
 """The refinement over time: search a growing window for the heading, then track it.
 
-While searching, the whole window is fitted afresh with every heading tried. Once the heading is
-known, each window's result is the prior of the next, so the cost and the memory stay constant.
+    search:    fit the whole window afresh, from the cold prior, with every heading tried
+    tracking:  prior of a window = (x, P) at the last node of the one before
+
+Tracking keeps the cost and the memory constant.
 """
 
 from __future__ import annotations
@@ -10,35 +12,26 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.refine import gnss, lag, noise, outliers, state, summary
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Fitting, Gnss, Outliers, Plausibility, Stepping, Windows
+from swoba_ros.refine import state
+from swoba_ros.refine.assessment import POOR_FIT, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
-from swoba_ros.refine.levels import Levels
+from swoba_ros.refine.noise import priors
+from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.state import Prior, Trajectory
+from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.refine.window import Window
+from swoba_ros.result import Assessment
 from swoba_ros.samples.timeline import Timeline
-from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
-from swoba_ros.verdict import Verdict
-
-_LONGEST_SEARCH_S = 60.0
-# Long enough to learn the sensors' biases, which tracking then takes as they are.
-_SHORTEST_SEARCH_S = 40.0
-_TRACKING_WINDOW_S = 10.0
-# What spoils a fit may be over by now.
-_LONGEST_POOR_SEARCH_S = 14.0
-# Tracking is linear in the heading: it begins under the first sigma and ends over the second.
-_TRACKABLE_DEG = 3.0
-_UNTRACKABLE_DEG = 20.0
-# On wheels any motion shows the heading, so a full window is better carried on than cut.
-_TRACKABLE_ON_WHEELS_DEG = 12.0
-_BLIND_DEG, _LONG_WINDOW_S = 15.0, 15.0
 
 
 @dataclass(frozen=True)
 class Refiner:
     settings: Settings
     sensors: SensorModel
-    levels: Levels
+    factors: VarianceFactors
     # The window holds the epochs after this stamp.
     since: float = -np.inf
     trajectory: Trajectory | None = None
@@ -47,12 +40,12 @@ class Refiner:
     forward_until: float = np.inf
     fit: Fit | None = None
     # After a poor fit, the next search must run up to this stamp before it counts as better.
-    probation_until: float = -np.inf
-    verdict: Verdict = field(default_factory=Verdict)
+    poor_until: float = -np.inf
+    assessment: Assessment = field(default_factory=Assessment)
 
     @classmethod
     def cold(cls, settings: Settings, sensors: SensorModel, since: float = -np.inf) -> Refiner:
-        return cls(settings, sensors, Levels.allowed_by(settings), since)
+        return cls(settings, sensors, VarianceFactors.allowed_by(settings), since)
 
     @property
     def time_offset(self) -> float:
@@ -61,42 +54,53 @@ class Refiner:
     @property
     def lead_s(self) -> float:
         """How far the IMU must have run past an epoch's stamp for the epoch to be used."""
-        return min(max(self.time_offset - gnss.REACH_S, 0.0), 2.0)
+        return min(max(self.time_offset - Gnss.REACH_S, 0.0), 2.0)
 
     @property
     def pause_s(self) -> float:
         """How long an aligned estimate can do without a step that is kept."""
-        return max(_TRACKING_WINDOW_S - self.length_s, 1.0) if self.prior else 1.95
+        return (
+            max(Windows.TRACKING_S - self.length_s, 1.0) if self.prior else Stepping.LONGEST_PAUSE_S
+        )
 
     @property
     def length_s(self) -> float:
         return self.trajectory.length_s if self.trajectory else 0.0
 
     @property
-    def is_blind(self) -> bool:
+    def is_unobservable(self) -> bool:
         """A long search with no heading in it is the dearest fit, and the least urgent."""
-        return self.length_s > _LONG_WINDOW_S and self.verdict.heading_sigma_deg > _BLIND_DEG
+        return (
+            self.length_s > Windows.UNOBSERVABLE_S
+            and self.assessment.heading_sigma_deg > Windows.UNOBSERVABLE_DEG
+        )
 
-    def looked_ahead(self, timeline: Timeline, most_steps: int) -> Verdict:
-        """At the newest IMU sample. While blind, the IMU alone carries the last fit there."""
-        if self.is_blind and self.fit and self.verdict.estimate:
+    def looked_ahead(self, timeline: Timeline, is_aligned: bool) -> Assessment:
+        """At the newest IMU sample. With no heading to see, the IMU alone carries the fit there."""
+        if self.is_unobservable and self.fit and self.assessment.estimate:
             coasting = replace(self._closed(self.fit), since=np.inf)
-            if estimate := coasting.fitted(timeline, timeline.now, 1).verdict.estimate:
+            if estimate := coasting._fitted(timeline, timeline.now, 1).assessment.estimate:
                 # It knows nothing of the rival headings.
-                missing = (self.verdict.estimate.covariance - estimate.covariance).diagonal()
+                missing = (self.assessment.estimate.covariance - estimate.covariance).diagonal()
                 covariance = estimate.covariance + np.diag(np.maximum(missing, 0))
-                return replace(self.verdict, estimate=replace(estimate, covariance=covariance))
-        return self.fitted(timeline, timeline.now, most_steps).verdict
+                return replace(self.assessment, estimate=replace(estimate, covariance=covariance))
+        most_steps = Fitting.STEPS_AHEAD_ALIGNED if is_aligned else 1
+        return self._fitted(timeline, timeline.now, most_steps).assessment
 
-    def fitted(
+    def fitted(self, timeline: Timeline, stamp: float) -> Refiner:
+        """With the window grown up to `stamp`, and fitted."""
+        return self._fitted(timeline, stamp, Fitting.MOST_STEPS, second_guess=True)
+
+    def _fitted(
         self, timeline: Timeline, stamp: float, most_steps: int, second_guess: bool = False
     ) -> Refiner:
-        """With the window grown up to `stamp`, and fitted."""
         places = timeline.epochs.between(-np.inf, stamp)
         epochs = places.between(self.since, stamp - self.lead_s + 1e-6)
         if self.prior is None and (len(epochs) < 2 or stamp - epochs.stamp[0] < 0.3):
-            objection = summary.POOR_FIT if stamp < self.probation_until else None
-            return replace(self, trajectory=None, fit=None, verdict=Verdict(objection=objection))
+            objection = POOR_FIT if stamp < self.poor_until else None
+            return replace(
+                self, trajectory=None, fit=None, assessment=Assessment(objection=objection)
+            )
         window = Window(
             self.settings,
             self.sensors,
@@ -105,46 +109,51 @@ class Refiner:
             places,
             self.prior,
             self.forward_until,
-            knows_heading=bool(self.prior) or self.verdict.heading_sigma_deg < _TRACKABLE_DEG,
-            most_outliers=outliers.BURST_SHARE if self.prior else outliers.USUAL_SHARE,
+            knows_heading=bool(self.prior)
+            or self.assessment.heading_sigma_deg < Windows.TRACKABLE_DEG,
+            most_outliers=Outliers.BURST_SHARE if self.prior else Outliers.USUAL_SHARE,
         )
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
             return self
-        fit = converged(window, trajectory, self.levels, stamp, (1, most_steps))
+        fit = converged(window, trajectory, self.factors, stamp, (1, most_steps))
         if fit is None:
             return self._given_up(stamp)
-        if second_guess and not self.prior and summary.is_strained(fit, window):
+        if second_guess and not self.prior and is_suspect(fit, window):
             fit = _from_another_offset(fit, window, stamp)
-        if self.prior and fit.rejected.sum() > outliers.USUAL_SHARE * len(fit.rejected):
+        if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
             fit = _with_every_sample(fit, window, stamp)
-        verdict = summary.verdict(fit, window)
-        if stamp < self.probation_until:
-            verdict = replace(verdict, objection=summary.POOR_FIT)
-        return replace(self, trajectory=fit.trajectory, levels=fit.levels, fit=fit, verdict=verdict)
+        assessment = assess(fit, window)
+        if stamp < self.poor_until:
+            assessment = replace(assessment, objection=POOR_FIT)
+        return replace(
+            self, trajectory=fit.trajectory, factors=fit.factors, fit=fit, assessment=assessment
+        )
 
     def moved_on(self, stamp: float, aligned: bool) -> Refiner:
         """Ready for the next fit: with the window closed, shortened or given up if it is time."""
-        fit, sigma_deg = self.fit, self.verdict.heading_sigma_deg
+        fit, sigma_deg = self.fit, self.assessment.heading_sigma_deg
         if fit is None:
-            return replace(self, since=max(self.since, stamp - _TRACKING_WINDOW_S))
+            return replace(self, since=max(self.since, stamp - Windows.TRACKING_S))
         length_s = fit.trajectory.length_s + 0.01
-        if self.verdict.objection is summary.POOR_FIT and length_s > (
-            _TRACKING_WINDOW_S if self.prior else _LONGEST_POOR_SEARCH_S
+        if self.assessment.objection is POOR_FIT and length_s > (
+            Windows.TRACKING_S if self.prior else Windows.LONGEST_POOR_SEARCH_S
         ):
             return self._given_up(stamp)
         if self.prior:
-            if sigma_deg > _UNTRACKABLE_DEG:
-                return Refiner.cold(self.settings, self.sensors, stamp - _TRACKING_WINDOW_S)
-            return self._closed(fit) if length_s > _TRACKING_WINDOW_S else self
+            if sigma_deg > Windows.UNTRACKABLE_DEG:
+                return Refiner.cold(self.settings, self.sensors, stamp - Windows.TRACKING_S)
+            return self._closed(fit) if length_s > Windows.TRACKING_S else self
 
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
-        is_full_on_wheels = length_s > _LONGEST_SEARCH_S and self.settings.vehicle != "any"
-        trackable_deg = _TRACKABLE_ON_WHEELS_DEG if is_full_on_wheels else _TRACKABLE_DEG
-        if length_s > _SHORTEST_SEARCH_S and sigma_deg < trackable_deg and fit.has_settled:
+        is_full_on_wheels = length_s > Windows.LONGEST_SEARCH_S and self.settings.vehicle != "any"
+        trackable_deg = (
+            Windows.TRACKABLE_ON_WHEELS_DEG if is_full_on_wheels else Windows.TRACKABLE_DEG
+        )
+        if length_s > Windows.SHORTEST_SEARCH_S and sigma_deg < trackable_deg and fit.has_converged:
             return moved._closed(fit)
-        if length_s > _LONGEST_SEARCH_S:
-            oldest = stamp - _LONGEST_SEARCH_S + _TRACKING_WINDOW_S
+        if length_s > Windows.LONGEST_SEARCH_S:
+            oldest = stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S
             kept = fit.trajectory[fit.trajectory.stamps > oldest]
             return replace(moved, trajectory=kept, since=kept.stamps[0] - self.time_offset)
         return moved
@@ -152,15 +161,15 @@ class Refiner:
     def _given_up(self, stamp: float) -> Refiner:
         return replace(
             Refiner.cold(self.settings, self.sensors, stamp - 1.0),
-            probation_until=stamp + summary.SHORTEST_JUDGED_S,
-            verdict=Verdict(objection=summary.POOR_FIT, is_strained=True),
+            poor_until=stamp + Plausibility.SHORTEST_JUDGED_S,
+            assessment=Assessment(objection=POOR_FIT, is_suspect=True),
         )
 
     def _closed(self, fit: Fit) -> Refiner:
-        prior = noise.carried_prior(fit.trajectory[-1:], fit.covariance)
+        prior = priors.carried(fit.trajectory[-1:], fit.covariance)
         return replace(
             self,
-            levels=self.levels.remembering(fit.evidence),
+            factors=self.factors.remembering(fit.evidence),
             since=fit.stamps.max(initial=self.since),
             trajectory=prior.mean,
             prior=prior,
@@ -172,19 +181,19 @@ def _from_another_offset(fit: Fit, window: Window, stamp: float) -> Fit:
     if window.settings.gnss_time_offset_sigma == 0:
         return fit
     trapped_at = fit.trajectory.states[-1, state.TIME_OFFSET]
-    offset = lag.better_offset(
-        window.epochs, window.chain, stamp, trapped_at, summary.LARGEST_TIME_OFFSET_S
+    offset = better_offset(
+        window.epochs, window.chain, stamp, trapped_at, Gnss.LARGEST_TIME_OFFSET_S
     )
     if offset is None:
         return fit
-    levels = Levels.allowed_by(window.settings)
-    return _likelier(fit, converged(window, window.first_guess(offset), levels, stamp, (3, 6)))
+    factors = VarianceFactors.allowed_by(window.settings)
+    return _likelier(fit, converged(window, window.first_guess(offset), factors, stamp, (3, 6)))
 
 
 def _with_every_sample(fit: Fit, window: Window, stamp: float) -> Fit:
     """After a jolt that the IMU missed, GNSS looks wrong too. Try more noise in its place."""
     trusting = replace(window, most_outliers=0.0)
-    return _likelier(fit, converged(trusting, fit.trajectory, fit.levels, stamp, (3, 4)))
+    return _likelier(fit, converged(trusting, fit.trajectory, fit.factors, stamp, (3, 4)))
 
 
 def _likelier(fit: Fit, other: Fit | None) -> Fit:

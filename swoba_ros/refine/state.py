@@ -1,4 +1,9 @@
-"""What is estimated. An error is truth less estimate; for the attitude, a small turn about ENU."""
+"""The state x, and the error state dx = truth - estimate.
+
+    C_true = exp([dx_attitude x]) C,    all else adds
+
+C is `enu_from_imu`, so the attitude's error is a small turn about east, north and up.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swoba_ros.assumptions.tuning import Gnss
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import Array
 
@@ -30,15 +36,11 @@ GNSS_DRIFT = slice(32, 35)
 SENSORS = slice(9, 35)
 SIZE = 35
 
-# The GNSS drift fades with this time constant; all other sensor errors persist. The
-# smoother undoes the fading over a whole window, so a shorter one would cost it its precision.
-GNSS_DRIFT_S = 6.0
-
 
 def persistence(spans_s: Array) -> Array:
-    """The share of each state that is left after each span."""
+    """The share of each state that is left after each span: only the GNSS drift fades."""
     share = np.ones((len(spans_s), SIZE))
-    share[:, GNSS_DRIFT] = np.exp(-spans_s / GNSS_DRIFT_S)[:, None]
+    share[:, GNSS_DRIFT] = np.exp(-spans_s / Gnss.DRIFT_TIME_S)[:, None]
     return share
 
 

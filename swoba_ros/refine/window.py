@@ -1,18 +1,21 @@
-"""The data of one fit, and the trajectory about which the fit is linear."""
+"""The data of one fit, and the trajectory x about which it is linear: truth = x + dx."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Gnss, Outliers
 from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
-from swoba_ros.navigation.strapdown import BodyChain, Links
-from swoba_ros.refine import motion, outliers, state
-from swoba_ros.refine.motion import Hop, Surroundings
+from swoba_ros.refine import state, zupt_detector
+from swoba_ros.refine.noise.factors import FIX_DRIFTS, VELOCITY_DRIFTS, Source, VarianceFactors
+from swoba_ros.refine.propagation import EarthTerms, Propagation, propagate
 from swoba_ros.refine.state import Prior, Trajectory
+from swoba_ros.samples.body_chain import BodyChain, Preintegrals
 from swoba_ros.samples.epochs import Epochs
-from swoba_ros.sensors import SensorModel
 from swoba_ros.settings import Settings
 
 
@@ -30,14 +33,28 @@ class Window:
     forward_until: float = np.inf
     # Whether the fit before this one left the heading well enough known to be linear in it.
     knows_heading: bool = False
-    # With more rows than this share wrong, they are not outliers: the noise is higher.
-    most_outliers: float = outliers.USUAL_SHARE
+    # With more measurements than this share wrong, they are not outliers: the noise is higher.
+    most_outliers: float = Outliers.USUAL_SHARE
+
+    @cached_property
+    def usual_sigma_enu(self) -> Array:
+        """Of the fixes, or of the velocities if there are none; alike east and north."""
+        epochs = self.epochs[self.epochs.is_fix] or self.epochs
+        east, north, up = np.median(epochs.sigma_enu, axis=0) if len(epochs) else np.zeros(3)
+        return np.array([(east + north) / 2, (east + north) / 2, up])
+
+    @cached_property
+    def gnss_drift(self) -> tuple[Array, list[Source]]:
+        """Its sigma before the variance factors, and their sources."""
+        if self.epochs.is_fix.any():
+            return Gnss.FIX_DRIFT * self.usual_sigma_enu, FIX_DRIFTS
+        return Gnss.VELOCITY_DRIFT * self.usual_sigma_enu, VELOCITY_DRIFTS
 
     def first_guess(self, time_offset: float = 0.0) -> Trajectory:
         """One node at the first epoch: level as if unaccelerated, and facing anywhere."""
         start = max(self.epochs.stamp[0], self.chain.stamps[0])
-        links = self.chain.at(np.array([start, min(start + 1.0, self.epochs.stamp[-1])]))
-        level = levelling((links.velocity[1] - links.velocity[0]) @ links.frozen_from_imu[0])
+        imu = self.chain.at(np.array([start, min(start + 1.0, self.epochs.stamp[-1])]))
+        level = levelling((imu.velocity[1] - imu.velocity[0]) @ imu.frozen_from_imu[0])
         states = np.zeros((1, state.SIZE))
         states[0, state.VELOCITY] = np.median(np.nan_to_num(self.epochs.velocity_enu[:3]), axis=0)
         states[0, state.LEVER_ARM] = self.sensors.lever_arm_imu
@@ -46,30 +63,33 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Linearized:
+class Linearization:
     window: Window
     trajectory: Trajectory
+    factors: VarianceFactors
     # At each node.
-    links: Links
-    around: Surroundings
-    # From each node to the next.
-    hops: Hop
+    imu: Preintegrals
+    earth: EarthTerms
+    # Over each interval from a node to the next. The means are in the IMU's axes.
+    intervals: Propagation
     spans_s: Array
     mean_rate: Array
+    mean_force: Array
+    at_rest: Array
 
     @classmethod
-    def about(cls, window: Window, trajectory: Trajectory) -> Linearized:
-        links = window.chain.at(trajectory.stamps)
-        around = Surroundings.along(trajectory, window.places)
-        hops = motion.hop(trajectory[:-1], around[:-1], links[:-1], links[1:])
-        spans_s = np.diff(trajectory.stamps)
-        mean_rate = np.diff(links.angle, axis=0) / spans_s[:, None]
-        return cls(window, trajectory, links, around, hops, spans_s, mean_rate)
-
-    @property
-    def mean_force(self) -> Array:
-        """Over each hop, in the IMU's axes."""
-        midway = (self.links.frozen_from_imu[1:] + self.links.frozen_from_imu[:-1]) / 2
-        return apply(
-            transposed(midway), np.diff(self.links.velocity, axis=0) / self.spans_s[:, None]
+    def about(
+        cls, window: Window, trajectory: Trajectory, factors: VarianceFactors
+    ) -> Linearization:
+        stamps = trajectory.stamps
+        imu, earth = window.chain.at(stamps), EarthTerms.along(trajectory, window.places)
+        intervals = propagate(trajectory[:-1], earth[:-1], imu[:-1], imu[1:])
+        spans_s = np.diff(stamps)
+        rate = np.diff(imu.angle, axis=0) / spans_s[:, None]
+        midway = (imu.frozen_from_imu[1:] + imu.frozen_from_imu[:-1]) / 2
+        force = apply(transposed(midway), np.diff(imu.velocity, axis=0) / spans_s[:, None])
+        means = np.hstack([rate, force])
+        at_rest = zupt_detector.detect(stamps, means, window.epochs, window.sensors, factors)
+        return cls(
+            window, trajectory, factors, imu, earth, intervals, spans_s, rate, force, at_rest
         )

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swoba_ros.inputs.rates import INPUTS
-from swoba_ros.inputs.samples import STAMP, VALUE, Samples
+from swoba_ros.messages.batch import Batch
+from swoba_ros.messages.streams import STREAMS
 from swoba_ros.navigation.earth import steps_enu
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice, Result, SensorErrors
@@ -25,20 +25,20 @@ class Log:
     def __init__(self) -> None:
         self._rows: dict[str, list[Array]] = defaultdict(list)
         self._run = -1
-        self._newest = dict.fromkeys([*INPUTS, "residuals"], -math.inf)
+        self._newest = dict.fromkeys([*STREAMS, "residuals"], -math.inf)
         self.origin, self.duration = math.nan, 0.0
-        self.counts = dict.fromkeys(INPUTS, 0)
+        self.counts = dict.fromkeys(STREAMS, 0)
         self.result = Result("waiting")
         # The times of the alignments, and each warning's last words and when it was first given.
         self.alignments: list[float] = []
         self.warnings: dict[str, tuple[Notice, float]] = {}
 
-    def add(self, samples: Samples, result: Result) -> None:
+    def add(self, samples: Batch, result: Result) -> None:
         self.result = result
         if len(samples.imu):
             if samples.run != self._run:
-                self._run, self.origin = samples.run, samples.imu[0, STAMP] - self.duration
-            self.duration = samples.imu[:, STAMP].max() - self.origin
+                self._run, self.origin = samples.run, samples.imu.stamp[0] - self.duration
+            self.duration = samples.imu.stamp.max() - self.origin
             self._add_samples(samples)
             self._add_estimates(result)
         for warning in result.warnings:
@@ -54,19 +54,18 @@ class Log:
     def _append(self, name: str, *parts: Array | Sequence[float] | float) -> None:
         self._rows[name].append(np.hstack([self.duration, *parts])[None])
 
-    def _add_samples(self, samples: Samples) -> None:
-        for name, rows in zip(INPUTS, samples, strict=True):
-            if not len(rows):
-                continue
-            stamps = np.sort(rows[:, STAMP])
+    def _add_samples(self, samples: Batch) -> None:
+        for rows in filter(len, samples):
+            name = rows.stream
+            stamps = np.sort(rows.stamp)
             steps = np.diff(stamps, prepend=self._newest[name])
             steps = steps[(steps > 0) & np.isfinite(steps)]
             self._newest[name] = stamps[-1]
             self.counts[name] += len(rows)
             if len(steps):
                 self._append(f"{name}_steps", np.median(steps), steps.max())
-            if name != "imu" and np.isfinite(rows[-1, 1:3]).all():
-                self._append(name, rows[-1, VALUE])
+            if rows.on_gnss_clock and np.isfinite(rows.measured[-1]).all():
+                self._append(name, rows.measured[-1])
 
     def _add_estimates(self, result: Result) -> None:
         if estimate := result.current:
@@ -87,7 +86,7 @@ class Log:
 
     def track(self) -> Array:
         """Time, and metres east and north of the start: from the fixes, or else the velocities."""
-        fixes, velocities = self.series("fix", 4), self.series("velocity", 4)
+        fixes, velocities = self.series("fix", 3), self.series("velocity", 3)
         if len(fixes) > 1:
             time, (latitude, longitude) = fixes[:, 0], np.radians(fixes[:, 1:3].T)
             steps = steps_enu(latitude, longitude, np.zeros(len(time)))[:, :2]

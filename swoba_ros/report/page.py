@@ -9,9 +9,9 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from swoba_ros.inputs.rates import INPUTS
-from swoba_ros.inputs.reference import Reference
-from swoba_ros.inputs.topics import Choice
+from swoba_ros.messages.streams import STREAMS
+from swoba_ros.recordings.reference import Reference
+from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.report import plots
 from swoba_ros.report.log import Log
 from swoba_ros.settings import PARAMETERS, Settings
@@ -20,7 +20,7 @@ _DOTS_PER_INCH = 130
 
 
 def render(
-    source: str, log: Log, topics: Choice, settings: Settings, reference: Reference | None
+    source: str, log: Log, topics: TopicChoice, settings: Settings, reference: Reference | None
 ) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -33,7 +33,7 @@ def render(
         source=source,
         log=log,
         result=log.result,
-        inputs={name: getattr(topics, name) for name in INPUTS},
+        inputs={name: getattr(topics, name) for name in STREAMS},
         changed={
             name: value for name, value in values.items() if value != PARAMETERS[name].default
         },

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from swoba_ros.inputs.rates import INPUTS
-from swoba_ros.inputs.reference import Reference
+from swoba_ros.messages.streams import STREAMS
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.recordings.reference import Reference
 from swoba_ros.report.log import Log
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -141,7 +141,7 @@ def residuals(log: Log) -> Figure:
 
 def spacing(log: Log) -> Figure:
     figure, (axes,) = _panels(log, "Longest step between samples at each tick, s")
-    for name, colour, size in zip(INPUTS, _COLOURS, (3, 7, 2.5), strict=True):
+    for name, colour, size in zip(STREAMS, _COLOURS, (3, 7, 2.5), strict=True):
         time, _, longest = log.series(f"{name}_steps", 3).T
         if len(time):
             axes.semilogy(time, longest, ".", color=colour, ms=size, label=name)

@@ -14,8 +14,8 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from swoba_ros.result import Estimate, Notice
+from swoba_ros.ros.conversions import pose_message, to_seconds, yaw_of
 from swoba_ros.ros.mailbox import Mailbox
-from swoba_ros.ros.messages import pose_message, to_seconds, yaw_of
 
 MOST_ATTEMPTS = 3
 # Seconds that the filter is given to show the pose, on the node's clock and on the wall's.

@@ -10,9 +10,6 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-# Fast DDS holds 5000 samples at most, and past that it would drop the newest.
-DEEPEST = 4000
-
 
 class _NeverExecuted(ReentrantCallbackGroup):
     """Keeps its subscriptions out of the executor's wait set."""

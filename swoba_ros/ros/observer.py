@@ -9,9 +9,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
+from swoba_ros.ros.conversions import to_seconds
 from swoba_ros.ros.diagnostics import DIAGNOSTICS
-from swoba_ros.ros.messages import to_seconds
-from swoba_ros.ros.player import Message, Player
+from swoba_ros.ros.player import Cue, Player
 
 # Seconds of simulated time by which a player may run ahead of the node's last report.
 _LEAD = 3.0
@@ -53,7 +53,7 @@ class Observer:
                 raise TimeoutError(f"gave up after {timeout:g} s; last report: {self.values}")
             self._executor.spin_once(timeout_sec=0.05)
 
-    def follow(self, player: Player, messages: Iterable[Message], speed: float) -> Iterator[float]:
+    def follow(self, player: Player, messages: Iterable[Cue], speed: float) -> Iterator[float]:
         """Play no faster than the node keeps up with, so that a busy machine loses nothing."""
         self.wait_until(lambda: player.is_heard() and self.values)
         for now in player.play(messages, speed):

@@ -7,7 +7,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Imu
 
 from swoba_ros.result import Result
-from swoba_ros.ros.messages import orientation_message, pose_message
+from swoba_ros.ros.conversions import orientation_message, pose_message
 from swoba_ros.settings import Settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from swoba_ros.errors import InputError
-from swoba_ros.inputs.parameter_files import ROS_PARAMETERS
+from swoba_ros.files.parameter_files import ROS_PARAMETERS
 from swoba_ros.settings import PARAMETERS, Settings
 
 

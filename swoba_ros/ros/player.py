@@ -9,13 +9,14 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from swoba_ros.errors import InputError
-from swoba_ros.inputs.bags import Recording
-from swoba_ros.inputs.topics import TRANSFORMS_TYPE, Choice
-from swoba_ros.ros.messages import message_class, to_time
-from swoba_ros.ros.topics import STATIC_TRANSFORMS, TF_STATIC, TOPICS
+from swoba_ros.messages.streams import TRANSFORMS_TYPE
+from swoba_ros.recordings.bags import Recording
+from swoba_ros.recordings.topic_choice import TopicChoice
+from swoba_ros.ros.conversions import message_class, to_time
+from swoba_ros.ros.subscriptions import STATIC_TRANSFORMS, TF_STATIC
 
 # When it was received, its topic, and the message as an object or serialized.
-Message = tuple[float, str, Any]
+Cue = tuple[float, str, Any]
 
 # Seconds on the wall's clock: between two messages on /clock, and the most that a gap is kept.
 _CLOCK_PERIOD = 0.01
@@ -36,7 +37,7 @@ class Player:
     def is_heard(self) -> bool:
         return all(publisher.get_subscription_count() for publisher in self._publishers.values())
 
-    def play(self, messages: Iterable[Message], speed: float = 1.0) -> Iterator[float]:
+    def play(self, messages: Iterable[Cue], speed: float = 1.0) -> Iterator[float]:
         """Yields at each step of the clock. Time that the caller takes is not made up for."""
         due, received = time.monotonic(), self.now
         for received, topic, message in messages:
@@ -55,11 +56,14 @@ class Player:
 
 
 def from_recording(
-    node: Node, recording: Recording, choice: Choice, start: float = 0.0, duration: float = math.inf
-) -> tuple[Player, Iterator[Message]]:
+    node: Node,
+    recording: Recording,
+    choice: TopicChoice,
+    start: float = 0.0,
+    duration: float = math.inf,
+) -> tuple[Player, Iterator[Cue]]:
     """A player for the chosen topics, and their messages. Transforms need tf2_msgs."""
-    sensors = {choice.imu: "imu", choice.velocity: "velocity", choice.fix: "fix"}
-    names = {topic: TOPICS[sensors[topic]] for topic in choice.sensors}
+    names = {topic: stream.topic for topic, stream in choice.sensors.items()}
     if message_class(TRANSFORMS_TYPE):
         names |= dict.fromkeys(choice.transforms, TF_STATIC)
     types = {}
@@ -71,7 +75,7 @@ def from_recording(
             )
         types[name] = kind
 
-    def messages() -> Iterator[Message]:
+    def messages() -> Iterator[Cue]:
         begin = next(recording.messages(choice.sensors))[0] + start
         for received, topic, raw in recording.messages(names):
             if received > begin + duration:

@@ -1,104 +1,122 @@
-"""Samples as they are added: checked, put into SI units on the IMU's clock, and queued."""
+"""Samples as they are added: queued, screened, and put into SI units on the IMU's clock."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from swoba_ros.assumptions.tuning import Timing
 from swoba_ros.errors import InputError
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.samples.clock_jumps import JumpScreen
+from swoba_ros.samples.kinds import KINDS, ImuSamples, Kind, Samples, StreamSamples
 from swoba_ros.settings import Settings
 
-# Every queue's rows are a stamp and six numbers, no larger than these. Rates have room for a
-# driver that gives deg/s, which must be named rather than dropped.
-_LARGEST = {
-    "imu": np.array([1e11, *[5e3] * 3, *[5e3] * 3]),
-    "velocity": np.array([1e11, *[1e4] * 3, *[1e4] * 3]),
-    "fix": np.array([1e11, np.pi / 2, 2 * np.pi, 1e6, *[1e5] * 3]),
-}
-# GNSS may leave its vertical part and its sigmas unknown.
-_REQUIRED = {"imu": 7, "velocity": 3, "fix": 3}
+_LARGEST_STAMP = 1e11
+# Long runs are cut into pieces, which bounds the memory that they need.
+_LONGEST_PIECE = 4096
+
+
+@dataclass(frozen=True)
+class Piece(Samples):
+    """Sound samples in stamp order, and how the IMU's follow those of the piece before."""
+
+    after_gap: bool = False
+    after_rewind: bool = False
 
 
 class Intake:
     def __init__(self, settings: Settings, unused: Counter[str]) -> None:
-        self._settings = settings
-        self._unused = unused
-        self._queues: dict[str, list[Array]] = {name: [] for name in _LARGEST}
-        rate_scale = np.pi / 180 if settings.imu_gyroscope_unit == "deg/s" else 1.0
-        force_scale = STANDARD_GRAVITY if settings.imu_accelerometer_unit == "g" else 1.0
-        force_scale *= -1 if settings.imu_accelerometer_negated else 1
-        self._imu_scale = np.repeat([rate_scale, force_scale], 3)
-        self._imu_bias = np.array(settings.imu_gyroscope_bias + settings.imu_accelerometer_bias)
+        self._settings, self._unused = settings, unused
+        self._queues: dict[str, list[StreamSamples]] = {stream: [] for stream in KINDS}
+        self._jumps: JumpScreen[ImuSamples] = JumpScreen(unused)
 
-    def add_imu(self, stamp: Any, angular_rate: Any, specific_force: Any) -> None:
-        rows = _rows(stamp, 3, angular_rate=angular_rate, specific_force=specific_force)
-        self._queues["imu"].append(rows)
+    def add(self, kind: type[StreamSamples], stamp: Any, *values: Any) -> None:
+        """One sample or many, as a user gives them."""
+        table = kind.of(np.asarray(stamp, float).ravel())
+        for name, value in zip(kind.arguments, values, strict=True):
+            column, given = getattr(table, name), np.asarray(value, float)
+            column[:] = (_as_sigma if name == "sigma" else _as_column)(name, given, column.shape)
+        self._queues[kind.stream].append(table)
 
-    def add_velocity(self, stamp: Any, velocity_enu: Any, sigma: Any) -> None:
-        rows = _rows(stamp, 3, velocity_enu=velocity_enu)
-        self._queues["velocity"].append(_with_sigma(rows, sigma))
+    def screened(self, now: float) -> Iterator[Piece]:
+        """Empty the queues. `now` is the newest IMU stamp so far. There is at least one piece."""
+        samples = Samples().mapped(self._take)
+        imu = in_si_units(samples.imu, self._settings)
+        in_time = imu.stamp >= now - Timing.LONGEST_DELAY_S
+        # If all are old, the clock may have gone back.
+        if in_time.any():
+            imu = imu.keeping(in_time, self._unused, "imu_too_late")
+        *before, imu = self._jumps.screen(imu)
+        if before:
+            now = -np.inf
+        newest_before = np.maximum(np.append(now, imu.stamp[:-1]), now)
+        gaps = np.flatnonzero(imu.stamp - newest_before > Timing.JUMP_S)
 
-    def add_fix(
-        self, stamp: Any, latitude_deg: Any, longitude_deg: Any, altitude: Any, sigma: Any
-    ) -> None:
-        rows = _rows(
-            stamp, 1, latitude_deg=latitude_deg, longitude_deg=longitude_deg, altitude=altitude
+        first_piece = Piece(after_rewind=bool(before)).with_streams(*samples)
+        for number, (start, end) in enumerate(zip([0, *gaps], [*gaps, len(imu)], strict=True)):
+            piece = Piece(after_gap=True) if number else first_piece
+            for first in range(start, max(end, start + 1), _LONGEST_PIECE):
+                yield piece.with_streams(imu[first : min(first + _LONGEST_PIECE, end)])
+                piece = Piece()
+
+    def _take(self, nothing: StreamSamples) -> StreamSamples:
+        queue = self._queues[nothing.stream]
+        if not queue:
+            return nothing
+        table = sound(nothing.joined(queue), self._unused)
+        queue.clear()
+        if table.on_gnss_clock:
+            table.stamp += self._settings.gnss_time_offset
+        return table.in_order()
+
+
+def sound(table: Kind, unused: Counter[str]) -> Kind:
+    """The samples that are possible, with NaN for all that is unknown."""
+    finite = np.isfinite(table.stamp) & np.isfinite(table.measured).all(axis=1)
+    table = table.keeping(finite, unused, f"{table.stream}_not_finite")
+    table.array[np.isinf(table.array)] = np.nan
+    if (sigma := getattr(table, "sigma", None)) is not None:
+        sigma[~(sigma > 0)] = np.nan
+    largest = table.of([_LARGEST_STAMP], **table.largest)
+    absurd: Array = np.any(np.abs(table.array) > largest.array, axis=1)
+    return table.keeping(~absurd, unused, f"{table.stream}_out_of_range")
+
+
+def in_si_units(imu: ImuSamples, settings: Settings) -> ImuSamples:
+    """As the settings say that the driver gives them, and less the known biases."""
+    rate_scale = np.pi / 180 if settings.imu_gyroscope_unit == "deg/s" else 1.0
+    force_scale = STANDARD_GRAVITY if settings.imu_accelerometer_unit == "g" else 1.0
+    force_scale *= -1 if settings.imu_accelerometer_negated else 1
+    return ImuSamples.of(
+        imu.stamp,
+        angular_rate=imu.angular_rate * rate_scale - settings.imu_gyroscope_bias,
+        specific_force=imu.specific_force * force_scale - settings.imu_accelerometer_bias,
+    )
+
+
+def _as_column(name: str, values: Array, shape: tuple[int, ...]) -> Array:
+    count, width = (*shape, 1)[:2]
+    if width == 1 and values.size == 1:
+        return values.reshape(1)
+    misshapen = width > 1 and values.size > 0 and values.shape[-1:] != (width,)
+    if misshapen or values.size != width * count:
+        raise InputError(
+            f"{name} has shape {values.shape}; give {width} for each of {count} stamps"
         )
-        rows[:, 1:3] = np.radians(rows[:, 1:3])
-        self._queues["fix"].append(_with_sigma(rows, sigma))
-
-    def take(self, name: str) -> Array:
-        """Empty one queue, and return its sound rows in stamp order."""
-        rows = np.concatenate([np.empty((0, 7)), *self._queues[name]])
-        self._queues[name].clear()
-        finite = np.isfinite(rows[:, : _REQUIRED[name]]).all(axis=1)
-        rows = keep(rows, finite, self._unused, f"{name}_not_finite")
-        if name != "imu":
-            rows[np.isinf(rows)] = np.nan
-            rows[:, 4:][~(rows[:, 4:] > 0)] = np.nan
-        absurd = (np.abs(rows) > _LARGEST[name]).any(axis=1)
-        rows = keep(rows, ~absurd, self._unused, f"{name}_out_of_range")
-        if name == "imu":
-            rows[:, 1:] = rows[:, 1:] * self._imu_scale - self._imu_bias
-        else:
-            rows[:, 0] += self._settings.gnss_time_offset
-        return rows[np.argsort(rows[:, 0], kind="stable")]
+    return values.reshape(shape)
 
 
-def keep(rows: Array, wanted: Array, unused: Counter[str], reason: str) -> Array:
-    """The wanted rows; the others are counted under `reason`."""
-    if wanted.all():
-        return rows
-    unused[reason] += int((~wanted).sum())
-    return rows[wanted]
-
-
-def _rows(stamp: Any, width: int, **columns: Any) -> Array:
-    stamps = np.asarray(stamp, float).reshape(-1, 1)
-    parts = [stamps]
-    for name, column in columns.items():
-        values = np.asarray(np.nan if column is None else column, float)
-        if width == 1 and values.size == 1:
-            values = np.broadcast_to(values.reshape(1), len(stamps))
-        misshapen = width > 1 and values.size > 0 and values.shape[-1:] != (width,)
-        if misshapen or values.size != width * len(stamps):
-            raise InputError(
-                f"{name} has shape {values.shape}; give {width} for each of {len(stamps)} stamps"
-            )
-        parts.append(values.reshape(-1, width))
-    return np.concatenate(parts, axis=1)
-
-
-def _with_sigma(rows: Array, sigma: Any) -> Array:
-    sigmas = np.asarray(np.nan if sigma is None else sigma, float)
-    if sigmas.shape == (len(rows),) and len(rows) != 3:
+def _as_sigma(name: str, sigmas: Array, shape: tuple[int, ...]) -> Array:
+    if sigmas.shape == shape[:1] and shape[0] != 3:
         sigmas = sigmas[:, None]
     try:
-        return np.concatenate([rows, np.broadcast_to(sigmas, (len(rows), 3))], axis=1)
+        return np.broadcast_to(sigmas, shape)
     except ValueError:
-        message = f"sigma has shape {sigmas.shape}; give one number, three, or three a stamp"
+        message = f"{name} has shape {sigmas.shape}; give one number, three, or three a stamp"
         raise InputError(message) from None

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array, from_rotation_vector, to_rotation_vector
+from swoba_ros.samples.kinds import FixSamples, ImuSamples, Samples, VelocitySamples
 
 if TYPE_CHECKING:
     from swoba_ros.aligner import Aligner
@@ -38,6 +39,24 @@ class Drive:
     time_offset: float
     mounting_rpy_deg: Array
 
+    @property
+    def samples(self) -> Samples:
+        return Samples(
+            ImuSamples.of(
+                self.imu_stamps, angular_rate=self.angular_rate, specific_force=self.specific_force
+            ),
+            VelocitySamples.of(
+                self.gnss_stamps, velocity_enu=self.velocity_enu, sigma=self.velocity_sigma
+            ),
+            FixSamples.of(
+                self.gnss_stamps,
+                latitude_deg=self.latitude_deg,
+                longitude_deg=self.longitude_deg,
+                altitude=self.altitude,
+                sigma=self.position_sigma,
+            ),
+        )
+
     def feed(
         self,
         aligner: Aligner,
@@ -47,16 +66,8 @@ class Drive:
         velocity: bool = True,
     ) -> None:
         """Add the samples stamped after `start` and up to `end`; without velocity, if asked."""
-        imu = slice(*np.searchsorted(self.imu_stamps, [start, end], side="right"))
-        gnss = slice(*np.searchsorted(self.gnss_stamps, [start, end], side="right"))
-        if imu.stop > imu.start:
-            aligner.add_imu(self.imu_stamps[imu], self.angular_rate[imu], self.specific_force[imu])
-        if gnss.stop > gnss.start:
-            stamps = self.gnss_stamps[gnss]
-            place = self.latitude_deg[gnss], self.longitude_deg[gnss], self.altitude[gnss]
-            aligner.add_fix(stamps, *place, sigma=self.position_sigma)
-            if velocity:
-                aligner.add_velocity(stamps, self.velocity_enu[gnss], sigma=self.velocity_sigma)
+        samples = self.samples.between(start, end)
+        (samples if velocity else replace(samples, velocities=VelocitySamples())).feed(aligner)
 
     def attitude(self, stamp: float) -> Array:
         """The true `enu_from_base`, interpolated between the IMU's stamps."""

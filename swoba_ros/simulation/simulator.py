@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from swoba_ros.assumptions.grades import GRADES, Grade
 from swoba_ros.errors import InputError
-from swoba_ros.grades import GRADES, Grade
 from swoba_ros.navigation.rotations import Array, apply, cross, from_rpy
 from swoba_ros.simulation.drive import Drive
 from swoba_ros.simulation.motion import Motion, follow, geodetic_step

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.accuracy_bound import bound
+from benchmarks.accuracy.bound import bound
 from swoba_ros import Settings
-from swoba_ros.analysis import budget
-from swoba_ros.analysis.replay import align, samples_of
-from swoba_ros.grades import GRADES
+from swoba_ros.analysis import error_budget as budget
+from swoba_ros.analysis.in_memory import align
+from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.simulation import Setup, simulate
 
@@ -25,7 +25,7 @@ def test_the_total_is_the_error_of_real_runs():
     found = budget.for_scene("drone", 12, settings)
     options = {"duration": 12, "grade": "industrial", "heading_deg": 90, "velocity_sigma": 0.1}
     drives = [simulate("drone", seed=seed, **options) for seed in range(40)]
-    errors = [drive.error(align(samples_of(drive), settings).oba.current) for drive in drives]
+    errors = [drive.error(align(drive.samples, settings).oba.current) for drive in drives]
     spread = np.degrees(np.sqrt(np.mean(np.square(errors), axis=0)))
     assert spread == pytest.approx(found.total_deg[-1], rel=0.3)
     assert found.windows[5].sigma_deg[-1] == pytest.approx(found.total_deg[-1], rel=1e-3)
@@ -41,6 +41,6 @@ def test_the_refined_forecast_follows_the_bound():
 
 def test_a_cheap_imus_recording_predicts_what_a_good_one_would_do_on_that_drive():
     settings = Settings(imu_grade="tactical", refine=False, gnss_velocity_sigma=0.1)
-    recorded = samples_of(simulate("car", duration=30, heading_deg=90, gnss_delay=0.2))
+    recorded = simulate("car", duration=30, heading_deg=90, gnss_delay=0.2).samples
     ours, ideal = budget.for_recording(recorded, settings), budget.for_scene("car", 30, settings)
     assert ours.total_deg[-1] == pytest.approx(ideal.total_deg[-1], rel=0.15)

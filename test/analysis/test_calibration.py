@@ -5,17 +5,16 @@ import pytest
 
 from swoba_ros import Settings
 from swoba_ros.analysis.calibration import calibrate
-from swoba_ros.analysis.replay import samples_of
+from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.errors import InputError
-from swoba_ros.grades import GRADES
-from swoba_ros.inputs.samples import table
+from swoba_ros.samples.kinds import FixSamples, VelocitySamples
 from swoba_ros.simulation import simulate
 
 CONSUMER = GRADES["consumer"]
 
 
 def imu_alone(drive):
-    return replace(samples_of(drive), velocities=table(), fixes=table())
+    return replace(drive.samples, velocities=VelocitySamples(), fixes=FixSamples())
 
 
 def test_a_slalom_gives_the_sensors_errors_within_their_sigmas():
@@ -29,7 +28,7 @@ def test_a_slalom_gives_the_sensors_errors_within_their_sigmas():
         "mounting_rpy_deg": (180, 0, 90),
     }
     drive = simulate("slalom", duration=240, seed=4, **densities, **installation)
-    found = calibrate(samples_of(drive), Settings(imu_mounting_rpy_deg=(180, 0, 90))).found
+    found = calibrate(drive.samples, Settings(imu_mounting_rpy_deg=(180, 0, 90))).found
     for name, density in densities.items():
         assert found[f"imu.{name}"].value == pytest.approx(density, rel=0.1)
     assert found["gnss.lever_arm"].value[:2] == pytest.approx([-0.6, 0.4], abs=0.05)
@@ -45,7 +44,7 @@ def test_a_slalom_gives_the_sensors_errors_within_their_sigmas():
 
 
 def test_a_straight_road_does_not_show_the_lever_arm():
-    calibration = calibrate(samples_of(simulate("pullaway", duration=30, lever_arm=1)), Settings())
+    calibration = calibrate(simulate("pullaway", duration=30, lever_arm=1).samples, Settings())
     assert "turns" in calibration.left_out["gnss.lever_arm"]
     assert "gnss.lever_arm" not in calibration.found
 
@@ -68,7 +67,7 @@ def test_an_imu_on_a_desk_gives_its_noise_drift_and_gyroscope_bias():
 def test_a_driver_in_degrees_and_g_gives_values_in_si_units():
     drive = simulate("still", duration=30)
     samples = imu_alone(drive)
-    samples.imu[:, 1:] *= np.repeat([180 / np.pi, 1 / 9.80665], 3)
+    samples.imu.measured[:] *= np.repeat([180 / np.pi, 1 / 9.80665], 3)
     found = calibrate(
         samples, Settings(imu_gyroscope_unit="deg/s", imu_accelerometer_unit="g")
     ).found
@@ -79,14 +78,14 @@ def test_a_driver_in_degrees_and_g_gives_values_in_si_units():
 
 def test_readings_in_g_are_named_and_not_calibrated():
     samples = imu_alone(simulate("still", duration=10))
-    samples.imu[:, 4:] /= 9.80665
+    samples.imu.specific_force /= 9.80665
     with pytest.raises(InputError, match="accelerometer_unit"):
         calibrate(samples, Settings())
 
 
 def test_rates_in_degrees_are_named_and_not_calibrated():
-    samples = samples_of(simulate("slalom", duration=90, grade="tactical"))
-    samples.imu[:, 1:4] *= 180 / np.pi
+    samples = simulate("slalom", duration=90, grade="tactical").samples
+    samples.imu.angular_rate *= 180 / np.pi
     with pytest.raises(InputError, match="gyroscope_unit"):
         calibrate(samples, Settings())
 

@@ -3,23 +3,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from swoba_ros.analysis.replay import samples_of
-from swoba_ros.analysis.rest import stretches_at_rest
-from swoba_ros.inputs.samples import table
+from swoba_ros.analysis.rest_stretches import stretches_at_rest
+from swoba_ros.samples.kinds import FixSamples, VelocitySamples
 from swoba_ros.simulation import simulate
 
-WITHOUT = {"nothing": {}, "velocity": {"velocities": table()}}
-WITHOUT["gnss"] = {"velocities": table(), "fixes": table()}
+WITHOUT = {"nothing": {}, "velocity": {"velocities": VelocitySamples()}}
+WITHOUT["gnss"] = {"velocities": VelocitySamples(), "fixes": FixSamples()}
 
 
 def spans(samples):
-    return [(rows[0, 0], rows[-1, 0]) for rows in stretches_at_rest(samples)]
+    return [(rows.stamp[0], rows.stamp[-1]) for rows in stretches_at_rest(samples)]
 
 
 @pytest.mark.parametrize("missing", WITHOUT)
 @pytest.mark.parametrize("grade", ["consumer", "navigation"])
 def test_a_parked_car_is_at_rest_until_it_leaves(grade, missing):
-    samples = samples_of(simulate("slalom", duration=120, grade=grade))
+    samples = simulate("slalom", duration=120, grade=grade).samples
     found = spans(replace(samples, **WITHOUT[missing]))
     assert sum(end - start for start, end in found) > 52
     assert found[-1][1] < 60
@@ -28,13 +27,13 @@ def test_a_parked_car_is_at_rest_until_it_leaves(grade, missing):
 @pytest.mark.parametrize("missing", ["nothing", "velocity"])
 @pytest.mark.parametrize("scene", ["cruise", "circle", "straight", "rover", "boat", "pivot"])
 def test_a_moving_vehicle_is_never_at_rest(scene, missing):
-    assert spans(replace(samples_of(simulate(scene)), **WITHOUT[missing])) == []
+    assert spans(replace(simulate(scene).samples, **WITHOUT[missing])) == []
 
 
 def test_a_slammed_door_and_a_gap_are_cut_out():
-    samples = samples_of(simulate("still"))
-    stamps = samples.imu[:, 0]
-    samples.imu[np.abs(stamps - 20.5) < 0.05, 5] += 1.0
+    samples = simulate("still").samples
+    stamps = samples.imu.stamp
+    samples.imu.specific_force[np.abs(stamps - 20.5) < 0.05, 1] += 1.0
     found = spans(replace(samples, imu=samples.imu[np.abs(stamps - 41) > 1]))
     assert len(found) == 3
     assert not any(start < time < end for start, end in found for time in (20.5, 41))

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from swoba_ros.cli.main import main
-from swoba_ros.inputs.reference import read_reference
-from swoba_ros.inputs.replay import Selection, load_samples
 from swoba_ros.navigation.rotations import from_rpy
+from swoba_ros.recordings.reference import read_reference
+from swoba_ros.recordings.replay import Selection, load_samples
 from swoba_ros.settings import Settings
-from test.inputs import recordings as made
-from test.inputs.recordings import START
+from test import publishing as made
+from test.publishing import START
 
 DRIVE = made.drive()
 EVENTS = made.usual_events(DRIVE)
@@ -190,10 +190,12 @@ def test_told_that_it_drives_forward_the_same_robot_points_along_its_track(align
     align(bag, *(f"-p{setting}" for setting in settings), "--history", ticks)
     stamps, yaw_deg, sigma_deg = np.genfromtxt(ticks, delimiter=",")[-76:, [0, 8, 11]].T
     fixes = load_samples(Selection(bag), Settings())[0].fixes
-    track = fixes[:, 2] * np.cos(np.radians(fixes[0, 1])) + 1j * fixes[:, 1]
+    track = (
+        fixes.longitude_deg * np.cos(np.radians(fixes.latitude_deg[0])) + 1j * fixes.latitude_deg
+    )
     # The steps of each of the last five minutes, seen from the robot, should add up to ahead.
     nose = np.exp(1j * np.radians(yaw_deg))
-    steps = np.diff(np.interp(stamps, fixes[:, 0], track)) / (nose[1:] + nose[:-1])
+    steps = np.diff(np.interp(stamps, fixes.stamp, track)) / (nose[1:] + nose[:-1])
     off_deg = np.angle(steps.reshape(5, -1).sum(axis=1), deg=True)
     sigmas_off = off_deg / sigma_deg[1:].reshape(5, -1).mean(axis=1)
     assert abs(off_deg[-1]) < 10 and sigma_deg[-1] < 5

@@ -5,9 +5,9 @@ import pytest
 import yaml
 
 from swoba_ros import Settings
-from swoba_ros.analysis.replay import align, samples_of
+from swoba_ros.analysis.in_memory import align
 from swoba_ros.cli.main import main
-from swoba_ros.inputs import parameter_files
+from swoba_ros.files import parameter_files
 from swoba_ros.simulation import simulate
 
 INSTALLATION = ["--grade", "industrial", "--lever-arm", "0.8", "-0.5", "0.3", "--gnss-delay", "0.2"]
@@ -41,7 +41,7 @@ def test_the_file_makes_other_drives_align_sooner(tmp_path, capsys):
     for seed in 1, 2:
         drive = simulate("rover", duration=25, seed=seed, **options)
         usual, calibrated = (
-            align(samples_of(drive), Settings.from_parameters(each)).first_aligned
+            align(drive.samples, Settings.from_parameters(each)).first_aligned
             for each in ({}, parameters)
         )
         assert calibrated.stamp < usual.stamp - 2

@@ -3,8 +3,8 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from swoba_ros.cli.main import main
-from swoba_ros.inputs.reference import read_reference
-from swoba_ros.inputs.replay import Selection, load_samples
+from swoba_ros.recordings.reference import read_reference
+from swoba_ros.recordings.replay import Selection, load_samples
 from swoba_ros.settings import Settings
 from swoba_ros.simulation import simulate
 
@@ -20,10 +20,10 @@ def test_the_bag_holds_the_simulated_drive_and_the_csv_its_truth(tmp_path, name)
         counts = {topic: about.msgcount for topic, about in reader.topics.items()}
     assert counts == {"/imu/data": 1401, "/gps/fix": 351, "/gps/vel": 351}
     samples, _ = load_samples(Selection(tmp_path / name), Settings())
-    assert samples.imu[:, 4:] == pytest.approx(drive.specific_force, abs=1e-6)
-    assert samples.velocities[:, 1:4] == pytest.approx(drive.velocity_enu, abs=1e-6)
+    assert samples.imu.specific_force == pytest.approx(drive.specific_force, abs=1e-6)
+    assert samples.velocities.velocity_enu == pytest.approx(drive.velocity_enu, abs=1e-6)
     truth = read_reference(tmp_path / "boat.reference.csv")
-    assert np.abs(truth.errors(samples.imu[:, 0], drive.enu_from_base)).max() < 1e-6
+    assert np.abs(truth.errors(samples.imu.stamp, drive.enu_from_base)).max() < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,15 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from swoba_ros.navigation.rotations import skew
-from swoba_ros.navigation.strapdown import BodyChain, two_sample_increments
+from swoba_ros.navigation.strapdown import two_sample_increments
+from swoba_ros.samples.body_chain import BodyChain
+from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.simulation import simulate
 
 
 def chain_of(stamps, rate, force):
     chain = BodyChain()
-    chain.insert(np.column_stack([stamps, rate, force]))
+    chain.insert(ImuSamples.of(stamps, angular_rate=rate, specific_force=force))
     return chain
 
 
@@ -46,13 +48,13 @@ def test_the_bias_sums_match_finite_differences():
 
 def test_samples_that_come_late_take_their_place():
     drive = simulate("boat", duration=3)
-    rows = np.column_stack([drive.imu_stamps, drive.angular_rate, drive.specific_force])
+    rows = drive.samples.imu
     late = np.arange(len(rows)) % 50 == 7
     whole, patched = BodyChain(), BodyChain()
     whole.insert(rows)
     patched.insert(rows[~late])
-    assert patched.insert(rows[late]) == rows[6, 0]
-    assert patched.covering(0, 3).table == pytest.approx(whole.covering(0, 3).table, abs=1e-10)
+    assert patched.insert(rows[late]) == rows.stamp[6]
+    assert patched.covering(0, 3).array == pytest.approx(whole.covering(0, 3).array, abs=1e-10)
 
 
 @pytest.mark.parametrize("grade", [None, "consumer"])
@@ -60,4 +62,4 @@ def test_samples_that_come_late_take_their_place():
 def test_a_healthy_imu_is_not_doubted(scene, grade):
     drive = simulate(scene, duration=20, grade=grade, imu_rate=20)
     chain = chain_of(drive.imu_stamps, drive.angular_rate, drive.specific_force)
-    assert not chain.covering(0, 20).doubt.any()
+    assert not chain.covering(0, 20).missed_variance.any()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from swoba_ros.decision.schedule import Schedule
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
-from swoba_ros.progress import Progress
 from swoba_ros.simulation import simulate
 from test.driving import align, sigmas_off, ticks
 from test.oba import literal
@@ -101,7 +101,7 @@ def test_the_spread_of_200_trials_is_the_predicted_sigma(
     scene, options, parameters, feeding, monkeypatch
 ):
     # The steps that decide on alignment leave `oba` as it is, and take most of the time.
-    monkeypatch.setattr(Progress, "next_stamp", lambda *_: None)
+    monkeypatch.setattr(Schedule, "next_stamp", lambda *_: None)
     scores = []
     for seed in range(200):
         drive = simulate(

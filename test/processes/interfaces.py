@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from swoba_ros.inputs.bags.layouts import DEFINITIONS
+from swoba_ros.messages.drivers import MESSAGE_TYPES
 
 PACKAGE_XML = """<package format="3">
   <name>{name}</name><version>0.0.0</version><description>For tests</description>
@@ -41,7 +41,11 @@ def packages():
     """The text of each .msg file, by package."""
     texts = {"tf2_msgs/TFMessage": "geometry_msgs/TransformStamped[] transforms"}
     # One driver's package stands for all: each takes a quarter of a minute to build.
-    texts |= {name: forms[0] for name, forms in DEFINITIONS.items() if name.startswith("ublox")}
+    texts |= {
+        name: kind.definitions[0]
+        for name, kind in MESSAGE_TYPES.items()
+        if name.startswith("ublox")
+    }
     files = defaultdict(dict)
     for type_name, text in texts.items():
         package, *_, name = type_name.split("/")

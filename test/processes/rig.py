@@ -16,8 +16,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu, NavSatFix
 from std_srvs.srv import Trigger
 
-from swoba_ros.inputs.bags.writing import serialized
-from swoba_ros.ros.messages import to_seconds
+from swoba_ros.recordings.writing import serialized
+from swoba_ros.ros.conversions import to_seconds
 from swoba_ros.ros.observer import Observer
 from swoba_ros.ros.outputs import LATCHED
 from swoba_ros.ros.player import Player
@@ -39,7 +39,7 @@ def drive_of(scene="drone", duration=20, **options):
 def messages_of(drive, start=-np.inf, end=np.inf):
     """Those stamped after `start` and up to `end`, in seconds from the drive's beginning."""
     first = drive.imu_stamps[0]
-    messages = [(1e-9 * ns, topic.lstrip("/"), raw) for ns, topic, raw in serialized(drive)]
+    messages = [(1e-9 * ns, topic.lstrip("/"), raw) for ns, topic, raw in serialized(drive.samples)]
     return [message for message in messages if start < message[0] - first <= end]
 
 

@@ -12,7 +12,7 @@ from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from swoba_ros.ros.messages import to_seconds, to_time
+from swoba_ros.ros.conversions import to_seconds, to_time
 
 SET_POSE = (*SIMULATED_TIME, "-p", "set_pose:=true")
 POSITION = Point(x=12.0, y=-34.0, z=5.0)

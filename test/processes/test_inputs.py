@@ -21,10 +21,11 @@ from geometry_msgs.msg import (
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 
-from swoba_ros.ros.mailbox import DEEPEST, Mailbox
-from swoba_ros.ros.messages import message_class
+from swoba_ros.messages.streams import IMU
+from swoba_ros.ros.conversions import message_class
+from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.player import Player
-from swoba_ros.ros.topics import STATIC_TRANSFORMS
+from swoba_ros.ros.subscriptions import STATIC_TRANSFORMS
 
 WITHOUT_VELOCITY = {"imu/data": Imu, "gps/fix": NavSatFix}
 
@@ -159,8 +160,8 @@ def test_no_sample_is_lost_at_1000_hz_and_a_queue_that_nobody_empties_stays_boun
     rig = start(*SIMULATED_TIME)
     drive = drive_of(duration=5, imu_rate=1000)
     messages = [message for message in messages_of(drive) if message[1] == "imu/data"]
-    mailbox = Mailbox(rig.node, Imu, "imu/data", DEEPEST, raw=True)
+    mailbox = Mailbox(rig.node, Imu, "imu/data", IMU.depth, raw=True)
     list(rig.follow(rig.player, messages, speed=2))
     rig.settle(rig.player)
-    assert int(rig.values["imu_received"]) == len(messages) > DEEPEST
-    assert mailbox.take()[0] == [raw for _, _, raw in messages[-DEEPEST:]]
+    assert int(rig.values["imu_received"]) == len(messages) > IMU.depth
+    assert mailbox.take()[0] == [raw for _, _, raw in messages[-IMU.depth :]]

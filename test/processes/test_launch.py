@@ -14,7 +14,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from rclpy.node import Node
 
 from launch import LaunchDescription
-from swoba_ros.inputs.bags.writing import write_bag
+from swoba_ros.recordings.writing import write_bag
 from swoba_ros.ros.process import running_ros
 from test.processes.rig import TYPES, Rig, assert_true_attitude, drive_of, messages_of
 
@@ -48,7 +48,7 @@ def on_a_robot(domain, exit_codes, tmp_path):
 
 @launch_pytest.fixture
 def on_a_bag(domain, exit_codes, tmp_path):
-    write_bag(tmp_path / "flight", [drive_of()])
+    write_bag(tmp_path / "flight", [drive_of().samples])
     return described(exit_codes, bag=str(tmp_path / "flight"))
 
 

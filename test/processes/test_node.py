@@ -22,10 +22,11 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from swoba_ros import Settings
-from swoba_ros.inputs.bags.writing import write_bag
-from swoba_ros.inputs.replay import Replay, Selection
-from swoba_ros.ros.messages import attitude_of, to_seconds
+from swoba_ros.recordings.replay import Replay, Selection
+from swoba_ros.recordings.writing import write_bag
+from swoba_ros.ros.conversions import attitude_of, to_seconds
 from swoba_ros.ros.outputs import LATCHED
+from test.test_promises import NAMES
 
 
 def test_a_drone_aligns_and_a_late_subscriber_gets_its_attitude(start, tmp_path):
@@ -60,12 +61,23 @@ def test_a_drone_aligns_and_a_late_subscriber_gets_its_attitude(start, tmp_path)
     assert int(rig.values["imu_received"]) == len(drive.imu_stamps)
 
     # The same messages give the same answer offline.
-    write_bag(tmp_path / "drive.mcap", [drive])
+    write_bag(tmp_path / "drive.mcap", [drive.samples])
     with Replay(Selection(tmp_path / "drive.mcap"), Settings(imu_grade="industrial")) as replay:
         *_, (_, offline) = replay.results()
     live = attitude_of(rig.orientations[-1].orientation)
     assert live == pytest.approx(offline.current.enu_from_base, abs=1e-6)
     assert to_seconds(pose.header.stamp) == pytest.approx(offline.first_aligned.stamp, abs=1e-6)
+
+
+def test_the_node_keeps_its_released_topics_service_and_diagnostics(start):
+    rig = start(*SIMULATED_TIME)
+    rig.play_all(messages_of(drive_of(), end=4))
+    node = rig.node
+    topics = node.get_publisher_names_and_types_by_node("swoba", "/")
+    topics += node.get_subscriber_names_and_types_by_node("swoba", "/")
+    assert NAMES["topics"].items() <= {name: types[0] for name, types in topics}.items()
+    assert set(NAMES["diagnostics"]) <= set(rig.values)
+    rig.reset()
 
 
 def test_a_parked_car_gets_no_heading_and_is_told_why(start):

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from swoba_ros import Settings
-from swoba_ros.refine import gnss, motion, state, wheels
-from swoba_ros.refine.levels import Levels
-from swoba_ros.refine.smoother import Rows, Solution, Walk
-from swoba_ros.refine.window import Linearized, Window
-from swoba_ros.sensors import SensorModel
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.refine import propagation, state
+from swoba_ros.refine.measurements import MODELS
+from swoba_ros.refine.measurements.model import Measurements
+from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.refine.smoother import ErrorProcess, Solution
+from swoba_ros.refine.window import Linearization, Window
 from swoba_ros.simulation import simulate
 from test.driving import aligner_with
 
@@ -21,14 +23,10 @@ def linearized(velocity):
     aligner.update()
     chain, epochs = aligner._timeline.chain, aligner._timeline.epochs
     window = Window(settings, SensorModel.from_settings(settings), chain, epochs[2:-2], epochs)
-    return Linearized.about(window, motion.extended(window.first_guess(), chain, epochs, 6.0))
-
-
-def gnss_rows(here):
-    no_rest = np.zeros(len(here.spans_s), bool)
     # So loose that no sample is taken for an outlier.
-    levels = Levels.allowed_by(here.window.settings)
-    return gnss.compare(here, no_rest, replace(levels, value=levels.value * 1e8)).rows()
+    factors = VarianceFactors.allowed_by(settings)
+    trajectory = propagation.extended(window.first_guess(), chain, epochs, 6.0)
+    return Linearization.about(window, trajectory, replace(factors, value=factors.value * 1e8))
 
 
 @pytest.mark.parametrize("velocity", [True, False], ids=["velocity", "fixes"])
@@ -38,12 +36,14 @@ def test_the_jacobians_match_finite_differences(velocity):
         errors = np.zeros_like(here.trajectory.states)
         # The time offset moves by one sample, between which the chain is straight.
         errors[:, index] = step = 0.01 if index == state.TIME_OFFSET else 1e-5
-        moved = Linearized.about(here.window, here.trajectory.corrected(errors, 0.0))
-        slope = moved.hops.end.less(here.hops.end)[:, state.MOTION] / step
-        # The position's columns take the velocity as straight within a hop.
-        assert slope[:, :6] == pytest.approx(here.hops.jacobian[:, :6, index], abs=0.02), index
-        assert slope[:, 6:] == pytest.approx(here.hops.jacobian[:, 6:, index], abs=0.15), index
-        for rows in (gnss_rows, wheels.rows):
+        moved = Linearization.about(
+            here.window, here.trajectory.corrected(errors, 0.0), here.factors
+        )
+        slope = moved.intervals.end.less(here.intervals.end)[:, state.MOTION] / step
+        # The position's columns take the velocity as straight within an interval.
+        assert slope[:, :6] == pytest.approx(here.intervals.jacobian[:, :6, index], abs=0.02), index
+        assert slope[:, 6:] == pytest.approx(here.intervals.jacobian[:, 6:, index], abs=0.15), index
+        for rows in (model.measure for model in MODELS):
             slope = (rows(here).residual - rows(moved).residual)[:, 0] / step
             assert slope == pytest.approx(rows(here).jacobian[:, index], abs=0.03, rel=0.02), index
 
@@ -51,12 +51,12 @@ def test_the_jacobians_match_finite_differences(velocity):
 def test_the_smoother_equals_a_dense_least_squares_solution():
     random, nodes, inputs, size = np.random.default_rng(0), 6, 4, state.SIZE
     jacobian = np.eye(9, size) + 0.1 * random.normal(size=(nodes - 1, 9, size))
-    defects, noise = (
+    misclosure, noise = (
         random.normal(size=(nodes, size, 3)),
         random.normal(size=(nodes - 1, size, inputs)),
     )
     root, node = random.normal(size=(size, size)), np.sort(random.integers(0, nodes, 50))
-    rows = Rows(
+    rows = Measurements(
         node,
         random.normal(size=(50, size)),
         random.normal(size=(50, 3)),
@@ -64,14 +64,14 @@ def test_the_smoother_equals_a_dense_least_squares_solution():
         node,
     )
     persistence = random.uniform(0.7, 1, (nodes - 1, size))
-    solution = Solution(Walk(jacobian, persistence, defects, noise, root), rows)
+    solution = Solution(ErrorProcess(jacobian, persistence, misclosure, noise, root), rows)
 
     # Every node's errors as a linear function of all the unit variables.
     unknowns = size + (nodes - 1) * inputs
-    means, maps = [defects[0, :, 0]], [np.hstack([root, np.zeros((size, unknowns - size))])]
+    means, maps = [misclosure[0, :, 0]], [np.hstack([root, np.zeros((size, unknowns - size))])]
     for k in range(nodes - 1):
         transition = np.vstack([jacobian[k], np.diag(persistence[k])[9:]])
-        means.append(transition @ means[k] + defects[k + 1, :, 0])
+        means.append(transition @ means[k] + misclosure[k + 1, :, 0])
         maps.append(transition @ maps[k])
         maps[-1][:, size + k * inputs : size + (k + 1) * inputs] += noise[k]
     means, maps, weight = np.array(means), np.array(maps), rows.variance**-0.5
@@ -80,13 +80,13 @@ def test_the_smoother_equals_a_dense_least_squares_solution():
     covariance = np.linalg.inv(np.eye(unknowns) + design.T @ design)
     best = covariance @ design.T @ surprise
 
-    blend, parameters = np.array([1.0, 0, 0]), solution.parameters[:, 0]
-    values = solution.noise_values(solution.pulls(blend, parameters))
-    assert solution.errors(blend, parameters, values) == pytest.approx(
+    harmonics, parameters = np.array([1.0, 0, 0]), solution.parameters[:, 0]
+    values = solution.noise_values(solution.weighted_residuals(harmonics, parameters))
+    assert solution.errors(harmonics, parameters, values) == pytest.approx(
         means + maps @ best, abs=1e-7
     )
     assert solution.end_covariance() == pytest.approx(maps[-1] @ covariance @ maps[-1].T, abs=1e-7)
-    assert solution.noise_leverage().ravel() == pytest.approx(1 - covariance.diagonal()[size:])
+    assert solution.noise_redundancy().ravel() == pytest.approx(1 - covariance.diagonal()[size:])
     assert solution.cost[0, 0] == pytest.approx(
         np.sum((surprise - design @ best) ** 2) + best @ best
     )

@@ -10,7 +10,7 @@ import subprocess
 import pytest
 
 from swoba_ros.cli.main import main
-from test.inputs import recordings as made
+from test import publishing as made
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

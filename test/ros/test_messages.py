@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 pytest.importorskip("rclpy", reason="needs ROS 2: run `make test`, or source an installation")
 
 from swoba_ros.result import Estimate
-from swoba_ros.ros.messages import pose_message, rpy_covariance, to_time, yaw_of
+from swoba_ros.ros.conversions import pose_message, rpy_covariance, to_time, yaw_of
 
 COVARIANCE = 1e-6 * np.array([[1.0, 0.5, 1.0], [0.5, 4.0, -2.0], [1.0, -2.0, 25.0]])
 

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import yaml
 
-from swoba_ros.inputs.parameter_files import load
+from swoba_ros.files.parameter_files import load
 from swoba_ros.settings import PARAMETERS, Settings
 
 ROOT = Path(__file__).parents[2]

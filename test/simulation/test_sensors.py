@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.errors import InputError
-from swoba_ros.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.result import Estimate
 from swoba_ros.simulation import simulate, simulate_in_pieces

@@ -1,0 +1,74 @@
+"""How accurate and how honest the aligner is, beside its peers. See docs/accuracy.md.
+
+Prints Markdown, and exits 1 if a target is missed.
+"""
+
+import argparse
+import os
+import sys
+import time
+
+from benchmarks.accuracy import peers, recorded, simulated
+from benchmarks.accuracy.study import Study
+from swoba_ros.errors import InputError
+from swoba_ros.files import parameter_files
+
+SIMULATED = {
+    "given": simulated.given,
+    "defaults": simulated.defaults,
+    "safety": simulated.safety,
+    "wheels": simulated.wheels,
+}
+RECORDED = {"starts": recorded.starts, "tracking": recorded.tracking}
+SECTIONS = SIMULATED | RECORDED
+
+NAMES = (
+    *simulated.MOVING,
+    *simulated.HIDDEN,
+    *simulated.COMPARED_GRADES,
+    *recorded.RECORDINGS,
+)
+
+
+def parse(argv: list[str]) -> tuple[list[str], Study]:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.accuracy",
+        description=__doc__,
+        epilog="\n".join(f"{name:10}{section.__doc__}" for name, section in SECTIONS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("sections", nargs="*", metavar="SECTION", help="of those below (default: all)")
+    add("--runs", type=int, help="runs a row; for safety, in all (default: 100, and 1000)")
+    add("--seed", type=int, default=0, help="added to every run's seed")
+    add("--processes", type=int, default=os.cpu_count(), help="(default: one a core)")
+    add("--only", nargs="+", default=[], choices=NAMES, metavar="NAME", help="scene, grade or bag")
+    add("--no-gtsam", action="store_true", help="leave out the smoother, which is slow")
+    add("-p", action="append", default=[], metavar="NAME:=VALUE", help="a parameter for every run")
+    args = parser.parse_args(argv)
+    if not set(args.sections) <= set(SECTIONS):
+        parser.error(f"the sections are {', '.join(SECTIONS)}")
+    if args.seed < 0 or (args.runs is not None and args.runs < 1):
+        parser.error("--runs must be positive, and --seed not negative")
+    try:
+        parameters = parameter_files.load([], args.p)
+    except InputError as error:
+        parser.error(str(error))
+    gtsam = peers.gtsam is not None and not args.no_gtsam
+    study = Study(args.runs, args.seed, args.processes, args.only, gtsam, parameters)
+    return args.sections or list(SECTIONS), study
+
+
+def main(argv: list[str]) -> int:
+    sections, study = parse(argv)
+    missed = False
+    for name in sections:
+        if name in RECORDED and not recorded.FOLDER.is_dir():
+            print(f"{name}: not run, as {recorded.FOLDER} is absent", file=sys.stderr)
+            continue
+        began = time.perf_counter()
+        finding = SECTIONS[name](study)
+        print(finding.markdown(), flush=True)
+        print(f"{name} took {time.perf_counter() - began:.0f} s\n", file=sys.stderr)
+        missed |= not all(met for met, _ in finding.verdicts)
+    return int(missed)

@@ -1,0 +1,1 @@
+"""The cost of the node and of the commands. See docs/speed.md."""

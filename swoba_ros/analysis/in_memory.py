@@ -1,0 +1,81 @@
+"""Running the aligner over samples that are all in memory, in stamp order."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from swoba_ros.aligner import Aligner
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.errors import InputError
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.oba.attitude import PaperAttitude
+from swoba_ros.recordings.replay import COARSE_TICK, Progress, Selection, load_samples
+from swoba_ros.result import Result
+from swoba_ros.samples import intake
+from swoba_ros.samples.kinds import Samples
+from swoba_ros.samples.timeline import Timeline
+from swoba_ros.settings import Settings
+
+# Less than any IMU's period, and more than the rounding of a stamp.
+SLACK_S = 1e-5
+
+
+def replay(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Result]:
+    """The results of a new aligner after every `interval_s`, and at the end."""
+    aligner = Aligner(settings)
+    for tick in _ticks(samples, settings, interval_s):
+        tick.feed(aligner)
+        yield aligner.update()
+
+
+def align(samples: Samples, settings: Settings) -> Result:
+    """The result at the end."""
+    return deque(replay(samples, settings, COARSE_TICK), maxlen=1)[0]
+
+
+def start_attitudes(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Array]:
+    """`oba.start` of `replay` on faultless SI samples, without the cost of its error model."""
+    sensors = SensorModel.from_settings(settings)
+    timeline, paper = (
+        Timeline(settings, sensors, Counter()),
+        PaperAttitude(sensors, settings.window),
+    )
+    for tick in _ticks(samples, settings, interval_s):
+        before = timeline.now
+        timeline.integrate(
+            intake.Piece().with_streams(*(intake.sound(table, Counter()) for table in tick))
+        )
+        paper, _ = paper.including(timeline.epochs.between(before, timeline.now), timeline.chain)
+        yield paper.start_from_base
+
+
+def _ticks(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Samples]:
+    stamps = samples.imu.stamp
+    # Steps without IMU samples are left out, so that a jump of the clock costs nothing.
+    steps = np.unique(np.ceil((stamps[1:] - stamps[0] - SLACK_S) / interval_s))
+    ends = [*(stamps[0] + steps[:-1] * interval_s + SLACK_S), math.inf]
+    for start, end in zip([-math.inf, *ends], ends, strict=False):
+        yield samples.between(start, end, settings.gnss_time_offset)
+
+
+def load(
+    selection: Selection, settings: Settings, progress: Progress | None = None
+) -> tuple[Samples, Settings]:
+    """A recording's samples in stamp order, and the settings with its tf applied."""
+    samples, settings = load_samples(selection, settings, progress)
+    imu = samples.imu[np.abs(samples.imu.array).max(axis=1) < 1e11]
+    if len(imu) < 2:
+        raise InputError(f"{selection.path}: no usable IMU samples; check the topic with --imu")
+    samples = samples.with_streams(imu)
+    return samples.mapped(lambda rows: rows[np.unique(rows.stamp, return_index=True)[1]]), settings
+
+
+def in_si_units(samples: Samples, settings: Settings) -> Samples:
+    """With the IMU's readings as the aligner takes them, but with their biases left in."""
+    settings = replace(settings, imu_gyroscope_bias=(0, 0, 0), imu_accelerometer_bias=(0, 0, 0))
+    return samples.with_streams(intake.in_si_units(intake.sound(samples.imu, Counter()), settings))

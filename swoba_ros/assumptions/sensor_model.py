@@ -1,0 +1,49 @@
+"""The settings resolved into what the estimators need: arrays, in the IMU's axes."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from swoba_ros.assumptions.grades import GRADES
+from swoba_ros.navigation import earth
+from swoba_ros.navigation.rotations import Array, from_rpy
+from swoba_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class SensorModel:
+    gyroscope_noise_density: Array
+    accelerometer_noise_density: Array
+    gyroscope_random_walk: Array
+    accelerometer_random_walk: Array
+    gyroscope_bias_sigma: Array
+    accelerometer_bias_sigma: Array
+    base_from_imu: Array
+    # These two stay along base_frame's axes, as users give them.
+    lever_arm_base: Array
+    lever_arm_sigma_base: Array
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> SensorModel:
+        grade = GRADES["consumer" if settings.imu_grade == "auto" else settings.imu_grade]
+        arm_sigma = 0.02 if settings.gnss_lever_arm else 0.5
+        return cls(
+            **{
+                name: np.array(getattr(settings, f"imu_{name}") or [preset] * 3)
+                for name, preset in asdict(grade).items()
+            },
+            base_from_imu=from_rpy(np.radians(settings.imu_mounting_rpy_deg or [0, 0, 0])),
+            lever_arm_base=np.array(settings.gnss_lever_arm or [0.0] * 3),
+            lever_arm_sigma_base=np.array(settings.gnss_lever_arm_sigma or [arm_sigma] * 3),
+        )
+
+    @property
+    def lever_arm_imu(self) -> Array:
+        return self.lever_arm_base @ self.base_from_imu
+
+    @property
+    def needs_latitude(self) -> bool:
+        """Whether the Earth's rate, if left out, would stand out from the gyroscope's bias."""
+        return bool(self.gyroscope_bias_sigma.min() < 5 * earth.RATE)

@@ -1,0 +1,285 @@
+"""The estimator's tuning constants, by subject. Units are SI and radians unless a name says so.
+
+A cost is minus twice the log of a likelihood, so a difference of 9 is three sigma.
+"""
+
+import math
+
+
+class Timing:
+    """How samples may come."""
+
+    # s. A sample may be added this long after the IMU sample of its time: 2 s, and a margin.
+    LONGEST_DELAY_S = 2.2
+    # s. A GNSS epoch depends on samples up to this much later.
+    LOOKAHEAD_S = 1.1
+    # s. A longer step of the IMU's stamps is a jump, over which no attitude can be carried.
+    JUMP_S = 2.0
+    # s. A jump is believed once the stamps have gone on from it for this long.
+    JUMP_PROOF_S = 0.5
+    # s. What the timeline keeps: the longest search, and room for a clock's offset.
+    HISTORY_S = 75.0
+    # s. Fixes stand in for a velocity that has been silent this long.
+    VELOCITY_SILENCE_S = 2.5
+    # s. Fixes further apart than this give no velocity.
+    LONGEST_FIX_STEP_S = 3.0
+    # s. GNSS that has been silent this long is an outage.
+    OUTAGE_S = 5.0
+
+
+class MissedMotion:
+    """What an IMU may miss, in a gap or beyond its range."""
+
+    # s. The longest sample period that is no gap.
+    LONGEST_PERIOD_S = 0.1
+    # rad/s^2 and m/s^3. How quickly the rate and the force may stray from a line in a gap.
+    STRAYING = (0.1, 0.7)
+    # rad/s and m/s^2. Just under the narrowest ranges that IMUs are sold with, 125 deg/s and 2 g.
+    NARROWEST_RANGE = (2.1, 19.0)
+    # rad/s and m/s^2. From here up to that range, only a long plateau counts as clipping...
+    LOWEST_PLATEAU = (0.1, 1.0)
+    # Samples. ...as a quantized reading repeats by chance.
+    PLATEAU_SAMPLES = 8
+
+
+class Gnss:
+    """The receiver."""
+
+    # m/s and m; east, north and up. For messages that state no sigma.
+    VELOCITY_SIGMA = (0.1, 0.1, 0.1)
+    POSITION_SIGMA = (1.0, 1.0, 2.0)
+    # m/s or m. No receiver is better, whatever it states.
+    SMALLEST_SIGMA = 0.002
+    # m/s and m. An unmeasured vertical is tied this loosely to zero, lest it run away over hours.
+    LOOSE_VELOCITY_SIGMA, LOOSE_POSITION_SIGMA = 10.0, 300.0
+    # s. How far past a window's ends a sample's motion may be extrapolated.
+    REACH_S = 0.15
+    # s. Rates and accelerations are means over twice this, or their noise would pass for motion.
+    SMOOTHING_S = 0.15
+    # s. The time constant of the drift. The smoother undoes its fading over a whole window, so a
+    # shorter one would cost it its precision.
+    DRIFT_TIME_S = 6.0
+    # m/s per unit of the stated sigma. A receiver's filter turns multipath into a smooth drift.
+    VELOCITY_DRIFT, FIX_DRIFT = 0.1, 0.05
+    # m/sqrt(s) per metre of the stated sigma. Fix errors wander.
+    POSITION_WALK = 0.1
+    # s/sqrt(s) per second of gnss.time_offset_sigma. Clocks that are not locked drift apart.
+    CLOCK_WALK = 0.005
+    # s. The largest time offset that the fit finds by itself.
+    LARGEST_TIME_OFFSET_S = 1.3
+
+
+class Standstill:
+    """The detector for zero-velocity updates (ZUPT)."""
+
+    # Intervals between nodes. One steady interval can be chance.
+    FEWEST_INTERVALS = 2
+    # rad/s and m/s^2. How far an interval's mean rate and force may be from its neighbour's.
+    STEADY_RATE, STEADY_FORCE = math.radians(0.15), 0.025
+    # m/s. GNSS must show that the mean speed is under this, as to an IMU a cruise is rest.
+    CREEP_M_S = 0.25
+    # m/s. A speed this far beyond 3 sigma is still rest: receivers' errors do not average out.
+    SPEED_SLACK_M_S = 0.02
+    # m/s. No vehicle stands stiller.
+    LEAST_ROCKING_M_S = 1e-4
+    # Sigmas of the gyroscope's bias. A larger steady rate is a turn on the spot.
+    LARGEST_BIAS_SIGMAS = 5.0
+
+
+class Wheels:
+    """The non-holonomic constraint, with `vehicle` ground or forward."""
+
+    # m/s. What an axle moves sideways or up at any speed.
+    SLIDING_M_S = 0.03
+    # rad, and rad per m/s^2 of cornering. Tyres slip and springs give.
+    SLIP, SLIP_PER_ACCELERATION = 0.003, 0.005
+    # m. The IMU rides about this far above the axle, so it sways as the body rolls.
+    HEIGHT_M = 0.5
+    # s. The rate is a mean over twice this, or its noise would pass for motion.
+    SMOOTHING_S = 0.2
+    # deg; roll, pitch and yaw. How far a mounting may be off. Driving straight never shows roll.
+    MOUNTING_SIGMA_DEG = (2.0, 5.0, 5.0)
+    # m. How far ahead of the axle the IMU may be.
+    AXLE_SIGMA_M = 1.0
+    # Cost. With `forward`, reversing is this unlikely: clear data still overrule the setting.
+    REVERSING_COST = 60.0
+    # m/s. Backward speeds are counted in this unit, so that rest costs nothing.
+    REVERSING_SIGMA_M_S = 0.07
+
+
+class Priors:
+    """What a cold start assumes besides the settings."""
+
+    # A share of the rate. Where a consumer gyroscope's scale and cross-axis errors start from;
+    # a stated grade is taken to be calibrated.
+    GYRO_SCALE_SIGMA, CALIBRATED_GYRO_SCALE_SIGMA = 1.5e-3, 4e-4
+    # rad/s. Smaller rates are faded out of scale errors, or one of -100% would explain noise away.
+    SMALL_RATE = 0.02
+    # m/s^2. Gravity's spread over the Earth, for when the place is unknown.
+    GRAVITY_SIGMA = 0.02
+    # Odds against the preset. A far smaller bias is believed only on strong evidence, as three
+    # values can all be small by chance; a larger one readily.
+    ODDS_BELOW, ODDS_ABOVE = 1e-5, 0.02
+    # A factor on those odds. No more, as a low-pass filter makes any gyroscope look quiet.
+    MOST_ODDS_FOR_QUIET = 20.0
+    # A factor on them too. A fibre-optic gyroscope is seldom sold with a poor accelerometer.
+    ODDS_BESIDE_FINE_GYRO = 1000.0
+    # A quantile of the posterior. A prior's size is taken from its high end.
+    HIGH_END = 0.85
+
+
+class Learning:
+    """Variance component estimation."""
+
+    # Observations. This much evidence moves a variance factor off its expected value.
+    FIRMNESS = 2.0
+    # A share. What is left of the evidence from earlier windows, at each new one.
+    MEMORY = 0.7
+    # A share of a variance. Vibration shows as scatter between samples, and most of it integrates
+    # to nothing. This much is expected to stay, until the fit shows otherwise.
+    LASTING_SHARE_OF_SCATTER = 0.1
+    # A ratio of variances, and s. Gyroscope noise this far over the scatter is not chance. It is
+    # expected to be a drift that turns the attitude as much in this time.
+    SURELY_MORE, MISTAKEN_OVER_S = 2.5, 6.0
+    # A ratio of variances. Receivers smooth their output, so its errors outlast its scatter.
+    GNSS_VARIANCE_PER_SCATTER = 2.0
+    # A share. Of the variance that a receiver states and does not show, this much is drift.
+    DRIFT_SHARE = 0.5
+
+
+class Outliers:
+    # Sigmas. Good data pass this but once in 150,000.
+    SIGMAS = 4.5
+    # The share of a window that may be outliers. One burst can fill much of a tracking window.
+    USUAL_SHARE, BURST_SHARE = 0.25, 0.7
+
+
+class Fitting:
+    """Gauss-Newton, and the search over all headings."""
+
+    # s. Between nodes: short enough for the motion's errors to be linear.
+    NODE_SPACING_S = 1.0
+    # rad. After a longer step, residuals tell of the linearization more than of the sensors.
+    LINEAR_ANGLE = 0.15
+    # Steps: at most, and when an alignment is carried on to a tick.
+    MOST_STEPS, STEPS_AHEAD_ALIGNED = 6, 3
+    # rad, and a ratio. A step that changes the attitude and the variances less has converged.
+    CONVERGED_ANGLE, CONVERGED_RISE = 0.02, 1.6
+    # deg, and a ratio. With a heading this rough, nothing rests on the fit: a looser test will do.
+    ROUGH_DEG, ROUGH_RISE = 10.0, 4.0
+    # Observations. A variance of which the fit sees less does not hold convergence up.
+    LEAST_REDUNDANCY = 0.3
+    # Sigmas. A change of velocity of this size is as likely real as noise.
+    REAL_ACCELERATION_SIGMAS = 3.0
+    # rad^-2/s. Noise in the trajectory about which a fit is linear passes for this much heading
+    # information. It matters only in steady motion, at sigmas of over 10 degrees.
+    FALSE_INFORMATION_PER_S = 0.15
+    # Cost. Beyond three sigma a rival's cost counts half, for what the noise model does not know.
+    TRUSTED_COST = 9.0
+    # Cost, for a quarter turn. Among headings that fit alike, stay where the model is linear.
+    RELUCTANCE = 2.0
+
+
+class Windows:
+    """Searching for the heading, and tracking it."""
+
+    # s. The cost of a fit grows with its length.
+    LONGEST_SEARCH_S = 60.0
+    # s. Long enough to learn the sensors' biases, which tracking then takes as they are.
+    SHORTEST_SEARCH_S = 40.0
+    # s. Long enough to tell outliers from a wrong prior.
+    TRACKING_S = 10.0
+    # s. What spoils a fit may be over by then.
+    LONGEST_POOR_SEARCH_S = 14.0
+    # deg. Tracking is linear in the heading: it begins under the first sigma, and ends over the
+    # second.
+    TRACKABLE_DEG, UNTRACKABLE_DEG = 3.0, 20.0
+    # deg. On wheels any motion shows the heading, so a full window is better carried on than cut.
+    TRACKABLE_ON_WHEELS_DEG = 12.0
+    # deg and s. A search this long with a sigma this large is the dearest fit and the least urgent.
+    UNOBSERVABLE_DEG, UNOBSERVABLE_S = 15.0, 15.0
+
+
+class Plausibility:
+    """When a fit is not believed."""
+
+    # In the units of the parameters of these names. Beyond any working sensor: a noise that must
+    # rise to here is covering for something else.
+    ABSURD_NOISE = (
+        ("gyroscope_noise_density", 0.03),
+        ("accelerometer_noise_density", 0.5),
+        ("gyroscope_random_walk", 0.005),
+        ("accelerometer_random_walk", 0.2),
+        ("gyroscope_bias_sigma", 0.25),
+        ("accelerometer_bias_sigma", 2.0),
+        ("velocity_sigma", 2.0),
+    )
+    # A share of the rate, and m/s. Likewise.
+    ABSURD_SCALE_ERROR, ABSURD_DRIFT_M_S = 0.15, 2.0
+    # A share, and s. GNSS of which this much is left out for this long may be right, and we wrong.
+    ABSURD_REJECTED_SHARE, LONGEST_DISAGREEMENT_S = 0.85, 6.0
+    # A share of all those. From here on a set-up mistake is looked for.
+    SUSPECT_SHARE = 0.35
+    # s. A shorter window can fit badly just from its first guess.
+    SHORTEST_JUDGED_S = 4.5
+
+
+class PaperAlone:
+    """The paper's estimator, with `refine` off."""
+
+    # m/s. For a vertical velocity that was not measured, and is taken as zero.
+    UNKNOWN_VERTICAL_SIGMA = 1.0
+    # A ratio. How far the residual may exceed what the stated errors could cause in brisk motion.
+    TOLERANCE = 4.0
+    # rad/s and m/s^2. Brisk motion.
+    BRISK_RATE, BRISK_ACCELERATION = 0.2, 1.0
+
+
+class OffsetSearch:
+    """Sliding the IMU's motion along the receiver's."""
+
+    # s. Finer than the offset that the fit can pull in.
+    STEP_S = 0.25
+    # s. A shorter overlap matches by chance; over a longer one the IMU drifts.
+    SHORTEST_OVERLAP_S, LONGEST_OVERLAP_S = 8.0, 20.0
+
+
+class Diagnosis:
+    """Tests for set-up mistakes."""
+
+    # s. What a trial fits: a manoeuvre or two. Almost anything fits less than the second.
+    SPAN_S, SHORTEST_PROOF_S = 14.0, 6.0
+    # Cost. How much better a mistake must fit to be named, and to hold an alignment back.
+    PROOF, SUSPICION = 25.0, 8.0
+    # s. Past GPS time's 18 s and TAI's 37 s.
+    LARGEST_OFFSET_S = 40.0
+    # s between tests, which cost several fits each: as a rule, while an alignment waits on them,
+    # once a mistake is named, and once aligned.
+    PAUSE_S, PAUSE_IN_DOUBT_S, PAUSE_WHEN_PROVEN_S, PAUSE_WHEN_ALIGNED_S = 2.5, 0.55, 5.0, 9.5
+    # s. Gravity is judged over the first; its unit over the second, as a vehicle's own
+    # acceleration may be near 1 for a while.
+    GRAVITY_SPAN_S, GRAVITY_STEADY_S = 4.0, 30.0
+    # Fixes. Fewer make no track.
+    FEWEST_FIXES = 3
+    # m and s. An alignment waits this long for a track to check the velocity by.
+    WORTH_WAITING_M, WORTH_WAITING_S = 3.0, 2.3
+    # A share of the track's size, and m. The two may be stamped apart, and fixes wander.
+    TRACK_SLACK, TRACK_WANDER_M = 0.08, 0.3
+    # Half a cost. Enough to hold an alignment back until the track is longer.
+    TRACK_SUSPICION = 3.0
+
+
+class Stepping:
+    """When to step, and when an alignment stands."""
+
+    # A factor on max_heading_sigma_deg. An alignment stands until its sigma has grown this much.
+    LOST_FACTOR = 2.5
+    # s. A step waits this long for a GNSS epoch to fall on.
+    PATIENCE_S = 1.5
+    # s between steps, just short of whole GNSS periods: while an alignment may be near, while it
+    # is far, and while nothing is urgent.
+    SHORT_PAUSE_S, LONG_PAUSE_S, LONGEST_PAUSE_S = 0.35, 0.95, 1.95
+    # A factor on max_heading_sigma_deg. Past it, an alignment is far.
+    FAR_FACTOR = 4.0
+    # Samples. With `refine` off, each tick redoes those since the last step.
+    SAMPLES_BETWEEN_STEPS = 6000

@@ -1,0 +1,1 @@
+"""When to fit, whether the result is an alignment, and why not."""

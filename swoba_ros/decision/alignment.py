@@ -1,0 +1,54 @@
+"""Whether an estimate is an alignment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from swoba_ros.assumptions.tuning import Stepping
+from swoba_ros.decision import reasons
+from swoba_ros.diagnosis.inquiry import Inquiry
+from swoba_ros.result import Assessment, Estimate, Notice
+from swoba_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Decision:
+    settings: Settings
+    # None while aligned.
+    reason: Notice | None = reasons.STARTING
+    first_aligned: Estimate | None = None
+    last_aligned: Estimate | None = None
+
+    def objection(self, assessment: Assessment) -> Notice | None:
+        """What speaks against this estimate, set-up mistakes aside."""
+        if assessment.objection:
+            return assessment.objection
+        is_aligned = self.reason is None
+        limit_deg = self.settings.max_heading_sigma_deg * (
+            Stepping.LOST_FACTOR if is_aligned else 1
+        )
+        if assessment.heading_sigma_deg < limit_deg and (assessment.has_converged or is_aligned):
+            return None
+        return reasons.too_uncertain(assessment, self.settings)
+
+    def after(self, assessment: Assessment, inquiry: Inquiry) -> Decision:
+        was_aligned = self.reason is None
+        doubt = None if was_aligned else inquiry.doubt
+        reason = inquiry.fault or self.objection(assessment) or doubt
+        found = assessment.estimate if reason is None and not was_aligned else None
+        first, last = self.first_aligned or found, found or self.last_aligned
+        return Decision(self.settings, reason, first, last)
+
+    def lost(self) -> Decision:
+        return replace(self, reason=reasons.STARTING)
+
+    def for_now(
+        self, assessment: Assessment, inquiry: Inquiry
+    ) -> tuple[Notice | None, Estimate | None]:
+        """The reason and the estimate between steps, where an alignment can end but not begin."""
+        reason = inquiry.fault or self.objection(assessment) or self.reason
+        estimate = assessment.estimate
+        if reason and estimate and reason.code not in ("low_excitation", "starting"):
+            # Such a reason leaves the model, and so its sigma, without a footing.
+            estimate = estimate.doubted(heading_only=reason.code == "poor_fit")
+        return reason, estimate

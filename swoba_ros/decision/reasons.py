@@ -1,0 +1,87 @@
+"""Why there is no alignment yet, when nothing is wrong with the set-up."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Timing
+from swoba_ros.diagnosis import mistakes
+from swoba_ros.result import Assessment, Notice
+from swoba_ros.samples.timeline import Timeline
+from swoba_ros.settings import Settings
+
+STARTING = Notice("starting", "Too little data so far. Keep the IMU and GNSS running.")
+NO_IMU = Notice("no_imu", "No usable IMU sample has come. Check the IMU's topic and its driver.")
+NO_GNSS = Notice(
+    "no_gnss",
+    "No usable GNSS velocity or fix has come. Check their topics, and that the receiver has a fix.",
+)
+_WAITS_FOR_POSITION = Notice(
+    "no_position",
+    "Waiting for a position: this IMU senses the Earth's rate, so the latitude matters. "
+    "Publish a fix, or set latitude_deg.",
+)
+_GOES_WITHOUT_POSITION = Notice(
+    "no_position",
+    "No position has come, so the Earth's rate is left out; a MEMS gyroscope cannot tell. "
+    "For a better one, publish a fix or set latitude_deg.",
+)
+
+
+def too_uncertain(assessment: Assessment, settings: Settings) -> Notice:
+    if assessment.estimate is None or assessment.heading_sigma_deg < settings.max_heading_sigma_deg:
+        return STARTING
+    sigma, limit = assessment.heading_sigma_deg, settings.max_heading_sigma_deg
+    message = f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
+    is_loose = assessment.is_suspect and assessment.has_converged
+    if is_loose:
+        message += (
+            " The IMU and GNSS agree too loosely for this motion to show it. Look for noisy"
+            " fixes, vibration, a loose mount or wrong stamps, and manoeuvre more briskly."
+        )
+    elif assessment.at_rest:
+        message += " Standing still shows the tilt, but no heading to this gyroscope. Drive off."
+    elif settings.refine and settings.vehicle == "forward":
+        message += " Drive on, and faster; or raise max_heading_sigma_deg if this will do."
+    else:
+        message += " Speed up, brake or turn, and vary it: steady motion does not show the heading."
+    if not settings.refine:
+        message += " Unknown biases may be the cause: set refine to true."
+    elif settings.vehicle == "any":
+        message += " On wheels, set vehicle to ground or forward."
+    elif settings.vehicle == "ground":
+        message += " If it never reverses while aligning, set vehicle to forward."
+    return Notice("poor_fit", message) if is_loose else Notice("low_excitation", message)
+
+
+def waiting(timeline: Timeline, settings: Settings, sensors: SensorModel) -> Notice | None:
+    """Why there is nothing to estimate from."""
+    if timeline.now == -np.inf:
+        return NO_IMU
+    if len(timeline.epochs):
+        return None
+    apart_s = timeline.now - timeline.newest_gnss_stamp
+    if not np.isfinite(apart_s):
+        return NO_GNSS
+    if sensors.needs_latitude and not timeline.has_place and abs(apart_s) < Timing.OUTAGE_S:
+        return _WAITS_FOR_POSITION
+    if abs(apart_s) <= Timing.LONGEST_DELAY_S:
+        return STARTING
+    return mistakes.clock_offset(apart_s + settings.gnss_time_offset)
+
+
+def outage(timeline: Timeline) -> Notice | None:
+    silent_s = timeline.now - timeline.epochs.stamp[-1]
+    if silent_s < Timing.OUTAGE_S:
+        return None
+    return Notice(
+        "gnss_outage",
+        f"No usable GNSS for {silent_s:.0f} s; the attitude runs on the IMU alone. "
+        "Check the antenna's view of the sky, and the driver.",
+    )
+
+
+def warnings(timeline: Timeline) -> tuple[Notice, ...]:
+    found = [outage(timeline), None if timeline.has_place else _GOES_WITHOUT_POSITION]
+    return tuple(filter(None, found))

@@ -1,0 +1,130 @@
+"""The GNSS's clock against the IMU's, as seen from the times at which messages were received."""
+
+import math
+import statistics
+from collections import Counter, deque
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Timing
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Notice
+
+# A sample this many seconds from the IMU's clock on arrival is more than late.
+TOLERANCE = 2.5
+# The aligner finds offsets up to this by itself. Between the two, only the fit can tell.
+_ESTIMATED = 1.0
+
+# A stamp, and the other columns of its kind of sample.
+Row = tuple[float, ...]
+
+
+class ImuClock:
+    """What the IMU's clock read when a message was received."""
+
+    # The quickest of the last deliveries has the least jitter in it. They are limited in seconds
+    # too, as a simulator's clock may run slow.
+    _RECENT, _RECENT_S = 32, 0.25
+
+    def __init__(self) -> None:
+        self._received = np.empty(0)
+        self._latency = np.empty(0)
+
+    @property
+    def is_known(self) -> bool:
+        return len(self._received) > 0
+
+    def observe(self, stamps: Array, received: Array) -> None:
+        """Take in the next IMU messages. Those before them are all but forgotten."""
+        self._received = np.append(self._received[-self._RECENT :], received)
+        self._latency = np.append(self._latency[-self._RECENT :], received - stamps)
+
+    def at(self, received: Array) -> Array:
+        newest = np.searchsorted(self._received, received, side="right") - 1
+        recent = np.maximum(newest[:, None] - np.arange(self._RECENT), 0)
+        is_fresh = self._received[recent] >= self._received[recent[:, :1]] - self._RECENT_S
+        return received - np.where(is_fresh, self._latency[recent], np.inf).min(axis=1)
+
+
+class ReceiverClock:
+    """Stamps for messages without a header: the receiver's own time, moved to the IMU's clock."""
+
+    _DRIFT = 2e-4
+    _LONGEST_DELAY = 30.0
+
+    def __init__(self) -> None:
+        self._last = math.inf
+        self._offset = 0.0
+
+    def stamp(self, receiver_time: float, arrival: float) -> float:
+        # A message is never early, so the quickest delivery so far tells the offset best.
+        step, offset = receiver_time - self._last, arrival - receiver_time
+        if step == 0:
+            return arrival
+        if step > -Timing.JUMP_S and offset - self._offset < self._LONGEST_DELAY:
+            offset = min(offset, self._offset + self._DRIFT * step)
+        self._last, self._offset = receiver_time, offset
+        return receiver_time + offset
+
+
+class ClockGate:
+    """Holds back samples whose stamps are far from the IMU's clock.
+
+    Late delivery catches up, and the samples then pass after all. A wrong clock never does.
+    """
+
+    _PATIENCE = 3.0
+    _MOST_HELD = 1000
+
+    def __init__(self, name: str, time_offset: float, unused: Counter[str]) -> None:
+        self._name, self._time_offset, self._unused = name, time_offset, unused
+        self._held: deque[tuple[float, Row]] = deque()
+        self._first_held = self._last_held = 0.0
+        self._passed_offsets: deque[float] = deque(maxlen=50)
+
+    def admit(self, row: Row, arrival: float) -> list[Row]:
+        """The rows that pass now. `arrival` is the receive time on the IMU's clock."""
+        needed_offset = arrival - row[0]
+        if self._held and abs(row[0] - self._held[-1][1][0]) > Timing.JUMP_S:
+            keep_waiting = abs(needed_offset - self._held[-1][0]) < TOLERANCE
+            self._drop(0 if keep_waiting else len(self._held))
+        if abs(needed_offset - self._time_offset) <= TOLERANCE:
+            self._passed_offsets.append(needed_offset)
+            rows = [held for _, held in self._held]
+            self._held.clear()
+            return [*rows, row]
+        if not self._held:
+            self._first_held = arrival
+        self._last_held = arrival
+        self._held.append((needed_offset, row))
+        self._drop(len(self._held) - self._MOST_HELD)
+        return []
+
+    def _drop(self, count: int) -> None:
+        for _ in range(count):
+            self._held.popleft()
+            self._unused[f"{self._name}_off_clock"] += 1
+
+    @property
+    def fault(self) -> Notice | None:
+        if len(self._held) < 3 or self._last_held - self._first_held < self._PATIENCE:
+            return None
+        offset = statistics.median(offset for offset, _ in list(self._held)[-50:])
+        return self._notice(offset, "Put both drivers on one clock, or set")
+
+    @property
+    def doubt(self) -> Notice | None:
+        """Set if the samples pass, but are further off than the aligner could mend."""
+        offsets = self._passed_offsets
+        if len(offsets) < 3 or min(abs(o - self._time_offset) for o in offsets) < _ESTIMATED:
+            return None
+        return self._notice(statistics.median(offsets), "Unless one is delivered that late, set")
+
+    def _notice(self, offset: float, advice: str) -> Notice:
+        apart = offset - self._time_offset
+        return Notice(
+            "clock_offset",
+            f"The {self._name}'s stamps are {abs(apart):.1f} s "
+            f"{'behind' if apart > 0 else 'ahead of'} the IMU's when they arrive. "
+            f"{advice} gnss.time_offset:={offset:.2f}.",
+        )

@@ -1,0 +1,34 @@
+"""What is declared of a message type."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from swoba_ros.messages.reports import Report
+from swoba_ros.messages.streams import Stream
+
+# Makes a message from its type's name, as in "geometry_msgs/Vector3", and its fields.
+Make = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class MessageType:
+    name: str
+    stream: Stream
+    # From a message of rclpy or rosbags. None for `sensor_msgs/Imu`, whose bytes are read in bulk.
+    read: Callable[[Any], Report] | None
+    # Whether anything may publish it, in any axes. Otherwise only a sensor's driver does.
+    is_generic: bool = False
+    # What it may look like on the wire, in .msg form, for bags that do not say (Humble and older).
+    definitions: tuple[str, ...] = ()
+    # For the one type of each stream that we write: each sample's frame, and its other fields.
+    write: Callable[[Any, Make], Iterator[tuple[Any, ...]]] | None = None
+
+
+def definition(layout: str) -> str:
+    """From fields with commas between. One that is not read is named `_`."""
+    fields = (field.split() for field in layout.split(","))
+    return "".join(
+        f"{kind} {f'unread{number}' if name == '_' else name}\n"
+        for number, (kind, name) in enumerate(fields)
+    )

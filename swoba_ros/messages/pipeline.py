@@ -1,0 +1,70 @@
+"""Messages in, results out: the one input path of the node and of `swoba align`."""
+
+from collections import Counter, deque
+from dataclasses import replace
+
+from swoba_ros.aligner import Aligner
+from swoba_ros.messages.batch import Batch, Status
+from swoba_ros.messages.screen import Screen
+from swoba_ros.result import Result
+from swoba_ros.settings import Settings
+
+# Seconds of samples that are kept, to be used again if a transform comes late.
+_KEPT = 20.0
+_MOST_BATCHES_KEPT = 2000
+
+
+class Pipeline(Screen):
+    """A screen that feeds an aligner, and starts a new one when the clock or the frames change."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._aligner: Aligner | None = None
+        self._aligner_run, self._aligner_settings = 0, settings
+        self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
+
+    def update(self) -> Result:
+        """One tick, on the messages added since the last."""
+        return self.use(self.drain()[-1])
+
+    def use(self, samples: Batch) -> Result:
+        """One tick, on samples that were drained before."""
+        aligner = self._aligner_for(samples.run)
+        samples.feed(aligner)
+        self._remember(samples)
+        return _with_status(aligner.update(), samples.status)
+
+    def _aligner_for(self, run: int) -> Aligner:
+        if run != self._aligner_run:
+            self._aligner = None
+            self._kept.clear()
+        if self._aligner is None or self.settings != self._aligner_settings:
+            self._aligner_run, self._aligner_settings = run, self.settings
+            self._aligner = Aligner(self.settings)
+            if self._kept:
+                Batch.joined(self._kept).feed(self._aligner)
+        return self._aligner
+
+    def _remember(self, samples: Batch) -> None:
+        if any(map(len, samples)):
+            self._kept.append(samples)
+        if len(samples.imu):
+            oldest = samples.imu.stamp[-1] - _KEPT
+            while not (self._kept[0].imu.stamp[-1:] > oldest).any():
+                self._kept.popleft()
+
+
+def _with_status(result: Result, status: Status) -> Result:
+    state, reason, warnings = result.state, result.reason, (*status.warnings, *result.warnings)
+    if status.fault:
+        state, reason = "waiting" if state == "waiting" else "aligning", status.fault
+    elif status.obstacle and state == "aligned":
+        warnings += (status.obstacle,)
+    elif status.obstacle:
+        reason = status.obstacle
+    elif status.doubt and reason and reason.code == "poor_fit":
+        reason = status.doubt
+    elif status.doubt and reason and reason.code != status.doubt.code:
+        warnings += (status.doubt,)
+    unused = dict(status.unused + Counter(result.unused))
+    return replace(result, state=state, reason=reason, warnings=warnings, unused=unused)

@@ -1,0 +1,185 @@
+"""From messages to screened samples."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from swoba_ros.messages.batch import Batch, Status
+from swoba_ros.messages.clocks import ImuClock
+from swoba_ros.messages.drivers import MESSAGE_TYPES
+from swoba_ros.messages.frames import Frames
+from swoba_ros.messages.gnss_screen import GnssScreen
+from swoba_ros.messages.imu_bytes import read_imu
+from swoba_ros.messages.rates import RateMeter
+from swoba_ros.messages.reports import Report
+from swoba_ros.messages.stamps import Filler, Spreader
+from swoba_ros.messages.streams import STREAMS
+from swoba_ros.messages.track_convention import TrackConvention
+from swoba_ros.result import Notice
+from swoba_ros.samples.clock_jumps import JumpScreen
+from swoba_ros.samples.kinds import ImuSamples
+from swoba_ros.samples.table import Column
+from swoba_ros.settings import Settings
+
+_MOST_WAITING = 10_000
+_REWOUND = Notice(
+    "clock_rewound",
+    "The IMU's clock went back, so the alignment started again. "
+    "That is as it should be if a bag loops or a simulator restarts.",
+)
+
+
+class ReceivedImu(ImuSamples):
+    received = Column()
+
+
+class Screen:
+    """Messages go in by the `add_` methods, and samples come out of `drain`.
+
+    What becomes of a message depends only on those received before it, so the samples are the same
+    however often `drain` is called.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._given = settings
+        self._frames = Frames()
+        self._geometry: tuple[Settings, Notice | None] | None = None
+        self._frame_ids = dict.fromkeys(STREAMS, "")
+        self._track = TrackConvention()
+        self._run = 0
+        self._meter = RateMeter(settings.update_rate)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start again, keeping what is known of the frames."""
+        self.unused: Counter[str] = Counter()
+        self._imu: list[ReceivedImu] = []
+        self._reports: deque[tuple[float, Report]] = deque()
+        self._last_imu = ImuSamples.of([np.nan])
+        self._filler = Filler()
+        self._jump_screen: JumpScreen[ReceivedImu] = JumpScreen(self.unused)
+        self._has_rewound = False
+        self._start_run()
+
+    def _start_run(self) -> None:
+        self._run += 1
+        self._track_convention = self._track.name
+        self._spreader = Spreader()
+        self._imu_clock = ImuClock()
+        self._gnss = GnssScreen(self._given.gnss_time_offset, self.unused)
+
+    def add_imu(self, raw: Sequence[bytes], received: Sequence[float], ros1: bool = False) -> None:
+        """Serialized `sensor_msgs/Imu` messages, and the time at which each was received."""
+        samples, readable, frame_id = read_imu(raw, ros1)
+        imu = ReceivedImu.like(samples)
+        imu.received = received
+        if imu := imu.keeping(readable, self.unused, "imu_unreadable"):
+            self._imu.append(imu)
+            self._note_frame("imu", frame_id)
+            self._meter.count("imu", len(imu), imu.received[-1])
+
+    def add_message(self, type_name: str, message: Any, received: float) -> None:
+        """One of the other MESSAGE_TYPES, from rclpy or rosbags."""
+        kind = MESSAGE_TYPES[type_name]
+        assert kind.read
+        report = kind.read(message)
+        if kind.is_generic and self._given.gnss_velocity_frame == "ned":
+            report.turn_from_ned()
+        self._track.learn(report)
+        self._add_report(kind.stream.name, report, received)
+
+    def add_transforms(self, message: Any) -> None:
+        """A `tf2_msgs/TFMessage` from /tf_static."""
+        self._frames.add(message)
+        self._geometry = None
+
+    def _add_report(self, name: str, report: Report, received: float) -> None:
+        self._note_frame(name, report.frame)
+        self._meter.count(name, 1, received)
+        self._reports.append((received, report))
+        if len(self._reports) > _MOST_WAITING:
+            self._reports.popleft()
+            self.unused["gnss_without_imu"] += 1
+
+    def _note_frame(self, name: str, frame_id: str) -> None:
+        if frame_id and frame_id != self._frame_ids[name]:
+            self._frame_ids[name], self._geometry = frame_id, None
+
+    def drain(self) -> list[Batch]:
+        """The samples since the last call: one batch for each run that they belong to."""
+        self._meter.tick()
+        if self._track.name != self._track_convention:
+            self._start_run()  # The velocities so far were turned the wrong way.
+        runs = self._jump_screen.screen(self._stamped_imu())
+        # A report belongs to the run of the IMU samples that came before it.
+        undecided = self._jump_screen.suspects[:1]
+        ends = [imu.received[0] for imu in runs[1:] + undecided] + [np.inf] * (not undecided)
+        batches = [self._batch(runs[0], ends[0])]
+        for imu, end in zip(runs[1:], ends[1:], strict=True):
+            self._has_rewound = True
+            self._start_run()
+            batches.append(self._batch(imu, end))
+        return batches
+
+    def _stamped_imu(self) -> ReceivedImu:
+        imu, self._imu = ReceivedImu.joined(self._imu), []
+        if not len(imu):
+            return imu
+        # A copy must go before it is taken for a bunch. Without stamps, none can be told.
+        as_sent = ImuSamples.joined([self._last_imu, ImuSamples.like(imu)])
+        copies = (as_sent.array[1:] == as_sent.array[:-1]).all(axis=1) & (imu.stamp != 0)
+        self._last_imu = as_sent[-1:].copy()
+        imu.stamp = self._filler.fill(imu.stamp, imu.received)
+        imu = imu.keeping(~copies, self.unused, "imu_duplicate")
+        return imu.keeping(np.isfinite(imu.stamp), self.unused, "imu_zero_stamp")
+
+    def _batch(self, received_imu: ReceivedImu, received_before: float) -> Batch:
+        self._imu_clock.observe(received_imu.stamp, received_imu.received)
+        if self._imu_clock.is_known and self._reports:
+            waiting = sorted(self._reports, key=lambda item: item[0])
+            due = [item for item in waiting if item[0] < received_before]
+            self._reports = deque(waiting[len(due) :])
+            arrivals = self._imu_clock.at(np.array([received for received, _ in due]))
+            for (_, report), arrival in zip(due, arrivals.tolist(), strict=True):
+                self._track.resolve(report)
+                self._gnss.add(report, arrival)
+        imu = self._spreader.spread(ImuSamples.like(received_imu))
+        if self._spreader.fault:
+            imu = imu.keeping(np.zeros(len(imu), dtype=bool), self.unused, "imu_too_frequent")
+        return Batch(imu, run=self._run, status=self._status()).with_streams(*self._gnss.take())
+
+    @property
+    def rates_hz(self) -> dict[str, float]:
+        """Messages a second of late, by stream; zero if silent."""
+        return self._meter.rates_hz
+
+    @property
+    def settings(self) -> Settings:
+        """The settings given, with the mounting and lever arm from tf where they were unset."""
+        return self._settings_and_warning()[0]
+
+    def _settings_and_warning(self) -> tuple[Settings, Notice | None]:
+        if self._geometry is None:
+            ids = self._frame_ids
+            antenna_frame = ids["fix"] or ids["velocity"]
+            self._geometry = self._frames.applied(self._given, ids["imu"], antenna_frame)
+        return self._geometry
+
+    def _status(self) -> Status:
+        fault = self._spreader.fault or self._gnss.gate.fault
+        warnings = (
+            self._settings_and_warning()[1],
+            None if fault else self._gnss.fix_gate.fault,
+            self._filler.warning,
+            _REWOUND if self._has_rewound else None,
+            self._track.warning,
+        )
+        return Status(
+            fault=fault,
+            obstacle=self._gnss.fix_fault,
+            doubt=self._gnss.gate.doubt,
+            warnings=tuple(filter(None, warnings)),
+            unused=self.unused.copy(),
+        )

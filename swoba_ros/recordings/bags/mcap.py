@@ -1,0 +1,115 @@
+"""MCAP files. A record is an opcode, a length and a body; chunks hold more records."""
+
+import struct
+import zlib
+from collections import defaultdict
+from pathlib import Path
+
+from swoba_ros.recordings.bags.compression import decompressed
+from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Record
+from swoba_ros.recordings.topic_choice import Topic
+
+MAGIC = b"\x89MCAP0\r\n"
+
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
+_HEAD = struct.Struct("<BQ")
+# The head, then a message's channel and log time, without its sequence number and publish time.
+_MESSAGE_HEAD = struct.Struct("<BQH4xQ8x")
+_INDEX_HEAD = struct.Struct("<HI")
+_INDEX_ENTRY_BYTES = 16
+# Within a chunk's body: its checksum, and the name of its compression.
+_CHECKSUM_AT, _COMPRESSION_AT = 24, 28
+
+
+class Mcap(BlockStorage):
+    def __init__(self, path: Path) -> None:
+        self._schemas: dict[int, tuple[str, str]] = {}
+        self._checksums: dict[int, int] = {}
+        super().__init__(path)
+
+    def _walk(self) -> list[Block]:
+        blocks: list[Block] = []
+        place = len(MAGIC)
+        try:
+            while True:
+                opcode, length = _HEAD.unpack(self._read(place, place + _HEAD.size))
+                start, body, place = place, place + _HEAD.size, place + _HEAD.size + length
+                if opcode == _FOOTER:
+                    return blocks
+                if opcode == 0:
+                    break
+                self._take(opcode, start, body, place, blocks)
+        except struct.error:
+            pass
+        self.is_damaged = True
+        if blocks:
+            blocks[-1].counts.clear()  # Its index may be only in part.
+        return blocks
+
+    def _take(self, opcode: int, start: int, body: int, end: int, blocks: list[Block]) -> None:
+        if opcode == _MESSAGE:
+            if blocks and blocks[-1].end == start and start - blocks[-1].start < BLOCK_BYTES:
+                last = blocks[-1]
+                if last.start not in self._checksums:
+                    last.end = end
+                    return
+            blocks.append(Block(start, end))
+        elif opcode == _CHUNK:
+            head = self._read(body, body + 100)
+            compression, after = _string(head, _COMPRESSION_AT)
+            blocks.append(Block(body + after + 8, end, compression))
+            (self._checksums[blocks[-1].start],) = struct.unpack_from("<I", head, _CHECKSUM_AT)
+        elif opcode == _MESSAGE_INDEX and blocks:
+            channel, size = _INDEX_HEAD.unpack(self._read(body, body + _INDEX_HEAD.size))
+            if size:
+                blocks[-1].counts[channel] = size // _INDEX_ENTRY_BYTES
+        elif opcode in (_SCHEMA, _CHANNEL) and end <= self._size:
+            self._declare(opcode, self._read(body, end))
+
+    def _declare(self, opcode: int, body: bytes) -> None:
+        if opcode == _SCHEMA:
+            name, after = _string(body, 2)
+            _, after = _string(body, after)
+            self._schemas[struct.unpack_from("<H", body)[0]] = name, _string(body, after)[0]
+        elif opcode == _CHANNEL:
+            channel, schema = struct.unpack_from("<HH", body)
+            type_name, definition = self._schemas.get(schema, ("", ""))
+            name, after = _string(body, 4)
+            encoding = _string(body, after)[0]
+            self.is_ros1 |= encoding == "ros1"
+            if encoding in ("cdr", "ros1") and type_name:
+                self.channels[channel] = Topic(name, type_name, definition=definition)
+
+    def _parse(self, block: Block) -> dict[int, list[Record]]:
+        data = decompressed(block.compression, self._read(block.start, block.end))
+        checksum = self._checksums.get(block.start)
+        if checksum and block.end <= self._size and zlib.crc32(data) != checksum:
+            self.is_damaged = True
+            return {}
+        by_channel = defaultdict(list)
+        place, size = 0, len(data)
+        unpack, head_size = _MESSAGE_HEAD.unpack_from, _MESSAGE_HEAD.size
+        try:
+            while place < size:
+                if data[place] == _MESSAGE:
+                    _, length, channel, log_time = unpack(data, place)
+                    end = place + 9 + length
+                    if end <= size:
+                        by_channel[channel].append((log_time, data[place + head_size : end]))
+                else:
+                    opcode, length = _HEAD.unpack_from(data, place)
+                    if opcode not in (_SCHEMA, _CHANNEL):
+                        break
+                    end = place + 9 + length
+                    self._declare(opcode, data[place + 9 : end])
+                place = end
+        except struct.error:
+            pass
+        self.is_damaged |= place != size or (not size and bool(block.counts))
+        return by_channel
+
+
+def _string(data: bytes, start: int) -> tuple[str, int]:
+    """The text, and the place after it."""
+    end = start + 4 + struct.unpack_from("<I", data, start)[0]
+    return data[start + 4 : end].decode(errors="replace"), end

@@ -1,0 +1,92 @@
+"""What the container formats have in common."""
+
+import heapq
+import os
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+from swoba_ros.recordings.topic_choice import Topic
+
+# A receive time in nanoseconds, and a serialized message.
+Record = tuple[int, bytes]
+
+# Messages outside any chunk are read in blocks of about this many bytes.
+BLOCK_BYTES = 2**20
+
+
+class Storage(ABC):
+    """One file of a recording."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.channels: dict[int, Topic] = {}
+        self.counts: Counter[int] = Counter()
+        self.is_damaged = False
+        self.is_ros1 = False
+
+    @abstractmethod
+    def records(self, channels: set[int]) -> Iterator[Record]:
+        """The messages of one topic's channels, in the order in which they were written."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+@dataclass
+class Block:
+    """A stretch of a file that can be read on its own."""
+
+    start: int
+    end: int
+    compression: str = ""
+    # Its messages by channel, if an index tells.
+    counts: Counter[int] = field(default_factory=Counter)
+
+
+class BlockStorage(Storage):
+    """A file that is walked from its start, so that it needs nothing from its end."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._file = path.open("rb")
+        self._size = os.fstat(self._file.fileno()).st_size
+        # Topics are read side by side, and mostly want the same block.
+        self._cached = lru_cache(maxsize=2)(lambda number: self._parse(self._blocks[number]))
+        try:
+            self._blocks = self._walk()
+            for block in self._blocks:
+                if not block.counts or not self.channels.keys() >= block.counts.keys():
+                    by_channel = self._parse(block)
+                    block.counts = Counter({key: len(by_channel[key]) for key in by_channel})
+                self.counts.update(block.counts)
+        except BaseException:
+            self.close()
+            raise
+
+    @abstractmethod
+    def _walk(self) -> list[Block]:
+        """Find the blocks, and take in the channels that stand outside them."""
+
+    @abstractmethod
+    def _parse(self, block: Block) -> dict[int, list[Record]]:
+        """The block's messages by channel. It also takes in the channels declared there."""
+
+    def _read(self, start: int, end: int) -> bytes:
+        if start >= self._size:
+            return b""
+        self._file.seek(start)
+        return self._file.read(max(min(end, self._size) - start, 0))
+
+    def records(self, channels: set[int]) -> Iterator[Record]:
+        for number, block in enumerate(self._blocks):
+            if present := channels & block.counts.keys():
+                parts = [self._cached(number).get(channel, []) for channel in sorted(present)]
+                yield from parts[0] if len(parts) == 1 else heapq.merge(*parts)
+
+    def close(self) -> None:
+        self._file.close()
+        self._cached.cache_clear()

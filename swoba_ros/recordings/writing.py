@@ -1,0 +1,62 @@
+"""Samples as recordings, on the node's own topics."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+
+from swoba_ros.messages.drivers import MESSAGE_TYPES
+from swoba_ros.messages.streams import IN_READING_ORDER
+from swoba_ros.samples.kinds import Samples, StreamSamples
+
+_WRITTEN = {kind.stream.name: kind for kind in MESSAGE_TYPES.values() if kind.write}
+# Each topic's type.
+TOPICS = {f"/{stream.topic}": _WRITTEN[stream.name].name for stream in IN_READING_ORDER}
+_STORE = get_typestore(Stores.ROS2_HUMBLE)
+
+
+def write_bag(path: Path, pieces: Iterable[Samples]) -> None:
+    """A rosbag2 folder, or a bare file if the name ends in .mcap or .db3."""
+    plugin = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
+    is_bare = path.suffix in (".mcap", ".db3")
+    with TemporaryDirectory(dir=path.parent, prefix=".swoba-") as drafts:
+        folder = Path(drafts, path.name)
+        with Writer(folder, version=8, storage_plugin=plugin) as writer:
+            connections = {}
+            for samples in pieces:
+                for nanoseconds, name, raw in serialized(samples):
+                    if name not in connections:
+                        connections[name] = writer.add_connection(
+                            name, TOPICS[name], typestore=_STORE
+                        )
+                    writer.write(connections[name], nanoseconds, raw)
+        (next(folder.glob(f"*{path.suffix}")) if is_bare else folder).rename(path)
+
+
+def serialized(samples: Samples) -> Iterator[tuple[int, str, bytes]]:
+    """Each message's stamp in nanoseconds, its topic and its CDR, in the order of the stamps."""
+    tables = {table.stream: table for table in samples}
+    streams = (_messages(tables[stream.name]) for stream in IN_READING_ORDER)
+    return heapq.merge(*streams, key=lambda message: message[0])
+
+
+def _messages(table: StreamSamples) -> Iterator[tuple[int, str, bytes]]:
+    kind = _WRITTEN[table.stream]
+    assert kind.write
+    topic, message_class = f"/{kind.stream.topic}", _STORE.types[kind.name]
+    for stamp, (frame, *fields) in zip(table.stamp.tolist(), kind.write(table, _make), strict=True):
+        nanoseconds = int(stamp) * 10**9 + round(stamp % 1 * 1e6) * 1000
+        time = _make("builtin_interfaces/Time", *divmod(nanoseconds, 10**9))
+        message = message_class(_make("std_msgs/Header", time, frame), *fields)
+        yield nanoseconds, topic, bytes(_STORE.serialize_cdr(message, kind.name))
+
+
+def _make(type_name: str, *fields: Any) -> Any:
+    package, name = type_name.split("/")
+    return _STORE.types[f"{package}/msg/{name}"](*fields)

@@ -1,0 +1,136 @@
+"""A fit in the user's terms, and whether it can be believed.
+
+    enu_from_base = C B^T,    its covariance = J P J^T + what rival headings add
+
+C is the attitude at the last node, B the mounting, P the fit's covariance and J the Jacobian.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Fitting, Gnss, Plausibility
+from swoba_ros.navigation.rotations import IDENTITY
+from swoba_ros.refine import state
+from swoba_ros.refine.fit import Fit
+from swoba_ros.refine.measurements import nonholonomic
+from swoba_ros.refine.noise.factors import Source
+from swoba_ros.refine.window import Window
+from swoba_ros.result import (
+    ANY_ANGLE_VARIANCE,
+    Assessment,
+    Estimate,
+    Notice,
+    Refinement,
+    SensorErrors,
+)
+
+POOR_FIT = Notice(
+    "poor_fit",
+    "No sensor errors or noise explain how the IMU and GNSS disagree. Check units, axes and "
+    "stamps, that the IMU is fixed to the vehicle, and the antenna's view of the sky.",
+)
+
+# The source of each noise in motion, and at rest.
+_SOURCES = {
+    "gyroscope_noise_density": (Source.GYRO, Source.GYRO_AT_REST),
+    "accelerometer_noise_density": (Source.ACCEL, Source.ACCEL_AT_REST),
+    "gyroscope_random_walk": (Source.GYRO_WALK, Source.GYRO_WALK),
+    "accelerometer_random_walk": (Source.ACCEL_WALK, Source.ACCEL_WALK),
+    "gyroscope_bias_sigma": (Source.GYRO_BIAS, Source.GYRO_BIAS),
+    "accelerometer_bias_sigma": (Source.ACCEL_BIAS, Source.ACCEL_BIAS),
+    "velocity_sigma": (Source.VELOCITY, Source.VELOCITY_AT_REST),
+}
+
+
+def assess(fit: Fit, window: Window) -> Assessment:
+    is_poor = _needs_absurd_sensors(fit, window, 1.0)
+    can_judge = window.prior is not None or fit.trajectory.length_s > Plausibility.SHORTEST_JUDGED_S
+    return Assessment(
+        _estimate(fit, window),
+        objection=POOR_FIT if is_poor and can_judge else None,
+        refinement=_refinement(fit, window),
+        at_rest=fit.at_rest,
+        has_converged=fit.has_converged and not is_poor,
+        is_suspect=is_suspect(fit, window),
+    )
+
+
+def is_suspect(fit: Fit, window: Window) -> bool:
+    """Whether the fit needs sensors so poor that something else may be wrong."""
+    return _needs_absurd_sensors(fit, window, Plausibility.SUSPECT_SHARE)
+
+
+def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
+    last = np.abs(fit.trajectory.states[-1])
+    drift_sigma, drift_sources = window.gnss_drift
+    absurd = dict(Plausibility.ABSURD_NOISE)
+    recent = fit.stamps > fit.trajectory.stamps[-1] - Plausibility.LONGEST_DISAGREEMENT_S
+    known_to_s = 3 * window.settings.gnss_time_offset_sigma
+    return bool(
+        any(
+            sigma > leniency * absurd[name] and raised > 3
+            for name, (sigma, raised) in _noise(fit, window).items()
+        )
+        or drift_sigma[0] * fit.factors.sigma(drift_sources[0])
+        > leniency * Plausibility.ABSURD_DRIFT_M_S
+        or last[state.GYRO_SCALE].max() > leniency * Plausibility.ABSURD_SCALE_ERROR
+        or last[state.TIME_OFFSET] > max(Gnss.LARGEST_TIME_OFFSET_S, known_to_s)
+        or (
+            recent.sum() > 3
+            and fit.rejected[recent].mean() > leniency * Plausibility.ABSURD_REJECTED_SHARE
+        )
+    )
+
+
+def _estimate(fit: Fit, window: Window) -> Estimate:
+    last = fit.trajectory[-1:]
+    enu_from_base = last.enu_from_imu[0] @ nonholonomic.base_from_imu(last, window.sensors)[0].T
+    jacobian = np.zeros((3, state.SIZE))
+    jacobian[:, state.ATTITUDE], jacobian[:, state.MOUNTING] = IDENTITY, -enu_from_base
+    covariance = jacobian @ fit.covariance @ jacobian.T
+    if not window.prior:
+        variance = max(covariance[2, 2], 1e-20)
+        information = 1 / variance - Fitting.FALSE_INFORMATION_PER_S * fit.trajectory.length_s
+        missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)
+        covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
+    covariance[2, 2] += fit.rival_variance
+    shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(covariance.diagonal(), ANY_ANGLE_VARIANCE))
+    return Estimate(float(last.stamps[0]), enu_from_base, covariance * np.outer(shrink, shrink))
+
+
+def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[float, float]]:
+    """Each noise in use, and its ratio to the stated one."""
+    raised = np.sqrt(fit.factors.value).tolist()
+    stated = {name: getattr(window.sensors, name) for name in _SOURCES if name != "velocity_sigma"}
+    stated["velocity_sigma"] = window.epochs.sigma_enu[~window.epochs.is_fix, 0]
+    in_use = {}
+    for name, values in stated.items():
+        ratio = raised[_SOURCES[name][at_rest]]
+        if len(values):
+            in_use[name] = float(values.sum()) / len(values) * ratio, ratio
+    return in_use
+
+
+def _refinement(fit: Fit, window: Window) -> Refinement:
+    settings, sensors = window.settings, window.sensors
+    states, to_base = fit.trajectory.states[-1], sensors.base_from_imu
+    sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
+    arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
+    return Refinement(
+        sensors=SensorErrors(
+            states[state.GYRO_BIAS] + settings.imu_gyroscope_bias,
+            states[state.ACCEL_BIAS] + settings.imu_accelerometer_bias,
+            to_base @ states[state.LEVER_ARM],
+            float(states[state.TIME_OFFSET] + settings.gnss_time_offset),
+        ),
+        sigmas=SensorErrors(
+            sigma[state.GYRO_BIAS],
+            sigma[state.ACCEL_BIAS],
+            np.sqrt(np.maximum(arm_covariance.diagonal(), 0)),
+            float(sigma[state.TIME_OFFSET]),
+        ),
+        noise={name: sigma for name, (sigma, _) in _noise(fit, window, fit.at_rest).items()},
+        residual_stamps=fit.stamps,
+        residuals_enu=fit.residuals_enu,
+    )

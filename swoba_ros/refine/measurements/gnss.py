@@ -1,0 +1,160 @@
+"""The antenna's velocity or position, at each epoch's stamp t plus the time offset tau.
+
+    velocity:  z(t) = v + w x (C l) + d    at t + tau
+    fix:       z(t) = p + C l              at t + tau
+
+C is the attitude, v and p the IMU's velocity and position, w the rate over ground, l the lever arm
+and d the receiver's drift, which p has integrated. The epochs around each node are averaged, so a
+fit costs about the same at any rate.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Gnss
+from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
+from swoba_ros.refine import heading_search, outliers, propagation, state
+from swoba_ros.refine.measurements.model import Measurements
+from swoba_ros.refine.noise.factors import Source, VarianceFactors
+from swoba_ros.refine.window import Linearization
+from swoba_ros.samples.epochs import Epochs
+
+
+@dataclass(frozen=True)
+class EpochResiduals:
+    """Each epoch set against the trajectory."""
+
+    epochs: Epochs
+    node: Array
+    measured_enu: Array
+    residual_enu: Array
+    jacobian: Array
+    # As stated, and the sources of their variance factors.
+    sigma_enu: Array
+    source: Array
+    spiked: Array
+
+    def after(self, errors: Array, harmonics: Array, factors: VarianceFactors) -> Array:
+        """In sigmas, with the fit's corrections made; NaN where nothing was measured."""
+        residual = heading_search.columns(self.residual_enu, self.measured_enu) @ harmonics
+        residual -= apply(self.jacobian, errors[self.node])
+        sigma = self.sigma_enu * factors.sigma(self.source)
+        return np.where(self.source == Source.FIXED, np.nan, residual / sigma)
+
+    def rejected(self, wrong_nodes: Array, wrong_sources: Array) -> Array:
+        """Whose horizontal part is left out, as a spike or with the rest of its average."""
+        in_average = (self.node[:, None] == wrong_nodes) & (self.source[:, :1] == wrong_sources)
+        return self.spiked[:, 0] | in_average.any(axis=1)
+
+
+@dataclass(frozen=True)
+class GnssMeasurements(Measurements):
+    by_epoch: EpochResiduals
+
+
+def measure(here: Linearization) -> GnssMeasurements:
+    """One average for each node, kind of epoch and axis."""
+    each = _residuals(here)
+    if not len(each.epochs):
+        return GnssMeasurements(**vars(Measurements.none()), by_epoch=each)
+    group = each.node * 2 + each.epochs.is_fix
+    _, firsts, member = np.unique(group, return_index=True, return_inverse=True)
+    weight = np.where(each.spiked, 1e-12, 1.0) / each.sigma_enu**2
+    share = (member == np.arange(len(firsts))[:, None]) * weight.T[:, None]
+    total = share.sum(axis=2, keepdims=True)
+    share /= total
+
+    def mean(values: Array) -> Array:
+        return (share @ values.swapaxes(0, 1)).swapaxes(0, 1).reshape(3 * len(firsts), -1)
+
+    return GnssMeasurements(
+        np.repeat(each.node[firsts], 3),
+        mean(each.jacobian),
+        mean(heading_search.columns(each.residual_enu, each.measured_enu)),
+        1 / total.T.ravel(),
+        each.source[firsts].ravel(),
+        each,
+    )
+
+
+def _residuals(here: Linearization) -> EpochResiduals:
+    epochs, trajectory = here.window.epochs, here.trajectory
+    offset = np.interp(epochs.stamp, trajectory.stamps, trajectory.states[:, state.TIME_OFFSET])
+    moment = epochs.stamp + offset
+    node = trajectory.nearest_node(moment)
+    predicted, jacobian, out_of_reach = _predict(here, moment, node)
+
+    is_fix = epochs.is_fix[:, None]
+    origin = np.nan_to_num(epochs.position_enu[epochs.is_fix][:1]).sum(axis=0)
+    measured = np.where(is_fix, epochs.position_enu - origin, epochs.velocity_enu)
+    sigma = np.maximum(epochs.sigma_enu, Gnss.SMALLEST_SIGMA)
+    # Alike east and north, or the weights alone would favour some heading.
+    sigma[:, :2] = np.sqrt((sigma[:, :2] ** 2).mean(axis=1, keepdims=True))
+    source = np.where(is_fix, Source.POSITION, Source.VELOCITY) + np.array([0, 0, 1])
+    resting = np.append(here.at_rest, here.at_rest[-1])[node] & ~epochs.is_fix
+    source[resting, :2] = Source.VELOCITY_AT_REST
+    # Drivers without a vertical velocity fill in exact zeros.
+    loose = np.isnan(measured[:, 2]) | (measured[:, 2] == 0) & ~epochs.is_fix
+    measured[loose, 2], source[loose, 2] = 0.0, Source.FIXED
+    sigma[loose, 2] = np.where(
+        epochs.is_fix[loose], Gnss.LOOSE_POSITION_SIGMA, Gnss.LOOSE_VELOCITY_SIGMA
+    )
+
+    residual, spiked = measured - predicted, np.zeros(measured.shape, bool)
+    expected = sigma * here.factors.sigma(source)
+    velocities, fixes = ~epochs.is_fix, epochs.is_fix
+    if velocities.any():
+        spiked[velocities] = outliers.spikes(residual[velocities], expected[velocities])[0]
+        spiked[:, :2] = spiked[:, :2].any(axis=1, keepdims=True)
+    if fixes.sum() > 1:
+        # A fix that jumps may stay there: take the jump out of all that follow.
+        later = np.flatnonzero(fixes)[1:]
+        jumped, size = outliers.spikes(np.diff(residual[fixes], axis=0), 2 * expected[later])
+        jumps = np.cumsum(jumped * size, axis=0)
+        measured[later], residual[later] = measured[later] - jumps, residual[later] - jumps
+    sigma[out_of_reach] *= 1e3
+    return EpochResiduals(epochs, node, measured, residual, jacobian, sigma, source, spiked)
+
+
+def _predict(here: Linearization, moment: Array, node: Array) -> tuple[Array, Array, Array]:
+    """The antenna's velocity or position, its Jacobian, and whether the moment is out of reach."""
+    trajectory, earth, chain = here.trajectory, here.earth[node], here.window.chain
+    is_fix = here.window.epochs.is_fix
+    earliest, latest = max(chain.stamps[0], trajectory.stamps[0] - 3.0), trajectory.stamps[-1]
+    half = min(Gnss.SMOOTHING_S, max(latest - earliest, 1e-6) / 2)
+    inside = np.clip(moment, earliest, latest)
+    centre = np.clip(moment, earliest + half, latest - half)
+    start, imu = trajectory[node], chain.at(inside)
+    before, middle, after = (chain.at(centre + side * half) for side in (-1, 0, 1))
+    carried = propagation.propagate(start, earth, here.imu[node], imu)
+    enu_from_imu, states = carried.end.enu_from_imu, carried.end.states
+
+    spin_up = (after.angle - 2 * middle.angle + before.angle) / half**2
+    rate = (after.angle - before.angle) / (2 * half) + spin_up * (inside - centre)[:, None]
+    rate_enu = apply(enu_from_imu, rate - propagation.gyro_error(states, rate)) - earth.rate
+    force = apply(transposed(imu.frozen_from_imu), after.velocity - before.velocity) / (2 * half)
+    arm_enu = apply(enu_from_imu, states[:, state.LEVER_ARM])
+    swing = cross(rate_enu, arm_enu)
+    velocity = states[:, state.VELOCITY] + swing
+    acceleration = apply(enu_from_imu, force - states[:, state.ACCEL_BIAS]) + earth.gravity
+    acceleration += cross(rate_enu, swing) + cross(apply(enu_from_imu, spin_up), arm_enu)
+
+    def either(of_fix: Array, of_velocity: Array) -> Array:
+        return np.where(is_fix.reshape(-1, *[1] * (of_fix.ndim - 1)), of_fix, of_velocity)
+
+    change = either(velocity, acceleration)
+    predicted = either(states[:, state.POSITION] + arm_enu, velocity + states[:, state.GNSS_DRIFT])
+    jacobian = either(carried.jacobian[:, state.POSITION], carried.jacobian[:, state.VELOCITY])
+    jacobian -= skew(either(arm_enu, swing)) @ carried.jacobian[:, state.ATTITUDE]
+    jacobian[..., state.LEVER_ARM] = either(enu_from_imu, skew(rate_enu) @ enu_from_imu)
+    per_rate_error = skew(arm_enu * ~is_fix[:, None]) @ enu_from_imu
+    jacobian[..., state.GYRO_BIAS] += per_rate_error
+    jacobian[..., state.GYRO_SCALE] += propagation.per_scale_error(per_rate_error, states, rate)
+    jacobian[..., state.TIME_OFFSET] = change
+    left = state.persistence(inside - start.stamps)[~is_fix, state.GNSS_DRIFT, None]
+    jacobian[~is_fix, :, state.GNSS_DRIFT] = IDENTITY * left
+    beyond = moment - inside
+    return predicted + change * beyond[:, None], jacobian, np.abs(beyond) > 2 * Gnss.REACH_S

@@ -1,0 +1,55 @@
+"""What every measurement model returns: scalar measurements, linear in the error state.
+
+    r = z - h(x) = H dx + v,    var(v) = s R
+
+r is the residual, H the Jacobian by the errors dx at one node, R the variance that the settings
+give, and s the learned variance factor of the noise's source.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.refine import state
+from swoba_ros.refine.noise.factors import Source
+
+
+@dataclass(frozen=True)
+class Measurements:
+    node: Array
+    jacobian: Array
+    # Three columns, which give it for any heading: see `heading_search`.
+    residual: Array
+    variance: Array
+    source: Array
+
+    @staticmethod
+    def none() -> Measurements:
+        return Measurements.of(np.empty(0, int), np.empty(0), np.empty(0), np.empty(0), 0)
+
+    @staticmethod
+    def of(
+        node: Array, jacobian: Array, residual: Array, variance: Array, source: Array | int
+    ) -> Measurements:
+        """Those whose residual is the same for every heading. Each node may have several."""
+        shape = residual.shape
+        return Measurements(
+            np.repeat(node, int(np.prod(shape[1:]))),
+            jacobian.reshape(-1, state.SIZE),
+            residual.reshape(-1, 1) * np.array([1.0, 0.0, 0.0]),
+            np.broadcast_to(variance, shape).ravel(),
+            np.broadcast_to(source, shape).ravel(),
+        )
+
+    @staticmethod
+    def merged(parts: Iterable[Measurements]) -> Measurements:
+        """All the parts in the order of their nodes, after a blank one: a fit needs one."""
+        first, nothing = np.zeros(1, int), np.zeros(state.SIZE)
+        parts = [Measurements.of(first, nothing, np.zeros(1), np.ones(1), Source.FIXED), *parts]
+        order = np.argsort(np.concatenate([part.node for part in parts]), kind="stable")
+        columns = ([getattr(part, item.name) for part in parts] for item in fields(Measurements))
+        return Measurements(*(np.concatenate(column)[order] for column in columns))

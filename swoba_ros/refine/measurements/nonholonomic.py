@@ -1,0 +1,74 @@
+"""The non-holonomic constraint: a wheeled vehicle's axle moves neither sideways nor up.
+
+    0 = the y and z parts of  B C^T v - a (w x e_x)
+
+C is the attitude, B the mounting in the frame that drives straight, v the IMU's velocity, w the
+rate in that frame, and a the IMU's lead on the axle.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Fitting, Wheels
+from swoba_ros.navigation import rotations
+from swoba_ros.navigation.rotations import Array, apply, skew, transposed
+from swoba_ros.refine import heading_search, propagation, state
+from swoba_ros.refine.measurements.model import Measurements
+from swoba_ros.refine.noise.factors import Source
+from swoba_ros.refine.state import Trajectory
+from swoba_ros.refine.window import Linearization
+
+
+def base_from_imu(trajectory: Trajectory, sensors: SensorModel) -> Array:
+    """The mounting as estimated, at each node."""
+    missing = rotations.from_rotation_vector(trajectory.states[:, state.MOUNTING])
+    return missing @ sensors.base_from_imu
+
+
+def measure(here: Linearization) -> Measurements:
+    """Two at each node after the first."""
+    if here.window.settings.vehicle == "any":
+        return Measurements.none()
+    trajectory, chain, sensors = here.trajectory, here.window.chain, here.window.sensors
+    nodes = trajectory[1:]
+    mounting = base_from_imu(nodes, sensors)
+    base_from_enu = mounting @ transposed(nodes.enu_from_imu)
+    velocity_enu, lead = nodes.states[:, state.VELOCITY], nodes.states[:, state.AXLE]
+    velocity = apply(base_from_enu, velocity_enu)
+    before = chain.at(nodes.stamps - Wheels.SMOOTHING_S)
+    after = chain.at(np.minimum(nodes.stamps + Wheels.SMOOTHING_S, nodes.stamps[-1]))
+    rate = (after.angle - before.angle) / np.maximum(after.stamp - before.stamp, 1e-6)[:, None]
+    rate = apply(mounting, rate - propagation.gyro_error(nodes.states, rate))
+    swing = rotations.cross(rate, np.array([1.0, 0.0, 0.0]))
+
+    jacobian = np.zeros((len(lead), 3, state.SIZE))
+    jacobian[..., state.ATTITUDE] = base_from_enu @ skew(velocity_enu)
+    jacobian[..., state.VELOCITY] = base_from_enu
+    jacobian[..., state.MOUNTING] = -skew(velocity)
+    jacobian[..., state.AXLE] = -swing
+    residual = swing * lead[:, None] - velocity
+
+    speed = np.linalg.norm(velocity, axis=1)
+    slip = Wheels.SLIP + Wheels.SLIP_PER_ACCELERATION * speed * np.abs(rate[:, 2])
+    variance = Wheels.SLIDING_M_S**2 + (speed * slip) ** 2 + (Wheels.HEIGHT_M * rate[:, 0]) ** 2
+    # A last node close to the one before it repeats that one's error.
+    variance /= np.clip(here.spans_s / Fitting.NODE_SPACING_S, 0.05, 1)
+    node, sources = np.arange(len(lead)) + 1, np.array([Source.SLIDING, Source.BOUNCING])
+    return Measurements.of(node, jacobian[:, 1:], residual[:, 1:], variance[:, None], sources)
+
+
+def forward_speed(here: Linearization) -> Array | None:
+    """For `vehicle: forward`, the three columns of the mean speed along the nose."""
+    window = here.window
+    epochs = window.epochs.between(-np.inf, window.forward_until)
+    if window.settings.vehicle != "forward" or not len(epochs):
+        return None
+    nodes = here.trajectory[here.trajectory.nearest_node(epochs.stamp)]
+    nose_enu = apply(nodes.enu_from_imu, base_from_imu(nodes, window.sensors)[:, 0])
+    velocity_enu = np.nan_to_num(epochs.velocity_enu)
+    along = np.einsum("ni,nij->nj", nose_enu, heading_search.columns(velocity_enu, velocity_enu))
+    # Weighted by the fitted speed, so that a long stop does not drown a short drive.
+    speed = np.linalg.norm(nodes.states[:, state.VELOCITY], axis=1) + 1e-3
+    return speed @ along / speed.sum()

@@ -1,0 +1,90 @@
+"""Where each variance factor belongs while the fit says nothing of it: by the raw samples.
+
+    scatter = var(y_k - (y_k-1 + y_k+1) / 2) / 1.5,  over the stated variance
+
+y are a sensor's successive samples.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Gnss, Learning
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.refine import outliers
+from swoba_ros.refine.measurements.gnss import EpochResiduals
+from swoba_ros.refine.noise.factors import Source
+from swoba_ros.refine.window import Linearization
+
+
+def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array:
+    """By source. `scatter` is that of `imu_scatter`."""
+    factors = here.factors.by_grade()
+    _raise_for_vibration(factors, here, scatter)
+    _lower_for_quiet_rest(factors, here)
+    factors[Source.GYRO_WALK] += _hidden_gyro_drift(here, scatter, factors[Source.GYRO])
+    _follow_velocity_scatter(factors, gnss)
+    return np.maximum(factors, here.factors.floor)
+
+
+def imu_scatter(here: Linearization) -> Array:
+    """For each interval, the gyroscope's and the accelerometer's."""
+    stamps = here.trajectory.stamps
+    imu = here.window.chain.covering(stamps[0], stamps[-1])
+    if len(imu) < 4:
+        return np.ones((len(here.spans_s), 2))
+    probes = stamps[:-1, None] + here.spans_s[:, None] * np.linspace(0, 1, 16, endpoint=False)
+    index = np.clip(np.searchsorted(imu.stamp, probes), 1, len(imu) - 3)
+    before, middle, after = (imu.measured[index + side] for side in (-1, 0, 1))
+    early, span = (imu.stamp[index + side, None] - imu.stamp[index - 1, None] for side in (0, 1))
+    off_the_line = middle - before - (after - before) * early / span
+    # Three independent samples put the middle one off by 1.5 variances. A gap is no scatter.
+    squares = off_the_line**2 / 1.5 * np.median(span) / 2 * (span < 3 * np.median(span))
+    return squares.reshape(len(probes), -1, 2, 3).mean(axis=(1, 3)) / _stated(here)
+
+
+def _raise_for_vibration(factors: Array, here: Linearization, scatter: Array) -> None:
+    lasting = Learning.LASTING_SHARE_OF_SCATTER * scatter
+    for during, sources in (
+        (~here.at_rest, [Source.GYRO, Source.ACCEL, Source.ACCEL_UP]),
+        (here.at_rest, [Source.GYRO_AT_REST, Source.ACCEL_AT_REST, Source.ACCEL_AT_REST]),
+    ):
+        if during.any():
+            factors[sources] = np.maximum(factors[sources], lasting[during].mean(axis=0)[[0, 1, 1]])
+
+
+def _lower_for_quiet_rest(factors: Array, here: Linearization) -> None:
+    """At rest, whatever changes from one interval to the next is noise, or more than that."""
+    both = here.at_rest[1:] & here.at_rest[:-1] & (here.spans_s[1:] > 0.5)
+    if both.sum() > 3:
+        means = np.stack([here.mean_rate, here.mean_force])
+        changes = np.mean(np.diff(means, axis=1)[:, both] ** 2, axis=(1, 2)) / 2 * here.spans_s[0]
+        sources = [Source.GYRO_AT_REST, Source.ACCEL_AT_REST]
+        factors[sources] = np.minimum(factors[sources], changes / _stated(here))
+
+
+def _hidden_gyro_drift(here: Linearization, scatter: Array, expected_noise: float) -> float:
+    """A fit takes a drifting bias for noise, unless it is told to look: samples do not show it."""
+    shown = Learning.SURELY_MORE * max(scatter[:, 0].mean(), expected_noise)
+    unexplained = max(here.factors.value[Source.GYRO] - shown, 0) * _stated(here)[0]
+    walk_variance = np.mean(here.window.sensors.gyroscope_random_walk**2) + 1e-30
+    return unexplained / Learning.MISTAKEN_OVER_S**2 / walk_variance
+
+
+def _follow_velocity_scatter(factors: Array, gnss: EpochResiduals) -> None:
+    velocities = ~gnss.epochs.is_fix
+    if velocities.sum() <= 8:
+        return
+    steps = np.diff(gnss.residual_enu[velocities, :2], 2, axis=0)
+    white = outliers.robust_sigma((steps / gnss.sigma_enu[velocities][2:, :2]).ravel()) ** 2 / 6
+    lasting = Learning.GNSS_VARIANCE_PER_SCATTER * white
+    factors[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = max(np.clip(lasting, 0.3, 1.0), white / 2)
+    if not gnss.epochs.sigma_is_guess.any():
+        unseen = Learning.DRIFT_SHARE * max(1 - lasting, 0)
+        factors[Source.VELOCITY_DRIFT] += unseen / Gnss.VELOCITY_DRIFT**2
+
+
+def _stated(here: Linearization) -> Array:
+    sensors = here.window.sensors
+    densities = [sensors.gyroscope_noise_density, sensors.accelerometer_noise_density]
+    return np.mean(np.square(densities), axis=1) + 1e-30

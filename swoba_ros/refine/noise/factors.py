@@ -1,0 +1,137 @@
+"""Variance component estimation: each source of noise has a factor s on its stated variance.
+
+    s = (sum of squares) / (redundancy)
+
+The sum is of the source's noise values as the fit finds them, and the redundancy says how many of
+them the fit could see. This is Foerstner's and MacKay's fixed point for the marginal likelihood.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from enum import IntEnum, auto
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Learning
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.settings import Settings
+
+
+class Source(IntEnum):
+    """Noise differs between rest and motion, and between the horizontal and the vertical."""
+
+    GYRO = 0
+    ACCEL = auto()
+    ACCEL_UP = auto()
+    GYRO_AT_REST = auto()
+    ACCEL_AT_REST = auto()
+    GYRO_WALK = auto()
+    ACCEL_WALK = auto()
+    CLOCK_WALK = auto()
+    MISSED_MOTION = auto()
+    VELOCITY = auto()
+    VELOCITY_UP = auto()
+    VELOCITY_AT_REST = auto()
+    VELOCITY_DRIFT = auto()
+    VELOCITY_DRIFT_UP = auto()
+    POSITION = auto()
+    POSITION_UP = auto()
+    POSITION_WALK = auto()
+    FIX_DRIFT = auto()
+    FIX_DRIFT_UP = auto()
+    SLIDING = auto()
+    BOUNCING = auto()
+    ROCKING = auto()
+    # Priors, of which a window sees one value an axis at most.
+    GYRO_BIAS = auto()
+    ACCEL_BIAS = auto()
+    GYRO_SCALE = auto()
+    LEVER_ARM = auto()
+    TIME_OFFSET = auto()
+    # For variances that are not learned.
+    FIXED = auto()
+
+
+COUNT = len(Source)
+_BIASES = [Source.GYRO_BIAS, Source.ACCEL_BIAS]
+PRIORS = [*_BIASES, Source.GYRO_SCALE, Source.LEVER_ARM, Source.TIME_OFFSET]
+# East, north and up.
+FIX_DRIFTS = [Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP]
+VELOCITY_DRIFTS = [Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT_UP]
+_ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
+_HIGHEST = 1e12
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """By source. Sums of squares are in units of the variance that the settings give."""
+
+    squares: Array = field(default_factory=lambda: np.zeros(COUNT))
+    redundancy: Array = field(default_factory=lambda: np.zeros(COUNT))
+
+
+@dataclass(frozen=True)
+class VarianceFactors:
+    # The lowest that each may go; 1 where the user has spoken.
+    floor: Array
+    value: Array = field(default_factory=lambda: np.ones(COUNT))
+    past: Evidence = field(default_factory=Evidence)
+
+    @classmethod
+    def allowed_by(cls, settings: Settings) -> VarianceFactors:
+        floor = np.ones(COUNT)
+        floor[[Source.POSITION, Source.POSITION_UP, Source.POSITION_WALK]] = 1e-4
+        floor[[*FIX_DRIFTS, *VELOCITY_DRIFTS]] = 1e-4
+        floor[Source.MISSED_MOTION] = 0.1
+        if settings.gnss_velocity_sigma is None:
+            floor[[Source.VELOCITY, Source.VELOCITY_UP, Source.VELOCITY_AT_REST]] = 0.04
+        learnable = [
+            (settings.imu_gyroscope_noise_density, [Source.GYRO, Source.GYRO_AT_REST], 1e-5),
+            (settings.imu_accelerometer_noise_density, _ACCEL_NOISES, 1e-3),
+            (settings.imu_gyroscope_random_walk, [Source.GYRO_WALK], 1e-9),
+            (settings.imu_accelerometer_random_walk, [Source.ACCEL_WALK], 1e-3),
+            (settings.imu_gyroscope_bias_sigma, [Source.GYRO_BIAS], (0.12 / 3600) ** 2),
+            (settings.imu_gyroscope_bias_sigma, [Source.GYRO_SCALE], 1e-3),
+            (settings.imu_accelerometer_bias_sigma, [Source.ACCEL_BIAS], (0.3 / 20) ** 2),
+        ]
+        for given, sources, lowest in learnable:
+            if given is None and settings.imu_grade == "auto":
+                floor[sources] = lowest
+        return cls(floor)
+
+    def sigma(self, source: Source | Array) -> Array:
+        return np.sqrt(self.value[source])
+
+    def by_grade(self) -> Array:
+        """A sensor with a small bias is a good one in other ways too, as the presets are."""
+        factor = np.ones(COUNT)
+        gyro, accel = biases = np.minimum(self.value[_BIASES], 1)
+        factor[[Source.GYRO, Source.GYRO_AT_REST, Source.GYRO_SCALE]] = gyro**0.3
+        factor[_ACCEL_NOISES] = accel**0.5
+        # A driver may have taken off the bias, but not its drift.
+        factor[[Source.GYRO_WALK, Source.ACCEL_WALK]] = np.minimum(biases * 30**2, 1)
+        return factor
+
+    def learned(self, now: Evidence, expected: Array, priors: Array) -> VarianceFactors:
+        """One step toward the most likely factors, and those of the PRIORS as given."""
+        squares = np.maximum(now.squares + self.past.squares, 0)
+        redundancy = np.maximum(now.redundancy + self.past.redundancy, 0)
+        # The prior is logistic in the factor's logarithm: firm at its centre, and heavy-tailed.
+        above = self.value / (self.value + expected)
+        firmness = Learning.FIRMNESS
+        value = (squares + firmness * self.value * (1 - above)) / (redundancy + firmness * above)
+        value[PRIORS] = priors
+        value[Source.FIXED] = 1.0
+        return replace(self, value=np.clip(value, self.floor, _HIGHEST))
+
+    def remembering(self, evidence: Evidence) -> VarianceFactors:
+        """For the next window."""
+        squares = Learning.MEMORY * (self.past.squares + evidence.squares)
+        redundancy = Learning.MEMORY * (self.past.redundancy + evidence.redundancy)
+        return replace(self, past=Evidence(squares, redundancy))
+
+    @property
+    def cost(self) -> float:
+        """Minus twice the log of the prior, roughly: what it took to raise the variances."""
+        return float(Learning.FIRMNESS * np.log((1 + np.maximum(self.value, 1)) / 2).sum())

@@ -1,0 +1,82 @@
+"""The prior at a window's first node.
+
+    x_0 = mean + S p
+
+p is unit normal, and S a square root of the covariance: from the settings at a cold start, and from
+the last window while tracking.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.assumptions.grades import GRADES
+from swoba_ros.assumptions.tuning import Priors, Wheels
+from swoba_ros.navigation import earth
+from swoba_ros.navigation.rotations import IDENTITY, Array
+from swoba_ros.refine import state
+from swoba_ros.refine.noise.factors import Source
+from swoba_ros.refine.state import Prior, Trajectory
+from swoba_ros.refine.window import Linearization
+
+# Wide enough to say nothing.
+_ANY_ATTITUDE = (1.0, 1.0, np.pi / np.sqrt(3))
+_ANY_VELOCITY = 300.0
+_ANY_POSITION = 3000.0
+
+PRIOR_SOURCES = np.full(state.SIZE, int(Source.FIXED))
+PRIOR_SOURCES[state.GYRO_BIAS] = Source.GYRO_BIAS
+PRIOR_SOURCES[state.ACCEL_BIAS] = Source.ACCEL_BIAS
+PRIOR_SOURCES[state.LEVER_ARM] = Source.LEVER_ARM
+PRIOR_SOURCES[state.TIME_OFFSET] = Source.TIME_OFFSET
+PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
+
+# The first parameters of a carried prior, and the sources whose drift they have built up.
+_CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]
+CARRIED_SOURCES = np.repeat([Source.GYRO_WALK, Source.ACCEL_WALK, Source.CLOCK_WALK], (3, 3, 1))
+
+
+def carried(last: Trajectory, covariance: Array) -> Prior:
+    """One window's result as the next one's prior. The position starts anew from its first fix."""
+    states, covariance = last.states.copy(), covariance.copy()
+    states[:, state.POSITION] = covariance[state.POSITION] = covariance[:, state.POSITION] = 0.0
+    covariance[state.POSITION, state.POSITION] = _ANY_POSITION**2 * IDENTITY
+    # Through the correlations, as the variances differ by many orders and some are zero.
+    sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-40))
+    variances, axes = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1))
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    root = sigma[:, None] * root @ np.linalg.qr(root[_CARRIED_FIRST].T, mode="complete")[0]
+    return Prior(Trajectory(last.stamps, last.enu_from_imu, states), root)
+
+
+def cold(here: Linearization) -> Prior:
+    """The sensors as the settings give them, and nothing on the motion."""
+    settings, sensors, first = here.window.settings, here.window.sensors, here.trajectory[:1]
+    sigma = np.zeros(state.SIZE)
+    sigma[state.MOTION] = [*_ANY_ATTITUDE, *[_ANY_VELOCITY] * 3, *[_ANY_POSITION] * 3]
+    sigma[state.GYRO_BIAS] = sensors.gyroscope_bias_sigma
+    sigma[state.ACCEL_BIAS] = sensors.accelerometer_bias_sigma
+    sigma[state.LEVER_ARM] = sensors.lever_arm_sigma_base
+    sigma[state.TIME_OFFSET] = settings.gnss_time_offset_sigma
+    # Scale errors go with the grade, about as the presets' noise does. The noise tells the grade
+    # where the bias is known.
+    quality = sensors.gyroscope_noise_density.max() / GRADES["consumer"].gyroscope_noise_density
+    is_stated = settings.imu_grade != "auto"
+    scale_sigma = Priors.CALIBRATED_GYRO_SCALE_SIGMA if is_stated else Priors.GYRO_SCALE_SIGMA
+    sigma[state.GYRO_SCALE] = scale_sigma * min(quality, 1)
+    if settings.vehicle != "any":
+        sigma[state.MOUNTING] = np.radians(Wheels.MOUNTING_SIGMA_DEG)
+        sigma[state.AXLE] = Wheels.AXLE_SIGMA_M
+    sigma *= here.factors.sigma(PRIOR_SOURCES)
+    drift_sigma, drift_sources = here.window.gnss_drift
+    sigma[state.GNSS_DRIFT] = drift_sigma * here.factors.sigma(np.array(drift_sources))
+    if np.isnan(here.window.places.latitude[-1]):
+        sigma[state.GYRO_BIAS] = np.maximum(sigma[state.GYRO_BIAS], earth.RATE)
+        sigma[state.ACCEL_BIAS] = np.maximum(sigma[state.ACCEL_BIAS], Priors.GRAVITY_SIGMA)
+    root = np.diag(sigma)
+    root[state.LEVER_ARM] = sensors.base_from_imu.T @ root[state.LEVER_ARM]
+
+    mean = np.zeros_like(first.states)
+    mean[:, state.MOTION] = first.states[:, state.MOTION]
+    mean[:, state.LEVER_ARM] = sensors.lever_arm_imu
+    return Prior(Trajectory(first.stamps, first.enu_from_imu, mean), root)

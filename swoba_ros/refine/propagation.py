@@ -1,0 +1,160 @@
+"""The process model f: strapdown navigation from one moment to another, and its Jacobian F.
+
+    C' = C [(w - b_g - M w) x] - [(w_ie + w_en) x] C
+    v' = C (f - b_a) + g - (2 w_ie + w_en) x v
+    p' = v + d
+
+C is the attitude, w and f are the readings, b_g and b_a their biases, M the gyroscope's scale and
+cross-axis errors, w_ie and w_en the Earth's and the transport rate, and d the GNSS drift. The
+readings are preintegrated once; the sensors' errors come off the integrals.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Fitting, Gnss, Priors
+from swoba_ros.navigation import rotations
+from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
+from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.refine import state
+from swoba_ros.refine.state import Trajectory
+from swoba_ros.samples.body_chain import BodyChain, Preintegrals
+from swoba_ros.samples.epochs import Epochs
+
+
+@dataclass(frozen=True)
+class EarthTerms:
+    """The Earth at each node, in ENU."""
+
+    rate: Array
+    transport_rate: Array
+    gravity: Array
+
+    @classmethod
+    def along(cls, trajectory: Trajectory, epochs: Epochs) -> EarthTerms:
+        nearby = epochs[
+            np.minimum(np.searchsorted(epochs.stamp, trajectory.stamps), len(epochs) - 1)
+        ]
+        return cls(*nearby.earth_rates_and_gravity(trajectory.states[:, state.VELOCITY]))
+
+    def __getitem__(self, nodes: slice | Array) -> EarthTerms:
+        return EarthTerms(self.rate[nodes], self.transport_rate[nodes], self.gravity[nodes])
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """Where some nodes get to, forward or backward in time."""
+
+    end: Trajectory
+    # The motion's errors at the end, per error at the start.
+    jacobian: Array
+    # In ENU: the integrated specific force, and the turn of the local frame.
+    force_integral: Array
+    frame_turn: Array
+
+
+def gyro_error(states: Array, rate: Array) -> Array:
+    scale = states[:, state.GYRO_SCALE].reshape(-1, 3, 3)
+    return states[:, state.GYRO_BIAS] + apply(scale, _real_rate(states, rate))
+
+
+def per_scale_error(per_bias: Array, states: Array, rate: Array) -> Array:
+    """A scale error acts as a bias in proportion to the rate."""
+    per_scale = per_bias[..., None] * _real_rate(states, rate)[:, None, None, :]
+    return per_scale.reshape(*per_bias.shape[:2], 9)
+
+
+def _real_rate(states: Array, rate: Array) -> Array:
+    """Small rates are faded out, or a scale error of -100% would explain the noise away."""
+    rate = rate - states[:, state.GYRO_BIAS]
+    return rate**5 / (rate**4 + Priors.SMALL_RATE**4)
+
+
+def propagate(
+    start: Trajectory, earth: EarthTerms, first: Preintegrals, last: Preintegrals
+) -> Propagation:
+    """Carry each node from its moment in `first` to its moment in `last`."""
+    span = (last.stamp - first.stamp)[:, None]
+    imu_from_frozen = transposed(first.frozen_from_imu)
+    enu_from_frozen = start.enu_from_imu @ imu_from_frozen
+    gained = last.velocity - first.velocity
+    turn_per_bias = enu_from_frozen @ (last.attitude_per_bias - first.attitude_per_bias)
+    velocity_per_bias = enu_from_frozen @ (
+        last.velocity_per_bias - first.velocity_per_bias - skew(gained) @ first.attitude_per_bias
+    )
+    mean_rate = (last.angle - first.angle) / np.where(np.abs(span) < 1e-9, 1.0, span)
+    rate_error = gyro_error(start.states, mean_rate)
+
+    # The biases come off to second order: a cheap gyroscope's is degrees in one interval.
+    turn = -apply(turn_per_bias, rate_error)
+    biased = apply(turn_per_bias, start.states[:, state.ACCEL_BIAS])
+    force = apply(enu_from_frozen, gained) - biased
+    swept = cross(turn, force)
+    force += apply(velocity_per_bias, rate_error) + cross(turn, swept / 6 - biased / 2)
+    frame_turn = (earth.rate + earth.transport_rate) * span
+    force -= cross(frame_turn, force) / 2
+
+    persistence = state.persistence(span[:, 0])
+    states, velocity = start.states * persistence, start.states[:, state.VELOCITY]
+    drifting_s = Gnss.DRIFT_TIME_S * (1 - persistence[:, state.GNSS_DRIFT])
+    states[:, state.POSITION] += start.states[:, state.GNSS_DRIFT] * drifting_s
+    coriolis = skew((2 * earth.rate + earth.transport_rate) * span)
+    states[:, state.VELOCITY] += force + earth.gravity * span - apply(coriolis, velocity)
+    bulge = last.position - first.position - (last.velocity + first.velocity) * span / 2
+    states[:, state.POSITION] += apply(enu_from_frozen, bulge) + span * (
+        (velocity + states[:, state.VELOCITY]) / 2 - swept / 12
+    )
+    attitude = rotations.from_rotation_vector(turn - frame_turn) @ enu_from_frozen
+    end = Trajectory(last.stamp, attitude @ last.frozen_from_imu, states)
+
+    jacobian = np.zeros((len(span), 9, state.SIZE))
+    jacobian[:, :, state.MOTION] = np.eye(9)
+    of_attitude, of_velocity = jacobian[:, state.ATTITUDE], jacobian[:, state.VELOCITY]
+    of_attitude[..., state.ATTITUDE] -= skew(frame_turn)
+    of_attitude[..., state.GYRO_BIAS] = -turn_per_bias
+    of_velocity[..., state.ATTITUDE] = -skew(force) @ (IDENTITY - skew(frame_turn / 2))
+    of_velocity[..., state.VELOCITY] -= coriolis
+    of_velocity[..., state.GYRO_BIAS] = velocity_per_bias
+    of_velocity[..., state.ACCEL_BIAS] = -turn_per_bias
+    jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
+    jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
+    jacobian[:, state.POSITION, state.GNSS_DRIFT] = IDENTITY * drifting_s[:, None]
+    jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
+    jacobian[..., state.GYRO_SCALE] = per_scale_error(
+        jacobian[..., state.GYRO_BIAS], states, mean_rate
+    )
+    return Propagation(end, jacobian, force, frame_turn)
+
+
+def extended(trajectory: Trajectory, chain: BodyChain, epochs: Epochs, stamp: float) -> Trajectory:
+    """The trajectory dead-reckoned up to `stamp`. Only its last node is off the even grid."""
+    if stamp <= trajectory.stamps[-1]:
+        return trajectory
+    kept = trajectory[: max(len(trajectory.stamps) - 1, 1)]
+    spacing_s = Fitting.NODE_SPACING_S
+    grid = np.arange(spacing_s, stamp - kept.stamps[-1] - 0.05, spacing_s)
+    stamps = np.concatenate([kept.stamps[-1:], kept.stamps[-1] + grid, [stamp]])
+    imu = chain.at(stamps)
+    last = kept[np.full(len(stamps) - 1, -1)]
+    earth = EarthTerms.along(last, epochs)
+
+    # Each interval's turn is the same from whatever attitude, but for the Earth's small share.
+    intervals = propagate(last, earth, imu[:-1], imu[1:])
+    turns = transposed(last.enu_from_imu) @ rotations.from_rotation_vector(intervals.frame_turn)
+    attitude = rotations.running_product(
+        np.concatenate([last.enu_from_imu[:1], turns @ intervals.end.enu_from_imu])
+    )
+    attitude = rotations.from_rotation_vector(-running_sum(0.0, intervals.frame_turn)) @ attitude
+
+    gains = propagate(Trajectory(stamps[:-1], attitude[:-1], last.states), earth, imu[:-1], imu[1:])
+    steps = gains.end.states - last.states
+    speeding_up = running_sum(0.0, steps[:-1, state.VELOCITY])
+    steps[:, state.POSITION] += speeding_up * np.diff(stamps)[:, None]
+    return Trajectory(
+        np.concatenate([kept.stamps, stamps[1:]]),
+        np.concatenate([kept.enu_from_imu, rotations.orthonormalized(attitude[1:])]),
+        np.concatenate([kept.states, running_sum(kept.states[-1], steps)[1:]]),
+    )

@@ -1,0 +1,53 @@
+"""Finding rest, for zero-velocity updates (ZUPT).
+
+    |w_k+1 - w_k| < steady,   |f_k+1 - f_k| < steady,   |w_k| < 5 sigma_b
+    |mean v| + 2 sigma < creep
+
+w_k and f_k are the mean rate and specific force over an interval, sigma_b is the sigma of the
+gyroscope's bias, and v the GNSS velocity during a stretch of such intervals.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Standstill
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.refine.noise.factors import Source, VarianceFactors
+from swoba_ros.samples.epochs import Epochs
+
+
+def detect(
+    stamps: Array, means: Array, epochs: Epochs, sensors: SensorModel, factors: VarianceFactors
+) -> Array:
+    """Whether the vehicle stands still from each stamp to the next. `means` are w and f."""
+    bias_sigma = sensors.gyroscope_bias_sigma.max() * factors.sigma(Source.GYRO_BIAS)
+    largest_rate = Standstill.LARGEST_BIAS_SIGMAS * bias_sigma + Standstill.STEADY_RATE
+    limits = np.repeat([Standstill.STEADY_RATE, Standstill.STEADY_FORCE], 3)
+    steady = (np.abs(np.diff(means, axis=0)) < limits).all(axis=1)
+    steady &= np.linalg.norm(means[1:, :3], axis=1) < largest_rate
+
+    at_rest = np.zeros(len(means), bool)
+    for first, last in np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2):
+        stretch = np.arange(first, last + 1)
+        # A gentle start passes the test from one interval to the next, but leaves the rest's level.
+        off_level = np.abs(means[stretch] - np.median(means[stretch], axis=0))
+        stretch = stretch[(off_level < limits).all(axis=1)]
+        if len(stretch) >= Standstill.FEWEST_INTERVALS:
+            during = epochs.between(stamps[stretch[0]], stamps[stretch[-1] + 1]).with_velocity()
+            at_rest[stretch] = _stays_put(during, float(factors.sigma(Source.VELOCITY_AT_REST)))
+    return at_rest
+
+
+def _stays_put(epochs: Epochs, sigma_scale: float) -> bool:
+    if len(epochs) < 2:
+        return False
+    sigma = epochs.sigma_enu[:, :2].mean()
+    if epochs.is_fix.any():
+        sigma *= np.sqrt(2) / (epochs.stamp[-1] - epochs.stamp[0])
+    else:
+        sigma *= sigma_scale / np.sqrt(len(epochs))
+    speed = np.linalg.norm(epochs.velocity_enu[:, :2].mean(axis=0))
+    may_be_zero = speed < 3 * sigma + Standstill.SPEED_SLACK_M_S
+    return bool(may_be_zero and speed + 2 * sigma < Standstill.CREEP_M_S)

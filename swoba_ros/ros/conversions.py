@@ -1,0 +1,96 @@
+"""Estimates as ROS messages, and the few conversions back."""
+
+import math
+from importlib import import_module
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovariance, PoseWithCovarianceStamped, Quaternion
+from sensor_msgs.msg import Imu
+from std_msgs.msg import Header
+from transforms3d.euler import mat2euler, quat2euler
+from transforms3d.quaternions import quat2mat
+
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.result import Estimate
+
+# In m^2: the position is not known, yet a filter can still invert the covariance.
+UNKNOWN_POSITION_VARIANCE = 1e9
+# As the first entry of a covariance in sensor_msgs/Imu.
+_ABSENT = -1.0
+
+
+def message_class(type_name: str) -> type | None:
+    """The class of a type such as "tf2_msgs/msg/TFMessage", if its package is installed."""
+    module, _, name = type_name.rpartition("/")
+    try:
+        return getattr(import_module(module.replace("/", ".")), name, None)
+    except ImportError:
+        return None
+
+
+def to_time(stamp: float) -> Time:
+    """The nearest stamp that ROS can hold."""
+    seconds = math.floor(stamp)
+    carry, nanosec = divmod(round(1e9 * (stamp - seconds)), 10**9)
+    return Time(sec=max(-(2**31), min(seconds + carry, 2**31 - 1)), nanosec=nanosec)
+
+
+def to_seconds(time: Time) -> float:
+    return time.sec + 1e-9 * time.nanosec
+
+
+def attitude_of(q: Quaternion) -> Array:
+    return quat2mat([q.w, q.x, q.y, q.z])
+
+
+def yaw_of(q: Quaternion) -> float:
+    """Of any four numbers: another node's quaternion may be zero or NaN."""
+    wxyz = q.w, q.x, q.y, q.z
+    return quat2euler(wxyz)[2] if math.isfinite(sum(wxyz)) else math.nan
+
+
+def rpy_covariance(estimate: Estimate) -> Array:
+    """The covariance of roll, pitch and yaw, which is what robot_localization reads."""
+    _, pitch, yaw = mat2euler(estimate.enu_from_base)
+    # Toward a pitch of 90 degrees roll and yaw lose their meaning: stop at a sigma of half a turn.
+    tilt_sigma = math.sqrt(np.trace(estimate.covariance[:2, :2]))
+    level = max(math.cos(pitch), min(tilt_sigma / math.pi, 1.0))
+    roll_row = np.array([math.cos(yaw), math.sin(yaw), 0.0]) / level
+    pitch_row = [-math.sin(yaw), math.cos(yaw), 0.0]
+    yaw_row = math.sin(pitch) * roll_row + [0.0, 0.0, 1.0]
+    rpy_from_enu = np.array([roll_row, pitch_row, yaw_row])
+    covariance = rpy_from_enu @ estimate.covariance @ rpy_from_enu.T
+    return (covariance + covariance.T) / 2
+
+
+def pose_message(
+    estimate: Estimate, frame: str, position_from: PoseWithCovariance | None = None
+) -> PoseWithCovarianceStamped:
+    """The attitude as a pose, at another pose's position or at an unknown one."""
+    message = PoseWithCovarianceStamped(header=_header(estimate, frame))
+    covariance = UNKNOWN_POSITION_VARIANCE * np.eye(6)
+    covariance[3:, 3:] = rpy_covariance(estimate)
+    if position_from is not None:
+        message.pose.pose.position = position_from.pose.position
+        covariance[:3, :3] = np.reshape(position_from.covariance, (6, 6))[:3, :3]
+    message.pose.pose.orientation = _quaternion(estimate)
+    message.pose.covariance = covariance.ravel()
+    return message
+
+
+def orientation_message(estimate: Estimate, frame: str) -> Imu:
+    message = Imu(header=_header(estimate, frame), orientation=_quaternion(estimate))
+    message.orientation_covariance = rpy_covariance(estimate).ravel()
+    message.angular_velocity_covariance[0] = _ABSENT
+    message.linear_acceleration_covariance[0] = _ABSENT
+    return message
+
+
+def _header(estimate: Estimate, frame: str) -> Header:
+    return Header(stamp=to_time(estimate.stamp), frame_id=frame)
+
+
+def _quaternion(estimate: Estimate) -> Quaternion:
+    x, y, z, w = estimate.quaternion_xyzw.tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)

@@ -1,0 +1,78 @@
+"""What to say when an input is silent."""
+
+from collections.abc import Mapping
+
+from rclpy.node import Node
+
+from swoba_ros.messages.drivers import types_of
+from swoba_ros.messages.streams import STREAMS
+from swoba_ros.recordings.topic_choice import Topic, may_be_gnss_velocity
+from swoba_ros.result import Notice
+from swoba_ros.ros.conversions import message_class
+
+_MOST_SUGGESTIONS = 5
+
+
+def published_types(node: Node, topic: str) -> set[str]:
+    """The types in which one of the node's topics is being published."""
+    return {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
+
+
+def stopped_inputs(last_heard: Mapping[str, float], now: float) -> list[str]:
+    return [name for name, then in last_heard.items() if now - then > STREAMS[name].longest_pause_s]
+
+
+def stopped_notice(node: Node, names: list[str]) -> Notice | None:
+    if not names:
+        return None
+    topics = " and ".join(node.resolve_topic_name(STREAMS[name].topic) for name in names)
+    return Notice(
+        "stopped_topic", f"Messages have stopped on {topics}. Check the driver and cable."
+    )
+
+
+def silent_notice(node: Node, heard: Mapping[str, float]) -> Notice | None:
+    """Names each input that has never come, unless the receiver's other topic may stand in."""
+    has_gnss = "velocity" in heard or "fix" in heard
+    sentences = []
+    for name in STREAMS:
+        if name not in heard:
+            topic = node.resolve_topic_name(STREAMS[name].topic)
+            advice = _about_publisher(node, name) or _other_topics(node, name, topic)
+            if advice or name == "imu" or not has_gnss:
+                advice = advice or "no topic of its type is published. Start the driver."
+                sentences.append(f"Nothing has come on {topic}: {advice}")
+    return Notice("silent_topic", " ".join(sentences)) if sentences else None
+
+
+def _about_publisher(node: Node, name: str) -> str:
+    types = sorted(published_types(node, STREAMS[name].topic))
+    usable = [type_name for type_name in types if type_name in types_of(STREAMS[name])]
+    if not types:
+        return ""
+    if not usable:
+        wanted = ", ".join(
+            type_name.rpartition("/")[2] for type_name in dict.fromkeys(types_of(STREAMS[name]))
+        )
+        return f"it carries {types[0]}. Choose a topic of type {wanted}."
+    if not any(map(message_class, usable)):
+        package = usable[0].partition("/")[0]
+        return f"it carries {usable[0]}. Install {package}, or source its workspace, and restart."
+    return "its publisher sends nothing. Check the driver."
+
+
+def _other_topics(node: Node, name: str, topic: str) -> str:
+    others = sorted(
+        other
+        for other, types in node.get_topic_names_and_types()
+        # An aligner's own output is an Imu message too.
+        if other != topic and node.count_publishers(other) and not other.endswith("/orientation")
+        for type_name in set(types) & set(types_of(STREAMS[name]))
+        if name != "velocity" or may_be_gnss_velocity(Topic(other, type_name))
+    )[:_MOST_SUGGESTIONS]
+    if not others:
+        return ""
+    return (
+        f"of the right type there is {', '.join(others)}. "
+        f"Launch with {name}:={others[0]}, or remap {STREAMS[name].topic}."
+    )

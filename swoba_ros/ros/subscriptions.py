@@ -1,0 +1,95 @@
+"""The subscriptions: what they bring goes to the pipeline."""
+
+import time
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
+from swoba_ros.messages.pipeline import Pipeline
+from swoba_ros.messages.streams import IN_READING_ORDER, STREAMS, TRANSFORMS_TYPE, Stream
+from swoba_ros.ros.conversions import message_class
+from swoba_ros.ros.mailbox import Mailbox
+from swoba_ros.ros.silence import published_types
+
+TF_STATIC = "/tf_static"
+STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# A clock that gains more than this on the wall's, in seconds a second, has jumped.
+_FASTEST_CLOCK = 1000.0
+# A step back by more than this many seconds is a rewind.
+_REWIND = 1.0
+
+
+class Subscriptions:
+    def __init__(self, node: Node, pipeline: Pipeline) -> None:
+        self._node, self._pipeline = node, pipeline
+        # Each with the name of its type.
+        self._mailboxes: dict[Stream, tuple[str, Mailbox]] = {}
+        for stream in STREAMS.values():
+            self._subscribe(stream)
+        if transforms_class := message_class(TRANSFORMS_TYPE):
+            node.create_subscription(
+                transforms_class, TF_STATIC, pipeline.add_transforms, STATIC_TRANSFORMS
+            )
+        self._last_wall, self._last_now = time.time(), 0.0
+        # By stream: how many messages have come, and when the last was taken, on the node's clock.
+        self.counts = dict.fromkeys(STREAMS, 0)
+        self.last_heard: dict[str, float] = {}
+
+    def has_rewound(self, now: float) -> bool:
+        return now < self._last_now - _REWIND
+
+    def collect(self, now: float) -> None:
+        """Hand the pipeline all that has come since the last call."""
+        taken = {stream: mailbox.take() for stream, (_, mailbox) in self._mailboxes.items()}
+        wall_span, clock_span = self._advance(now)
+        for stream in IN_READING_ORDER:
+            messages, received_ns = taken.get(stream, ([], []))
+            if messages:
+                received = np.interp(1e-9 * np.array(received_ns), wall_span, clock_span).tolist()
+                self._add(self._mailboxes[stream][0], messages, received)
+                self.counts[stream.name] += len(messages)
+                self.last_heard[stream.name] = now
+            self._subscribe(stream)
+
+    def _advance(self, now: float) -> tuple[list[float], list[float]]:
+        """The span since the last call, on the wall's clock and on the node's."""
+        wall = time.time()
+        elapsed = max(wall - self._last_wall, 1e-6)
+        start = self._last_now
+        if self.has_rewound(now) or now - start > _FASTEST_CLOCK * elapsed + _REWIND:
+            start = max(now - elapsed, 0.0)
+            self.last_heard = dict.fromkeys(self.last_heard, start)
+        self._last_wall, self._last_now = wall, max(now, start)
+        return [wall - elapsed, wall], [start, self._last_now]
+
+    def _add(self, type_name: str, messages: list[Any], received: list[float]) -> None:
+        kind = MESSAGE_TYPES[type_name]
+        if kind.read is None:
+            self._pipeline.add_imu(messages, received)
+            return
+        for message, when in zip(messages, received, strict=True):
+            try:
+                self._pipeline.add_message(type_name, message, when)
+            except AttributeError:
+                # A version of the driver's message with other fields.
+                self._pipeline.unused[f"{kind.stream.name}_unreadable"] += 1
+
+    def _subscribe(self, stream: Stream) -> None:
+        """With the type that is being published, whenever that starts or changes."""
+        types = types_of(stream)
+        published = published_types(self._node, stream.topic) if len(types) > 1 else set(types)
+        subscribed, mailbox = self._mailboxes.get(stream, ("", None))
+        if subscribed in published:
+            return
+        for type_name in types:
+            if type_name in published and (kind := message_class(type_name)):
+                if mailbox:
+                    self._node.destroy_subscription(mailbox.subscription)
+                raw = MESSAGE_TYPES[type_name].read is None
+                mailbox = Mailbox(self._node, kind, stream.topic, stream.depth, raw)
+                self._mailboxes[stream] = type_name, mailbox
+                return

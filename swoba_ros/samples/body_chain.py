@@ -1,0 +1,121 @@
+"""The body attitude chain, and the IMU's readings preintegrated along it.
+
+The frame "frozen" is the IMU's frame at its first sample, held still in inertial space: the
+paper's b(0). Any stretch of motion is a difference of two running integrals, whatever its length.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.navigation import rotations
+from swoba_ros.navigation.rotations import Array, apply, skew
+from swoba_ros.navigation.strapdown import interpolate, running_sum, two_sample_increments
+from swoba_ros.samples.kinds import ImuSamples
+from swoba_ros.samples.missed_motion import missed_variances
+from swoba_ros.samples.table import Column
+
+# Rows to make room for on the word of the first stamps, which may be wrong.
+_MOST_EXPECTED = 200_000
+
+
+class Preintegrals(ImuSamples):
+    """The readings at some moments, and their integrals from the first sample on."""
+
+    frozen_from_imu = Column(3, 3)
+    # Specific force in the frozen frame, integrated once and twice.
+    velocity = Column(3)
+    position = Column(3)
+    # The rate, integrated in the IMU's own axes.
+    angle = Column(3)
+    # What a unit of gyroscope bias adds to the attitude, and takes from `velocity`.
+    attitude_per_bias = Column(3, 3)
+    velocity_per_bias = Column(3, 3)
+    # What gaps and clipping add to the variance of the attitude and of the velocity.
+    missed_variance = Column(2)
+    # For each of the six readings: its largest size so far, and when it last changed.
+    peak = Column(6)
+    last_change = Column(6)
+
+
+class BodyChain:
+    """The recent part of the chain, one row an IMU sample."""
+
+    def __init__(self, history_s: float = 0.0) -> None:
+        """`history_s` is how much of it will be kept."""
+        self._history_s = history_s
+        self._array = Preintegrals().array
+        self._stamps = np.empty(0)
+        self._first = self._end = 0
+
+    @property
+    def stamps(self) -> Array:
+        return self._stamps[self._first : self._end]
+
+    def at(self, stamps: Array) -> Preintegrals:
+        return Preintegrals(interpolate(self.stamps, self._array[self._first : self._end], stamps))
+
+    def covering(self, start: float, end: float) -> Preintegrals:
+        """The samples from the last at or before `start` to the first at or after `end`."""
+        first = max(int(np.searchsorted(self.stamps, start, "right")) - 1, 0)
+        last = int(np.searchsorted(self.stamps, end))
+        return Preintegrals(self._array[self._first : self._end][first : last + 1])
+
+    def forget_before(self, stamp: float) -> None:
+        self._first += max(int(np.searchsorted(self.stamps, stamp)) - 1, 0)
+
+    def insert(self, samples: ImuSamples) -> float:
+        """Take samples in stamp order. Returns the last stamp that is unaffected."""
+        kept = self._first + int(np.searchsorted(self.stamps, samples.stamp[0]))
+        if kept < self._end:
+            later = ImuSamples.like(Preintegrals(self._array[kept : self._end]))
+            samples, self._end = ImuSamples.joined([later, samples]).in_order(), kept
+        unaffected = self.stamps[-1] if len(self.stamps) else -np.inf
+        if not len(self.stamps):
+            self._grow(samples[:1]).frozen_from_imu = rotations.IDENTITY
+            samples = samples[1:]
+        if len(samples):
+            self._grow(samples)
+            _integrate(Preintegrals(self._array[self._end - len(samples) - 1 : self._end]))
+        return float(unaffected)
+
+    def _grow(self, samples: ImuSamples) -> Preintegrals:
+        if self._end + len(samples) > len(self._array):
+            self._make_room(samples)
+        rows, read = slice(self._end, self._end + len(samples)), ImuSamples.width
+        self._array[rows, :read], self._array[rows, read:] = samples.array, 0.0
+        self._stamps[rows], self._end = samples.stamp, rows.stop
+        return Preintegrals(self._array[rows])
+
+    def _make_room(self, samples: ImuSamples) -> None:
+        """Move the rows to the front. A new array is slow to fill, so one is sized to last."""
+        held, stamps = self._array[self._first : self._end], self.stamps
+        needed = len(held) + len(samples)
+        if needed > 0.85 * len(self._array):
+            spanned_s = samples.stamp[-1] - (stamps if len(stamps) else samples.stamp)[0]
+            expected = min(needed * self._history_s / max(spanned_s, 0.1), _MOST_EXPECTED)
+            size = int(1.5 * max(needed, expected))
+            self._array, self._stamps = np.empty((size, Preintegrals.width)), np.empty(size)
+        # Flat, as numpy moves only such arrays in place.
+        self._array.ravel()[: held.size], self._stamps[: len(held)] = held.ravel(), stamps
+        self._first, self._end = 0, len(held)
+
+
+def _integrate(imu: Preintegrals) -> None:
+    """Fill in every row after the first, from the readings."""
+    period, rate = np.diff(imu.stamp)[:, None], imu.angular_rate
+    turn, velocity_imu = two_sample_increments(imu.stamp, rate, imu.specific_force)
+    steps = np.concatenate([imu.frozen_from_imu[:1], rotations.from_rotation_vector(turn)])
+    imu.frozen_from_imu = frozen_from_imu = rotations.running_product(steps)
+
+    def add_up(total: Array, increments: Array) -> Array:
+        total[:] = sums = running_sum(total[0], increments)
+        return (sums[:-1] + sums[1:]) / 2
+
+    velocity_step = apply(frozen_from_imu[:-1], velocity_imu)
+    add_up(imu.position, add_up(imu.velocity, velocity_step) * period)
+    add_up(imu.angle, (rate[:-1] + rate[1:]) * (period / 2))
+    attitude_step = (frozen_from_imu[:-1] + frozen_from_imu[1:]) * (period[..., None] / 2)
+    midway = add_up(imu.attitude_per_bias, attitude_step)
+    add_up(imu.velocity_per_bias, rotations.product(skew(velocity_step), midway))
+    add_up(imu.missed_variance, missed_variances(imu, imu.peak, imu.last_change))

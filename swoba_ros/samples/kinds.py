@@ -1,0 +1,124 @@
+"""The kinds of sample: one for each input stream."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.samples.table import Column, Table
+
+Kind = TypeVar("Kind", bound="StreamSamples")
+Bundle = TypeVar("Bundle", bound="Samples")
+
+
+class StreamSamples(Table):
+    """One stream's samples. `Aligner.add_<stream>` takes the stamp and then the `arguments`."""
+
+    stream: ClassVar[str]
+    arguments: ClassVar[tuple[str, ...]]
+    # Whether gnss.time_offset applies to the stamps.
+    on_gnss_clock: ClassVar[bool] = False
+    # No real value of these columns is larger.
+    largest: ClassVar[dict[str, float]]
+
+    @property
+    def measured(self) -> Array:
+        """The values without which a sample is of no use. Others may be NaN, for unknown."""
+        raise NotImplementedError
+
+
+class ImuSamples(StreamSamples):
+    stream, arguments = "imu", ("angular_rate", "specific_force")
+    # Rates have room for a driver that gives deg/s, which must be named rather than dropped.
+    largest: ClassVar = {"angular_rate": 5e3, "specific_force": 5e3}
+
+    angular_rate = Column(3)
+    specific_force = Column(3)
+
+    @property
+    def measured(self) -> Array:
+        """The rates and the forces, side by side."""
+        return self.array[:, 1 : ImuSamples.width]
+
+
+class VelocitySamples(StreamSamples):
+    stream, arguments, on_gnss_clock = "velocity", ("velocity_enu", "sigma"), True
+    largest: ClassVar = {"velocity_enu": 1e4, "sigma": 1e4}
+
+    velocity_enu = Column(3)
+    sigma = Column(3)
+
+    @property
+    def measured(self) -> Array:
+        return self.velocity_enu[:, :2]
+
+
+class FixSamples(StreamSamples):
+    stream, on_gnss_clock = "fix", True
+    arguments = ("latitude_deg", "longitude_deg", "altitude", "sigma")
+    largest: ClassVar = {"latitude_deg": 90, "longitude_deg": 360, "altitude": 1e6, "sigma": 1e5}
+
+    latitude_deg = Column()
+    longitude_deg = Column()
+    altitude = Column()
+    # East, north and up.
+    sigma = Column(3)
+
+    @property
+    def measured(self) -> Array:
+        return np.column_stack([self.latitude_deg, self.longitude_deg])
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Some samples of every stream."""
+
+    imu: ImuSamples = field(default_factory=ImuSamples)
+    velocities: VelocitySamples = field(default_factory=VelocitySamples)
+    fixes: FixSamples = field(default_factory=FixSamples)
+
+    def __iter__(self) -> Iterator[StreamSamples]:
+        return (getattr(self, name) for name in _FIELDS.values())
+
+    def with_streams(self: Bundle, *tables: StreamSamples) -> Bundle:
+        """With these in place of its own of their kinds."""
+        changed: dict[str, Any] = {_FIELDS[table.stream]: table for table in tables}
+        return replace(self, **changed)
+
+    def mapped(self: Bundle, change: Callable[[StreamSamples], StreamSamples]) -> Bundle:
+        return self.with_streams(*map(change, self))
+
+    @staticmethod
+    def joined(parts: Sequence[Bundle]) -> Bundle:
+        streams = zip(*parts, strict=True)
+        return parts[-1].with_streams(*(tables[0].joined(tables) for tables in streams))
+
+    def between(self: Bundle, start: float, end: float, time_offset: float = 0.0) -> Bundle:
+        """Of samples in order, those after `start` and up to `end` on the IMU's clock."""
+
+        def part(table: StreamSamples) -> StreamSamples:
+            offset = time_offset * table.on_gnss_clock
+            return table.between(start - offset, end - offset)
+
+        return self.mapped(part)
+
+    def split(self: Bundle, stamp: float, time_offset: float) -> tuple[Bundle, Bundle]:
+        """Of samples in any order, those up to a stamp of the IMU's clock, and the rest."""
+
+        def is_early(table: StreamSamples) -> Array:
+            return table.stamp <= stamp - time_offset * table.on_gnss_clock
+
+        return self.mapped(lambda t: t[is_early(t)]), self.mapped(lambda t: t[~is_early(t)])
+
+    def feed(self, aligner: Any) -> None:
+        for table in filter(len, self):
+            columns = (getattr(table, name) for name in table.arguments)
+            getattr(aligner, f"add_{table.stream}")(table.stamp, *columns)
+
+
+_FIELDS = {getattr(Samples(), item.name).stream: item.name for item in fields(Samples)}
+KINDS = {table.stream: type(table) for table in Samples()}
