@@ -13,6 +13,7 @@ from swoba_ros.recordings.reference import HEADER, Reference
 from swoba_ros.recordings.writing import write_bag
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.simulation import SCENES, simulate_in_pieces
+from swoba_ros.simulation.hardware import FLAWS, RECEIVERS, USUAL_FLAWS, untidy
 
 _START_STAMP = 1_700_000_000.0
 _PIECE = 60.0
@@ -30,15 +31,28 @@ def _parser() -> Parser:
     add("--grade", choices=GRADES, default="consumer", help="the IMU's; default: consumer")
     add("--seed", type=number(0, 2**32, int), default=0, metavar="N", help="default: 0")
     add("--imu-rate", type=number(10, 2000), default=100.0, metavar="HZ", help="default: 100")
-    add("--gnss-rate", type=number(0.2, 50), default=5.0, metavar="HZ", help="default: 5")
-    add("--gnss-delay", type=number(-2, 2), default=0.0, metavar="S", help="stamps late by")
-    add("--lever-arm", type=number(-200, 200), nargs=3, default=0.0, metavar=("X", "Y", "Z"))
+    add("--gnss-rate", type=number(0.2, 50), metavar="HZ", help="default: 5, or the receiver's")
+    add("--gnss-delay", type=number(-2, 2), metavar="S", help="stamps late by")
+    add("--lever-arm", type=number(-200, 200), nargs=3, metavar=("X", "Y", "Z"))
+    add("--receiver", choices=RECEIVERS, help="default: one whose errors are white")
+    add(
+        "--untidy",
+        nargs="*",
+        choices=FLAWS,
+        metavar="ERROR",
+        help=f"hobby sensors, with any of {', '.join(FLAWS)}; default: the first five",
+    )
     return parser
 
 
 def main(argv: list[str]) -> int:
     options = vars(_parser().parse_args(argv))
-    scene, bag = options.pop("scene"), options.pop("bag")
+    scene, bag, flaws, receiver = map(options.pop, ("scene", "bag", "untidy", "receiver"))
+    options = {
+        **({} if flaws is None else untidy(options["seed"], flaws or USUAL_FLAWS)),
+        **RECEIVERS.get(receiver, {}),
+        **{name: value for name, value in options.items() if value is not None},
+    }
     if bag.suffix == ".bag":
         raise InputError(f"{bag} would be a ROS 1 bag; give a folder, or a .mcap or .db3 file")
     name = bag.stem if bag.suffix in (".mcap", ".db3") else bag.name

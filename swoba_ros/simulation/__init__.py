@@ -2,6 +2,7 @@
 
 from swoba_ros.simulation.drive import Drive
 from swoba_ros.simulation.scenes import SCENES
-from swoba_ros.simulation.simulator import Setup, simulate, simulate_in_pieces
+from swoba_ros.simulation.setup import Setup
+from swoba_ros.simulation.simulator import simulate, simulate_in_pieces
 
 __all__ = ["SCENES", "Drive", "Setup", "simulate", "simulate_in_pieces"]

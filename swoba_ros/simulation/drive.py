@@ -22,7 +22,7 @@ class Drive:
     imu_stamps: Array
     angular_rate: Array
     specific_force: Array
-    # What the receiver reports. Its sigmas are east, north and up, the same for every sample.
+    # What the receiver reports. It states the same sigmas, east, north and up, for every sample.
     gnss_stamps: Array
     velocity_enu: Array
     latitude_deg: Array
@@ -41,13 +41,14 @@ class Drive:
 
     @property
     def samples(self) -> Samples:
+        velocities = VelocitySamples.of(
+            self.gnss_stamps, velocity_enu=self.velocity_enu, sigma=self.velocity_sigma
+        )
         return Samples(
             ImuSamples.of(
                 self.imu_stamps, angular_rate=self.angular_rate, specific_force=self.specific_force
             ),
-            VelocitySamples.of(
-                self.gnss_stamps, velocity_enu=self.velocity_enu, sigma=self.velocity_sigma
-            ),
+            VelocitySamples() if np.isnan(self.velocity_enu).all() else velocities,
             FixSamples.of(
                 self.gnss_stamps,
                 latitude_deg=self.latitude_deg,

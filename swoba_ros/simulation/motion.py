@@ -28,6 +28,10 @@ class Motion:
     # The angular rate relative to the Earth, which swings the antenna: the paper's omega_eb.
     rate_over_ground: Array
 
+    @property
+    def is_moving(self) -> Array:
+        return np.abs(np.hstack([self.velocity_enu, self.rate_over_ground])).max(axis=1) > 1e-3
+
     def __getitem__(self, index: Array) -> Motion:
         return Motion(*(values[index] for values in vars(self).values()))
 

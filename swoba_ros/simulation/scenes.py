@@ -99,6 +99,16 @@ def rover(time: Array) -> Course:
     return on_wheels(speed, yaw, wave(time, 0.04, 6.1), wave(time, 0.04, 4.3, 1.0))
 
 
+def skid(time: Array) -> Course:
+    """The rover on tracks. It slides out of its turns and across slopes, by 9 deg RMS in all."""
+    velocity, rpy = rover(time)
+    turn_rate = (rover(time + 0.05)[1] - rover(time - 0.05)[1])[:, 2] / 0.1
+    slip = -0.38 * turn_rate + wave(time, 0.1, 13.7, 0.8) + wave(time, 0.07, 3.7)
+    east, north, up = velocity.T
+    turned = (east + 1j * north) * np.exp(1j * slip)
+    return _columns(turned.real, turned.imag, up), rpy
+
+
 def pivot(time: Array) -> Course:
     """A rover drives the sides of a square, and stops at each corner to turn on the spot."""
     side, clock = np.divmod(time + 3, 14)
@@ -150,6 +160,6 @@ SCENES: dict[str, Scene] = {
     scene.__name__: scene
     for scene in (
         *(straight, figure8, car, slalom, pullaway, reversing, rover),
-        *(pivot, boat, drone, circle, still, cruise),
+        *(skid, pivot, boat, drone, circle, still, cruise),
     )
 }
