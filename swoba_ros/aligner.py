@@ -77,13 +77,18 @@ class Aligner:
             assessment = refiner.assessment
         else:
             assessment = consistency.assess(paper, paper.solve(timeline.chain), self._settings)
+        # Have data that it has not seen confirm the heading.
+        is_good = last.decision.objection(assessment) is None
+        confirmation = last.confirmation.continued(
+            timeline, assessment, is_good and not last.is_aligned
+        )
+        would_align = is_good and (last.is_aligned or confirmation.is_confirmed)
         # Test for set-up mistakes.
-        would_align = last.decision.objection(assessment) is None
         inquiry = last.inquiry.continued(timeline, stamp, assessment, last.is_aligned, would_align)
         # Decide.
-        decision = last.decision.after(assessment, inquiry)
+        decision = last.decision.after(assessment, inquiry, would_align)
         refiner = refiner and refiner.moved_on(stamp, aligned=decision.reason is None)
-        return Step(stamp, paper, refiner, assessment, inquiry, decision)
+        return Step(stamp, paper, refiner, assessment, confirmation, inquiry, decision)
 
     def _result(self, last: Step) -> Result:
         """The last step, carried on to the newest IMU sample. This is not kept."""

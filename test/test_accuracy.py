@@ -91,7 +91,7 @@ def test_cheap_imus_never_align_where_the_heading_is_hidden():
 
 
 @pytest.mark.parametrize("scene", [scene for scene, *_ in ON_WHEELS])
-def test_a_car_on_a_straight_road_aligns_within_5_s_of_moving(scene):
+def test_a_car_on_a_straight_road_aligns_within_7_s_of_moving(scene):
     finding = simulated.wheels(Study(runs=2, only=[scene]))
     assert [met for met, _ in finding.verdicts] == [True], finding.markdown()
 

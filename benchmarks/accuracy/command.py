@@ -8,7 +8,7 @@ import os
 import sys
 import time
 
-from benchmarks.accuracy import peers, recorded, simulated
+from benchmarks.accuracy import carts, peers, recorded, simulated, untidy
 from benchmarks.accuracy.study import Study
 from swoba_ros.errors import InputError
 from swoba_ros.files import parameter_files
@@ -18,15 +18,21 @@ SIMULATED = {
     "defaults": simulated.defaults,
     "safety": simulated.safety,
     "wheels": simulated.wheels,
+    "untidy": untidy.untidy,
+    "flaws": untidy.flaws,
+    "skid": untidy.skid,
+    "spells": untidy.spells,
 }
-RECORDED = {"starts": recorded.starts, "tracking": recorded.tracking}
+RECORDED = {"starts": recorded.starts, "tracking": recorded.tracking, "carts": carts.carts}
 SECTIONS = SIMULATED | RECORDED
 
 NAMES = (
     *simulated.MOVING,
     *simulated.HIDDEN,
     *simulated.COMPARED_GRADES,
+    "pivot",
     *recorded.RECORDINGS,
+    *carts.CARTS,
 )
 
 

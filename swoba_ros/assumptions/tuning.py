@@ -48,6 +48,8 @@ class Gnss:
     # m/s and m; east, north and up. For messages that state no sigma.
     VELOCITY_SIGMA = (0.1, 0.1, 0.1)
     POSITION_SIGMA = (1.0, 1.0, 2.0)
+    # m. A fix is no better once its status says that the RTK solution is lost.
+    UNCORRECTED_SIGMA = (0.3, 0.3, 0.5)
     # m/s or m. No receiver is better, whatever it states.
     SMALLEST_SIGMA = 0.002
     # m/s and m. An unmeasured vertical is tied this loosely to zero, lest it run away over hours.
@@ -65,8 +67,35 @@ class Gnss:
     POSITION_WALK = 0.1
     # s/sqrt(s) per second of gnss.time_offset_sigma. Clocks that are not locked drift apart.
     CLOCK_WALK = 0.005
+    # s^2 per second of gnss.time_offset_sigma. A first-order lag of 0.25 s smooths by 0.03 s^2.
+    SMOOTHING_PER_OFFSET = 0.15
+    # A factor on that. More would only explain the accelerometer's noise away.
+    MOST_SMOOTHING_FACTOR = 4.0
     # s. The largest time offset that the fit finds by itself.
     LARGEST_TIME_OFFSET_S = 1.3
+
+
+class Bursting:
+    """The receiver's bad spells, and steps of its latency."""
+
+    # Stated sigmas per root second. How fast the error wanders in a bad spell, such as RTK float.
+    SIGMAS = 5.0
+    # Chances, from one node to the next, that a spell begins and that it goes on.
+    ONSET, LASTING = 0.002, 0.85
+    # s. The sigma of a step.
+    LATENCY_STEP_S = 0.2
+    # Odds of a step between two nodes: as a rule, and where the stamps break their rhythm.
+    STEP_ODDS, STEP_ODDS_OUT_OF_RHYTHM = 1e-4, 0.3
+    # Intervals. One step may fall in two; more would explain any misfit away.
+    MOST_STEPS = 2
+    # A chance. A smaller one adds no noise.
+    LEAST_CHANCE = 0.05
+    # A share. What is left of a chance after a step of the fit that speaks against it.
+    LINGERING = 0.6
+    # Samples, and a ratio of variances that so many seldom reach by chance.
+    NEIGHBOURS, CHANCE_RATIO = 9, 3.5
+    # s. Samples further apart scatter by the IMU's errors as well.
+    LONGEST_PERIOD_S = 0.4
 
 
 class Standstill:
@@ -93,6 +122,8 @@ class Wheels:
     SLIDING_M_S = 0.03
     # rad, and rad per m/s^2 of cornering. Tyres slip and springs give.
     SLIP, SLIP_PER_ACCELERATION = 0.003, 0.005
+    # m/s per rad/s, and s. A turn builds up a sideslip, which fades as Gnss.DRIFT_TIME_S does.
+    SKID_M, SLIP_TIME_S = 0.3, 6.0
     # m. The IMU rides about this far above the axle, so it sways as the body rolls.
     HEIGHT_M = 0.5
     # s. The rate is a mean over twice this, or its noise would pass for motion.
@@ -102,7 +133,7 @@ class Wheels:
     # m. How far ahead of the axle the IMU may be.
     AXLE_SIGMA_M = 1.0
     # Cost. With `forward`, reversing is this unlikely: clear data still overrule the setting.
-    REVERSING_COST = 60.0
+    REVERSING_COST = 50.0
     # m/s. Backward speeds are counted in this unit, so that rest costs nothing.
     REVERSING_SIGMA_M_S = 0.07
 
@@ -113,6 +144,10 @@ class Priors:
     # A share of the rate. Where a consumer gyroscope's scale and cross-axis errors start from;
     # a stated grade is taken to be calibrated.
     GYRO_SCALE_SIGMA, CALIBRATED_GYRO_SCALE_SIGMA = 1.5e-3, 4e-4
+    # A factor on that. A larger error is no calibration's, and would only explain noise away.
+    MOST_SCALE_FACTOR = 15.0
+    # Sigmas of the bias, with `auto` and with a stated grade; and s. A gyroscope warms up.
+    WARMING, STATED_WARMING, WARMING_TIME_S = 0.07, 0.003, 120.0
     # rad/s. Smaller rates are faded out of scale errors, or one of -100% would explain noise away.
     SMALL_RATE = 0.02
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.
@@ -120,7 +155,9 @@ class Priors:
     # Odds against the preset. A far smaller bias is believed only on strong evidence, as three
     # values can all be small by chance; a larger one readily.
     ODDS_BELOW, ODDS_ABOVE = 1e-5, 0.02
-    # A factor on those odds. No more, as a low-pass filter makes any gyroscope look quiet.
+    # In place of the last: a hobby gyroscope is often uncalibrated, or cold.
+    ODDS_UNTIDY = 0.07
+    # A factor on the first. No more, as a low-pass filter makes any gyroscope look quiet.
     MOST_ODDS_FOR_QUIET = 20.0
     # A factor on them too. A fibre-optic gyroscope is seldom sold with a poor accelerometer.
     ODDS_BESIDE_FINE_GYRO = 1000.0
@@ -133,18 +170,21 @@ class Learning:
 
     # Observations. This much evidence moves a variance factor off its expected value.
     FIRMNESS = 2.0
+    # Observations. What a level is worth before the fit has seen it.
+    GUESS_WORTH = 6.0
+    # A factor. A level that the user gave counts as exact, unless the fit raises it this much.
+    GIVEN_UP_TO = 2.0
     # A share. What is left of the evidence from earlier windows, at each new one.
     MEMORY = 0.7
-    # A share of a variance. Vibration shows as scatter between samples, and most of it integrates
-    # to nothing. This much is expected to stay, until the fit shows otherwise.
-    LASTING_SHARE_OF_SCATTER = 0.1
+    # A share of the mean. An interval with less vibration than that keeps this much of its noise.
+    CALMEST_SHARE = 0.5
     # A ratio of variances, and s. Gyroscope noise this far over the scatter is not chance. It is
     # expected to be a drift that turns the attitude as much in this time.
     SURELY_MORE, MISTAKEN_OVER_S = 2.5, 6.0
     # A ratio of variances. Receivers smooth their output, so its errors outlast its scatter.
     GNSS_VARIANCE_PER_SCATTER = 2.0
-    # A share. Of the variance that a receiver states and does not show, this much is drift.
-    DRIFT_SHARE = 0.5
+    # A share. Of the variance that is stated or assumed and does not show, this much is drift.
+    DRIFT_SHARE = 0.4
 
 
 class Outliers:
@@ -171,11 +211,10 @@ class Fitting:
     LEAST_REDUNDANCY = 0.3
     # Sigmas. A change of velocity of this size is as likely real as noise.
     REAL_ACCELERATION_SIGMAS = 3.0
-    # rad^-2/s. Noise in the trajectory about which a fit is linear passes for this much heading
-    # information. It matters only in steady motion, at sigmas of over 10 degrees.
-    FALSE_INFORMATION_PER_S = 0.15
-    # Cost. Beyond three sigma a rival's cost counts half, for what the noise model does not know.
-    TRUSTED_COST = 9.0
+    # Its own sigmas. The heading information that noise alone gives is taken this much higher.
+    FALSE_SIGMAS = 2.0
+    # A ratio of variances. The search and the linear model differ this much with no rival at all.
+    SAME_SPREAD = 1.1
     # Cost, for a quarter turn. Among headings that fit alike, stay where the model is linear.
     RELUCTANCE = 2.0
 
@@ -267,6 +306,15 @@ class Diagnosis:
     TRACK_SLACK, TRACK_WANDER_M = 0.08, 0.3
     # Half a cost. Enough to hold an alignment back until the track is longer.
     TRACK_SUSPICION = 3.0
+
+
+class Confirming:
+    """From a first good estimate to an alignment."""
+
+    # s of new data: at least, and at most before the candidate lapses.
+    SHORTEST_S, LONGEST_S = 0.95, 6.0
+    # Sigmas. The new data may move the heading this far.
+    SIGMAS = 3.0
 
 
 class Stepping:

@@ -31,10 +31,11 @@ class Decision:
             return None
         return reasons.too_uncertain(assessment, self.settings)
 
-    def after(self, assessment: Assessment, inquiry: Inquiry) -> Decision:
+    def after(self, assessment: Assessment, inquiry: Inquiry, is_confirmed: bool) -> Decision:
         was_aligned = self.reason is None
         doubt = None if was_aligned else inquiry.doubt
         reason = inquiry.fault or self.objection(assessment) or doubt
+        reason = reason or (None if is_confirmed else reasons.CONFIRMING)
         found = assessment.estimate if reason is None and not was_aligned else None
         first, last = self.first_aligned or found, found or self.last_aligned
         return Decision(self.settings, reason, first, last)
@@ -46,7 +47,10 @@ class Decision:
         self, assessment: Assessment, inquiry: Inquiry
     ) -> tuple[Notice | None, Estimate | None]:
         """The reason and the estimate between steps, where an alignment can end but not begin."""
-        reason = inquiry.fault or self.objection(assessment) or self.reason
+        # The last step's sigma is no longer the one that stands beside the reason.
+        is_outdated = self.reason and self.reason.code == "low_excitation"
+        standing = reasons.CONFIRMING if is_outdated else self.reason
+        reason = inquiry.fault or self.objection(assessment) or standing
         estimate = assessment.estimate
         if reason and estimate and reason.code not in ("low_excitation", "starting"):
             # Such a reason leaves the model, and so its sigma, without a footing.

@@ -12,6 +12,9 @@ from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
 
 STARTING = Notice("starting", "Too little data so far. Keep the IMU and GNSS running.")
+CONFIRMING = Notice(
+    "starting", "A heading is found, and waits for new data to confirm it. Keep going."
+)
 NO_IMU = Notice("no_imu", "No usable IMU sample has come. Check the IMU's topic and its driver.")
 NO_GNSS = Notice(
     "no_gnss",
@@ -36,8 +39,9 @@ def too_uncertain(assessment: Assessment, settings: Settings) -> Notice:
     message = f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
     is_loose = assessment.is_suspect and assessment.has_converged
     if is_loose:
-        message += (
-            " The IMU and GNSS agree too loosely for this motion to show it. Look for noisy"
+        # The fit's own sigma is not given out then, so it is not quoted.
+        message = (
+            "The IMU and GNSS agree too loosely for this motion to show the heading. Look for noisy"
             " fixes, vibration, a loose mount or wrong stamps, and manoeuvre more briskly."
         )
     elif assessment.at_rest:

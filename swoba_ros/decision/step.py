@@ -8,6 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.decision.alignment import Decision
+from swoba_ros.decision.confirmation import Confirmation
 from swoba_ros.diagnosis.inquiry import Inquiry
 from swoba_ros.oba.paper_estimator import PaperEstimator
 from swoba_ros.refine.refiner import Refiner
@@ -24,6 +25,7 @@ class Step:
     # None with `refine` off.
     refiner: Refiner | None
     assessment: Assessment
+    confirmation: Confirmation
     inquiry: Inquiry
     decision: Decision
 
@@ -34,6 +36,7 @@ class Step:
             PaperEstimator.before_any(sensors, settings.window),
             Refiner.cold(settings, sensors) if settings.refine else None,
             Assessment(),
+            Confirmation(settings, sensors),
             Inquiry(settings, sensors),
             Decision(settings),
         )

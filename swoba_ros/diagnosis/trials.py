@@ -139,10 +139,9 @@ class Trials:
         if not (fit and other and estimate) or abs(other.stamp - estimate.stamp) > 1e-3:
             return False
         apart = to_rotation_vector(estimate.enu_from_base @ other.enu_from_base.T)[2]
-        bias = fit.trajectory.states[-1, state.GYRO_BIAS]
-        bias_variance = (
-            fit.covariance.diagonal()[state.GYRO_BIAS] + self._sensors.gyroscope_bias_sigma**2
-        )
+        bias = state.gyro_bias(fit.trajectory.states[-1])
+        bias_variance = state.gyro_bias(state.gyro_bias(fit.covariance).T).diagonal()
+        bias_variance = bias_variance + self._sensors.gyroscope_bias_sigma**2
         differences = np.append(bias, apart)
         variances = np.append(bias_variance, (estimate.covariance + other.covariance)[2, 2])
         return bool((differences**2 > Outliers.SIGMAS**2 * variances).any())

@@ -5,10 +5,12 @@ from collections import Counter
 
 import numpy as np
 
+from swoba_ros.assumptions.tuning import Gnss
 from swoba_ros.messages.clocks import TOLERANCE, ClockGate, ReceiverClock, Row
 from swoba_ros.messages.reports import Report
 from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import KINDS, StreamSamples
+from swoba_ros.settings import Triple
 
 # Some drivers repeat a solution until the next, which comes within a second. A value that stays
 # for longer is a standstill or a frozen receiver, and the aligner tells which.
@@ -18,6 +20,7 @@ MOST_RATE_HZ = 100
 # Seconds for which a fix's status speaks for the velocity, and its position for both.
 _FIX_LASTS = 2.0
 _NO_FIX_PATIENCE = 3.0
+_GROUND_BASED = 2
 
 
 class _Feed:
@@ -61,6 +64,7 @@ class GnssScreen:
         # Times of arrival.
         self._fix_passed = self._fix_lost = self._velocity_heard = self._now = -math.inf
         self._no_fix_since = math.inf
+        self._had_corrections = False
 
     def add(self, report: Report, arrival: float) -> None:
         """`arrival` is the receive time on the IMU's clock."""
@@ -69,7 +73,7 @@ class GnssScreen:
         if not math.isnan(report.receiver_time):
             stamp = self._receiver_clock.stamp(report.receiver_time, arrival) - self._other_clock
         position = report.position or (0.0, 0.0, 0.0)
-        fix = (stamp, *position, *report.position_sigma)
+        fix = (stamp, *position, *self._position_sigma(report))
         has_position = report.has_fix and position[:2] != (0, 0)
         if report.velocity_enu is None:
             self._fix_lost = -math.inf if report.has_fix else arrival
@@ -83,6 +87,15 @@ class GnssScreen:
         self._offer(self._velocities, velocity, has_fix)
         if has_position and not self._is_recent(self._fix_passed):
             self._offer(self._spare_fixes, fix, has_position)
+
+    def _position_sigma(self, report: Report) -> Triple:
+        """Some drivers state the same covariance after the corrections are lost."""
+        if report.velocity_enu is None and report.status == _GROUND_BASED:
+            self._had_corrections = True
+        if report.velocity_enu or not self._had_corrections or report.status not in (0, 1):
+            return report.position_sigma
+        east, north, up = np.maximum(report.position_sigma, Gnss.UNCORRECTED_SIGMA).tolist()
+        return east, north, up
 
     def _offer(self, feed: _Feed, row: Row, has_fix: bool) -> bool:
         self._no_fix_since = math.inf if has_fix else min(self._no_fix_since, self._now)

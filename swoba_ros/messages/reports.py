@@ -18,6 +18,8 @@ class Report:
     # Seconds on the receiver's own clock, for messages without a header.
     receiver_time: float = math.nan
     has_fix: bool = True
+    # As in NavSatStatus: 0 unaided, 1 corrected by satellite, 2 from the ground, as RTK is.
+    status: int = 0
     velocity_enu: Triple | None = None
     velocity_sigma: Triple = UNKNOWN
     # In place of east and north, from a message whose driver may count the track in any way.

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Fitting, Gnss, Plausibility
+from swoba_ros.assumptions.tuning import Gnss, Plausibility
 from swoba_ros.navigation.rotations import IDENTITY
 from swoba_ros.refine import state
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.measurements import nonholonomic
+from swoba_ros.refine.noise import uncertainty
 from swoba_ros.refine.noise.factors import Source
 from swoba_ros.refine.window import Window
 from swoba_ros.result import (
@@ -65,7 +66,9 @@ def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
     last = np.abs(fit.trajectory.states[-1])
     drift_sigma, drift_sources = window.gnss_drift
     absurd = dict(Plausibility.ABSURD_NOISE)
-    recent = fit.stamps > fit.trajectory.stamps[-1] - Plausibility.LONGEST_DISAGREEMENT_S
+    stamps, rejected = np.hstack([window.rejected_before, [fit.stamps, fit.rejected]])
+    recent = stamps > fit.trajectory.stamps[-1] - Plausibility.LONGEST_DISAGREEMENT_S
+    stated_bias_sigma = window.sensors.gyroscope_bias_sigma.max()
     known_to_s = 3 * window.settings.gnss_time_offset_sigma
     return bool(
         any(
@@ -74,11 +77,13 @@ def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
         )
         or drift_sigma[0] * fit.factors.sigma(drift_sources[0])
         > leniency * Plausibility.ABSURD_DRIFT_M_S
+        or last[state.GYRO_BIAS].max()
+        > max(leniency * 2 * absurd["gyroscope_bias_sigma"], 5 * stated_bias_sigma)
         or last[state.GYRO_SCALE].max() > leniency * Plausibility.ABSURD_SCALE_ERROR
         or last[state.TIME_OFFSET] > max(Gnss.LARGEST_TIME_OFFSET_S, known_to_s)
         or (
             recent.sum() > 3
-            and fit.rejected[recent].mean() > leniency * Plausibility.ABSURD_REJECTED_SHARE
+            and rejected[recent].mean() > leniency * Plausibility.ABSURD_REJECTED_SHARE
         )
     )
 
@@ -88,10 +93,11 @@ def _estimate(fit: Fit, window: Window) -> Estimate:
     enu_from_base = last.enu_from_imu[0] @ nonholonomic.base_from_imu(last, window.sensors)[0].T
     jacobian = np.zeros((3, state.SIZE))
     jacobian[:, state.ATTITUDE], jacobian[:, state.MOUNTING] = IDENTITY, -enu_from_base
-    covariance = jacobian @ fit.covariance @ jacobian.T
-    if not window.prior:
+    covariance = jacobian @ fit.covariance @ jacobian.T * fit.inflation
+    # On wheels the course shows the heading, and that owes nothing to the IMU's noise.
+    if not window.prior and window.settings.vehicle == "any":
         variance = max(covariance[2, 2], 1e-20)
-        information = 1 / variance - Fitting.FALSE_INFORMATION_PER_S * fit.trajectory.length_s
+        information = uncertainty.real_information(1 / variance, fit.evidence)
         missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)
         covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
     covariance[2, 2] += fit.rival_variance
@@ -116,16 +122,17 @@ def _refinement(fit: Fit, window: Window) -> Refinement:
     settings, sensors = window.settings, window.sensors
     states, to_base = fit.trajectory.states[-1], sensors.base_from_imu
     sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
+    bias_covariance = state.gyro_bias(state.gyro_bias(fit.covariance).T)
     arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
     return Refinement(
         sensors=SensorErrors(
-            states[state.GYRO_BIAS] + settings.imu_gyroscope_bias,
+            state.gyro_bias(states) + settings.imu_gyroscope_bias,
             states[state.ACCEL_BIAS] + settings.imu_accelerometer_bias,
             to_base @ states[state.LEVER_ARM],
             float(states[state.TIME_OFFSET] + settings.gnss_time_offset),
         ),
         sigmas=SensorErrors(
-            sigma[state.GYRO_BIAS],
+            np.sqrt(np.maximum(bias_covariance.diagonal(), 0)),
             sigma[state.ACCEL_BIAS],
             np.sqrt(np.maximum(arm_covariance.diagonal(), 0)),
             float(sigma[state.TIME_OFFSET]),

@@ -18,7 +18,7 @@ from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
 from swoba_ros.refine.smoother import Solution
 
-_TURNS = np.radians(np.arange(-180.0, 180.0))
+TURNS = np.radians(np.arange(-180.0, 180.0))
 
 
 def columns(own: Array, turnable_enu: Array) -> Array:
@@ -38,13 +38,15 @@ class BestHeading:
     harmonics: Array
     parameters: Array
     cost: float
-    # Heading variance that the other headings add to the local one.
-    rival_variance: float
+    # The heading's variance as the linear model has it, and for each degree from here the
+    # cost of the data and of the prior.
+    variance: float = 0.0
+    around: Array | None = None
 
     @classmethod
     def as_it_stands(cls, solution: Solution) -> BestHeading:
         unturned = np.array([1.0, 0.0, 0.0])
-        return cls(0.0, unturned, solution.parameters[:, 0], solution.cost[0, 0], 0.0)
+        return cls(0.0, unturned, solution.parameters[:, 0], solution.cost[0, 0])
 
 
 def best(solution: Solution, weights: Array, forward_speed: Array | None) -> BestHeading:
@@ -62,29 +64,22 @@ def best(solution: Solution, weights: Array, forward_speed: Array | None) -> Bes
     # Hold the linear model's own heading at zero, as the turn takes its place.
     quadratic = solution.cost + np.outer(heading, heading) / variance
 
-    def cost_of(turns: Array) -> Array:
+    def costs(turns: Array) -> Array:
+        """Of the data, and of the prior."""
         harmonics = _harmonics(turns)
-        cost = ((harmonics @ quadratic) * harmonics).sum(axis=1)
-        if forward_speed is not None:
-            backward = np.minimum(harmonics @ forward_speed, 0) / Wheels.REVERSING_SIGMA_M_S
-            cost += np.minimum(backward**2, Wheels.REVERSING_COST)
-        return cost
+        backward = np.minimum(harmonics @ forward, 0) / Wheels.REVERSING_SIGMA_M_S
+        of_data = ((harmonics @ quadratic) * harmonics).sum(axis=1)
+        return np.stack([of_data, np.minimum(backward**2, Wheels.REVERSING_COST)])
 
     # Among headings that fit alike, stay where the model is linear.
-    turn = 0.0
+    turn, forward = 0.0, np.zeros(3) if forward_speed is None else forward_speed
     for scale in (1.0, 1 / 150, 1 / 150**2):
-        turns = turn + scale * _TURNS
-        turn = turns[(cost_of(turns) + Fitting.RELUCTANCE * (1 - np.cos(turns))).argmin()]
-    cost, harmonics = cost_of(turn + _TURNS), _harmonics(np.array([turn]))[0]
-    excess = cost - cost.min()
-    likelihood = np.exp(-(excess + np.minimum(excess, Fitting.TRUSTED_COST)) / 4)
-    spread = likelihood @ _TURNS**2 / likelihood.sum()
+        turns = turn + scale * TURNS
+        turn = turns[(costs(turns).sum(axis=0) + Fitting.RELUCTANCE * (1 - np.cos(turns))).argmin()]
+    around, harmonics = costs(turn + TURNS), _harmonics(np.array([turn]))[0]
     held = solution.parameter_root @ along * (heading @ harmonics / variance)
-    # Counting far costs half widens even a plain Gaussian a little.
-    rival_variance = max(spread - 1.1 * variance, 0.0)
-    return BestHeading(
-        turn, harmonics, solution.parameters @ harmonics - held, cost.min(), rival_variance
-    )
+    parameters = solution.parameters @ harmonics - held
+    return BestHeading(turn, harmonics, parameters, around.sum(axis=0).min(), variance, around)
 
 
 def _harmonics(turns: Array) -> Array:

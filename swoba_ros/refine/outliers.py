@@ -17,9 +17,9 @@ def robust_sigma(values: Array) -> Array:
     return 1.4826 * np.median(np.abs(values), axis=0)
 
 
-def spikes(residuals: Array, sigmas: Array) -> tuple[Array, Array]:
+def spikes(residuals: Array, sigmas: Array, ends: str = "nearest") -> tuple[Array, Array]:
     """Which values stand out from their neighbours, and by how much. This needs no good fit."""
-    deviation = residuals - median_filter(residuals, size=(5, 1), mode="nearest")
+    deviation = residuals - median_filter(residuals, size=(5, 1), mode=ends)
     scatter = robust_sigma(np.diff(residuals, axis=0, prepend=residuals[:1])) / np.sqrt(2)
     return np.abs(deviation) > Outliers.SIGMAS * np.maximum(sigmas, scatter), deviation
 

@@ -58,18 +58,19 @@ class Propagation:
 
 def gyro_error(states: Array, rate: Array) -> Array:
     scale = states[:, state.GYRO_SCALE].reshape(-1, 3, 3)
-    return states[:, state.GYRO_BIAS] + apply(scale, _real_rate(states, rate))
+    return state.gyro_bias(states) + apply(scale, _real_rate(states, rate))
 
 
-def per_scale_error(per_bias: Array, states: Array, rate: Array) -> Array:
-    """A scale error acts as a bias in proportion to the rate."""
+def complete_gyro_columns(jacobian: Array, states: Array, rate: Array) -> None:
+    """From those of the bias. A scale error acts as a bias in proportion to the rate."""
+    jacobian[..., state.GYRO_WARMING] = per_bias = jacobian[..., state.GYRO_BIAS]
     per_scale = per_bias[..., None] * _real_rate(states, rate)[:, None, None, :]
-    return per_scale.reshape(*per_bias.shape[:2], 9)
+    jacobian[..., state.GYRO_SCALE] = per_scale.reshape(*per_bias.shape[:2], 9)
 
 
 def _real_rate(states: Array, rate: Array) -> Array:
     """Small rates are faded out, or a scale error of -100% would explain the noise away."""
-    rate = rate - states[:, state.GYRO_BIAS]
+    rate = rate - state.gyro_bias(states)
     return rate**5 / (rate**4 + Priors.SMALL_RATE**4)
 
 
@@ -123,9 +124,7 @@ def propagate(
     jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
     jacobian[:, state.POSITION, state.GNSS_DRIFT] = IDENTITY * drifting_s[:, None]
     jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
-    jacobian[..., state.GYRO_SCALE] = per_scale_error(
-        jacobian[..., state.GYRO_BIAS], states, mean_rate
-    )
+    complete_gyro_columns(jacobian, states, mean_rate)
     return Propagation(end, jacobian, force, frame_turn)
 
 

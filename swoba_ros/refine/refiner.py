@@ -14,6 +14,7 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Fitting, Gnss, Outliers, Plausibility, Stepping, Windows
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import POOR_FIT, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
@@ -41,6 +42,7 @@ class Refiner:
     fit: Fit | None = None
     # After a poor fit, the next search must run up to this stamp before it counts as better.
     poor_until: float = -np.inf
+    rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
     assessment: Assessment = field(default_factory=Assessment)
 
     @classmethod
@@ -112,6 +114,7 @@ class Refiner:
             knows_heading=bool(self.prior)
             or self.assessment.heading_sigma_deg < Windows.TRACKABLE_DEG,
             most_outliers=Outliers.BURST_SHARE if self.prior else Outliers.USUAL_SHARE,
+            rejected_before=self.rejected_before,
         )
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
@@ -173,6 +176,7 @@ class Refiner:
             since=fit.stamps.max(initial=self.since),
             trajectory=prior.mean,
             prior=prior,
+            rejected_before=np.array([fit.stamps, fit.rejected]),
         )
 
 

@@ -119,6 +119,19 @@ class Solution:
         from_noise = to_end @ (process.covariance[-1] - seen.T @ seen) @ to_end.T
         return from_prior @ from_prior.T + (from_noise + from_noise.T) / 2
 
+    def error_budget(self, error: Array) -> tuple[Array, Array, Array]:
+        """What each unit p, w and v adds to `error . dx` at the last node, after the fit."""
+        process = self.process
+        from_first = error @ process.transition[-1]
+        seen = self._whitening @ (self._with_end @ from_first)
+        unseen = (from_first @ process.prior_root - seen @ self._design) @ self.parameter_root
+        gain = (seen + self._basis @ unseen) @ self._whitening
+        return (
+            self.parameter_root @ unseen,
+            from_first @ process.noise - self.noise_values(gain),
+            -gain * np.sqrt(self.measurements.variance),
+        )
+
     def _over_later(self, left: Array, right: Array) -> Array:
         """For each interval, left^T right over the measurements that come after it."""
         edges = np.searchsorted(self.measurements.node, np.arange(len(self.process.mean) + 1))

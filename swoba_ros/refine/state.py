@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss
+from swoba_ros.assumptions.tuning import Gnss, Priors, Wheels
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import Array
 
@@ -33,15 +33,28 @@ MOUNTING = slice(28, 31)
 AXLE = 31
 # The slow part of the velocity's error, or the rate of the fixes', in ENU. POSITION includes it.
 GNSS_DRIFT = slice(32, 35)
-SENSORS = slice(9, 35)
-SIZE = 35
+# Half the variance of the receiver's smoothing kernel, in s^2. Its mean is in TIME_OFFSET.
+SMOOTHING = 35
+# The part of the gyroscope's bias that fades as it warms up.
+GYRO_WARMING = slice(36, 39)
+# The speed at which a wheeled vehicle slides to its left.
+SIDESLIP = 39
+SIZE = 40
+SENSORS = slice(9, SIZE)
+
+_FADING_RATE = np.zeros(SIZE)
+_FADING_RATE[GNSS_DRIFT] = 1 / Gnss.DRIFT_TIME_S
+_FADING_RATE[GYRO_WARMING] = 1 / Priors.WARMING_TIME_S
+_FADING_RATE[SIDESLIP] = 1 / Wheels.SLIP_TIME_S
 
 
 def persistence(spans_s: Array) -> Array:
-    """The share of each state that is left after each span: only the GNSS drift fades."""
-    share = np.ones((len(spans_s), SIZE))
-    share[:, GNSS_DRIFT] = np.exp(-spans_s / Gnss.DRIFT_TIME_S)[:, None]
-    return share
+    """The share of each state that is left after each span."""
+    return np.exp(-spans_s[:, None] * _FADING_RATE)
+
+
+def gyro_bias(states: Array) -> Array:
+    return states[..., GYRO_BIAS] + states[..., GYRO_WARMING]
 
 
 @dataclass(frozen=True)

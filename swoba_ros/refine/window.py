@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,8 @@ class Window:
     knows_heading: bool = False
     # With more measurements than this share wrong, they are not outliers: the noise is higher.
     most_outliers: float = Outliers.USUAL_SHARE
+    # The stamps of the last window's epochs, and whether each was left out.
+    rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
 
     @cached_property
     def usual_sigma_enu(self) -> Array:
@@ -49,6 +51,15 @@ class Window:
         if self.epochs.is_fix.any():
             return Gnss.FIX_DRIFT * self.usual_sigma_enu, FIX_DRIFTS
         return Gnss.VELOCITY_DRIFT * self.usual_sigma_enu, VELOCITY_DRIFTS
+
+    def sigma_ratio(self, node_stamps: Array) -> Array:
+        """For each interval, the largest sigma that is stated around it, over the usual one."""
+        epochs = self.epochs[self.epochs.is_fix] or self.epochs
+        largest = np.zeros(len(node_stamps))
+        nearest = np.searchsorted((node_stamps[:-1] + node_stamps[1:]) / 2, epochs.stamp)
+        np.maximum.at(largest, nearest, epochs.sigma_enu[:, :2].mean(axis=1))
+        largest = np.maximum(largest[:-1], largest[1:]) / max(self.usual_sigma_enu[0], 1e-9)
+        return np.where(largest > 0, largest, 1.0)
 
     def first_guess(self, time_offset: float = 0.0) -> Trajectory:
         """One node at the first epoch: level as if unaccelerated, and facing anywhere."""

@@ -37,7 +37,6 @@ class Epochs(Table):
     # For a fix: as on the track.
     position_enu = Column(3)
     span_s = Column()
-    sigma_is_guess = Column()
     # NaN if unknown.
     latitude = Column()
     altitude = Column()
@@ -82,7 +81,6 @@ def _blank(
     epochs = Epochs(np.zeros((len(samples), Epochs.width)))
     epochs.stamp = samples.stamp
     epochs.sigma_enu = given or np.where(np.isnan(samples.sigma), default, samples.sigma)
-    epochs.sigma_is_guess = np.isnan(samples.sigma[:, 0]) & (given is None)
     return epochs
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Timing
-from swoba_ros.navigation.rotations import Array
-from swoba_ros.samples import epochs
+from swoba_ros.samples import epochs, repeats
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs, Track
 from swoba_ros.samples.intake import Piece
@@ -25,7 +24,9 @@ _CONTEXT = 12
 
 class Timeline:
     velocities: VelocitySamples
+    # The fixes that are of use, and all of them.
     track: Track
+    _fixes: Track
 
     def __init__(self, settings: Settings, sensors: SensorModel, unused: Counter[str]) -> None:
         self._settings, self._sensors, self._unused = settings, sensors, unused
@@ -52,16 +53,19 @@ class Timeline:
         self._add_velocities(piece.velocities)
         oldest_new_fix, settled = self._add_fixes(piece.fixes), self.settled
         unaffected = self._add_imu(piece.imu)
+        self._renew_track(settled)
         changed = min(self._renew_epochs(settled), oldest_new_fix)
         return min(unaffected, float(np.nextafter(changed, -np.inf)))
 
     def bound_queues(self) -> None:
-        self.velocities, self.track = self._bounded(self.velocities), self._bounded(self.track)
+        self.velocities, self._fixes = self._bounded(self.velocities), self._bounded(self._fixes)
 
     def _clear(self) -> None:
-        self.velocities, self.track = VelocitySamples(), Track()
+        self.velocities, self.track, self._fixes = VelocitySamples(), Track(), Track()
         # As last added, whether it could be used or not.
         self.newest_gnss_stamp = np.nan
+        # Repeated fixes up to here have been counted.
+        self._judged = -np.inf
         self._break_chain()
 
     def _break_chain(self) -> None:
@@ -72,23 +76,23 @@ class Timeline:
         oldest = self.now - Timing.HISTORY_S
         self.chain.forget_before(oldest)
         self.epochs, self.track = _since(self.epochs, oldest), _since(self.track, oldest)
-        self.velocities = _since(self.velocities, oldest)
+        self.velocities, self._fixes = _since(self.velocities, oldest), _since(self._fixes, oldest)
 
     def _add_velocities(self, new: VelocitySamples) -> None:
         if len(new):
             merged = self._merged(self.velocities, new)
-            self.velocities = merged.keeping(~_frozen(merged), self._unused, "velocity_frozen")
+            self.velocities = merged.keeping(
+                ~repeats.is_frozen(merged), self._unused, "velocity_frozen"
+            )
 
     def _add_fixes(self, new: FixSamples) -> float:
         """Returns the oldest stamp that is news."""
         if not len(new):
             return np.inf
         # Even an old fix gives the latitude.
-        fixes = self._merged(FixSamples.like(self.track), new, needs_one=True)
-        moved = np.abs(np.diff(fixes.measured, axis=0, prepend=np.nan)).sum(axis=1) != 0
-        fixes = fixes.keeping(moved, self._unused, "fix_repeated")
-        is_news = ~np.isin(fixes.stamp, self.track.stamp) & (fixes.stamp > self.settled)
-        self.track = Track.through(fixes, self.track.position_enu[:1].sum(axis=0))
+        fixes = self._merged(FixSamples.like(self._fixes), new, needs_one=True)
+        is_news = ~np.isin(fixes.stamp, self._fixes.stamp) & (fixes.stamp > self.settled)
+        self._fixes = Track.through(fixes, self._fixes.position_enu[:1].sum(axis=0))
         return float(fixes.stamp[is_news].min(initial=np.inf))
 
     def _add_imu(self, imu: ImuSamples) -> float:
@@ -103,6 +107,19 @@ class Timeline:
         self.now = float(self.chain.stamps[-1])
         self.start = float(self.chain.stamps[0]) if unaffected == -np.inf else self.start
         return unaffected
+
+    def _renew_track(self, settled: float) -> None:
+        """A repeated position counts only if it is parked, which the IMU up to its stamp tells."""
+        fixes, old = self._fixes, self.track
+        wanted = ~repeats.is_repeat(fixes)
+        if not wanted.all():
+            is_open = ~wanted & (fixes.stamp > settled) & (fixes.stamp <= self.now)
+            wanted |= np.isin(fixes.stamp, old.stamp)
+            wanted[is_open] = repeats.is_parked(fixes, np.flatnonzero(is_open), self.chain)
+            is_new = is_open & (fixes.stamp > self._judged)
+            fixes[is_new].keeping(wanted[is_new], self._unused, "fix_repeated")
+            self._judged = float(fixes.stamp[is_open].max(initial=self._judged))
+        self.track = fixes[wanted]
 
     def _renew_epochs(self, settled: float) -> float:
         """Make those anew that were not yet settled. Returns the first stamp that has changed."""
@@ -139,15 +156,3 @@ def _first_change(old: Epochs, new: Epochs) -> float:
     same = ((np.abs(a - b) < 1e-6) | (np.isnan(a) & np.isnan(b))).all(axis=1)
     first = shared if same.all() else int(same.argmin())
     return min([np.inf, *old.stamp[first : first + 1], *new.stamp[first : first + 1]])
-
-
-def _frozen(velocities: VelocitySamples) -> Array:
-    """Exact repeats in a noisy stream. A noiseless simulator repeats too, and rest is often 0."""
-    horizontal = velocities.measured
-    repeats = ~np.diff(horizontal, axis=0, prepend=np.nan).any(axis=1) & horizontal.any(axis=1)
-    frozen = np.zeros(len(velocities), bool)
-    for first, end in np.flatnonzero(np.diff(repeats, prepend=False, append=False)).reshape(-1, 2):
-        before = horizontal[:first][~frozen[:first]][-_CONTEXT:]
-        roughness = np.abs(np.diff(before, 3, axis=0))
-        frozen[first:end] = len(roughness) > 1 and np.median(roughness) > 0.005
-    return frozen

@@ -19,6 +19,7 @@ def read_fix(message: Any) -> Report:
     report = from_header(message.header)
     # Since Jazzy a driver that never sets the status sends -2, unknown: that is no verdict.
     report.has_fix = message.status.status != _NO_FIX
+    report.status = message.status.status
     report.position = message.latitude, message.longitude, message.altitude
     report.position_sigma = sigmas(message.position_covariance, 3)
     return report

@@ -1,11 +1,12 @@
 """The antenna's velocity or position, at each epoch's stamp t plus the time offset tau.
 
-    velocity:  z(t) = v + w x (C l) + d    at t + tau
-    fix:       z(t) = p + C l              at t + tau
+    velocity:  z(t) = v + w x (C l) + d + k v''    at t + tau
+    fix:       z(t) = p + C l                      at t + tau
 
 C is the attitude, v and p the IMU's velocity and position, w the rate over ground, l the lever arm
-and d the receiver's drift, which p has integrated. The epochs around each node are averaged, so a
-fit costs about the same at any rate.
+and d the receiver's drift, which p has integrated. A receiver that smooths its velocity delays it,
+which tau takes up, and rounds its peaks off, which k does. The epochs around each node are
+averaged, so a fit costs about the same at any rate.
 """
 
 from __future__ import annotations
@@ -14,10 +15,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss
+from swoba_ros.assumptions.tuning import Fitting, Gnss
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
 from swoba_ros.refine import heading_search, outliers, propagation, state
 from swoba_ros.refine.measurements.model import Measurements
+from swoba_ros.refine.noise import bursts
 from swoba_ros.refine.noise.factors import Source, VarianceFactors
 from swoba_ros.refine.window import Linearization
 from swoba_ros.samples.epochs import Epochs
@@ -83,8 +85,8 @@ def measure(here: Linearization) -> GnssMeasurements:
 def _residuals(here: Linearization) -> EpochResiduals:
     epochs, trajectory = here.window.epochs, here.trajectory
     offset = np.interp(epochs.stamp, trajectory.stamps, trajectory.states[:, state.TIME_OFFSET])
-    moment = epochs.stamp + offset
-    node = trajectory.nearest_node(moment)
+    node = trajectory.nearest_node(epochs.stamp + offset)
+    moment = epochs.stamp + trajectory.states[node, state.TIME_OFFSET]
     predicted, jacobian, out_of_reach = _predict(here, moment, node)
 
     is_fix = epochs.is_fix[:, None]
@@ -104,16 +106,22 @@ def _residuals(here: Linearization) -> EpochResiduals:
     )
 
     residual, spiked = measured - predicted, np.zeros(measured.shape, bool)
-    expected = sigma * here.factors.sigma(source)
+    expected = np.hypot(sigma * here.factors.sigma(source), _unseen_past(here, jacobian))
+    sigma = expected / here.factors.sigma(source)
     velocities, fixes = ~epochs.is_fix, epochs.is_fix
     if velocities.any():
         spiked[velocities] = outliers.spikes(residual[velocities], expected[velocities])[0]
         spiked[:, :2] = spiked[:, :2].any(axis=1, keepdims=True)
+        steady = velocities & ~spiked[:, 0]
+        scaled = residual[steady, :2] / expected[steady, :2]
+        sigma[steady] *= bursts.roughness(epochs.stamp[steady], scaled)[:, None]
     if fixes.sum() > 1:
         # A fix that jumps may stay there: take the jump out of all that follow.
         later = np.flatnonzero(fixes)[1:]
-        jumped, size = outliers.spikes(np.diff(residual[fixes], axis=0), 2 * expected[later])
-        jumps = np.cumsum(jumped * size, axis=0)
+        jumped, size = outliers.spikes(
+            np.diff(residual[fixes], axis=0), 2 * expected[later], "mirror"
+        )
+        jumps = np.cumsum(jumped.any(axis=1, keepdims=True) * size, axis=0)
         measured[later], residual[later] = measured[later] - jumps, residual[later] - jumps
     sigma[out_of_reach] *= 1e3
     return EpochResiduals(epochs, node, measured, residual, jacobian, sigma, source, spiked)
@@ -150,11 +158,35 @@ def _predict(here: Linearization, moment: Array, node: Array) -> tuple[Array, Ar
     jacobian = either(carried.jacobian[:, state.POSITION], carried.jacobian[:, state.VELOCITY])
     jacobian -= skew(either(arm_enu, swing)) @ carried.jacobian[:, state.ATTITUDE]
     jacobian[..., state.LEVER_ARM] = either(enu_from_imu, skew(rate_enu) @ enu_from_imu)
-    per_rate_error = skew(arm_enu * ~is_fix[:, None]) @ enu_from_imu
-    jacobian[..., state.GYRO_BIAS] += per_rate_error
-    jacobian[..., state.GYRO_SCALE] += propagation.per_scale_error(per_rate_error, states, rate)
+    jacobian[..., state.GYRO_BIAS] += skew(arm_enu * ~is_fix[:, None]) @ enu_from_imu
+    propagation.complete_gyro_columns(jacobian, states, rate)
+    if not is_fix.all():
+        jerk = _jerk(here, inside)[~is_fix]
+        predicted[~is_fix] += states[~is_fix, state.SMOOTHING, None] * jerk
+        jacobian[~is_fix, :, state.SMOOTHING] = jerk
     jacobian[..., state.TIME_OFFSET] = change
     left = state.persistence(inside - start.stamps)[~is_fix, state.GNSS_DRIFT, None]
     jacobian[~is_fix, :, state.GNSS_DRIFT] = IDENTITY * left
     beyond = moment - inside
     return predicted + change * beyond[:, None], jacobian, np.abs(beyond) > 2 * Gnss.REACH_S
+
+
+def _unseen_past(here: Linearization, jacobian: Array) -> Array:
+    """A smoothed velocity remembers the time before the IMU's first sample. The sigma of that."""
+    window = here.window
+    smoothing = Gnss.SMOOTHING_PER_OFFSET * window.settings.gnss_time_offset_sigma
+    lag_s = np.sqrt(2 * smoothing * here.factors.sigma(Source.SMOOTHING)) + 1e-9
+    since_s = np.maximum(window.epochs.stamp - window.chain.stamps[0] - lag_s, 0)
+    acceleration = np.linalg.norm(jacobian[..., state.TIME_OFFSET], axis=1) * ~window.epochs.is_fix
+    return (acceleration * lag_s * np.exp(-since_s / lag_s))[:, None]
+
+
+def _jerk(here: Linearization, moment: Array) -> Array:
+    """From one interval's mean acceleration to the next: over less, it would be mostly noise."""
+    whole = here.spans_s > Fitting.NODE_SPACING_S / 2
+    if whole.sum() < 2:
+        return np.zeros((len(moment), 3))
+    middles = (here.trajectory.stamps[:-1] + here.spans_s / 2)[whole]
+    force = here.intervals.force_integral[whole] / here.spans_s[whole, None]
+    jerk = np.diff(force, axis=0) / np.diff(middles)[:, None]
+    return np.column_stack([np.interp(moment, (middles[1:] + middles[:-1]) / 2, j) for j in jerk.T])

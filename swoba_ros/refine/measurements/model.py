@@ -9,13 +9,15 @@ give, and s the learned variance factor of the noise's source.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
 from swoba_ros.refine.noise.factors import Source
+
+IGNORED_VARIANCE = 1e8
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Measurements:
     residual: Array
     variance: Array
     source: Array
+
+    def without(self, rows: Array) -> Measurements:
+        """They keep their places, with a variance that leaves them no say."""
+        variance, source = self.variance.copy(), self.source.copy()
+        variance[rows], source[rows] = IGNORED_VARIANCE, Source.FIXED
+        return replace(self, variance=variance, source=source)
 
     @staticmethod
     def none() -> Measurements:

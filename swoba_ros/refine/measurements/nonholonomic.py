@@ -1,9 +1,9 @@
 """The non-holonomic constraint: a wheeled vehicle's axle moves neither sideways nor up.
 
-    0 = the y and z parts of  B C^T v - a (w x e_x)
+    0 = the y and z parts of  B C^T v - a (w x e_x) - s e_y
 
 C is the attitude, B the mounting in the frame that drives straight, v the IMU's velocity, w the
-rate in that frame, and a the IMU's lead on the axle.
+rate in that frame, a the IMU's lead on the axle, and s the sideslip, which turns build up.
 """
 
 from __future__ import annotations
@@ -48,7 +48,9 @@ def measure(here: Linearization) -> Measurements:
     jacobian[..., state.VELOCITY] = base_from_enu
     jacobian[..., state.MOUNTING] = -skew(velocity)
     jacobian[..., state.AXLE] = -swing
+    jacobian[:, 1, state.SIDESLIP] = -1.0
     residual = swing * lead[:, None] - velocity
+    residual[:, 1] += nodes.states[:, state.SIDESLIP]
 
     speed = np.linalg.norm(velocity, axis=1)
     slip = Wheels.SLIP + Wheels.SLIP_PER_ACCELERATION * speed * np.abs(rate[:, 2])
@@ -57,6 +59,13 @@ def measure(here: Linearization) -> Measurements:
     variance /= np.clip(here.spans_s / Fitting.NODE_SPACING_S, 0.05, 1)
     node, sources = np.arange(len(lead)) + 1, np.array([Source.SLIDING, Source.BOUNCING])
     return Measurements.of(node, jacobian[:, 1:], residual[:, 1:], variance[:, None], sources)
+
+
+def sideslip_sigma(here: Linearization) -> Array:
+    """Over each interval, before its variance factor. Tracks and skid steering slide in turns."""
+    rate = here.mean_rate - state.gyro_bias(here.trajectory.states[:-1])
+    turn_rate = (rate * here.trajectory.enu_from_imu[:-1, 2]).sum(axis=1)
+    return Wheels.SKID_M * np.abs(turn_rate) * ~here.at_rest
 
 
 def forward_speed(here: Linearization) -> Array | None:

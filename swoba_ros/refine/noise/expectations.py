@@ -23,7 +23,7 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     _raise_for_vibration(factors, here, scatter)
     _lower_for_quiet_rest(factors, here)
     factors[Source.GYRO_WALK] += _hidden_gyro_drift(here, scatter, factors[Source.GYRO])
-    _follow_velocity_scatter(factors, gnss)
+    _follow_velocity_scatter(factors, here.factors.floor, gnss)
     return np.maximum(factors, here.factors.floor)
 
 
@@ -44,13 +44,13 @@ def imu_scatter(here: Linearization) -> Array:
 
 
 def _raise_for_vibration(factors: Array, here: Linearization, scatter: Array) -> None:
-    lasting = Learning.LASTING_SHARE_OF_SCATTER * scatter
+    """Vibration may integrate to nothing, but not once it is aliased. The fit can tell later."""
     for during, sources in (
         (~here.at_rest, [Source.GYRO, Source.ACCEL, Source.ACCEL_UP]),
         (here.at_rest, [Source.GYRO_AT_REST, Source.ACCEL_AT_REST, Source.ACCEL_AT_REST]),
     ):
         if during.any():
-            factors[sources] = np.maximum(factors[sources], lasting[during].mean(axis=0)[[0, 1, 1]])
+            factors[sources] = np.maximum(factors[sources], scatter[during].mean(axis=0)[[0, 1, 1]])
 
 
 def _lower_for_quiet_rest(factors: Array, here: Linearization) -> None:
@@ -71,7 +71,7 @@ def _hidden_gyro_drift(here: Linearization, scatter: Array, expected_noise: floa
     return unexplained / Learning.MISTAKEN_OVER_S**2 / walk_variance
 
 
-def _follow_velocity_scatter(factors: Array, gnss: EpochResiduals) -> None:
+def _follow_velocity_scatter(factors: Array, floor: Array, gnss: EpochResiduals) -> None:
     velocities = ~gnss.epochs.is_fix
     if velocities.sum() <= 8:
         return
@@ -79,9 +79,10 @@ def _follow_velocity_scatter(factors: Array, gnss: EpochResiduals) -> None:
     white = outliers.robust_sigma((steps / gnss.sigma_enu[velocities][2:, :2]).ravel()) ** 2 / 6
     lasting = Learning.GNSS_VARIANCE_PER_SCATTER * white
     factors[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = max(np.clip(lasting, 0.3, 1.0), white / 2)
-    if not gnss.epochs.sigma_is_guess.any():
-        unseen = Learning.DRIFT_SHARE * max(1 - lasting, 0)
-        factors[Source.VELOCITY_DRIFT] += unseen / Gnss.VELOCITY_DRIFT**2
+    # Errors that are white at their full size have passed no filter.
+    factors[Source.SMOOTHING] = max(1 - lasting, 0)
+    unseen = Learning.DRIFT_SHARE * max(1 - max(lasting, floor[Source.VELOCITY]), 0)
+    factors[[Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT_UP]] += unseen / Gnss.VELOCITY_DRIFT**2
 
 
 def _stated(here: Linearization) -> Array:

@@ -13,8 +13,9 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Learning
+from swoba_ros.assumptions.tuning import Fitting, Learning
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.refine.noise.bursts import Bursts
 from swoba_ros.settings import Settings
 
 
@@ -41,25 +42,46 @@ class Source(IntEnum):
     FIX_DRIFT = auto()
     FIX_DRIFT_UP = auto()
     SLIDING = auto()
+    SKIDDING = auto()
     BOUNCING = auto()
     ROCKING = auto()
+    # What `bursts` adds for a while: to the receiver's errors, and to the time offset.
+    BURST = auto()
+    LATENCY_STEP = auto()
     # Priors, of which a window sees one value an axis at most.
     GYRO_BIAS = auto()
     ACCEL_BIAS = auto()
     GYRO_SCALE = auto()
     LEVER_ARM = auto()
     TIME_OFFSET = auto()
+    SMOOTHING = auto()
+    WARMING = auto()
     # For variances that are not learned.
     FIXED = auto()
 
 
 COUNT = len(Source)
 _BIASES = [Source.GYRO_BIAS, Source.ACCEL_BIAS]
-PRIORS = [*_BIASES, Source.GYRO_SCALE, Source.LEVER_ARM, Source.TIME_OFFSET]
+PRIORS = [
+    *_BIASES,
+    Source.GYRO_SCALE,
+    Source.LEVER_ARM,
+    Source.TIME_OFFSET,
+    Source.SMOOTHING,
+    Source.WARMING,
+]
 # East, north and up.
 FIX_DRIFTS = [Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP]
 VELOCITY_DRIFTS = [Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT_UP]
+# The noises that hide a heading: the IMU's, and with them the receiver's on the level.
+IMU_NOISES = [Source.GYRO, Source.ACCEL]
+LEVEL_NOISES = [
+    *IMU_NOISES,
+    *(Source.VELOCITY, Source.VELOCITY_DRIFT),
+    *(Source.POSITION, Source.POSITION_WALK, Source.FIX_DRIFT),
+]
 _ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
+_NOT_LEARNED = [Source.BURST, Source.LATENCY_STEP, Source.FIXED]
 _HIGHEST = 1e12
 
 
@@ -77,6 +99,7 @@ class VarianceFactors:
     floor: Array
     value: Array = field(default_factory=lambda: np.ones(COUNT))
     past: Evidence = field(default_factory=Evidence)
+    bursts: Bursts = field(default_factory=Bursts)
 
     @classmethod
     def allowed_by(cls, settings: Settings) -> VarianceFactors:
@@ -84,6 +107,7 @@ class VarianceFactors:
         floor[[Source.POSITION, Source.POSITION_UP, Source.POSITION_WALK]] = 1e-4
         floor[[*FIX_DRIFTS, *VELOCITY_DRIFTS]] = 1e-4
         floor[Source.MISSED_MOTION] = 0.1
+        floor[[Source.SKIDDING, Source.SMOOTHING]] = 1e-3
         if settings.gnss_velocity_sigma is None:
             floor[[Source.VELOCITY, Source.VELOCITY_UP, Source.VELOCITY_AT_REST]] = 0.04
         learnable = [
@@ -93,6 +117,7 @@ class VarianceFactors:
             (settings.imu_accelerometer_random_walk, [Source.ACCEL_WALK], 1e-3),
             (settings.imu_gyroscope_bias_sigma, [Source.GYRO_BIAS], (0.12 / 3600) ** 2),
             (settings.imu_gyroscope_bias_sigma, [Source.GYRO_SCALE], 1e-3),
+            (settings.imu_gyroscope_bias_sigma, [Source.WARMING], 1e-9),
             (settings.imu_accelerometer_bias_sigma, [Source.ACCEL_BIAS], (0.3 / 20) ** 2),
         ]
         for given, sources, lowest in learnable:
@@ -111,6 +136,7 @@ class VarianceFactors:
         factor[_ACCEL_NOISES] = accel**0.5
         # A driver may have taken off the bias, but not its drift.
         factor[[Source.GYRO_WALK, Source.ACCEL_WALK]] = np.minimum(biases * 30**2, 1)
+        factor[Source.WARMING] = min(gyro * 10**2, 1)
         return factor
 
     def learned(self, now: Evidence, expected: Array, priors: Array) -> VarianceFactors:
@@ -122,8 +148,16 @@ class VarianceFactors:
         firmness = Learning.FIRMNESS
         value = (squares + firmness * self.value * (1 - above)) / (redundancy + firmness * above)
         value[PRIORS] = priors
-        value[Source.FIXED] = 1.0
+        value[_NOT_LEARNED] = 1.0
         return replace(self, value=np.clip(value, self.floor, _HIGHEST))
+
+    def rise_over(self, before: VarianceFactors, evidence: Evidence) -> float:
+        """By how many times a variance that matters has been raised."""
+        if self.bursts.news(before.bursts).any():
+            return np.inf
+        matters = evidence.redundancy > Fitting.LEAST_REDUNDANCY
+        matters[PRIORS] = True
+        return float((self.value / before.value)[matters].max())
 
     def remembering(self, evidence: Evidence) -> VarianceFactors:
         """For the next window."""
@@ -134,4 +168,12 @@ class VarianceFactors:
     @property
     def cost(self) -> float:
         """Minus twice the log of the prior, roughly: what it took to raise the variances."""
-        return float(Learning.FIRMNESS * np.log((1 + np.maximum(self.value, 1)) / 2).sum())
+        raised = Learning.FIRMNESS * np.log((1 + np.maximum(self.value, 1)) / 2).sum()
+        return float(raised + self.bursts.cost)
+
+    def degrees_of_freedom(self, now: Evidence) -> Array:
+        """How many observations each factor is worth. One that the user vouches for is exact."""
+        seen = np.maximum(now.redundancy + self.past.redundancy, 0) + Learning.GUESS_WORTH
+        is_given = (self.floor == 1) & (self.value < Learning.GIVEN_UP_TO)
+        is_given[PRIORS + _NOT_LEARNED] = True
+        return np.where(is_given, _HIGHEST, seen)

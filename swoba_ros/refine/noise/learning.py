@@ -7,10 +7,15 @@ u are the source's unit noises: those of the process, of the measurements and of
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Priors
+from swoba_ros.assumptions.tuning import Gnss, Priors, Windows
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.refine import state
+from swoba_ros.refine.heading_search import BestHeading
+from swoba_ros.refine.noise.bursts import Bursts
 from swoba_ros.refine.noise.factors import COUNT, PRIORS, Evidence, Source, VarianceFactors
 from swoba_ros.refine.noise.priors import CARRIED_SOURCES, PRIOR_SOURCES
 from swoba_ros.refine.smoother import Solution
@@ -18,20 +23,42 @@ from swoba_ros.refine.window import Linearization
 
 # The factors that a prior may have, over its preset's.
 _CANDIDATES = 2.0 ** np.arange(-30, 30, 0.5)
+_MOST_SIGMAS = {
+    Source.GYRO_SCALE: Priors.MOST_SCALE_FACTOR,
+    Source.SMOOTHING: Gnss.MOST_SMOOTHING_FACTOR,
+}
 
 
-def evidence(
-    here: Linearization,
-    solution: Solution,
-    weighted_residuals: Array,
-    noise_values: Array,
-    noise_sources: Array,
-) -> Evidence:
-    measured = solution.measurements
-    source = [noise_sources.ravel(), measured.source]
-    squares = [noise_values.ravel() ** 2, weighted_residuals**2 * measured.variance]
+@dataclass(frozen=True)
+class Residuals:
+    """What a solution leaves to the noises."""
+
+    solution: Solution
+    # Of the measurements, each divided by its variance.
+    weighted: Array
+    # Of the unit process noises, by interval.
+    noise_values: Array
+    noise_redundancy: Array
+    noise_sources: Array
+
+    @classmethod
+    def of(cls, solution: Solution, best: BestHeading, noise_sources: Array) -> Residuals:
+        weighted = solution.weighted_residuals(best.harmonics, best.parameters)
+        values, redundancy = solution.noise_values(weighted), solution.noise_redundancy()
+        return cls(solution, weighted, values, redundancy, noise_sources)
+
+    def of_source(self, source: Source) -> Array:
+        """The values and the redundancies of one process noise."""
+        columns = self.noise_sources[0] == source
+        return np.stack([self.noise_values[:, columns], self.noise_redundancy[:, columns]])
+
+
+def evidence(here: Linearization, found: Residuals) -> Evidence:
+    solution, measured = found.solution, found.solution.measurements
+    source = [found.noise_sources.ravel(), measured.source]
+    squares = [found.noise_values.ravel() ** 2, found.weighted**2 * measured.variance]
     redundancy = [
-        solution.noise_redundancy().ravel(),
+        found.noise_redundancy.ravel(),
         solution.weighted_covariance.diagonal() * measured.variance,
     ]
     if here.window.prior:
@@ -47,13 +74,25 @@ def evidence(
     )
 
 
-def prior_factors(solution: Solution, factors: VarianceFactors, scatter: Array) -> Array:
+def bursts(here: Linearization, with_outliers: Residuals, found: Residuals) -> Bursts:
+    """A bad spell is judged with its outliers, or it would never be seen."""
+    spells, steps = with_outliers.of_source(Source.BURST), found.of_source(Source.LATENCY_STEP)
+    stamps = here.trajectory.stamps
+    gnss_stamps = here.window.places.between(stamps[0] - Windows.TRACKING_S, stamps[-1]).stamp
+    offset = here.trajectory.states[-1, state.TIME_OFFSET]
+    return here.factors.bursts.learned(stamps, gnss_stamps + offset, spells, steps)
+
+
+def prior_factors(
+    solution: Solution, factors: VarianceFactors, presets: Array, scatter: Array
+) -> Array:
     """The factor of each of the cold PRIORS.
 
     A prior shows a few values at most, and they may all be small by chance. So its likelihood is
     worked out for every factor, in closed form, and the one taken is at the high end.
     """
-    presets, chosen = factors.by_grade(), []
+    # A stated grade is taken at its word.
+    chosen, untidy = [], [s for s in (Source.GYRO_SCALE, Source.WARMING) if factors.floor[s] < 1]
     for source in PRIORS:
         part = source == PRIOR_SOURCES
         left, axes = np.linalg.eigh(solution.parameter_root[part] @ solution.parameter_root[part].T)
@@ -65,9 +104,11 @@ def prior_factors(solution: Solution, factors: VarianceFactors, scatter: Array) 
         cost = (np.log(spread) - squares * (ratio - 1) / spread).sum(axis=1)
 
         below = _odds_below(source, factors, scatter)
-        odds = np.where(_CANDIDATES < 1, below, Priors.ODDS_ABOVE / _CANDIDATES**0.5)
+        above = Priors.ODDS_UNTIDY if source in untidy else Priors.ODDS_ABOVE
+        odds = np.where(_CANDIDATES < 1, below, above / _CANDIDATES**0.5)
         odds[candidates == factors.floor[source]] *= factors.floor[source] < presets[source]
         odds[_CANDIDATES == 1] = 1.0
+        odds[candidates > _MOST_SIGMAS.get(source, np.inf) ** 2] = 0.0
         belief = np.cumsum(
             odds * np.exp(np.maximum((cost[odds > 0].min() - cost) / 2, -700).clip(max=0))
         )

@@ -11,10 +11,11 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.assumptions.grades import GRADES
-from swoba_ros.assumptions.tuning import Priors, Wheels
+from swoba_ros.assumptions.tuning import Gnss, Priors, Wheels
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.refine import state
+from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.noise.factors import Source
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.window import Linearization
@@ -30,6 +31,9 @@ PRIOR_SOURCES[state.ACCEL_BIAS] = Source.ACCEL_BIAS
 PRIOR_SOURCES[state.LEVER_ARM] = Source.LEVER_ARM
 PRIOR_SOURCES[state.TIME_OFFSET] = Source.TIME_OFFSET
 PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
+PRIOR_SOURCES[state.SMOOTHING] = Source.SMOOTHING
+PRIOR_SOURCES[state.GYRO_WARMING] = Source.WARMING
+PRIOR_SOURCES[state.SIDESLIP] = Source.SKIDDING
 
 # The first parameters of a carried prior, and the sources whose drift they have built up.
 _CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]
@@ -64,7 +68,11 @@ def cold(here: Linearization) -> Prior:
     is_stated = settings.imu_grade != "auto"
     scale_sigma = Priors.CALIBRATED_GYRO_SCALE_SIGMA if is_stated else Priors.GYRO_SCALE_SIGMA
     sigma[state.GYRO_SCALE] = scale_sigma * min(quality, 1)
+    warming = Priors.STATED_WARMING if is_stated else Priors.WARMING
+    sigma[state.GYRO_WARMING] = warming * sensors.gyroscope_bias_sigma
+    sigma[state.SMOOTHING] = Gnss.SMOOTHING_PER_OFFSET * settings.gnss_time_offset_sigma
     if settings.vehicle != "any":
+        sigma[state.SIDESLIP] = np.sqrt(np.mean(nonholonomic.sideslip_sigma(here)[:3] ** 2))
         sigma[state.MOUNTING] = np.radians(Wheels.MOUNTING_SIGMA_DEG)
         sigma[state.AXLE] = Wheels.AXLE_SIGMA_M
     sigma *= here.factors.sigma(PRIOR_SOURCES)
@@ -74,6 +82,8 @@ def cold(here: Linearization) -> Prior:
         sigma[state.GYRO_BIAS] = np.maximum(sigma[state.GYRO_BIAS], earth.RATE)
         sigma[state.ACCEL_BIAS] = np.maximum(sigma[state.ACCEL_BIAS], Priors.GRAVITY_SIGMA)
     root = np.diag(sigma)
+    # The bias's sigma is that of the cold gyroscope.
+    root[state.GYRO_BIAS] -= root[state.GYRO_WARMING]
     root[state.LEVER_ARM] = sensors.base_from_imu.T @ root[state.LEVER_ARM]
 
     mean = np.zeros_like(first.states)

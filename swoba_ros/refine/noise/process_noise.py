@@ -7,51 +7,78 @@ N is a density that the settings give, s the variance factor of its source, and 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss
+from swoba_ros.assumptions.tuning import Bursting, Gnss, Learning, Wheels
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
 from swoba_ros.refine import state
-from swoba_ros.refine.noise.factors import Source
+from swoba_ros.refine.measurements import nonholonomic
+from swoba_ros.refine.noise.factors import IMU_NOISES, Source
 from swoba_ros.refine.window import Linearization
 
+# The states that a noise moves, what a unit of it adds to them in each interval, and its source.
+Noise = tuple[slice | int, Array, Array | list[Source] | Source]
 
-def between_nodes(here: Linearization) -> tuple[Array, Array]:
+
+def between_nodes(here: Linearization, scatter: Array) -> tuple[Array, Array]:
     """What each unit noise adds to the errors over each interval, and its source."""
-    window, sensors, at_rest = here.window, here.window.sensors, here.at_rest[:, None]
-    intervals, span = here.intervals, here.spans_s[:, None, None]
-    root_span, enu_from_imu = np.sqrt(span), intervals.end.enu_from_imu
-    missed = np.sqrt(np.maximum(np.diff(here.imu.missed_variance, axis=0), 0))
-    missed = missed[..., None, None] * IDENTITY
-    accel_enu = np.sqrt(enu_from_imu**2 @ sensors.accelerometer_noise_density**2)[:, None]
-    gyro_source = np.where(at_rest, Source.GYRO_AT_REST, Source.GYRO)
-    accel_source = np.where(at_rest, Source.ACCEL_AT_REST, [*[Source.ACCEL] * 2, Source.ACCEL_UP])
-    clock_walk = Gnss.CLOCK_WALK * window.settings.gnss_time_offset_sigma
-    drift_sigma, drift_sources = window.gnss_drift
-    kinds = [
-        (state.ATTITUDE, enu_from_imu * sensors.gyroscope_noise_density * root_span, gyro_source),
-        (state.VELOCITY, IDENTITY * accel_enu * root_span, accel_source),
-        (state.GYRO_BIAS, IDENTITY * sensors.gyroscope_random_walk * root_span, Source.GYRO_WALK),
-        (state.ACCEL_BIAS, IDENTITY * sensors.accelerometer_random_walk * root_span,
-         Source.ACCEL_WALK),
-        (slice(state.TIME_OFFSET, state.TIME_OFFSET + 1), clock_walk * root_span,
-         Source.CLOCK_WALK),
-        (state.GNSS_DRIFT, IDENTITY * drift_sigma * np.sqrt(2 * span / Gnss.DRIFT_TIME_S),
-         drift_sources),
-    ]  # fmt: skip
-    if missed.any():
-        kinds.append((state.ATTITUDE, missed[:, 0], Source.MISSED_MOTION))
-        kinds.append((state.VELOCITY, missed[:, 1], Source.MISSED_MOTION))
-    if window.epochs.is_fix.any():
-        wander = IDENTITY * Gnss.POSITION_WALK * window.usual_sigma_enu * root_span
-        kinds.append((state.POSITION, wander, Source.POSITION_WALK))
-
+    span = here.spans_s[:, None, None]
+    kinds = [*_of_imu(here, scatter, span), *_of_receiver(here, span), *_of_wheels(here, span)]
     edges = np.cumsum([0] + [block.shape[-1] for _, block, _ in kinds])
     noise = np.zeros((len(span), state.SIZE, edges[-1]))
     sources = np.empty((len(span), edges[-1]), int)
     for (part, block, source), first, end in zip(kinds, edges, edges[1:], strict=False):
-        noise[:, part, first:end], sources[:, first:end] = block, source
+        rows = part if isinstance(part, slice) else slice(part, part + 1)
+        noise[:, rows, first:end], sources[:, first:end] = block, source
     # On average a noise acts for half of its own interval.
-    noise[:, state.VELOCITY] -= skew(intervals.force_integral / 2) @ noise[:, state.ATTITUDE]
+    noise[:, state.VELOCITY] -= skew(here.intervals.force_integral / 2) @ noise[:, state.ATTITUDE]
     noise[:, state.POSITION] += (noise[:, state.VELOCITY] + noise[:, state.GNSS_DRIFT]) * span / 2
     return noise * here.factors.sigma(sources)[:, None], sources
+
+
+def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]:
+    sensors, at_rest = here.window.sensors, here.at_rest[:, None]
+    root_span, enu_from_imu = np.sqrt(span), here.intervals.end.enu_from_imu
+    # The noise of a moving IMU follows its vibration, from one interval to the next.
+    shaking = np.ones_like(scatter)
+    if (moving := ~here.at_rest).any():
+        vibration = np.maximum(scatter[moving], here.factors.by_grade()[IMU_NOISES])
+        ratio = vibration / vibration.mean(axis=0)
+        shaking[moving] = np.sqrt(np.maximum(ratio, Learning.CALMEST_SHARE))
+    of_gyro, of_accel = shaking.T[..., None, None] * root_span
+    gyro_source = np.where(at_rest, Source.GYRO_AT_REST, Source.GYRO)
+    yield state.ATTITUDE, enu_from_imu * sensors.gyroscope_noise_density * of_gyro, gyro_source
+    accel_enu = np.sqrt(enu_from_imu**2 @ sensors.accelerometer_noise_density**2)[:, None]
+    accel_source = np.where(at_rest, Source.ACCEL_AT_REST, [*[Source.ACCEL] * 2, Source.ACCEL_UP])
+    yield state.VELOCITY, IDENTITY * accel_enu * of_accel, accel_source
+    walk = IDENTITY * root_span
+    yield state.GYRO_BIAS, walk * sensors.gyroscope_random_walk, Source.GYRO_WALK
+    yield state.ACCEL_BIAS, walk * sensors.accelerometer_random_walk, Source.ACCEL_WALK
+    missed = np.sqrt(np.maximum(np.diff(here.imu.missed_variance, axis=0), 0))[..., None, None]
+    if missed.any():
+        yield state.ATTITUDE, IDENTITY * missed[:, 0], Source.MISSED_MOTION
+        yield state.VELOCITY, IDENTITY * missed[:, 1], Source.MISSED_MOTION
+
+
+def _of_receiver(here: Linearization, span: Array) -> Iterator[Noise]:
+    window, stamps = here.window, here.trajectory.stamps
+    floats, steps = np.sqrt(here.factors.bursts.shares(stamps)).T[..., None, None]
+    offset_sigma = window.settings.gnss_time_offset_sigma
+    yield state.TIME_OFFSET, Gnss.CLOCK_WALK * offset_sigma * np.sqrt(span), Source.CLOCK_WALK
+    step_s = Bursting.LATENCY_STEP_S if offset_sigma else 0.0
+    yield state.TIME_OFFSET, step_s * steps, Source.LATENCY_STEP
+    walk = IDENTITY * window.sigma_ratio(stamps)[:, None, None] * np.sqrt(span)
+    drift_sigma, drift_sources = window.gnss_drift
+    yield state.GNSS_DRIFT, walk * drift_sigma * np.sqrt(2 / Gnss.DRIFT_TIME_S), drift_sources
+    if window.epochs.is_fix.any():
+        walk = walk * window.usual_sigma_enu
+        yield state.POSITION, Gnss.POSITION_WALK * walk, Source.POSITION_WALK
+        yield state.POSITION, Bursting.SIGMAS * walk * floats, Source.BURST
+
+
+def _of_wheels(here: Linearization, span: Array) -> Iterator[Noise]:
+    if here.window.settings.vehicle != "any":
+        sigma = nonholonomic.sideslip_sigma(here)[:, None, None]
+        yield state.SIDESLIP, sigma * np.sqrt(2 * span / Wheels.SLIP_TIME_S), Source.SKIDDING
