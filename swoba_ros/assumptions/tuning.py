@@ -122,8 +122,10 @@ class Wheels:
     SLIDING_M_S = 0.03
     # rad, and rad per m/s^2 of cornering. Tyres slip and springs give.
     SLIP, SLIP_PER_ACCELERATION = 0.003, 0.005
-    # m/s per rad/s, and s. A turn builds up a sideslip, which fades as Gnss.DRIFT_TIME_S does.
-    SKID_M, SLIP_TIME_S = 0.3, 6.0
+    # m/s per rad/s, and s. A turn builds up a sideslip, which fades in this time.
+    SKID_M, SLIP_TIME_S = 0.3, 8.0
+    # A share of the usual turn rate. A vehicle that slides in turns slides between them too.
+    BETWEEN_TURNS = 0.6
     # m. The IMU rides about this far above the axle, so it sways as the body rolls.
     HEIGHT_M = 0.5
     # s. The rate is a mean over twice this, or its noise would pass for motion.
@@ -172,6 +174,8 @@ class Learning:
     FIRMNESS = 2.0
     # Observations. What a level is worth before the fit has seen it.
     GUESS_WORTH = 6.0
+    # A share. A noise that is integrated shows only in part, and is confused with the others.
+    BLURRED_SHARE = 0.25
     # A factor. A level that the user gave counts as exact, unless the fit raises it this much.
     GIVEN_UP_TO = 2.0
     # A share. What is left of the evidence from earlier windows, at each new one.

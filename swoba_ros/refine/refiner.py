@@ -169,7 +169,9 @@ class Refiner:
         )
 
     def _closed(self, fit: Fit) -> Refiner:
-        prior = priors.carried(fit.trajectory[-1:], fit.covariance)
+        # What a search doubted, tracking must not take for granted.
+        covariance = fit.covariance * (1.0 if self.prior else fit.inflation)
+        prior = priors.carried(fit.trajectory[-1:], covariance)
         return replace(
             self,
             factors=self.factors.remembering(fit.evidence),

@@ -7,9 +7,10 @@ import pytest
 
 from swoba_ros import Settings
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.refine import propagation, state
+from swoba_ros.refine import error_dynamics, propagation, state
 from swoba_ros.refine.measurements import MODELS
 from swoba_ros.refine.measurements.model import Measurements
+from swoba_ros.refine.noise import expectations, process_noise
 from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.smoother import ErrorProcess, Solution
 from swoba_ros.refine.window import Linearization, Window
@@ -92,3 +93,15 @@ def test_the_smoother_equals_a_dense_least_squares_solution():
     )
     whole = (np.eye(50) + design @ design.T) / np.outer(weight, weight)
     assert solution.log_determinant == pytest.approx(np.linalg.slogdet(whole)[1])
+
+
+def test_the_error_budget_adds_up_to_the_covariance():
+    here = linearized(velocity=True)
+    here = replace(here, factors=VarianceFactors.allowed_by(here.window.settings))
+    noise, _ = process_noise.between_nodes(here, expectations.imu_scatter(here))
+    rows = Measurements.merged(model.measure(here) for model in MODELS)
+    solution = Solution(error_dynamics.about(here, noise), rows)
+    error = np.random.default_rng(0).normal(size=state.SIZE)
+    error[state.POSITION] = 0.0
+    variance = sum(np.sum(part**2) for part in solution.error_budget(error))
+    assert variance == pytest.approx(error @ solution.end_covariance() @ error, rel=1e-6)

@@ -8,7 +8,7 @@ from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.errors import InputError
 from swoba_ros.navigation import earth
 from swoba_ros.result import Estimate
-from swoba_ros.simulation import simulate, simulate_in_pieces
+from swoba_ros.simulation import hardware, simulate, simulate_in_pieces
 
 CONSUMER = GRADES["consumer"]
 
@@ -103,3 +103,37 @@ def test_the_error_of_an_estimate_is_about_the_world_axes_between_samples_too():
 def test_an_unknown_name_is_answered_with_the_known_ones(options):
     with pytest.raises(InputError, match=r"drone|tactical"):
         simulate(**options)
+
+
+def test_a_smoothed_velocity_follows_a_first_order_lag():
+    lagging = simulate("drone", grade=None, duration=40, gnss_rate=50, velocity_lag=0.3)
+    true = simulate("drone", grade=None, duration=40, gnss_rate=50).velocity_enu
+    change = np.gradient(lagging.velocity_enu, 0.02, axis=0)
+    assert (lagging.velocity_enu + 0.3 * change)[100:-1] == pytest.approx(true[100:-1], abs=2e-3)
+
+
+def test_the_untidy_errors_have_their_sizes():
+    def errors(flaw, name, **options):
+        drives = [
+            simulate("car", **hardware.untidy(seed, flaws) | options)
+            for seed in range(30)
+            for flaws in ([flaw], [])
+        ]
+        values = np.array([getattr(drive, name) for drive in drives])
+        return values[::2] - values[1::2]
+
+    slow = {"imu_rate": 2, "duration": 120}
+    assert errors("wandering", "velocity_enu", **slow).std(axis=(0, 1)) == pytest.approx(
+        [0.04, 0.04, 0.08], rel=0.1
+    )
+    warmed = errors("warming", "angular_rate", **slow)[:, -1]
+    assert np.degrees(warmed.std()) == pytest.approx(0.15 * (1 - np.exp(-1)), rel=0.2)
+    assert errors("shaken", "specific_force", duration=1).std() == pytest.approx(0.18, rel=0.05)
+    of_gravity = errors("uncalibrated", "specific_force", duration=1)[:, 0, 2] / 9.8
+    assert of_gravity.std() == pytest.approx(0.01, rel=0.3)
+
+
+def test_the_skidding_robots_course_strays_by_nine_degrees():
+    drive = simulate("skid", grade=None, duration=200, imu_rate=5)
+    ahead, left, _ = np.einsum("nji,nj->in", drive.enu_from_base, drive.velocity_enu)
+    assert np.degrees(np.arctan2(left, ahead)).std() == pytest.approx(9, abs=0.5)

@@ -65,7 +65,8 @@ def sideslip_sigma(here: Linearization) -> Array:
     """Over each interval, before its variance factor. Tracks and skid steering slide in turns."""
     rate = here.mean_rate - state.gyro_bias(here.trajectory.states[:-1])
     turn_rate = (rate * here.trajectory.enu_from_imu[:-1, 2]).sum(axis=1)
-    return Wheels.SKID_M * np.abs(turn_rate) * ~here.at_rest
+    usual = Wheels.BETWEEN_TURNS * np.sqrt(np.mean(turn_rate**2))
+    return Wheels.SKID_M * np.hypot(turn_rate, usual) * ~here.at_rest
 
 
 def forward_speed(here: Linearization) -> Array | None:

@@ -82,6 +82,7 @@ LEVEL_NOISES = [
 ]
 _ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
 _NOT_LEARNED = [Source.BURST, Source.LATENCY_STEP, Source.FIXED]
+_IS_WHITE = np.isin(np.arange(COUNT), [Source.VELOCITY, Source.VELOCITY_AT_REST, Source.POSITION])
 _HIGHEST = 1e12
 
 
@@ -173,7 +174,8 @@ class VarianceFactors:
 
     def degrees_of_freedom(self, now: Evidence) -> Array:
         """How many observations each factor is worth. One that the user vouches for is exact."""
-        seen = np.maximum(now.redundancy + self.past.redundancy, 0) + Learning.GUESS_WORTH
+        seen = np.maximum(now.redundancy + self.past.redundancy, 0)
+        seen = seen * np.where(_IS_WHITE, 1.0, Learning.BLURRED_SHARE) + Learning.GUESS_WORTH
         is_given = (self.floor == 1) & (self.value < Learning.GIVEN_UP_TO)
         is_given[PRIORS + _NOT_LEARNED] = True
         return np.where(is_given, _HIGHEST, seen)
