@@ -5,7 +5,7 @@
 /**/swoba:
   ros__parameters:
     # any; ground: it neither slides sideways nor leaves the ground; forward: as ground, and it does
-    # not reverse while aligning. On wheels this is the setting that helps most.
+    # not reverse while aligning. On wheels without odometry, this helps most.
     vehicle: any
 
     imu:
@@ -23,8 +23,10 @@
       gyroscope_bias: [0.0, 0.0, 0.0]        # rad/s
       accelerometer_bias: [0.0, 0.0, 0.0]    # m/s^2
 
-      # The IMU's frame within base_frame. Unset: from /tf_static, else zeros.
+      # The IMU's frame within base_frame. Unset: from /tf_static, else as odometry shows, else zeros.
       # mounting_rpy_deg: [180.0, 0.0, 90.0]
+      # From base_frame's origin to the IMU; only odometry needs it. Unset: from /tf_static.
+      # position: [0.1, 0.0, 0.2]            # m
 
       # For drivers that do not follow REP 145. The diagnostics say when one of these is needed.
       gyroscope_unit: rad/s                  # or deg/s

@@ -9,13 +9,14 @@ from launch_ros.actions import Node
 
 from launch import LaunchDescription
 
-TOPICS = {"imu": "imu/data", "velocity": "gps/vel", "fix": "gps/fix"}
+TOPICS = {"imu": "imu/data", "velocity": "gps/vel", "fix": "gps/fix", "odometry": "odometry/wheel"}
 
 # All are empty by default, so that one left out does not override the parameter file.
 ARGUMENTS = {
     "imu": "The sensor_msgs/Imu topic. Default: imu/data, or found in the bag.",
     "velocity": "The GNSS velocity topic. Default: gps/vel, or found in the bag.",
     "fix": "The sensor_msgs/NavSatFix topic. Default: gps/fix, or found in the bag.",
+    "odometry": "The wheels' odometry topic. Default: odometry/wheel, or found in the bag.",
     "params_file": "A parameter file, such as a copy of config/align.yaml.",
     "namespace": "The node's namespace.",
     "use_sim_time": "true to follow /clock. A bag sets it.",

@@ -31,11 +31,6 @@ def generate_launch_description():
     return LaunchDescription(
         [
             DeclareLaunchArgument(
-                "odometry",
-                default_value="odometry/wheel",
-                description="The wheels' nav_msgs/Odometry topic.",
-            ),
-            DeclareLaunchArgument(
                 "filters_file",
                 default_value=PathJoinSubstitution([SHARE, "config", "localization.yaml"]),
                 description="The parameters of the two filters and of navsat_transform.",
@@ -52,7 +47,7 @@ def filters(context):
     sensors = [
         ("imu/data", given.get("imu", "imu/data")),
         ("gps/fix", given.get("fix", "gps/fix")),
-        ("odometry/wheel", given["odometry"]),
+        ("odometry/wheel", given.get("odometry", "odometry/wheel")),
     ]
 
     def node(executable, name, remappings):

@@ -13,7 +13,7 @@ from swoba_ros.decision.step import Step
 from swoba_ros.oba import consistency
 from swoba_ros.result import Result
 from swoba_ros.samples.intake import Intake
-from swoba_ros.samples.kinds import FixSamples, ImuSamples, VelocitySamples
+from swoba_ros.samples.kinds import FixSamples, ImuSamples, OdometrySamples, VelocitySamples
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Aligner:
-    """Finds roll, pitch and heading from a raw IMU and one GNSS antenna.
+    """Finds roll, pitch and heading from a raw IMU and one GNSS antenna, and odometry if any.
 
     Each `add_` method takes one sample, or arrays of many. Stamps are in seconds.
     """
@@ -56,6 +56,16 @@ class Aligner:
         """The antenna's place, and its sigma east, north and up in metres."""
         self._intake.add(FixSamples, stamp, latitude_deg, longitude_deg, altitude, sigma)
 
+    def add_odometry(
+        self,
+        stamp: ArrayLike,
+        velocity_base: ArrayLike,
+        yaw_rate: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+    ) -> None:
+        """Along `base_frame`'s own axes, so [v, 0, 0] on wheels. NaN: not measured."""
+        self._intake.add(OdometrySamples, stamp, velocity_base, yaw_rate, sigma)
+
     def update(self) -> Result:
         """Use all that was added, in stamp order, and say how things stand."""
         timeline, schedule = self._timeline, self._schedule
@@ -73,22 +83,29 @@ class Aligner:
         # Solve the paper's problem.
         paper = last.paper.advanced(timeline, stamp)
         # Refine: fit the sensors' errors and noise too, and try every heading.
-        if refiner := last.refiner and last.refiner.fitted(timeline, stamp):
+        refiner, wheels, decision = last.refiner, last.wheels, last.decision
+        if refiner:
+            # Take the odometry in, with the mounting that it shows; or leave it out.
+            refiner, wheels = wheels.checked(refiner.fitted(timeline, stamp), timeline, stamp)
             assessment = refiner.assessment
+            if wheels.has_moved_the_heading:
+                decision = decision.lost()
         else:
             assessment = consistency.assess(paper, paper.solve(timeline.chain), self._settings)
+        sensors, was_aligned = refiner.sensors if refiner else self._sensors, not decision.reason
         # Have data that it has not seen confirm the heading.
-        is_good = last.decision.objection(assessment) is None
+        is_good = decision.objection(assessment) is None
         confirmation = last.confirmation.continued(
-            timeline, assessment, is_good and not last.is_aligned
+            timeline, sensors, assessment, is_good and not was_aligned
         )
-        would_align = is_good and (last.is_aligned or confirmation.is_confirmed)
+        would_align = is_good and (was_aligned or confirmation.is_confirmed)
         # Test for set-up mistakes.
-        inquiry = last.inquiry.continued(timeline, stamp, assessment, last.is_aligned, would_align)
+        inquiry = replace(last.inquiry, sensors=sensors)
+        inquiry = inquiry.continued(timeline, stamp, assessment, was_aligned, would_align)
         # Decide.
-        decision = last.decision.after(assessment, inquiry, would_align)
+        decision = decision.after(assessment, inquiry, wheels.doubt, would_align)
         refiner = refiner and refiner.moved_on(stamp, aligned=decision.reason is None)
-        return Step(stamp, paper, refiner, assessment, confirmation, inquiry, decision)
+        return Step(stamp, paper, refiner, wheels, assessment, confirmation, inquiry, decision)
 
     def _result(self, last: Step) -> Result:
         """The last step, carried on to the newest IMU sample. This is not kept."""
@@ -113,7 +130,7 @@ class Aligner:
             result,
             state="aligning" if reason else "aligned",
             reason=reason and (reasons.outage(timeline) or reason),
-            warnings=reasons.warnings(timeline),
+            warnings=(*reasons.warnings(timeline), *last.wheels.warnings),
             current=current,
             refinement=assessment.refinement,
             oba=oba,

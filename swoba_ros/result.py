@@ -84,6 +84,23 @@ class SensorErrors:
 
 
 @dataclass(frozen=True)
+class OdometryErrors:
+    """What odometry shows: how the IMU lies in the vehicle, and its own errors."""
+
+    base_from_imu: Array
+    # About base_frame's axes.
+    mounting_sigma_deg: Array
+    # It reads this many times the true speed, and this is to be added to its stamps.
+    scale: float
+    scale_sigma: float
+    time_offset: float
+
+    @property
+    def mounting_rpy_deg(self) -> Array:
+        return np.degrees(to_rpy(self.base_from_imu))
+
+
+@dataclass(frozen=True)
 class Refinement:
     """What the refinement knows besides the attitude."""
 
@@ -94,6 +111,16 @@ class Refinement:
     # The GNSS samples of the latest fit: measured less fitted, in sigmas; NaN if not measured.
     residual_stamps: Array
     residuals_enu: Array
+    # None unless odometry is in use.
+    odometry: OdometryErrors | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        found = self.odometry
+        return self.sensors.as_dict() | {
+            "mounting_rpy_deg": found and found.mounting_rpy_deg.tolist(),
+            "mounting_sigma_deg": found and found.mounting_sigma_deg.tolist(),
+            "odometry_scale": found and found.scale,
+        }
 
 
 @dataclass(frozen=True)
@@ -136,6 +163,8 @@ class Assessment:
     has_converged: bool = True
     # Whether the fit needs sensors so poor that a set-up mistake may be the cause.
     is_suspect: bool = False
+    # Whether the vehicle is slow, and no odometry has come.
+    wants_odometry: bool = False
 
     @property
     def heading_sigma_deg(self) -> float:
@@ -165,6 +194,6 @@ class Result:
             "warnings": [asdict(warning) for warning in self.warnings],
             "first_aligned": self.first_aligned.as_dict() if self.first_aligned else None,
             "current": self.current.as_dict() if self.current else None,
-            "sensors": self.refinement.sensors.as_dict() if self.refinement else None,
+            "sensors": self.refinement.as_dict() if self.refinement else None,
             "oba": self.oba.as_dict() if self.oba else None,
         }

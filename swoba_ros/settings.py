@@ -116,8 +116,14 @@ class Settings:
         unit="m/s^2", limits=(-10, 10))
     imu_mounting_rpy_deg: Triple | None = _declare(
         "imu.mounting_rpy_deg", "triple", None,
-        "Roll, pitch and yaw of the IMU's frame within base_frame. Unset: from tf, else zeros.",
+        "Roll, pitch and yaw of the IMU's frame within base_frame. "
+        "Unset: from tf, else as odometry shows, else zeros.",
         unit="deg", limits=(-360, 360))
+    imu_position: Triple | None = _declare(
+        "imu.position", "triple", None,
+        "From base_frame's origin to the IMU; only odometry needs it. "
+        "Unset: from tf, else estimated.",
+        unit="m", limits=(-200, 200))
     imu_gyroscope_unit: str = _declare(
         "imu.gyroscope_unit", "text", "rad/s",
         "The unit in which the driver really gives angular rates.",

@@ -10,6 +10,7 @@ import pytest
 from rosbags import rosbag1, rosbag2
 from scipy.spatial.transform import Rotation
 
+from swoba_ros.messages.drivers import MESSAGE_TYPES
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.screen import Screen
 from swoba_ros.samples.kinds import Samples
@@ -181,7 +182,9 @@ def deliver(target, events, tick):
         elif event.type == TF:
             target.add_transforms(kinds.make(TF, event.fields))
         else:
-            target.add_message(event.type, kinds.make(event.type, event.fields), event.received)
+            target.add_message(
+                declared(event.type), kinds.make(event.type, event.fields), event.received
+            )
         if ticks[index + 1 : index + 2] != [ticks[index]]:
             target.add_imu([e.raw(kinds) for e in imu], [e.received for e in imu])
             imu = []
@@ -215,3 +218,8 @@ def real_recording(name):
     if not path.exists():
         pytest.skip("the real recordings are not beside the repository")
     return path
+
+
+def declared(type_name):
+    """A type that serves several streams is taken for the first: the receiver's."""
+    return next(kind for kind in MESSAGE_TYPES if kind.name == type_name)

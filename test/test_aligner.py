@@ -115,6 +115,9 @@ def test_the_stored_form_has_the_promised_fields():
         "accelerometer_bias",
         "lever_arm",
         "time_offset",
+        "mounting_rpy_deg",
+        "mounting_sigma_deg",
+        "odometry_scale",
     ]
     assert list(stored["oba"]["sensitivity"]) == [
         "gyroscope_bias",

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from swoba_ros import Aligner
-from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
+from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.streams import STREAMS
 from swoba_ros.samples.kinds import KINDS
 
@@ -60,7 +60,7 @@ def test_each_stream_has_its_samples_its_method_its_types_and_its_launch_argumen
     for name, stream in STREAMS.items():
         arguments = list(inspect.signature(getattr(Aligner, f"add_{name}")).parameters)
         assert arguments == ["self", "stamp", *KINDS[name].arguments]
-        assert sum(MESSAGE_TYPES[kind].write is not None for kind in types_of(stream)) == 1
+        assert sum(kind.write is not None for kind in types_of(stream).values()) == 1
 
 
 def test_troubleshooting_has_a_row_for_each_code_and_no_other():

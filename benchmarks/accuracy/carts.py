@@ -13,6 +13,7 @@ from benchmarks.accuracy.recorded import Recording
 from benchmarks.accuracy.study import Finding, Study, figure
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import SLACK_S, align, load, replay
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import read_reference
 from swoba_ros.recordings.replay import Selection
 
@@ -22,20 +23,22 @@ CARTS = {
     "cart_wheels": ({}, range(10, 125)),
 }
 _REFERENCE_SIGMA_DEG = 2.0
-Trial = tuple[str, dict[str, object]]
+# A recording, the parameters, and whether its odometry is used.
+Trial = tuple[str, dict[str, object], bool]
 
 
 @lru_cache(maxsize=1)
-def _cart(name: str) -> Recording:
-    samples, _ = load(Selection(recorded.FOLDER / name, CARTS[name][0]), Settings())
+def _cart(name: str, with_odometry: bool) -> Recording:
+    topics = CARTS[name][0] | ({} if with_odometry else {"odometry": "none"})
+    samples, _ = load(Selection(recorded.FOLDER / name, topics), Settings())
     reference = read_reference(recorded.FOLDER / f"{name.removesuffix('.db3')}.reference.csv")
     return Recording(samples, reference, _REFERENCE_SIGMA_DEG)
 
 
 def cold_start(case: tuple[Trial, float]) -> tuple[float, float]:
     """The time to the first alignment within 20 s, and its difference from the reference."""
-    (name, parameters), start = case
-    cart = _cart(name)
+    (name, parameters, with_odometry), start = case
+    cart = _cart(name, with_odometry)
     begins = cart.samples.imu.stamp[0] + start
     samples = cart.samples.between(begins - SLACK_S, begins + 20)
     first = align(samples, Settings.from_parameters(parameters)).first_aligned
@@ -45,34 +48,47 @@ def cold_start(case: tuple[Trial, float]) -> tuple[float, float]:
 def withdrawals(trial: Trial) -> list[str]:
     """The code of each alignment that is taken back in the whole recording."""
     settings = Settings.from_parameters(trial[1])
-    results = replay(_cart(trial[0]).samples, settings, 1 / settings.update_rate)
+    results = replay(_cart(trial[0], trial[2]).samples, settings, 1 / settings.update_rate)
     return [b.reason.code for a, b in pairwise(results) if b.reason and not a.reason]
 
 
+def _measured(study: Study, title: str, trial: Trial) -> tuple[dict[str, str], Array, Array]:
+    """A row of the table, and each cold start's time and difference."""
+    cases = [(trial, float(start)) for start in CARTS[trial[0]][1][: study.runs]]
+    times, differences = np.transpose(study.map(cold_start, cases))
+    row = {
+        "Recording": f"{trial[0]}, {title}",
+        "Aligned": f"{np.isfinite(times).sum()} of {len(times)}",
+        "Median time, s": figure(float(np.median(times))),
+        "Worst, deg": figure(differences.max() or math.nan),
+        "Withdrawn": ", ".join(withdrawals(trial)) or "never",
+    }
+    return row, times, differences
+
+
 def carts(study: Study) -> Finding:
-    """Cold starts of 20 s at every second in motion, with RTK fixes alone."""
-    rows, worst, least_share, codes = [], 0.0, 1.0, []
+    """Cold starts of 20 s at every second in motion, with RTK fixes."""
+    rows, worst, least_share = [], 0.0, 1.0
     for name in study.chosen(CARTS):
         for vehicle in "any", "ground", "forward":
-            trial = name, {"vehicle": vehicle, **study.parameters}
-            cases = [(trial, float(start)) for start in CARTS[name][1][: study.runs]]
-            times, differences = np.transpose(study.map(cold_start, cases))
-            codes += (withdrawn := withdrawals(trial))
+            trial = name, {"vehicle": vehicle, **study.parameters}, False
+            row, times, differences = _measured(study, vehicle, trial)
+            rows.append(row)
             worst = max(worst, differences.max())
             if vehicle == "ground":
                 least_share = min(least_share, np.isfinite(times).mean())
-            rows.append(
-                {
-                    "Recording, vehicle": f"{name}, {vehicle}",
-                    "Aligned": f"{np.isfinite(times).sum()} of {len(times)}",
-                    "Median time, s": figure(float(np.median(times))),
-                    "Worst, deg": figure(differences.max() or math.nan),
-                    "Withdrawn": ", ".join(withdrawn) or "never",
-                }
-            )
+    row, times, differences = _measured(study, "odometry", ("cart_wheels", study.parameters, True))
+    codes = {code for each in (*rows, row) for code in each["Withdrawn"].split(", ")}
     verdicts = [
         (worst <= 10, f"none first aligns more than 10 deg off (the worst: {worst:.1f})"),
         (least_share >= 0.85, f"with ground, at least 85% align ({least_share:.0%})"),
-        (set(codes) <= {"low_excitation"}, "only a sigma that has grown withdraws an alignment"),
+        (
+            codes <= {"never", "low_excitation"},
+            "only a sigma that has grown withdraws an alignment",
+        ),
+        (
+            times.max() < math.inf and np.median(times) <= 7 and differences.max() <= 6,
+            "with odometry all align, in a median of at most 7 s, and none more than 6 deg off",
+        ),
     ]
-    return Finding("Cold starts of 20 s on a cart with RTK fixes", rows, verdicts)
+    return Finding("Cold starts of 20 s on a cart with RTK fixes", [*rows, row], verdicts)

@@ -8,7 +8,7 @@ import os
 import sys
 import time
 
-from benchmarks.accuracy import carts, peers, recorded, simulated, untidy
+from benchmarks.accuracy import carts, peers, recorded, robots, simulated, untidy
 from benchmarks.accuracy.study import Study
 from swoba_ros.errors import InputError
 from swoba_ros.files import parameter_files
@@ -22,6 +22,9 @@ SIMULATED = {
     "flaws": untidy.flaws,
     "skid": untidy.skid,
     "spells": untidy.spells,
+    "routes": robots.routes,
+    "mountings": robots.mountings,
+    "faults": robots.faults,
 }
 RECORDED = {"starts": recorded.starts, "tracking": recorded.tracking, "carts": carts.carts}
 SECTIONS = SIMULATED | RECORDED
@@ -31,6 +34,9 @@ NAMES = (
     *simulated.HIDDEN,
     *simulated.COMPARED_GRADES,
     "pivot",
+    *robots.ROUTES,
+    *robots.RECEIVERS,
+    *robots.FAULTS,
     *recorded.RECORDINGS,
     *carts.CARTS,
 )

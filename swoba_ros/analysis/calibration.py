@@ -14,6 +14,7 @@ from swoba_ros.analysis import allan
 from swoba_ros.analysis.in_memory import in_si_units, replay
 from swoba_ros.analysis.rest_stretches import SHORTEST_REST_S, stretches_at_rest
 from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Mounting
 from swoba_ros.errors import InputError
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
@@ -58,6 +59,7 @@ class Calibration:
 
 NOISE_DENSITIES = tuple(f"imu.{sensor}_noise_density" for sensor in _COLUMNS)
 RANDOM_WALKS = tuple(f"imu.{sensor}_random_walk" for sensor in _COLUMNS)
+MOUNTING = "imu.mounting_rpy_deg"
 
 Findings = dict[str, Measured | str]
 
@@ -159,6 +161,10 @@ def _in_motion(samples: Samples, settings: Settings, progress: Progress) -> Find
         findings[name] = _if_shown(value, sigma, *prior) or (
             "the recording adds little to what was assumed; it takes turns and changes of speed"
         )
+    if last.odometry and settings.imu_mounting_rpy_deg is None:
+        found = Measured(last.odometry.mounting_rpy_deg, last.odometry.mounting_sigma_deg)
+        is_shown = found.sigma[2] < Mounting.TOLD_DEG
+        findings[MOUNTING] = found if is_shown else "it takes starts, stops or turns to show"
     return findings
 
 

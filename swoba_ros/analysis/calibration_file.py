@@ -9,7 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from swoba_ros.analysis.calibration import NOISE_DENSITIES, RANDOM_WALKS, Calibration, Measured
+from swoba_ros.analysis.calibration import (
+    MOUNTING,
+    NOISE_DENSITIES,
+    RANDOM_WALKS,
+    Calibration,
+    Measured,
+)
 from swoba_ros.settings import PARAMETERS
 
 _INDENT = " " * 4
@@ -47,6 +53,12 @@ def _entry(name: str, measured: Measured, rest_s: float, keep_biases: bool) -> E
     if name in NOISE_DENSITIES + RANDOM_WALKS:
         comment = f"In {unit}, by Allan deviation over {rest_s:.0f} s at rest."
         return f"{comment} Sigma: {_short(sigma, 2)}.", {name: _rounded(value, 4)}
+    if name == MOUNTING:
+        comment = (
+            f"In {unit}, as the odometry shows it. Sigma about base_frame's axes: "
+            f"{_short(sigma, 2)}. Driving does not show the roll, which assumes level ground."
+        )
+        return comment, {name: np.round(value, 2) + 0.0}
     hidden = "" if shown.all() else " and ".join(np.array(["x", "y", "z"])[~shown])
     if name.startswith("imu.") and not keep_biases:
         comment = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,20 +25,29 @@ class SensorModel:
     # These two stay along base_frame's axes, as users give them.
     lever_arm_base: Array
     lever_arm_sigma_base: Array
+    # About base_frame's axes, for a mounting that was found and not given.
+    mounting_sigma_deg: tuple[float, ...] | None = None
+    # Odometry is used from this stamp on.
+    odometry_since: float = np.inf
 
     @classmethod
     def from_settings(cls, settings: Settings) -> SensorModel:
         grade = GRADES["consumer" if settings.imu_grade == "auto" else settings.imu_grade]
         arm_sigma = 0.02 if settings.gnss_lever_arm else 0.5
+        noises: dict[str, Any] = {
+            name: np.array(getattr(settings, f"imu_{name}") or [preset] * 3)
+            for name, preset in asdict(grade).items()
+        }
         return cls(
-            **{
-                name: np.array(getattr(settings, f"imu_{name}") or [preset] * 3)
-                for name, preset in asdict(grade).items()
-            },
+            **noises,
             base_from_imu=from_rpy(np.radians(settings.imu_mounting_rpy_deg or [0, 0, 0])),
             lever_arm_base=np.array(settings.gnss_lever_arm or [0.0] * 3),
             lever_arm_sigma_base=np.array(settings.gnss_lever_arm_sigma or [arm_sigma] * 3),
         )
+
+    @property
+    def uses_odometry(self) -> bool:
+        return self.odometry_since < np.inf
 
     @property
     def lever_arm_imu(self) -> Array:

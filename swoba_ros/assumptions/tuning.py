@@ -65,6 +65,8 @@ class Gnss:
     VELOCITY_DRIFT, FIX_DRIFT = 0.1, 0.05
     # m/sqrt(s) per metre of the stated sigma. Fix errors wander.
     POSITION_WALK = 0.1
+    # s. But not without bound: multipath passes as the vehicle moves on, and they return.
+    WANDER_TIME_S = 50.0
     # s/sqrt(s) per second of gnss.time_offset_sigma. Clocks that are not locked drift apart.
     CLOCK_WALK = 0.005
     # s^2 per second of gnss.time_offset_sigma. A first-order lag of 0.25 s smooths by 0.03 s^2.
@@ -122,9 +124,11 @@ class Wheels:
     SLIDING_M_S = 0.03
     # rad, and rad per m/s^2 of cornering. Tyres slip and springs give.
     SLIP, SLIP_PER_ACCELERATION = 0.003, 0.005
-    # m/s per rad/s, and s. A turn builds up a sideslip, which fades in this time.
-    SKID_M, SLIP_TIME_S = 0.3, 8.0
-    # A share of the usual turn rate. A vehicle that slides in turns slides between them too.
+    # rad per rad/s, and s. A turn builds up a sideslip, which fades in this time.
+    SKID_S, SLIP_TIME_S = 0.3, 8.0
+    # m/s. Vehicles that are faster than this steer, and slide no faster.
+    SKID_UP_TO_M_S = 1.0
+    # A share of its usual sideslip. A vehicle that slides in turns slides between them too.
     BETWEEN_TURNS = 0.6
     # m. The IMU rides about this far above the axle, so it sways as the body rolls.
     HEIGHT_M = 0.5
@@ -135,9 +139,69 @@ class Wheels:
     # m. How far ahead of the axle the IMU may be.
     AXLE_SIGMA_M = 1.0
     # Cost. With `forward`, reversing is this unlikely: clear data still overrule the setting.
-    REVERSING_COST = 50.0
+    REVERSING_COST = 27.0
     # m/s. Backward speeds are counted in this unit, so that rest costs nothing.
     REVERSING_SIGMA_M_S = 0.07
+
+
+class Odometry:
+    """The vehicle's own velocity."""
+
+    # s. Samples are averaged over this: short enough for the mean to be the velocity midway.
+    MEAN_OVER_S = 1 / 3
+    # m/s and rad/s. Beyond its noise, more than this is motion.
+    MOVING_M_S, TURNING_RATE = 0.015, 0.03
+    # m/s, and a share of the speed. The error of one second's mean, until it is learned.
+    NOISE_M_S, NOISE_SHARE = 0.003, 0.015
+    # A share, and that per root second. Tyres wear, and the ground changes.
+    SCALE_SIGMA, SCALE_WALK = 0.05, 3e-4
+    # s. Drivers stamp late, and average over the time since their last message.
+    TIME_OFFSET_SIGMA_S = 0.1
+    # m. How far the IMU may be from base_frame's origin: unless that is given, and if it is.
+    POSITION_SIGMA_M, GIVEN_POSITION_SIGMA_M = (0.5, 0.2, 0.25), 0.02
+    # m/s. Up to this speed a vehicle seldom aligns without odometry.
+    SLOW_M_S = 3.0
+
+
+class Mounting:
+    """Finding how the IMU lies, where nothing says so."""
+
+    # deg. An IMU with an axis this near to the vertical is taken to be mounted square.
+    SQUARE_DEG = 7.0
+    # deg; roll, pitch and yaw. How far the first guess may be off: if square, and if not.
+    SQUARE_SIGMA_DEG, SLANTED_SIGMA_DEG = (3.0, 5.0, 20.0), (8.0, 8.0, 20.0)
+    # m/s. Only a change of velocity shows the yaw; in less than this, noise would seem to.
+    LEAST_CHANGE_M_S = 0.08
+    # deg and cost. A yaw this far from the fit's, and this much likelier, starts the fit anew.
+    FAR_DEG, LIKELIER = 25.0, 6.0
+    # deg. With a sigma under this the yaw has no rival, and the fit can do the rest.
+    KNOWN_DEG = 12.0
+    # deg. With a sigma under this, forward is told from backward.
+    SIGN_KNOWN_DEG = 25.0
+    # deg. With sigmas under this, a mounting is worth telling; and if it is this far from zeros.
+    TOLD_DEG, WORTH_TELLING_DEG = 5.0, 3.0
+
+
+class Mismatch:
+    """When odometry contradicts the other sensors."""
+
+    # s. What is looked at: long enough for a slow robot to turn, and go on.
+    SPAN_S = 40.0
+    # A ratio. No tyre is this far from its nominal size.
+    SCALE = 1.35
+    # rad. A turn this large shows whether the yaw rate has its sign, and whose axes are used.
+    TURN = 0.35
+    # A share of the distance. Wheels that go further sideways may be giving the world's axes.
+    SIDEWAYS = 0.07
+    # deg. Unless the accelerometer bears their direction out to this.
+    BORNE_OUT_DEG = 5.0
+    # m. A robot that goes further with both its IMU and its wheels backward has a wrong sign.
+    BACKWARD_M = 5.0
+    # s. Wheels may slip for this long. Odometry that was left out is tried again after the second,
+    # and then ever more seldom.
+    PASSING_S, RETRY_S = 8.0, 15.0
+    # A share of the time left out, or of the speed as noise; and for how many seconds.
+    USELESS_SHARE, USELESS_S = 0.4, 15.0
 
 
 class Priors:
@@ -149,7 +213,7 @@ class Priors:
     # A factor on that. A larger error is no calibration's, and would only explain noise away.
     MOST_SCALE_FACTOR = 15.0
     # Sigmas of the bias, with `auto` and with a stated grade; and s. A gyroscope warms up.
-    WARMING, STATED_WARMING, WARMING_TIME_S = 0.07, 0.003, 120.0
+    WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
     # rad/s. Smaller rates are faded out of scale errors, or one of -100% would explain noise away.
     SMALL_RATE = 0.02
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.
@@ -159,6 +223,8 @@ class Priors:
     ODDS_BELOW, ODDS_ABOVE = 1e-5, 0.02
     # In place of the last: a hobby gyroscope is often uncalibrated, or cold.
     ODDS_UNTIDY = 0.07
+    # In place of the first: a gyroscope is as often warm already.
+    ODDS_WARM = 0.05
     # A factor on the first. No more, as a low-pass filter makes any gyroscope look quiet.
     MOST_ODDS_FOR_QUIET = 20.0
     # A factor on them too. A fibre-optic gyroscope is seldom sold with a poor accelerometer.
@@ -176,6 +242,9 @@ class Learning:
     GUESS_WORTH = 6.0
     # A share. A noise that is integrated shows only in part, and is confused with the others.
     BLURRED_SHARE = 0.25
+    # Observations, and a share of those seen. What tells two headings apart is often one brief
+    # event, and a jolt that the IMU misread makes such events far likelier than a Gaussian has it.
+    RIVAL_WORTH, RIVAL_SHARE = 4.0, 0.12
     # A factor. A level that the user gave counts as exact, unless the fit raises it this much.
     GIVEN_UP_TO = 2.0
     # A share. What is left of the evidence from earlier windows, at each new one.
@@ -230,15 +299,19 @@ class Windows:
     LONGEST_SEARCH_S = 60.0
     # s. Long enough to learn the sensors' biases, which tracking then takes as they are.
     SHORTEST_SEARCH_S = 40.0
+    # s. Odometry has errors of its own to learn, and a slow robot shows them slowly.
+    SHORTEST_SEARCH_WITH_ODOMETRY_S = 57.0
     # s. Long enough to tell outliers from a wrong prior.
     TRACKING_S = 10.0
+    # s. A search that starts anew goes through the past in steps this long, after its first few.
+    CATCHING_UP_S = 3.0
     # s. What spoils a fit may be over by then.
     LONGEST_POOR_SEARCH_S = 14.0
     # deg. Tracking is linear in the heading: it begins under the first sigma, and ends over the
     # second.
     TRACKABLE_DEG, UNTRACKABLE_DEG = 3.0, 20.0
     # deg. On wheels any motion shows the heading, so a full window is better carried on than cut.
-    TRACKABLE_ON_WHEELS_DEG = 12.0
+    TRACKABLE_ON_WHEELS_DEG = 16.0
     # deg and s. A search this long with a sigma this large is the dearest fit and the least urgent.
     UNOBSERVABLE_DEG, UNOBSERVABLE_S = 15.0, 15.0
 

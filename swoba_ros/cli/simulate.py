@@ -13,7 +13,7 @@ from swoba_ros.recordings.reference import HEADER, Reference
 from swoba_ros.recordings.writing import write_bag
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.simulation import SCENES, simulate_in_pieces
-from swoba_ros.simulation.hardware import FLAWS, RECEIVERS, USUAL_FLAWS, untidy
+from swoba_ros.simulation.hardware import FLAWS, RECEIVERS, ROBOT, USUAL_FLAWS, untidy
 
 _START_STAMP = 1_700_000_000.0
 _PIECE = 60.0
@@ -35,6 +35,16 @@ def _parser() -> Parser:
     add("--gnss-delay", type=number(-2, 2), metavar="S", help="stamps late by")
     add("--lever-arm", type=number(-200, 200), nargs=3, metavar=("X", "Y", "Z"))
     add("--receiver", choices=RECEIVERS, help="default: one whose errors are white")
+    add("--odometry-rate", type=number(1, 200), metavar="HZ", help="default: no odometry")
+    add("--robot", action="store_true", help="a small robot that shakes, and has odometry")
+    add(
+        "--mounting",
+        dest="mounting_rpy_deg",
+        type=number(-360, 360),
+        nargs=3,
+        metavar=("ROLL", "PITCH", "YAW"),
+        help="the IMU's, in degrees; the recording does not tell it",
+    )
     add(
         "--untidy",
         nargs="*",
@@ -49,6 +59,7 @@ def main(argv: list[str]) -> int:
     options = vars(_parser().parse_args(argv))
     scene, bag, flaws, receiver = map(options.pop, ("scene", "bag", "untidy", "receiver"))
     options = {
+        **(ROBOT if options.pop("robot") else {}),
         **({} if flaws is None else untidy(options["seed"], flaws or USUAL_FLAWS)),
         **RECEIVERS.get(receiver, {}),
         **{name: value for name, value in options.items() if value is not None},

@@ -60,14 +60,18 @@ def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
         yield "accel bias", f"{_triple(sensors.accelerometer_bias)} m/s^2"
         arm, offset = _triple(sensors.lever_arm), sensors.time_offset
         yield "gnss", f"lever arm {arm} m, time offset {offset:.3f} s"
+    if found := result.refinement and result.refinement.odometry:
+        yield "odometry", f"scale {found.scale:.3f}, time offset {found.time_offset:.3f} s"
+        rpy, sigma = _triple(found.mounting_rpy_deg, 1), _triple(found.mounting_sigma_deg, 1)
+        yield "mounting", f"{rpy} deg, with sigmas of {sigma} about base_frame's axes"
     if result.unused:
         yield "unused", ", ".join(f"{count} {why}" for why, count in sorted(result.unused.items()))
     for warning in result.warnings:
         yield "warning", f"{warning.code}: {warning.message}"
 
 
-def _triple(values: np.ndarray) -> str:
-    return f"[{', '.join(f'{value:.3f}' for value in values)}]"
+def _triple(values: np.ndarray, decimals: int = 3) -> str:
+    return f"[{', '.join(f'{value:.{decimals}f}' for value in values)}]"
 
 
 def _difference(estimate: Estimate, reference: Reference) -> str:

@@ -31,9 +31,15 @@ class Decision:
             return None
         return reasons.too_uncertain(assessment, self.settings)
 
-    def after(self, assessment: Assessment, inquiry: Inquiry, is_confirmed: bool) -> Decision:
+    def after(
+        self,
+        assessment: Assessment,
+        inquiry: Inquiry,
+        odometry_doubt: Notice | None,
+        is_confirmed: bool,
+    ) -> Decision:
         was_aligned = self.reason is None
-        doubt = None if was_aligned else inquiry.doubt
+        doubt = None if was_aligned else inquiry.doubt or odometry_doubt
         reason = inquiry.fault or self.objection(assessment) or doubt
         reason = reason or (None if is_confirmed else reasons.CONFIRMING)
         found = assessment.estimate if reason is None and not was_aligned else None

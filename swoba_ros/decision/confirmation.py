@@ -23,34 +23,36 @@ from swoba_ros.settings import Settings
 @dataclass(frozen=True)
 class Confirmation:
     settings: Settings
-    sensors: SensorModel
     # The estimate that was first good enough.
     candidate: Estimate | None = None
     is_confirmed: bool = False
 
-    def continued(self, timeline: Timeline, now: Assessment, is_good: bool) -> Confirmation:
+    def continued(
+        self, timeline: Timeline, sensors: SensorModel, now: Assessment, is_good: bool
+    ) -> Confirmation:
         """`is_good` says whether the latest estimate would do for an alignment."""
         candidate, estimate = self.candidate, now.estimate
-        if candidate and not (estimate and self._agrees(timeline, candidate, estimate, now)):
+        if candidate and not self._agrees(timeline, sensors, candidate, now):
             candidate = None
         if not (is_good and candidate and estimate):
             first = candidate or (estimate if is_good else None)
-            return Confirmation(self.settings, self.sensors, first)
+            return Confirmation(self.settings, first)
         unseen = timeline.epochs.between(candidate.stamp, estimate.stamp)
         is_confirmed = len(unseen) > 0 and estimate.stamp > candidate.stamp + Confirming.SHORTEST_S
-        return Confirmation(self.settings, self.sensors, candidate, is_confirmed)
+        return Confirmation(self.settings, candidate, is_confirmed)
 
     def _agrees(
-        self, timeline: Timeline, candidate: Estimate, estimate: Estimate, now: Assessment
+        self, timeline: Timeline, sensors: SensorModel, candidate: Estimate, now: Assessment
     ) -> bool:
-        if now.objection or estimate.stamp > candidate.stamp + Confirming.LONGEST_S:
+        estimate = now.estimate
+        if now.objection or not estimate or estimate.stamp > candidate.stamp + Confirming.LONGEST_S:
             return False
         imu = timeline.chain.at(np.array([candidate.stamp, estimate.stamp]))
         turn_frozen = np.zeros(3)
         if now.refinement:
             bias = now.refinement.sensors.gyroscope_bias - self.settings.imu_gyroscope_bias
             turn_frozen = (imu.attitude_per_bias[0] - imu.attitude_per_bias[1]) @ bias
-        before, after = imu.frozen_from_imu @ self.sensors.base_from_imu.T
+        before, after = imu.frozen_from_imu @ sensors.base_from_imu.T
         carried = candidate.enu_from_base @ before.T @ from_rotation_vector(turn_frozen) @ after
         apart = to_rotation_vector(estimate.enu_from_base @ carried.T)[2]
         # The chain is inertial, and the Earth has turned meanwhile.

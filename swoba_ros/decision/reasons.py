@@ -40,21 +40,26 @@ def too_uncertain(assessment: Assessment, settings: Settings) -> Notice:
     is_loose = assessment.is_suspect and assessment.has_converged
     if is_loose:
         # The fit's own sigma is not given out then, so it is not quoted.
-        message = (
-            "The IMU and GNSS agree too loosely for this motion to show the heading. Look for noisy"
-            " fixes, vibration, a loose mount or wrong stamps, and manoeuvre more briskly."
-        )
+        message = "The IMU and GNSS agree too loosely for this motion to show the heading."
     elif assessment.at_rest:
         message += " Standing still shows the tilt, but no heading to this gyroscope. Drive off."
-    elif settings.refine and settings.vehicle == "forward":
-        message += " Drive on, and faster; or raise max_heading_sigma_deg if this will do."
-    else:
-        message += " Speed up, brake or turn, and vary it: steady motion does not show the heading."
+    if assessment.wants_odometry:
+        message += " A slow robot needs its odometry: give the topic with odometry:= or --odometry."
+    has_odometry = assessment.refinement and assessment.refinement.odometry
+    if is_loose:
+        message += " Look for noisy fixes, vibration, a loose mount or wrong stamps, and manoeuvre."
+    elif not assessment.at_rest:
+        if has_odometry or (settings.refine and settings.vehicle == "forward"):
+            message += " Drive on, and faster; or raise max_heading_sigma_deg if this will do."
+        else:
+            message += (
+                " Speed up, brake or turn, and vary it: steady motion does not show the heading."
+            )
     if not settings.refine:
         message += " Unknown biases may be the cause: set refine to true."
-    elif settings.vehicle == "any":
+    elif settings.vehicle == "any" and not has_odometry:
         message += " On wheels, set vehicle to ground or forward."
-    elif settings.vehicle == "ground":
+    elif settings.vehicle == "ground" and not has_odometry:
         message += " If it never reverses while aligning, set vehicle to forward."
     return Notice("poor_fit", message) if is_loose else Notice("low_excitation", message)
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Stepping
+from swoba_ros.assumptions.tuning import Confirming, Stepping
 from swoba_ros.decision.step import Step
 from swoba_ros.samples.intake import Piece
 from swoba_ros.samples.timeline import Timeline
@@ -64,10 +64,13 @@ class Schedule:
         if step.is_aligned:
             rate_hz = len(timeline.chain.covering(step.stamp - 1, step.stamp))
             return min(Stepping.SAMPLES_BETWEEN_STEPS / rate_hz, 60.0)
+        candidate = step.confirmation.candidate
+        if candidate and candidate.stamp == step.stamp:
+            return Confirming.SHORTEST_S
         if assessment.estimate is None and not refiner:
             until_full_s = step.paper.attitude.first_stamp + settings.window - step.stamp
             return float(np.clip(until_full_s, Stepping.LONG_PAUSE_S, 3.0))
-        if refiner and refiner.is_unobservable and settings.vehicle == "any":
+        if refiner and refiner.is_unobservable and not refiner.is_on_wheels:
             return Stepping.LONGEST_PAUSE_S
         is_far = assessment.heading_sigma_deg > Stepping.FAR_FACTOR * settings.max_heading_sigma_deg
         if assessment.estimate and (is_far or assessment.objection):

@@ -10,6 +10,7 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.decision.alignment import Decision
 from swoba_ros.decision.confirmation import Confirmation
 from swoba_ros.diagnosis.inquiry import Inquiry
+from swoba_ros.diagnosis.odometry_check import OdometryCheck
 from swoba_ros.oba.paper_estimator import PaperEstimator
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Assessment
@@ -24,6 +25,7 @@ class Step:
     paper: PaperEstimator
     # None with `refine` off.
     refiner: Refiner | None
+    wheels: OdometryCheck
     assessment: Assessment
     confirmation: Confirmation
     inquiry: Inquiry
@@ -35,8 +37,9 @@ class Step:
             -np.inf,
             PaperEstimator.before_any(sensors, settings.window),
             Refiner.cold(settings, sensors) if settings.refine else None,
+            OdometryCheck(sensors),
             Assessment(),
-            Confirmation(settings, sensors),
+            Confirmation(settings),
             Inquiry(settings, sensors),
             Decision(settings),
         )

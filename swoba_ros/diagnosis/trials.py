@@ -15,6 +15,7 @@ from swoba_ros.navigation.rotations import apply, levelling, to_rotation_vector
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.noise.bursts import Bursts
 from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.refine.window import Window
@@ -53,7 +54,12 @@ class Trials:
             self._timeline.epochs.between(self._stamp - Diagnosis.SPAN_S, self._stamp)
         )
         return Window(
-            lenient, SensorModel.from_settings(lenient), self._timeline.chain, epochs, epochs
+            lenient,
+            SensorModel.from_settings(lenient),
+            self._timeline.chain,
+            epochs,
+            epochs,
+            finds_rest=False,
         )
 
     def mirror(self, mistake: Notice) -> Finding | None:
@@ -116,7 +122,8 @@ class Trials:
         window = replace(self._window, epochs=shifted)
         undone = _fit(window)
         offset += undone.trajectory.states[-1, state.TIME_OFFSET] if undone else 0.0
-        as_given = _fit(replace(self._window, epochs=epochs), self._offset_so_far)
+        unshifted = replace(self._window, epochs=epochs)
+        as_given = self._second_try(unshifted, _fit(unshifted, self._offset_so_far), undone)
         finding = _compare(
             mistakes.clock_offset(self._settings.gnss_time_offset + offset),
             as_given,
@@ -147,7 +154,20 @@ class Trials:
         return bool((differences**2 > Outliers.SIGMAS**2 * variances).any())
 
     def _finding(self, mistake: Notice, undone: Window) -> Finding:
-        return _compare(mistake, self._as_given, _fit(undone), undone)
+        fit = _fit(undone)
+        return _compare(mistake, self._second_try(self._window, self._as_given, fit), fit, undone)
+
+    def _second_try(self, window: Window, as_given: Fit | None, undone: Fit | None) -> Fit | None:
+        """The data as given must not lose for a poor first guess. Start again from the winner's."""
+        if not undone or not _is_believable(undone, window):
+            return as_given
+        if as_given and as_given.total_cost < undone.total_cost + Diagnosis.SUSPICION:
+            return as_given
+        guess, first = window.first_guess(self._offset_so_far), undone.trajectory[:1]
+        guess.states[:, state.GYRO_BIAS] = state.gyro_bias(first.states)
+        factors = replace(undone.factors, bursts=Bursts())
+        again = converged(window, guess, factors, window.epochs.stamp[-1], steps=(5, 9))
+        return min(filter(None, (as_given, again)), key=lambda fit: fit.total_cost, default=None)
 
     @cached_property
     def _as_given(self) -> Fit | None:

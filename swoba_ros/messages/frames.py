@@ -79,6 +79,18 @@ class Frames:
                     settings = replace(settings, gnss_lever_arm_sigma=_UNMEASURED_ARM_SIGMA)
         return settings, None
 
+    def with_imu_placed(self, settings: Settings, imu_frame: str) -> Settings:
+        """For odometry. A driver that names the base has not been told where the IMU is."""
+        imu = self.pose(imu_frame, settings.base_frame)
+        if imu is None or _name(imu_frame) == _name(settings.base_frame):
+            return settings
+        is_near = abs(imu[:3, 3]).max() <= PARAMETERS["imu.position"].limits[1]
+        return replace(
+            settings,
+            imu_mounting_rpy_deg=settings.imu_mounting_rpy_deg or (0.0, 0.0, 0.0),
+            imu_position=settings.imu_position or (tuple(imu[:3, 3]) if is_near else None),
+        )
+
 
 def _no_transform(imu_frame: str, base_frame: str) -> Notice:
     return Notice(

@@ -56,6 +56,9 @@ class Pipeline(Screen):
 
 def _with_status(result: Result, status: Status) -> Result:
     state, reason, warnings = result.state, result.reason, (*status.warnings, *result.warnings)
+    if result.refinement and result.refinement.odometry:
+        # The odometry stands in for the transform.
+        warnings = tuple(warning for warning in warnings if warning.code != "no_transform")
     if status.fault:
         state, reason = "waiting" if state == "waiting" else "aligning", status.fault
     elif status.obstacle and state == "aligned":

@@ -37,10 +37,9 @@ class RateMeter:
 
     @property
     def rates_hz(self) -> dict[str, float]:
+        names = [name for name in STREAMS if name in self._totals or not STREAMS[name].is_optional]
         if self._marks and self._idle_ticks <= self._most_idle_ticks:
             (start, before), (end, after) = self._marks[0], self._marks[-1]
             if end > start:
-                return {
-                    name: float((after[name] - before[name]) / (end - start)) for name in STREAMS
-                }
-        return dict.fromkeys(STREAMS, 0.0)
+                return {name: float((after[name] - before[name]) / (end - start)) for name in names}
+        return dict.fromkeys(names, 0.0)

@@ -1,4 +1,4 @@
-"""What a GNSS message says, in one form whatever its type."""
+"""What a message says, in one form whatever its type."""
 
 import math
 from collections.abc import Sequence
@@ -44,6 +44,16 @@ class Report:
                 (east, north, -down),
                 (of_east, of_north, of_down),
             )
+
+
+@dataclass(slots=True)
+class OdometryReport:
+    """Along the axes of `frame`."""
+
+    stamp: float
+    frame: str
+    velocity: Triple
+    angular_rate: Triple
 
 
 def from_header(header: Any) -> Report:

@@ -8,12 +8,13 @@ import numpy as np
 
 from swoba_ros.messages.batch import Batch, Status
 from swoba_ros.messages.clocks import ImuClock
-from swoba_ros.messages.drivers import MESSAGE_TYPES
+from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.frames import Frames
 from swoba_ros.messages.gnss_screen import GnssScreen
 from swoba_ros.messages.imu_bytes import read_imu
+from swoba_ros.messages.odometry_screen import OdometryScreen
 from swoba_ros.messages.rates import RateMeter
-from swoba_ros.messages.reports import Report
+from swoba_ros.messages.reports import OdometryReport, Report
 from swoba_ros.messages.stamps import Filler, Spreader
 from swoba_ros.messages.streams import STREAMS
 from swoba_ros.messages.track_convention import TrackConvention
@@ -56,7 +57,7 @@ class Screen:
         """Start again, keeping what is known of the frames."""
         self.unused: Counter[str] = Counter()
         self._imu: list[ReceivedImu] = []
-        self._reports: deque[tuple[float, Report]] = deque()
+        self._reports: deque[tuple[float, Report | OdometryReport]] = deque()
         self._last_imu = ImuSamples.of([np.nan])
         self._filler = Filler()
         self._jump_screen: JumpScreen[ReceivedImu] = JumpScreen(self.unused)
@@ -69,6 +70,7 @@ class Screen:
         self._spreader = Spreader()
         self._imu_clock = ImuClock()
         self._gnss = GnssScreen(self._given.gnss_time_offset, self.unused)
+        self._odometry = OdometryScreen(self.unused)
 
     def add_imu(self, raw: Sequence[bytes], received: Sequence[float], ros1: bool = False) -> None:
         """Serialized `sensor_msgs/Imu` messages, and the time at which each was received."""
@@ -80,14 +82,14 @@ class Screen:
             self._note_frame("imu", frame_id)
             self._meter.count("imu", len(imu), imu.received[-1])
 
-    def add_message(self, type_name: str, message: Any, received: float) -> None:
-        """One of the other MESSAGE_TYPES, from rclpy or rosbags."""
-        kind = MESSAGE_TYPES[type_name]
+    def add_message(self, kind: MessageType, message: Any, received: float) -> None:
+        """One of any other type, from rclpy or rosbags."""
         assert kind.read
         report = kind.read(message)
-        if kind.is_generic and self._given.gnss_velocity_frame == "ned":
-            report.turn_from_ned()
-        self._track.learn(report)
+        if isinstance(report, Report):
+            if kind.is_generic and self._given.gnss_velocity_frame == "ned":
+                report.turn_from_ned()
+            self._track.learn(report)
         self._add_report(kind.stream.name, report, received)
 
     def add_transforms(self, message: Any) -> None:
@@ -95,13 +97,13 @@ class Screen:
         self._frames.add(message)
         self._geometry = None
 
-    def _add_report(self, name: str, report: Report, received: float) -> None:
+    def _add_report(self, name: str, report: Report | OdometryReport, received: float) -> None:
         self._note_frame(name, report.frame)
         self._meter.count(name, 1, received)
         self._reports.append((received, report))
         if len(self._reports) > _MOST_WAITING:
-            self._reports.popleft()
-            self.unused["gnss_without_imu"] += 1
+            is_gnss = isinstance(self._reports.popleft()[1], Report)
+            self.unused["gnss_without_imu" if is_gnss else "odometry_without_imu"] += 1
 
     def _note_frame(self, name: str, frame_id: str) -> None:
         if frame_id and frame_id != self._frame_ids[name]:
@@ -143,12 +145,17 @@ class Screen:
             self._reports = deque(waiting[len(due) :])
             arrivals = self._imu_clock.at(np.array([received for received, _ in due]))
             for (_, report), arrival in zip(due, arrivals.tolist(), strict=True):
-                self._track.resolve(report)
-                self._gnss.add(report, arrival)
+                if isinstance(report, OdometryReport):
+                    self._odometry.add(report, arrival)
+                else:
+                    self._track.resolve(report)
+                    self._gnss.add(report, arrival)
         imu = self._spreader.spread(ImuSamples.like(received_imu))
         if self._spreader.fault:
             imu = imu.keeping(np.zeros(len(imu), dtype=bool), self.unused, "imu_too_frequent")
-        return Batch(imu, run=self._run, status=self._status()).with_streams(*self._gnss.take())
+        pose = self._frames.pose(self._frame_ids["odometry"], self._given.base_frame)
+        batch = Batch(imu, odometry=self._odometry.take(pose), run=self._run, status=self._status())
+        return batch.with_streams(*self._gnss.take())
 
     @property
     def rates_hz(self) -> dict[str, float]:
@@ -165,6 +172,9 @@ class Screen:
             ids = self._frame_ids
             antenna_frame = ids["fix"] or ids["velocity"]
             self._geometry = self._frames.applied(self._given, ids["imu"], antenna_frame)
+            if ids["odometry"]:
+                placed = self._frames.with_imu_placed(self._geometry[0], ids["imu"])
+                self._geometry = placed, self._geometry[1]
         return self._geometry
 
     def _status(self) -> Status:
@@ -175,6 +185,7 @@ class Screen:
             self._filler.warning,
             _REWOUND if self._has_rewound else None,
             self._track.warning,
+            self._odometry.warning,
         )
         return Status(
             fault=fault,

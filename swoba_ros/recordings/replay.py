@@ -8,6 +8,7 @@ from pathlib import Path
 
 from swoba_ros.errors import InputError
 from swoba_ros.messages.batch import Batch
+from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import Stream
 from swoba_ros.recordings.bags import Recording
@@ -114,7 +115,7 @@ class Replay:
             self.pipeline.unused[f"{stream.name}_unreadable"] += 1
             return
         try:
-            self.pipeline.add_message(topic.type, message, received)
+            self.pipeline.add_message(types_of(stream)[topic.type], message, received)
         except AttributeError as error:
             raise InputError(
                 f"{self._selection.path}: {topic.name} has no field {error.name}, unlike the "

@@ -1,15 +1,23 @@
 """Which of a recording's topics to use."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from swoba_ros.errors import InputError
-from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
-from swoba_ros.messages.streams import FIX, IMU, IN_READING_ORDER, TRANSFORMS_TYPE, VELOCITY, Stream
+from swoba_ros.messages.drivers import types_of
+from swoba_ros.messages.streams import (
+    FIX,
+    IMU,
+    IN_READING_ORDER,
+    ODOMETRY,
+    TRANSFORMS_TYPE,
+    VELOCITY,
+    Stream,
+)
 from swoba_ros.result import Notice
 
-_RECEIVER_TYPES = [name for name in types_of(VELOCITY) if not MESSAGE_TYPES[name].is_generic]
+_RECEIVER_TYPES = [name for name, kind in types_of(VELOCITY).items() if not kind.is_generic]
 # As a flag's value: do without that input.
 NONE = "none"
 
@@ -24,6 +32,14 @@ _NOT_GNSS = re.compile(
 )
 # An estimator's output, which may rest on the very heading that is sought.
 _FUSED = re.compile(r"filtered|fused|ekf|global_position/global")
+_ODOMETRY = re.compile(r"odom|wheel|encoder|dvl")
+_WHEELS = re.compile(r"wheel|encoder|controller|diff_drive")
+# A command; or what a filter, a mapper, an autopilot or an inertial navigator puts out.
+_NOT_ODOMETRY = re.compile(
+    r"cmd|command|setpoint|target|desired|reference|truth|filter|fus(?:ed|ion)|[eu]kf|combined"
+    r"|(?<![a-z])(?:local|global|map|utm|enu|ned|ecef|earth|gt|ins|imu|lio|fmu|px4)(?![a-z])"
+    r"|locali[sz]|slam|mavros|vectornav|sbg|fixposition|novatel|septentrio|xsens|microstrain|oxts"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,7 @@ class TopicChoice:
     imu: Topic
     velocity: Topic | None
     fix: Topic | None
+    odometry: Topic | None = None
     transforms: tuple[Topic, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
@@ -55,6 +72,7 @@ def choose_topics(
     imu: str | None = None,
     velocity: str | None = None,
     fix: str | None = None,
+    odometry: str | None = None,
 ) -> TopicChoice:
     """The topics named, and by type those that are not. An unclear choice raises an InputError."""
     imus, fixes = _of_type(topics, types_of(IMU)), _of_type(topics, types_of(FIX))
@@ -78,6 +96,15 @@ def choose_topics(
     else:
         velocity_topic = _only(_gnss_velocities(velocities, fix_topic), "--velocity")
 
+    odometries = [t for t in _of_type(topics, types_of(ODOMETRY)) if t is not velocity_topic]
+    if odometry:
+        odometry_topic = (
+            None if odometry == NONE else _named(topics, odometry, odometries, "--odometry")
+        )
+    else:
+        odometry_topic = min(filter(_may_be_odometry, odometries), key=_odometry_rank, default=None)
+    velocities = [topic for topic in velocities if topic is not odometry_topic]
+
     warnings: list[Notice] = []
     if not (fix or fix_topic):
         warnings += _silent([topic for topic in topics if topic.type in types_of(FIX)])
@@ -86,7 +113,9 @@ def choose_topics(
         warnings += _silent(_gnss_velocities(of_type, fix_topic))
         warnings += _not_used([topic for topic in velocities if may_be_gnss_velocity(topic)])
     transforms = [t for t in _of_type(topics, [TRANSFORMS_TYPE]) if t.name.endswith("/tf_static")]
-    return TopicChoice(imu_topic, velocity_topic, fix_topic, tuple(transforms), tuple(warnings))
+    return TopicChoice(
+        imu_topic, velocity_topic, fix_topic, odometry_topic, tuple(transforms), tuple(warnings)
+    )
 
 
 def _silent(topics: list[Topic]) -> list[Notice]:
@@ -105,7 +134,7 @@ def _not_used(topics: list[Topic]) -> list[Notice]:
     return [Notice("velocity_not_used", message)] if topics else []
 
 
-def _of_type(topics: Sequence[Topic], types: Sequence[str]) -> list[Topic]:
+def _of_type(topics: Sequence[Topic], types: Collection[str]) -> list[Topic]:
     return [topic for topic in topics if topic.type in types and topic.count]
 
 
@@ -153,6 +182,19 @@ def may_be_gnss_velocity(topic: Topic) -> bool:
     is_velocity = _VELOCITY.search(name) or "Twist" in topic.type
     is_plausible = is_velocity and not _NOT_GNSS.search(name) and not _FUSED.search(name)
     return topic.type in _RECEIVER_TYPES or bool(is_plausible)
+
+
+def _may_be_odometry(topic: Topic) -> bool:
+    name = topic.name.lower()
+    return bool(
+        _ODOMETRY.search(name) and not _NOT_ODOMETRY.search(name) and not _RECEIVER.search(name)
+    )
+
+
+def _odometry_rank(topic: Topic) -> tuple[bool, int, int, str]:
+    """It is optional, so several are no error: wheels go first, and then the plainest."""
+    by_type = list(types_of(ODOMETRY)).index(topic.type)
+    return not _WHEELS.search(topic.name.lower()), by_type, len(topic.name), topic.name
 
 
 def _gnss_velocities(velocities: list[Topic], fix: Topic | None) -> list[Topic]:

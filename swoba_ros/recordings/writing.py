@@ -15,7 +15,7 @@ from swoba_ros.messages.drivers import MESSAGE_TYPES
 from swoba_ros.messages.streams import IN_READING_ORDER
 from swoba_ros.samples.kinds import Samples, StreamSamples
 
-_WRITTEN = {kind.stream.name: kind for kind in MESSAGE_TYPES.values() if kind.write}
+_WRITTEN = {kind.stream.name: kind for kind in MESSAGE_TYPES if kind.write}
 # Each topic's type.
 TOPICS = {f"/{stream.topic}": _WRITTEN[stream.name].name for stream in IN_READING_ORDER}
 _STORE = get_typestore(Stores.ROS2_HUMBLE)

@@ -22,6 +22,7 @@ from swoba_ros.result import (
     Assessment,
     Estimate,
     Notice,
+    OdometryErrors,
     Refinement,
     SensorErrors,
 )
@@ -44,13 +45,13 @@ _SOURCES = {
 }
 
 
-def assess(fit: Fit, window: Window) -> Assessment:
+def assess(fit: Fit, window: Window, mounting_doubt_deg: float = 0.0) -> Assessment:
     is_poor = _needs_absurd_sensors(fit, window, 1.0)
     can_judge = window.prior is not None or fit.trajectory.length_s > Plausibility.SHORTEST_JUDGED_S
     return Assessment(
-        _estimate(fit, window),
+        _estimate(fit, window, mounting_doubt_deg),
         objection=POOR_FIT if is_poor and can_judge else None,
-        refinement=_refinement(fit, window),
+        refinement=_refinement(fit, window, mounting_doubt_deg),
         at_rest=fit.at_rest,
         has_converged=fit.has_converged and not is_poor,
         is_suspect=is_suspect(fit, window),
@@ -88,19 +89,22 @@ def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
     )
 
 
-def _estimate(fit: Fit, window: Window) -> Estimate:
+def _estimate(fit: Fit, window: Window, mounting_doubt_deg: float) -> Estimate:
     last = fit.trajectory[-1:]
     enu_from_base = last.enu_from_imu[0] @ nonholonomic.base_from_imu(last, window.sensors)[0].T
     jacobian = np.zeros((3, state.SIZE))
     jacobian[:, state.ATTITUDE], jacobian[:, state.MOUNTING] = IDENTITY, -enu_from_base
     covariance = jacobian @ fit.covariance @ jacobian.T * fit.inflation
     # On wheels the course shows the heading, and that owes nothing to the IMU's noise.
-    if not window.prior and window.settings.vehicle == "any":
+    if not window.prior and not window.is_on_wheels:
         variance = max(covariance[2, 2], 1e-20)
         information = uncertainty.real_information(1 / variance, fit.evidence)
         missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)
         covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
     covariance[2, 2] += fit.rival_variance
+    # Which way the vehicle leans depends on which way the IMU faces in it.
+    lean = np.linalg.norm(enu_from_base[:2, 2]) * min(np.radians(mounting_doubt_deg), 1.0)
+    covariance += np.diag([lean**2, lean**2, 0.0])
     shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(covariance.diagonal(), ANY_ANGLE_VARIANCE))
     return Estimate(float(last.stamps[0]), enu_from_base, covariance * np.outer(shrink, shrink))
 
@@ -118,12 +122,23 @@ def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[f
     return in_use
 
 
-def _refinement(fit: Fit, window: Window) -> Refinement:
+def _refinement(fit: Fit, window: Window, mounting_doubt_deg: float) -> Refinement:
     settings, sensors = window.settings, window.sensors
     states, to_base = fit.trajectory.states[-1], sensors.base_from_imu
+    if sensors.uses_odometry:
+        to_base = nonholonomic.base_from_imu(fit.trajectory[-1:], sensors)[0]
     sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
     bias_covariance = state.gyro_bias(state.gyro_bias(fit.covariance).T)
     arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
+    odometry = OdometryErrors(
+        to_base,
+        np.maximum(
+            np.degrees(sigma[state.MOUNTING]) * fit.inflation**0.5, [0, 0, mounting_doubt_deg]
+        ),
+        float(1 + states[state.ODOMETRY_SCALE]),
+        float(sigma[state.ODOMETRY_SCALE]),
+        float(states[state.ODOMETRY_TIME_OFFSET]),
+    )
     return Refinement(
         sensors=SensorErrors(
             state.gyro_bias(states) + settings.imu_gyroscope_bias,
@@ -140,4 +155,5 @@ def _refinement(fit: Fit, window: Window) -> Refinement:
         noise={name: sigma for name, (sigma, _) in _noise(fit, window, fit.at_rest).items()},
         residual_stamps=fit.stamps,
         residuals_enu=fit.residuals_enu,
+        odometry=odometry if sensors.uses_odometry else None,
     )

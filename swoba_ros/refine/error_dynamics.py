@@ -31,10 +31,15 @@ def _transitions(here: Linearization, noise: Array) -> Array:
     and if that counted, the heading's sigma would stop growing.
     """
     gained = here.intervals.force_integral * (1, 1, 0)
-    noise_variance = (noise[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
-    real = Fitting.REAL_ACCELERATION_SIGMAS**2 * noise_variance + 1e-20
-    is_noise = 1 / (1 + ((gained**2).sum(axis=1) / real) ** 2)
-    unturned = cross(gained * is_noise[:, None], np.array([0.0, 0.0, 1.0]))
+    if here.window.is_on_wheels:
+        # Wheels cannot tell a turn of the whole trajectory, so the model must not either. It
+        # cannot if the force is taken as the trajectory's own change of velocity.
+        noise_gained = gained - np.diff(here.trajectory.states[:, state.VELOCITY], axis=0)
+    else:
+        noise_variance = (noise[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
+        real = Fitting.REAL_ACCELERATION_SIGMAS**2 * noise_variance + 1e-20
+        noise_gained = gained / (1 + ((gained**2).sum(axis=1) / real) ** 2)[:, None]
+    unturned = cross(noise_gained, np.array([0.0, 0.0, 1.0]))
     jacobian = here.intervals.jacobian.copy()
     jacobian[:, state.VELOCITY, state.HEADING] += unturned
     jacobian[:, state.POSITION, state.HEADING] += unturned * here.spans_s[:, None] / 2

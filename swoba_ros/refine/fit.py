@@ -18,7 +18,13 @@ from swoba_ros.refine.heading_search import BestHeading
 from swoba_ros.refine.measurements import MODELS, gnss, nonholonomic
 from swoba_ros.refine.measurements.model import IGNORED_VARIANCE, Measurements
 from swoba_ros.refine.noise import expectations, learning, process_noise, uncertainty
-from swoba_ros.refine.noise.factors import PRIORS, Evidence, VarianceFactors
+from swoba_ros.refine.noise.factors import (
+    ODOMETRY_NOISES,
+    PRIORS,
+    Evidence,
+    Source,
+    VarianceFactors,
+)
 from swoba_ros.refine.noise.learning import Residuals
 from swoba_ros.refine.smoother import Solution
 from swoba_ros.refine.state import Trajectory
@@ -47,6 +53,8 @@ class Fit:
     stamps: Array
     residuals_enu: Array
     rejected: Array
+    # The nodes at which odometry was left out.
+    slipping: Array
 
     @property
     def total_cost(self) -> float:
@@ -108,6 +116,9 @@ def _improved(here: Linearization) -> Fit:
     errors = solution.errors(best.harmonics, best.parameters, found.noise_values)
     tilt_step = float(np.abs(errors[:, :2]).max())
 
+    slipping = np.unique(measured.node[wrong][np.isin(measured.source[wrong], ODOMETRY_NOISES)])
+    if len(slipping):
+        with_outliers = found  # Wheels that slip are no bad spell of the receiver's.
     evidence, learned = learning.evidence(here, found), factors
     # After a long stride the residuals tell of the linearization more than of the sensors.
     if tilt_step < Fitting.LINEAR_ANGLE:
@@ -118,10 +129,17 @@ def _improved(here: Linearization) -> Fit:
             of_priors = factors.value[PRIORS]
             if not here.window.prior and abs(best.turn) < Fitting.LINEAR_ANGLE:
                 of_priors = learning.prior_factors(solution, factors, expected, scatter)
+                if here.window.mounting_is_open:
+                    # A scale of -1 would do for an IMU that faces backward.
+                    of_priors[PRIORS.index(Source.ODOMETRY_SCALE)] = 1.0
             learned = learned.learned(evidence, expected, of_priors)
 
     turning = np.eye(state.SIZE)
     turning[state.MOTION, state.MOTION] = np.kron(np.eye(3), about_up(best.turn))
+    if here.window.is_on_wheels:
+        # A heading error turns the corrected velocity, and no longer the one before.
+        east, north, _ = about_up(best.turn) @ errors[-1, state.VELOCITY]
+        turning[state.VELOCITY] += np.outer([-north, east, 0.0], state.BASE_HEADING)
     return Fit(
         trajectory=here.trajectory.corrected(errors / max(tilt_step, 1), best.turn),
         covariance=turning @ solution.end_covariance() @ turning.T,
@@ -137,6 +155,7 @@ def _improved(here: Linearization) -> Fit:
         stamps=here.window.epochs.stamp,
         residuals_enu=by_epoch.after(errors, best.harmonics, factors),
         rejected=by_epoch.rejected(measured.node[wrong], measured.source[wrong]),
+        slipping=slipping,
     )
 
 
@@ -162,7 +181,5 @@ def _cost_of_leaving_out(measured: Measurements, wrong: Array) -> float:
 def _best_heading(here: Linearization, solution: Solution) -> BestHeading:
     if here.window.prior:
         return BestHeading.as_it_stands(solution)
-    # Headings are compared where they show: while the acceleration changes.
-    force = here.intervals.force_integral[:, :2] / here.spans_s[:, None]
-    weights = np.append(((force - np.median(force, axis=0)) ** 2).sum(axis=1), 0.0) + 1e-4
-    return heading_search.best(solution, weights / weights.sum(), nonholonomic.forward_speed(here))
+    weights, forward_speed = heading_search.node_weights(here), nonholonomic.forward_speed(here)
+    return heading_search.best(solution, weights, forward_speed, state.BASE_HEADING)

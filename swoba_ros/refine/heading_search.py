@@ -15,8 +15,8 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Wheels
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.refine import state
 from swoba_ros.refine.smoother import Solution
+from swoba_ros.refine.window import Linearization
 
 TURNS = np.radians(np.arange(-180.0, 180.0))
 
@@ -49,14 +49,16 @@ class BestHeading:
         return cls(0.0, unturned, solution.parameters[:, 0], solution.cost[0, 0])
 
 
-def best(solution: Solution, weights: Array, forward_speed: Array | None) -> BestHeading:
+def best(
+    solution: Solution, weights: Array, forward_speed: Array | None, heading_error: Array
+) -> BestHeading:
     """Compare all headings.
 
-    The heading compared is its mean over the nodes with these weights. `forward_speed` has the
-    three columns of a speed that must not be negative.
+    The heading compared is the mean of `heading_error . dx` over the nodes, with these weights.
+    `forward_speed` has the three columns of a speed that must not be negative.
     """
     process = solution.process
-    seen = weights[:, None] * process.transition[:, state.HEADING]
+    seen = weights[:, None] * (heading_error @ process.transition)
     per_parameter = seen.sum(axis=0) @ process.prior_root
     heading = per_parameter @ solution.parameters + np.einsum("ni,nij->j", seen, process.mean)
     along = per_parameter @ solution.parameter_root
@@ -84,3 +86,10 @@ def best(solution: Solution, weights: Array, forward_speed: Array | None) -> Bes
 
 def _harmonics(turns: Array) -> Array:
     return np.stack([np.ones_like(turns), np.sin(turns), 1 - np.cos(turns)], axis=1)
+
+
+def node_weights(here: Linearization) -> Array:
+    """Headings are compared where they show: while the acceleration changes."""
+    force = here.intervals.force_integral[:, :2] / here.spans_s[:, None]
+    weights = np.append(((force - np.median(force, axis=0)) ** 2).sum(axis=1), 0.0) + 1e-4
+    return weights / weights.sum()

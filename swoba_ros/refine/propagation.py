@@ -2,11 +2,11 @@
 
     C' = C [(w - b_g - M w) x] - [(w_ie + w_en) x] C
     v' = C (f - b_a) + g - (2 w_ie + w_en) x v
-    p' = v + d
+    p' = v + d - e / T_e
 
 C is the attitude, w and f are the readings, b_g and b_a their biases, M the gyroscope's scale and
-cross-axis errors, w_ie and w_en the Earth's and the transport rate, and d the GNSS drift. The
-readings are preintegrated once; the sensors' errors come off the integrals.
+cross-axis errors, w_ie and w_en the Earth's and the transport rate, d the GNSS drift, and e the
+fixes' wander. The readings are preintegrated once; the sensors' errors come off the integrals.
 """
 
 from __future__ import annotations
@@ -102,6 +102,8 @@ def propagate(
     states, velocity = start.states * persistence, start.states[:, state.VELOCITY]
     drifting_s = Gnss.DRIFT_TIME_S * (1 - persistence[:, state.GNSS_DRIFT])
     states[:, state.POSITION] += start.states[:, state.GNSS_DRIFT] * drifting_s
+    returning = 1 - persistence[:, state.FIX_WANDER]
+    states[:, state.POSITION] -= start.states[:, state.FIX_WANDER] * returning
     coriolis = skew((2 * earth.rate + earth.transport_rate) * span)
     states[:, state.VELOCITY] += force + earth.gravity * span - apply(coriolis, velocity)
     bulge = last.position - first.position - (last.velocity + first.velocity) * span / 2
@@ -123,6 +125,7 @@ def propagate(
     jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
     jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
     jacobian[:, state.POSITION, state.GNSS_DRIFT] = IDENTITY * drifting_s[:, None]
+    jacobian[:, state.POSITION, state.FIX_WANDER] = -IDENTITY * returning[:, None]
     jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
     complete_gyro_columns(jacobian, states, mean_rate)
     return Propagation(end, jacobian, force, frame_turn)

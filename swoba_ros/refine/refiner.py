@@ -13,7 +13,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Fitting, Gnss, Outliers, Plausibility, Stepping, Windows
+from swoba_ros.assumptions.tuning import (
+    Fitting,
+    Gnss,
+    Mounting,
+    Odometry,
+    Outliers,
+    Plausibility,
+    Stepping,
+    Windows,
+)
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import POOR_FIT, assess, is_suspect
@@ -23,7 +32,9 @@ from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.refine.window import Window
-from swoba_ros.result import Assessment
+from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment
+from swoba_ros.samples.epochs import Epochs
+from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
 
@@ -40,6 +51,9 @@ class Refiner:
     prior: Prior | None = None
     forward_until: float = np.inf
     fit: Fit | None = None
+    window: Window | None = None
+    # The sigma of the mounting's yaw, while odometry has not yet ruled its rivals out.
+    mounting_doubt_deg: float = 0.0
     # After a poor fit, the next search must run up to this stamp before it counts as better.
     poor_until: float = -np.inf
     rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
@@ -47,7 +61,9 @@ class Refiner:
 
     @classmethod
     def cold(cls, settings: Settings, sensors: SensorModel, since: float = -np.inf) -> Refiner:
-        return cls(settings, sensors, VarianceFactors.allowed_by(settings), since)
+        doubt_deg = np.degrees(np.sqrt(ANY_ANGLE_VARIANCE)) * sensors.uses_odometry
+        factors = VarianceFactors.allowed_by(settings)
+        return cls(settings, sensors, factors, since, mounting_doubt_deg=doubt_deg)
 
     @property
     def time_offset(self) -> float:
@@ -68,6 +84,10 @@ class Refiner:
     @property
     def length_s(self) -> float:
         return self.trajectory.length_s if self.trajectory else 0.0
+
+    @property
+    def is_on_wheels(self) -> bool:
+        return self.settings.vehicle != "any" or self.sensors.uses_odometry
 
     @property
     def is_unobservable(self) -> bool:
@@ -93,6 +113,16 @@ class Refiner:
         """With the window grown up to `stamp`, and fitted."""
         return self._fitted(timeline, stamp, Fitting.MOST_STEPS, second_guess=True)
 
+    def anew(self, sensors: SensorModel, timeline: Timeline, stamp: float) -> Refiner:
+        """What it would have been with these sensors, for as far back as a search goes."""
+        since = max(timeline.start, stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S)
+        refiner = Refiner.cold(self.settings, sensors, since if since > timeline.start else -np.inf)
+        moment = since + 1.0
+        while moment < stamp - 0.5:
+            refiner = refiner.fitted(timeline, moment)
+            moment += min(moment - since, Windows.CATCHING_UP_S)
+        return refiner.fitted(timeline, stamp)
+
     def _fitted(
         self, timeline: Timeline, stamp: float, most_steps: int, second_guess: bool = False
     ) -> Refiner:
@@ -115,6 +145,8 @@ class Refiner:
             or self.assessment.heading_sigma_deg < Windows.TRACKABLE_DEG,
             most_outliers=Outliers.BURST_SHARE if self.prior else Outliers.USUAL_SHARE,
             rejected_before=self.rejected_before,
+            odometry=self._odometry(timeline, epochs, stamp),
+            mounting_is_open=self.mounting_doubt_deg > Mounting.SIGN_KNOWN_DEG,
         )
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
@@ -126,11 +158,27 @@ class Refiner:
             fit = _from_another_offset(fit, window, stamp)
         if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
             fit = _with_every_sample(fit, window, stamp)
-        assessment = assess(fit, window)
+        assessment = assess(fit, window, self.mounting_doubt_deg)
+        if not len(timeline.odometry.between(-np.inf, stamp)):
+            speed = np.median(np.linalg.norm(fit.trajectory.states[:, state.VELOCITY], axis=1))
+            assessment = replace(assessment, wants_odometry=bool(speed < Odometry.SLOW_M_S))
         if stamp < self.poor_until:
             assessment = replace(assessment, objection=POOR_FIT)
         return replace(
-            self, trajectory=fit.trajectory, factors=fit.factors, fit=fit, assessment=assessment
+            self,
+            trajectory=fit.trajectory,
+            factors=fit.factors,
+            fit=fit,
+            window=window,
+            assessment=assessment,
+        )
+
+    def _odometry(self, timeline: Timeline, epochs: Epochs, stamp: float) -> OdometryMeans:
+        if not self.sensors.uses_odometry:
+            return OdometryMeans()
+        start = self.trajectory.stamps[0] if self.trajectory else epochs.stamp[0]
+        return OdometryMeans.over(
+            timeline.odometry.between(max(start, self.sensors.odometry_since), stamp)
         )
 
     def moved_on(self, stamp: float, aligned: bool) -> Refiner:
@@ -149,11 +197,15 @@ class Refiner:
             return self._closed(fit) if length_s > Windows.TRACKING_S else self
 
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
-        is_full_on_wheels = length_s > Windows.LONGEST_SEARCH_S and self.settings.vehicle != "any"
+        is_full_on_wheels = length_s > Windows.LONGEST_SEARCH_S and self.is_on_wheels
         trackable_deg = (
             Windows.TRACKABLE_ON_WHEELS_DEG if is_full_on_wheels else Windows.TRACKABLE_DEG
         )
-        if length_s > Windows.SHORTEST_SEARCH_S and sigma_deg < trackable_deg and fit.has_converged:
+        is_linear = sigma_deg < trackable_deg and not self.mounting_doubt_deg
+        shortest_s = Windows.SHORTEST_SEARCH_S
+        if self.sensors.uses_odometry:
+            shortest_s = Windows.SHORTEST_SEARCH_WITH_ODOMETRY_S
+        if length_s > shortest_s and is_linear and fit.has_converged:
             return moved._closed(fit)
         if length_s > Windows.LONGEST_SEARCH_S:
             oldest = stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S

@@ -39,12 +39,23 @@ SMOOTHING = 35
 GYRO_WARMING = slice(36, 39)
 # The speed at which a wheeled vehicle slides to its left.
 SIDESLIP = 39
-SIZE = 40
+# With odometry: its scale error and time offset, and from base_frame's origin to the IMU.
+ODOMETRY_SCALE = 40
+ODOMETRY_TIME_OFFSET = 41
+IMU_POSITION = slice(42, 45)
+# How far the fixes' error has wandered, or will with the present drift. It is drawn back to zero.
+FIX_WANDER = slice(45, 48)
+SIZE = 48
 SENSORS = slice(9, SIZE)
+
+# The error of a level vehicle's heading.
+BASE_HEADING = np.zeros(SIZE)
+BASE_HEADING[HEADING], BASE_HEADING[MOUNTING][2] = 1.0, -1.0
 
 _FADING_RATE = np.zeros(SIZE)
 _FADING_RATE[GNSS_DRIFT] = 1 / Gnss.DRIFT_TIME_S
 _FADING_RATE[GYRO_WARMING] = 1 / Priors.WARMING_TIME_S
+_FADING_RATE[FIX_WANDER] = 1 / Gnss.WANDER_TIME_S
 _FADING_RATE[SIDESLIP] = 1 / Wheels.SLIP_TIME_S
 
 
@@ -81,7 +92,7 @@ class Trajectory:
         attitude = turned @ rotations.from_rotation_vector(errors[:, ATTITUDE]) @ self.enu_from_imu
         states = self.states + errors
         states[:, ATTITUDE] = 0.0
-        for part in (VELOCITY, POSITION, GNSS_DRIFT):
+        for part in (VELOCITY, POSITION, GNSS_DRIFT, FIX_WANDER):
             states[:, part] = states[:, part] @ turned.T
         return Trajectory(self.stamps, rotations.orthonormalized(attitude), states)
 

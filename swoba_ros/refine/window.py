@@ -16,6 +16,7 @@ from swoba_ros.refine.propagation import EarthTerms, Propagation, propagate
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.samples.body_chain import BodyChain, Preintegrals
 from swoba_ros.samples.epochs import Epochs
+from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.settings import Settings
 
 
@@ -37,6 +38,15 @@ class Window:
     most_outliers: float = Outliers.USUAL_SHARE
     # The stamps of the last window's epochs, and whether each was left out.
     rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
+    odometry: OdometryMeans = field(default_factory=OdometryMeans)
+    # Whether the IMU may yet turn out to face another way.
+    mounting_is_open: bool = False
+    # Off where costs are compared, which is fair only between fits of the same measurements.
+    finds_rest: bool = True
+
+    @property
+    def is_on_wheels(self) -> bool:
+        return self.settings.vehicle != "any" or self.sensors.uses_odometry
 
     @cached_property
     def usual_sigma_enu(self) -> Array:
@@ -61,6 +71,11 @@ class Window:
         largest = np.maximum(largest[:-1], largest[1:]) / max(self.usual_sigma_enu[0], 1e-9)
         return np.where(largest > 0, largest, 1.0)
 
+    @property
+    def imu_position(self) -> Array:
+        """As given, in the IMU's axes."""
+        return np.array(self.settings.imu_position or (0.0, 0.0, 0.0)) @ self.sensors.base_from_imu
+
     def first_guess(self, time_offset: float = 0.0) -> Trajectory:
         """One node at the first epoch: level as if unaccelerated, and facing anywhere."""
         start = max(self.epochs.stamp[0], self.chain.stamps[0])
@@ -69,6 +84,7 @@ class Window:
         states = np.zeros((1, state.SIZE))
         states[0, state.VELOCITY] = np.median(np.nan_to_num(self.epochs.velocity_enu[:3]), axis=0)
         states[0, state.LEVER_ARM] = self.sensors.lever_arm_imu
+        states[0, state.IMU_POSITION] = self.imu_position
         states[0, state.TIME_OFFSET] = time_offset
         return Trajectory(np.array([start]), level[None], states)
 
@@ -100,7 +116,10 @@ class Linearization:
         midway = (imu.frozen_from_imu[1:] + imu.frozen_from_imu[:-1]) / 2
         force = apply(transposed(midway), np.diff(imu.velocity, axis=0) / spans_s[:, None])
         means = np.hstack([rate, force])
-        at_rest = zupt_detector.detect(stamps, means, window.epochs, window.sensors, factors)
+        at_rest = zupt_detector.detect(
+            stamps, means, window.epochs, window.odometry, window.sensors, factors
+        )
+        at_rest &= window.finds_rest
         return cls(
             window, trajectory, factors, imu, earth, intervals, spans_s, rate, force, at_rest
         )

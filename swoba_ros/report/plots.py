@@ -141,7 +141,7 @@ def residuals(log: Log) -> Figure:
 
 def spacing(log: Log) -> Figure:
     figure, (axes,) = _panels(log, "Longest step between samples at each tick, s")
-    for name, colour, size in zip(STREAMS, _COLOURS, (3, 7, 2.5), strict=True):
+    for name, colour, size in zip(STREAMS, (*_COLOURS, "#7b4fa3"), (3, 7, 2.5, 3), strict=True):
         time, _, longest = log.series(f"{name}_steps", 3).T
         if len(time):
             axes.semilogy(time, longest, ".", color=colour, ms=size, label=name)

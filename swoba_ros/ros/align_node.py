@@ -97,7 +97,7 @@ class AlignNode(Node):
 
         details: dict[str, object] = {}
         for name, count in self._inputs.counts.items():
-            rate_hz = 0.0 if name in stopped else self._pipeline.rates_hz[name]
+            rate_hz = 0.0 if name in stopped else self._pipeline.rates_hz.get(name, 0.0)
             details |= {f"{name}_rate_hz": f"{rate_hz:.1f}", f"{name}_received": count}
         details["longest_tick_ms"] = f"{1e3 * self._longest_tick:.1f}"
         if self._handover:

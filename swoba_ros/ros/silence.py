@@ -38,8 +38,10 @@ def silent_notice(node: Node, heard: Mapping[str, float]) -> Notice | None:
     for name in STREAMS:
         if name not in heard:
             topic = node.resolve_topic_name(STREAMS[name].topic)
-            advice = _about_publisher(node, name) or _other_topics(node, name, topic)
-            if advice or name == "imu" or not has_gnss:
+            is_optional = STREAMS[name].is_optional
+            advice = _about_publisher(node, name)
+            advice = advice or ("" if is_optional else _other_topics(node, name, topic))
+            if advice or name == "imu" or not (has_gnss or is_optional):
                 advice = advice or "no topic of its type is published. Start the driver."
                 sentences.append(f"Nothing has come on {topic}: {advice}")
     return Notice("silent_topic", " ".join(sentences)) if sentences else None

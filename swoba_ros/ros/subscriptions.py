@@ -7,7 +7,8 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
+from swoba_ros.messages.drivers import types_of
+from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import IN_READING_ORDER, STREAMS, TRANSFORMS_TYPE, Stream
 from swoba_ros.ros.conversions import message_class
@@ -50,7 +51,7 @@ class Subscriptions:
             messages, received_ns = taken.get(stream, ([], []))
             if messages:
                 received = np.interp(1e-9 * np.array(received_ns), wall_span, clock_span).tolist()
-                self._add(self._mailboxes[stream][0], messages, received)
+                self._add(types_of(stream)[self._mailboxes[stream][0]], messages, received)
                 self.counts[stream.name] += len(messages)
                 self.last_heard[stream.name] = now
             self._subscribe(stream)
@@ -66,14 +67,13 @@ class Subscriptions:
         self._last_wall, self._last_now = wall, max(now, start)
         return [wall - elapsed, wall], [start, self._last_now]
 
-    def _add(self, type_name: str, messages: list[Any], received: list[float]) -> None:
-        kind = MESSAGE_TYPES[type_name]
+    def _add(self, kind: MessageType, messages: list[Any], received: list[float]) -> None:
         if kind.read is None:
             self._pipeline.add_imu(messages, received)
             return
         for message, when in zip(messages, received, strict=True):
             try:
-                self._pipeline.add_message(type_name, message, when)
+                self._pipeline.add_message(kind, message, when)
             except AttributeError:
                 # A version of the driver's message with other fields.
                 self._pipeline.unused[f"{kind.stream.name}_unreadable"] += 1
@@ -89,7 +89,7 @@ class Subscriptions:
             if type_name in published and (kind := message_class(type_name)):
                 if mailbox:
                     self._node.destroy_subscription(mailbox.subscription)
-                raw = MESSAGE_TYPES[type_name].read is None
+                raw = types[type_name].read is None
                 mailbox = Mailbox(self._node, kind, stream.topic, stream.depth, raw)
                 self._mailboxes[stream] = type_name, mailbox
                 return

@@ -73,6 +73,21 @@ class FixSamples(StreamSamples):
         return np.column_stack([self.latitude_deg, self.longitude_deg])
 
 
+class OdometrySamples(StreamSamples):
+    stream, arguments = "odometry", ("velocity_base", "yaw_rate", "sigma")
+    # With room for a driver that gives mm/s, which must be named rather than dropped.
+    largest: ClassVar = {"velocity_base": 1e6, "yaw_rate": 1e4, "sigma": 1e9}
+
+    velocity_base = Column(3)
+    yaw_rate = Column()
+    sigma = Column(3)
+
+    @property
+    def measured(self) -> Array:
+        """Any one axis will do."""
+        return np.fmax.reduce(np.abs(self.velocity_base), axis=1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class Samples:
     """Some samples of every stream."""
@@ -80,6 +95,7 @@ class Samples:
     imu: ImuSamples = field(default_factory=ImuSamples)
     velocities: VelocitySamples = field(default_factory=VelocitySamples)
     fixes: FixSamples = field(default_factory=FixSamples)
+    odometry: OdometrySamples = field(default_factory=OdometrySamples)
 
     def __iter__(self) -> Iterator[StreamSamples]:
         return (getattr(self, name) for name in _FIELDS.values())

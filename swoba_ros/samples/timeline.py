@@ -1,4 +1,4 @@
-"""The recent past in stamp order: the integrated IMU and the GNSS epochs."""
+"""The recent past in stamp order: the integrated IMU, the GNSS epochs and the odometry."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from swoba_ros.samples import epochs, repeats
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs, Track
 from swoba_ros.samples.intake import Piece
-from swoba_ros.samples.kinds import FixSamples, ImuSamples, Kind, VelocitySamples
+from swoba_ros.samples.kinds import FixSamples, ImuSamples, Kind, OdometrySamples, VelocitySamples
 from swoba_ros.samples.table import Rows
 from swoba_ros.settings import Settings
 
@@ -27,6 +27,7 @@ class Timeline:
     # The fixes that are of use, and all of them.
     track: Track
     _fixes: Track
+    odometry: OdometrySamples
 
     def __init__(self, settings: Settings, sensors: SensorModel, unused: Counter[str]) -> None:
         self._settings, self._sensors, self._unused = settings, sensors, unused
@@ -52,16 +53,19 @@ class Timeline:
             self.newest_gnss_stamp = float((piece.velocities or piece.fixes).stamp[-1])
         self._add_velocities(piece.velocities)
         oldest_new_fix, settled = self._add_fixes(piece.fixes), self.settled
+        oldest_new_odometry = self._add_odometry(piece.odometry)
         unaffected = self._add_imu(piece.imu)
         self._renew_track(settled)
-        changed = min(self._renew_epochs(settled), oldest_new_fix)
+        changed = min(self._renew_epochs(settled), oldest_new_fix, oldest_new_odometry)
         return min(unaffected, float(np.nextafter(changed, -np.inf)))
 
     def bound_queues(self) -> None:
         self.velocities, self._fixes = self._bounded(self.velocities), self._bounded(self._fixes)
+        self.odometry = self._bounded(self.odometry)
 
     def _clear(self) -> None:
         self.velocities, self.track, self._fixes = VelocitySamples(), Track(), Track()
+        self.odometry = OdometrySamples()
         # As last added, whether it could be used or not.
         self.newest_gnss_stamp = np.nan
         # Repeated fixes up to here have been counted.
@@ -77,6 +81,7 @@ class Timeline:
         self.chain.forget_before(oldest)
         self.epochs, self.track = _since(self.epochs, oldest), _since(self.track, oldest)
         self.velocities, self._fixes = _since(self.velocities, oldest), _since(self._fixes, oldest)
+        self.odometry = _since(self.odometry, oldest)
 
     def _add_velocities(self, new: VelocitySamples) -> None:
         if len(new):
@@ -94,6 +99,13 @@ class Timeline:
         is_news = ~np.isin(fixes.stamp, self._fixes.stamp) & (fixes.stamp > self.settled)
         self._fixes = Track.through(fixes, self._fixes.position_enu[:1].sum(axis=0))
         return float(fixes.stamp[is_news].min(initial=np.inf))
+
+    def _add_odometry(self, new: OdometrySamples) -> float:
+        """Returns the oldest stamp that is news."""
+        if not len(new):
+            return np.inf
+        self.odometry = self._merged(self.odometry, new)
+        return float(new.stamp[new.stamp >= self.now - Timing.LONGEST_DELAY_S].min(initial=np.inf))
 
     def _add_imu(self, imu: ImuSamples) -> float:
         """Returns the last stamp that is unaffected."""

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array, from_rotation_vector, to_rotation_vector
-from swoba_ros.samples.kinds import FixSamples, ImuSamples, Samples, VelocitySamples
+from swoba_ros.samples.kinds import (
+    FixSamples,
+    ImuSamples,
+    OdometrySamples,
+    Samples,
+    VelocitySamples,
+)
 
 if TYPE_CHECKING:
     from swoba_ros.aligner import Aligner
@@ -38,6 +44,7 @@ class Drive:
     lever_arm: Array
     time_offset: float
     mounting_rpy_deg: Array
+    odometry: OdometrySamples = field(default_factory=OdometrySamples)
 
     @property
     def samples(self) -> Samples:
@@ -56,6 +63,7 @@ class Drive:
                 altitude=self.altitude,
                 sigma=self.position_sigma,
             ),
+            self.odometry,
         )
 
     def feed(

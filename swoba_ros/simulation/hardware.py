@@ -27,6 +27,15 @@ RECEIVERS: dict[str, dict[str, Any]] = {
     "plain": {**_PLAIN, "has_velocity": False, "gnss_rate": 1.0},
     "doppler": {**_PLAIN, "velocity_sigma": 0.04},
 }
+# A small robot that shakes as it drives, and publishes its wheels.
+ROBOT: dict[str, Any] = {
+    "gyroscope_shaking": 0.01,
+    "accelerometer_shaking": 0.2,
+    "shakes_at_rest": False,
+    "lever_arm": (0.25, 0.0, 0.3),
+    "gnss_delay": 0.08,
+    "odometry_rate": 20.0,
+}
 
 
 def untidy(seed: int, flaws: Collection[str] = USUAL_FLAWS) -> dict[str, Any]:

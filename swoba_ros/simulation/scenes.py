@@ -16,6 +16,7 @@ Scene = Callable[[Array], Course]
 
 # How long `pullaway` and `reversing` stand before they move, in seconds.
 STANDING_TIME = 5.0
+ROUTE_STANDING_TIME = 3.0
 
 
 def wave(time: Array, amplitude: float, period: float, phase: float = 0.0) -> Array:
@@ -156,10 +157,52 @@ def cruise(time: Array) -> Course:
     return on_wheels(np.full_like(time, 15.0))
 
 
+def route(time: Array, ramp_s: float, *legs: tuple[float, float, float]) -> Course:
+    """A robot stands for 3 s, and repeats its legs over ground that tilts it by 1.5 deg.
+
+    A leg has a duration, a speed that is reached in `ramp_s`, and a turn. The last is at rest.
+    """
+    durations, speeds, turns = np.array(legs).T
+    starts = np.cumsum(durations) - durations
+    laps, clock = np.divmod(np.maximum(time - ROUTE_STANDING_TIME, 0), durations.sum())
+    since = (clock[:, None] - starts) / ramp_s
+    speed = step(since, 0, 1) @ np.diff(speeds, prepend=0)
+    path = ramp_s * ramp(since, 0) @ np.diff(abs(speeds), prepend=0) + laps * (
+        abs(speeds) @ durations
+    )
+    yaw = step((clock[:, None] - starts) / durations, 0, 1) @ turns + laps * turns.sum()
+    ground, tilt = path / max(abs(speeds).max(), 0.5) + yaw, np.radians(1.5)
+    return on_wheels(speed, yaw, wave(ground, tilt, 7.3, 0.5), wave(ground, tilt, 5.1, 2.0))
+
+
+def mower(time: Array) -> Course:
+    """Lanes of 10 m at 0.35 m/s, with turns on the spot."""
+    lane, stop = (28.6, 0.35, 0.0), (1.0, 0.0, 0.0)
+    return route(time, 1.0, lane, stop, (6, 0, np.pi), lane, stop, (6, 0, -np.pi))
+
+
+def undock(time: Array) -> Course:
+    """A robot backs 2 m at 0.25 m/s, turns round on the spot, and leaves at 0.4 m/s."""
+    return route(time, 1.0, (8, -0.25, 0), (1, 0, 0), (6, 0, np.pi), (80, 0.4, 0), (2, 0, 0))
+
+
+def courier(time: Array) -> Course:
+    """A delivery robot at 1.2 m/s, with a corner and a stop."""
+    return route(time, 2.0, (20, 1.2, 0), (5, 1.2, np.pi / 2), (15, 1.2, 0), (7, 0, 0))
+
+
+def tractor(time: Array) -> Course:
+    """Rows of 100 m at 2 m/s, with headland turns."""
+    row = (50.0, 2.0, 0.0)
+    return route(time, 3.0, row, (12, 1.2, np.pi), row, (12, 1.2, -np.pi), (4, 0, 0))
+
+
+ROUTES = mower, undock, courier, tractor
 SCENES: dict[str, Scene] = {
     scene.__name__: scene
     for scene in (
         *(straight, figure8, car, slalom, pullaway, reversing, rover),
         *(skid, pivot, boat, drone, circle, still, cruise),
+        *ROUTES,
     )
 }

@@ -77,6 +77,14 @@ class Setup:
     stated_velocity_sigma: PerAxis | None = None
     stated_position_sigma: PerAxis | None = None
     has_velocity: bool = True
+    # Zero: no odometry. It measures so many axes, with noise, and gives zero for the others.
+    odometry_rate: float = 0.0
+    odometry_axes: int = 1
+    odometry_noise: float = 0.02
+    odometry_delay: float = 0.0
+    # It reads this many times the true velocity, and the true yaw rate.
+    odometry_scale: float = 1.02
+    odometry_yaw_scale: float = 1.15
 
     def random(self, purpose: str) -> np.random.Generator:
         """Each error has its own stream, so it is the same whatever the other options are."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.errors import InputError
-from swoba_ros.navigation.rotations import from_rpy
+from swoba_ros.navigation.rotations import apply, cross, from_rpy, transposed
+from swoba_ros.samples.kinds import OdometrySamples
 from swoba_ros.simulation.drive import Drive
 from swoba_ros.simulation.inertial import Triad
 from swoba_ros.simulation.motion import Motion, follow
@@ -75,6 +76,7 @@ class Sensors:
         self._gyroscope = Triad(setup, "gyroscope")
         self._accelerometer = Triad(setup, "accelerometer")
         self._receiver = Receiver(setup)
+        self._odometry_noise, self._odometry_period = setup.random("odometry"), -1.0
 
     def read(self, at_imu: Motion, at_gnss: Motion) -> Drive:
         setup, receiver = self._setup, self._receiver
@@ -101,4 +103,23 @@ class Sensors:
             lever_arm=triple(setup.lever_arm),
             time_offset=-setup.gnss_delay,
             mounting_rpy_deg=mounting_rpy_deg,
+            odometry=self._odometry(at_imu),
+        )
+
+    def _odometry(self, at_imu: Motion) -> OdometrySamples:
+        """At the first IMU sample of each of its periods."""
+        setup = self._setup
+        if not setup.odometry_rate:
+            return OdometrySamples()
+        period = np.floor(at_imu.time * setup.odometry_rate + 1e-6)
+        truth = at_imu[np.diff(period, prepend=self._odometry_period) > 0]
+        self._odometry_period = period.max(initial=self._odometry_period)
+        velocity = apply(transposed(truth.enu_from_base), truth.velocity_enu)
+        velocity -= cross(truth.rate_over_ground, triple(setup.imu_place))
+        noise = setup.odometry_noise * self._odometry_noise.standard_normal((len(velocity), 4))
+        is_measured = np.arange(3) < setup.odometry_axes
+        return OdometrySamples.of(
+            setup.start_stamp + truth.time + setup.odometry_delay,
+            velocity_base=(setup.odometry_scale * velocity + noise[:, :3]) * is_measured,
+            yaw_rate=setup.odometry_yaw_scale * truth.rate_over_ground[:, 2] + noise[:, 3] / 2,
         )

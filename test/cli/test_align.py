@@ -178,16 +178,28 @@ def test_a_real_car_with_a_tactical_imu_agrees_with_its_reference_by_the_paper_a
 
 
 def test_a_slow_robot_with_noisy_fixes_claims_no_heading_and_says_what_to_try(align):
-    status, (fields,), _ = align(made.real_recording("husky.bag"), "--duration", 60)
+    status, (fields,), _ = align(
+        made.real_recording("husky.bag"), "--duration", 60, "--odometry", "none"
+    )
     assert (status, fields["first_aligned"]) == (1, None)
-    assert "vehicle" in fields["reason"]["message"]
+    message = fields["reason"]["message"]
+    assert 0 < message.index("odometry") < message.index("vehicle")
     assert "imu.mounting_rpy_deg" in fields["warnings"][0]["message"]
+
+
+def test_with_its_odometry_the_same_robot_shows_its_mounting_and_its_heading(align):
+    _, (fields,), _ = align(made.real_recording("husky.bag"))
+    assert fields["sensors"]["mounting_rpy_deg"] == pytest.approx([90, 0, -90], abs=5)
+    # One planar fit of the wheels and the gyroscope to all the fixes ends at -92 deg.
+    assert fields["current"]["rpy_deg"][2] == pytest.approx(-92, abs=6)
+    assert np.degrees(fields["current"]["covariance"][2][2] ** 0.5) <= 3
+    assert [warning["code"] for warning in fields["warnings"]] == ["mounting_found"]
 
 
 def test_told_that_it_drives_forward_the_same_robot_points_along_its_track(align, tmp_path):
     bag, ticks = made.real_recording("husky.bag"), tmp_path / "history.csv"
     settings = "imu.mounting_rpy_deg:=[90, 0, -90]", "vehicle:=forward", "update_rate:=0.25"
-    align(bag, *(f"-p{setting}" for setting in settings), "--history", ticks)
+    align(bag, *(f"-p{setting}" for setting in settings), "--history", ticks, "--odometry=none")
     stamps, yaw_deg, sigma_deg = np.genfromtxt(ticks, delimiter=",")[-76:, [0, 8, 11]].T
     fixes = load_samples(Selection(bag), Settings())[0].fixes
     track = (

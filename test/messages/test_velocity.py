@@ -217,3 +217,14 @@ def test_noisy_and_jumping_positions_do_not_overturn_a_right_track():
     samples = screened(made.imu_events(rover) + events, tick=1)
     assert samples.status.warnings == ()
     assert samples.velocities.velocity_enu == pytest.approx(rover.velocity_enu)
+
+
+def test_a_fix_that_has_lost_its_corrections_is_not_taken_at_its_word():
+    drive = made.drive(position_sigma=0.014)
+    fixes = made.gnss_events(drive, made.FIX)
+    for index, event in enumerate(fixes):
+        event.fields["status"] = {"status": 2 if 20 <= index < 40 else 0}
+    sigma = made.screened(made.imu_events(drive) + fixes).fixes.sigma[:, 0]
+    # Many drivers never give another status than 0.
+    assert sigma[:40] == pytest.approx(0.014)
+    assert sigma[40:] == pytest.approx(0.3)

@@ -42,9 +42,7 @@ def packages():
     texts = {"tf2_msgs/TFMessage": "geometry_msgs/TransformStamped[] transforms"}
     # One driver's package stands for all: each takes a quarter of a minute to build.
     texts |= {
-        name: kind.definitions[0]
-        for name, kind in MESSAGE_TYPES.items()
-        if name.startswith("ublox")
+        kind.name: kind.definitions[0] for kind in MESSAGE_TYPES if kind.name.startswith("ublox")
     }
     files = defaultdict(dict)
     for type_name, text in texts.items():

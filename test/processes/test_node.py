@@ -20,12 +20,14 @@ from test.processes.rig import (
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 
 from swoba_ros import Settings
 from swoba_ros.recordings.replay import Replay, Selection
 from swoba_ros.recordings.writing import write_bag
 from swoba_ros.ros.conversions import attitude_of, to_seconds
 from swoba_ros.ros.outputs import LATCHED
+from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from test.test_promises import NAMES
 
 
@@ -163,3 +165,16 @@ def test_blas_starts_no_threads_whatever_the_environment_asks(domain, tmp_path):
             return len(os.listdir(f"/proc/{rig.child.pid}/task"))
 
     assert thread_count("8") == thread_count("1")
+
+
+def test_a_slow_robot_aligns_on_its_wheels_and_fixes_alone(start):
+    robot = {**ROBOT, **RECEIVERS["rtk"], "mounting_rpy_deg": (0, 0, 90)}
+    drive = drive_of("mower", 14, **robot)
+    types = {"imu/data": TYPES["imu/data"], "gps/fix": TYPES["gps/fix"], "odometry/wheel": Odometry}
+    rig = start(*SIMULATED_TIME, types=types)
+    rig.play_all(messages_of(drive))
+    rig.wait_until(lambda: rig.initial_poses)
+    (pose,) = rig.initial_poses
+    assert_true_attitude(drive, pose)
+    assert int(rig.values["odometry_received"]) == len(drive.odometry)
+    assert "warning.silent_topic" not in rig.values

@@ -8,12 +8,13 @@ import pytest
 from swoba_ros import Settings
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.refine import error_dynamics, propagation, state
-from swoba_ros.refine.measurements import MODELS
+from swoba_ros.refine.measurements import MODELS, odometry
 from swoba_ros.refine.measurements.model import Measurements
 from swoba_ros.refine.noise import expectations, process_noise
 from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.smoother import ErrorProcess, Solution
 from swoba_ros.refine.window import Linearization, Window
+from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.simulation import simulate
 from test.driving import aligner_with
 
@@ -105,3 +106,22 @@ def test_the_error_budget_adds_up_to_the_covariance():
     error[state.POSITION] = 0.0
     variance = sum(np.sum(part**2) for part in solution.error_budget(error))
     assert variance == pytest.approx(error @ solution.end_covariance() @ error, rel=1e-6)
+
+
+def test_the_odometrys_jacobian_matches_finite_differences():
+    here = linearized(velocity=True)
+    states = here.trajectory.states
+    states[:, state.IMU_POSITION], states[:, state.ODOMETRY_SCALE] = (0.3, -0.2, 0.4), 0.04
+    means = OdometryMeans.of(np.arange(1.1, 4.9, 0.1), velocity_base=0, sigma=0, scatter=0)
+    here = replace(here, window=replace(here.window, odometry=means))
+    # Some columns go by the measured velocity, so it is made the predicted one.
+    nodes = here.trajectory.nearest_node(means.stamp)
+    means.velocity_base = odometry._predict(here, nodes)[0]
+    rows = odometry.measure(here)
+    assert len(rows.node) == 3 * len(set(nodes))
+    for index in range(state.SIZE):
+        errors = np.zeros_like(states)
+        errors[:, index] = step = 0.01 if index == state.ODOMETRY_TIME_OFFSET else 1e-5
+        moved = replace(here, trajectory=here.trajectory.corrected(errors, 0.0))
+        slope = (rows.residual - odometry.measure(moved).residual)[:, 0] / step
+        assert slope == pytest.approx(rows.jacobian[:, index], abs=0.05, rel=0.03), index

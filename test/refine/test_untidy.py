@@ -123,5 +123,5 @@ def test_one_that_sticks_during_a_cruise_is_not():
 @pytest.mark.skipif(not recorded.FOLDER.is_dir(), reason="the recordings are not here")
 @pytest.mark.parametrize("start", [30, 32, 33, 87])
 def test_a_real_cart_is_not_aligned_backward(start):
-    time_s, off_deg = carts.cold_start((("cart.db3", {"vehicle": "ground"}), start))
+    time_s, off_deg = carts.cold_start((("cart.db3", {"vehicle": "ground"}, False), start))
     assert time_s < 20 and off_deg < 5

@@ -1,21 +1,23 @@
 """The message types that are read, a declaration each. No driver's package is imported."""
 
-from swoba_ros.messages.drivers import gps_umd, px4, standard, ublox
+from functools import cache
+
+from swoba_ros.messages.drivers import gps_umd, px4, standard, ublox, wheels
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.streams import Stream
 
 # Within a stream, the most telling first.
-MESSAGE_TYPES: dict[str, MessageType] = {
-    kind.name: kind
-    for kind in (
-        *standard.TYPES,
-        ublox.NAV_PVT,
-        px4.SENSOR_GPS,
-        ublox.NAV_VELNED,
-        *gps_umd.TYPES,
-    )
-}
+MESSAGE_TYPES: tuple[MessageType, ...] = (
+    *standard.TYPES,
+    ublox.NAV_PVT,
+    px4.SENSOR_GPS,
+    ublox.NAV_VELNED,
+    *gps_umd.TYPES,
+    *wheels.TYPES,
+)
 
 
-def types_of(stream: Stream) -> list[str]:
-    return [name for name, kind in MESSAGE_TYPES.items() if kind.stream is stream]
+@cache
+def types_of(stream: Stream) -> dict[str, MessageType]:
+    """By name. A type may serve several streams."""
+    return {kind.name: kind for kind in MESSAGE_TYPES if kind.stream is stream}

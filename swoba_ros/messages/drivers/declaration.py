@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from swoba_ros.messages.reports import Report
+from swoba_ros.messages.reports import OdometryReport, Report
 from swoba_ros.messages.streams import Stream
 
 # Makes a message from its type's name, as in "geometry_msgs/Vector3", and its fields.
@@ -16,7 +16,7 @@ class MessageType:
     name: str
     stream: Stream
     # From a message of rclpy or rosbags. None for `sensor_msgs/Imu`, whose bytes are read in bulk.
-    read: Callable[[Any], Report] | None
+    read: Callable[[Any], Report | OdometryReport] | None
     # Whether anything may publish it, in any axes. Otherwise only a sensor's driver does.
     is_generic: bool = False
     # What it may look like on the wire, in .msg form, for bags that do not say (Humble and older).

@@ -58,7 +58,7 @@ def _stores(type_name: str, definition: str, is_ros1: bool) -> list[Typestore]:
     if type_name in standard.fielddefs:
         return [standard]
     stores = []
-    known = MESSAGE_TYPES[type_name].definitions if type_name in MESSAGE_TYPES else ()
+    known = next((kind.definitions for kind in MESSAGE_TYPES if kind.name == type_name), ())
     for candidate in filter(None, [definition, *known]):
         with suppress(TypesysError):
             stores.append(_store(standard, type_name, candidate))

@@ -58,22 +58,29 @@ def measure(here: Linearization) -> Measurements:
     # A last node close to the one before it repeats that one's error.
     variance /= np.clip(here.spans_s / Fitting.NODE_SPACING_S, 0.05, 1)
     node, sources = np.arange(len(lead)) + 1, np.array([Source.SLIDING, Source.BOUNCING])
-    return Measurements.of(node, jacobian[:, 1:], residual[:, 1:], variance[:, None], sources)
+    # Odometry that measures the sideways velocity takes the constraint's place.
+    odometry = here.window.odometry
+    taken = trajectory.nearest_node(odometry.stamp[np.isfinite(odometry.velocity_base[:, 1])])
+    own = ~np.isin(node, taken)
+    return Measurements.of(
+        node[own], jacobian[own, 1:], residual[own, 1:], variance[own, None], sources
+    )
 
 
 def sideslip_sigma(here: Linearization) -> Array:
     """Over each interval, before its variance factor. Tracks and skid steering slide in turns."""
     rate = here.mean_rate - state.gyro_bias(here.trajectory.states[:-1])
     turn_rate = (rate * here.trajectory.enu_from_imu[:-1, 2]).sum(axis=1)
-    usual = Wheels.BETWEEN_TURNS * np.sqrt(np.mean(turn_rate**2))
-    return Wheels.SKID_M * np.hypot(turn_rate, usual) * ~here.at_rest
+    speed = np.linalg.norm(here.intervals.end.states[:, state.VELOCITY], axis=1)
+    in_turns = Wheels.SKID_S * np.minimum(speed, Wheels.SKID_UP_TO_M_S) * turn_rate
+    return np.hypot(in_turns, Wheels.BETWEEN_TURNS * np.sqrt(np.mean(in_turns**2)))
 
 
 def forward_speed(here: Linearization) -> Array | None:
     """For `vehicle: forward`, the three columns of the mean speed along the nose."""
     window = here.window
     epochs = window.epochs.between(-np.inf, window.forward_until)
-    if window.settings.vehicle != "forward" or not len(epochs):
+    if window.settings.vehicle != "forward" or window.sensors.uses_odometry or not len(epochs):
         return None
     nodes = here.trajectory[here.trajectory.nearest_node(epochs.stamp)]
     nose_enu = apply(nodes.enu_from_imu, base_from_imu(nodes, window.sensors)[:, 0])

@@ -24,6 +24,7 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     _lower_for_quiet_rest(factors, here)
     factors[Source.GYRO_WALK] += _hidden_gyro_drift(here, scatter, factors[Source.GYRO])
     _follow_velocity_scatter(factors, here.factors.floor, gnss)
+    _follow_fix_scatter(factors, gnss)
     return np.maximum(factors, here.factors.floor)
 
 
@@ -83,6 +84,15 @@ def _follow_velocity_scatter(factors: Array, floor: Array, gnss: EpochResiduals)
     factors[Source.SMOOTHING] = max(1 - lasting, 0)
     unseen = Learning.DRIFT_SHARE * max(1 - max(lasting, floor[Source.VELOCITY]), 0)
     factors[[Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT_UP]] += unseen / Gnss.VELOCITY_DRIFT**2
+
+
+def _follow_fix_scatter(factors: Array, gnss: EpochResiduals) -> None:
+    fixes = gnss.epochs.is_fix
+    if fixes.sum() <= 6:
+        return
+    steps = np.diff(gnss.residual_enu[fixes, :2], 2, axis=0) / gnss.sigma_enu[fixes][2:, :2]
+    scatter = outliers.robust_sigma(steps.ravel()) ** 2
+    factors[Source.POSITION] = min(Learning.GNSS_VARIANCE_PER_SCATTER * scatter / 6, 1.0)
 
 
 def _stated(here: Linearization) -> Array:

@@ -45,6 +45,10 @@ class Source(IntEnum):
     SKIDDING = auto()
     BOUNCING = auto()
     ROCKING = auto()
+    ODOMETRY = auto()
+    ODOMETRY_SIDEWAYS = auto()
+    ODOMETRY_UP = auto()
+    ODOMETRY_SCALE_WALK = auto()
     # What `bursts` adds for a while: to the receiver's errors, and to the time offset.
     BURST = auto()
     LATENCY_STEP = auto()
@@ -56,6 +60,7 @@ class Source(IntEnum):
     TIME_OFFSET = auto()
     SMOOTHING = auto()
     WARMING = auto()
+    ODOMETRY_SCALE = auto()
     # For variances that are not learned.
     FIXED = auto()
 
@@ -69,6 +74,7 @@ PRIORS = [
     Source.TIME_OFFSET,
     Source.SMOOTHING,
     Source.WARMING,
+    Source.ODOMETRY_SCALE,
 ]
 # East, north and up.
 FIX_DRIFTS = [Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP]
@@ -79,7 +85,9 @@ LEVEL_NOISES = [
     *IMU_NOISES,
     *(Source.VELOCITY, Source.VELOCITY_DRIFT),
     *(Source.POSITION, Source.POSITION_WALK, Source.FIX_DRIFT),
+    *(Source.ODOMETRY, Source.ODOMETRY_SIDEWAYS),
 ]
+ODOMETRY_NOISES = [Source.ODOMETRY, Source.ODOMETRY_SIDEWAYS, Source.ODOMETRY_UP]
 _ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
 _NOT_LEARNED = [Source.BURST, Source.LATENCY_STEP, Source.FIXED]
 _IS_WHITE = np.isin(np.arange(COUNT), [Source.VELOCITY, Source.VELOCITY_AT_REST, Source.POSITION])
@@ -108,6 +116,7 @@ class VarianceFactors:
         floor[[Source.POSITION, Source.POSITION_UP, Source.POSITION_WALK]] = 1e-4
         floor[[*FIX_DRIFTS, *VELOCITY_DRIFTS]] = 1e-4
         floor[Source.MISSED_MOTION] = 0.1
+        floor[ODOMETRY_NOISES] = 0.005
         floor[[Source.SKIDDING, Source.SMOOTHING]] = 1e-3
         if settings.gnss_velocity_sigma is None:
             floor[[Source.VELOCITY, Source.VELOCITY_UP, Source.VELOCITY_AT_REST]] = 0.04

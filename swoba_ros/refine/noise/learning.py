@@ -120,6 +120,8 @@ def _odds_below(source: Source, factors: VarianceFactors, scatter: Array) -> flo
     """Of each factor under the preset's, against the preset."""
     if source == Source.ACCEL_BIAS and factors.sigma(Source.GYRO_BIAS) < 0.01:
         return Priors.ODDS_BELOW * Priors.ODDS_BESIDE_FINE_GYRO
+    if source == Source.WARMING:
+        return Priors.ODDS_WARM
     if source == Source.GYRO_BIAS:
         # A fine one is quiet. A noisy one with no bias was zeroed by its driver, and will drift.
         quiet = np.clip(0.1 / (scatter[:, 0].mean() + 1e-9), 1, Priors.MOST_ODDS_FOR_QUIET)

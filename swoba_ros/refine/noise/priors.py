@@ -11,9 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.assumptions.grades import GRADES
-from swoba_ros.assumptions.tuning import Gnss, Priors, Wheels
+from swoba_ros.assumptions.tuning import Gnss, Odometry, Priors, Wheels
 from swoba_ros.navigation import earth
-from swoba_ros.navigation.rotations import IDENTITY, Array
+from swoba_ros.navigation.rotations import IDENTITY, Array, skew
 from swoba_ros.refine import state
 from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.noise.factors import Source
@@ -34,6 +34,7 @@ PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
 PRIOR_SOURCES[state.SMOOTHING] = Source.SMOOTHING
 PRIOR_SOURCES[state.GYRO_WARMING] = Source.WARMING
 PRIOR_SOURCES[state.SIDESLIP] = Source.SKIDDING
+PRIOR_SOURCES[state.ODOMETRY_SCALE] = Source.ODOMETRY_SCALE
 
 # The first parameters of a carried prior, and the sources whose drift they have built up.
 _CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]
@@ -71,22 +72,43 @@ def cold(here: Linearization) -> Prior:
     warming = Priors.STATED_WARMING if is_stated else Priors.WARMING
     sigma[state.GYRO_WARMING] = warming * sensors.gyroscope_bias_sigma
     sigma[state.SMOOTHING] = Gnss.SMOOTHING_PER_OFFSET * settings.gnss_time_offset_sigma
-    if settings.vehicle != "any":
+    if sensors.uses_odometry:
+        sigma[state.ODOMETRY_SCALE] = Odometry.SCALE_SIGMA
+        sigma[state.ODOMETRY_TIME_OFFSET] = Odometry.TIME_OFFSET_SIGMA_S
+        given = Odometry.GIVEN_POSITION_SIGMA_M
+        sigma[state.IMU_POSITION] = given if settings.imu_position else Odometry.POSITION_SIGMA_M
+    if here.window.is_on_wheels:
         sigma[state.SIDESLIP] = np.sqrt(np.mean(nonholonomic.sideslip_sigma(here)[:3] ** 2))
         sigma[state.MOUNTING] = np.radians(Wheels.MOUNTING_SIGMA_DEG)
         sigma[state.AXLE] = Wheels.AXLE_SIGMA_M
+    if sensors.mounting_sigma_deg:
+        sigma[state.MOUNTING] = np.radians(sensors.mounting_sigma_deg)
     sigma *= here.factors.sigma(PRIOR_SOURCES)
     drift_sigma, drift_sources = here.window.gnss_drift
     sigma[state.GNSS_DRIFT] = drift_sigma * here.factors.sigma(np.array(drift_sources))
+    if here.window.epochs.is_fix.any():
+        walk = Gnss.POSITION_WALK * here.window.usual_sigma_enu
+        rate = walk**2 * here.factors.value[Source.POSITION_WALK]
+        rate += 2 * Gnss.DRIFT_TIME_S * sigma[state.GNSS_DRIFT] ** 2
+        sigma[state.FIX_WANDER] = np.sqrt(rate * Gnss.WANDER_TIME_S / 2)
     if np.isnan(here.window.places.latitude[-1]):
         sigma[state.GYRO_BIAS] = np.maximum(sigma[state.GYRO_BIAS], earth.RATE)
         sigma[state.ACCEL_BIAS] = np.maximum(sigma[state.ACCEL_BIAS], Priors.GRAVITY_SIGMA)
     root = np.diag(sigma)
     # The bias's sigma is that of the cold gyroscope.
     root[state.GYRO_BIAS] -= root[state.GYRO_WARMING]
-    root[state.LEVER_ARM] = sensors.base_from_imu.T @ root[state.LEVER_ARM]
+    places = (
+        (state.LEVER_ARM, sensors.lever_arm_imu),
+        (state.IMU_POSITION, here.window.imu_position),
+    )
+    for part, place_imu in places:
+        root[part] = sensors.base_from_imu.T @ root[part]
+        if sensors.uses_odometry:
+            # It is given in the vehicle, wherever the IMU turns out to face.
+            root[part] += skew(place_imu) @ sensors.base_from_imu.T @ root[state.MOUNTING]
 
     mean = np.zeros_like(first.states)
     mean[:, state.MOTION] = first.states[:, state.MOTION]
-    mean[:, state.LEVER_ARM] = sensors.lever_arm_imu
+    for part, place_imu in places:
+        mean[:, part] = place_imu
     return Prior(Trajectory(first.stamps, first.enu_from_imu, mean), root)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Bursting, Gnss, Learning, Wheels
+from swoba_ros.assumptions.tuning import Bursting, Gnss, Learning, Odometry, Wheels
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
 from swoba_ros.refine import state
 from swoba_ros.refine.measurements import nonholonomic
@@ -32,6 +32,9 @@ def between_nodes(here: Linearization, scatter: Array) -> tuple[Array, Array]:
     for (part, block, source), first, end in zip(kinds, edges, edges[1:], strict=False):
         rows = part if isinstance(part, slice) else slice(part, part + 1)
         noise[:, rows, first:end], sources[:, first:end] = block, source
+    if here.window.epochs.is_fix.any():
+        walks = noise[:, state.POSITION] * (sources == Source.POSITION_WALK)[:, None]
+        noise[:, state.FIX_WANDER] = walks + Gnss.DRIFT_TIME_S * noise[:, state.GNSS_DRIFT]
     # On average a noise acts for half of its own interval.
     noise[:, state.VELOCITY] -= skew(here.intervals.force_integral / 2) @ noise[:, state.ATTITUDE]
     noise[:, state.POSITION] += (noise[:, state.VELOCITY] + noise[:, state.GNSS_DRIFT]) * span / 2
@@ -79,6 +82,8 @@ def _of_receiver(here: Linearization, span: Array) -> Iterator[Noise]:
 
 
 def _of_wheels(here: Linearization, span: Array) -> Iterator[Noise]:
-    if here.window.settings.vehicle != "any":
+    if here.window.sensors.uses_odometry:
+        yield state.ODOMETRY_SCALE, Odometry.SCALE_WALK * np.sqrt(span), Source.ODOMETRY_SCALE_WALK
+    if here.window.is_on_wheels:
         sigma = nonholonomic.sideslip_sigma(here)[:, None, None]
         yield state.SIDESLIP, sigma * np.sqrt(2 * span / Wheels.SLIP_TIME_S), Source.SKIDDING

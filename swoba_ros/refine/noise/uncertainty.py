@@ -17,14 +17,10 @@ from swoba_ros.refine.heading_search import TURNS, BestHeading
 from swoba_ros.refine.noise.factors import IMU_NOISES, LEVEL_NOISES, Evidence, VarianceFactors
 from swoba_ros.refine.noise.learning import Residuals
 
-# The error of a level vehicle's heading.
-_HEADING = np.zeros(state.SIZE)
-_HEADING[state.HEADING], _HEADING[state.MOUNTING][2] = 1.0, -1.0
-
 
 def inflation(found: Residuals, factors: VarianceFactors, evidence: Evidence) -> float:
     """The factor on the heading's variance."""
-    of_priors, of_noises, of_measurements = found.solution.error_budget(_HEADING)
+    of_priors, of_noises, of_measurements = found.solution.error_budget(state.BASE_HEADING)
     sources = np.append(found.noise_sources, found.solution.measurements.source)
     variances = np.append(of_noises, of_measurements) ** 2
     extra = 2 / (factors.degrees_of_freedom(evidence)[sources] - 2)
@@ -35,7 +31,9 @@ def rival_variance(best: BestHeading, evidence: Evidence) -> float:
     """What the other headings add to the spread that the linear model has."""
     if best.around is None:
         return 0.0
-    freedom = max(evidence.redundancy[LEVEL_NOISES].sum(), 0) + Learning.GUESS_WORTH
+    freedom = Learning.RIVAL_WORTH + Learning.RIVAL_SHARE * max(
+        evidence.redundancy[LEVEL_NOISES].sum(), 0
+    )
     of_data, of_prior = best.around
     excess = np.stack([of_data - of_data.min(), TURNS**2 / best.variance])
     cost = (freedom + 1) * np.log1p(excess / freedom)
