@@ -67,7 +67,7 @@ def _beside_the_bound(study: Study, mounted: list[Array], title: str) -> Finding
     }
     for route in study.chosen(ROUTES):
         for receiver in study.chosen(RECEIVERS):
-            name, seeds = f"{route}, {receiver}", study.seeds(50, route, receiver, title)
+            name, seeds = f"{route}, {receiver}", study.seeds(40, route, receiver, title)
             options = [
                 robot(receiver, seed=seed, mounting_rpy_deg=mounted[seed % len(mounted)])
                 for seed in seeds

@@ -225,9 +225,7 @@ class Priors:
     ODDS_UNTIDY = 0.07
     # In place of the first: a gyroscope is as often warm already.
     ODDS_WARM = 0.05
-    # A factor on the first. No more, as a low-pass filter makes any gyroscope look quiet.
-    MOST_ODDS_FOR_QUIET = 20.0
-    # A factor on them too. A fibre-optic gyroscope is seldom sold with a poor accelerometer.
+    # A factor on the first. A fibre-optic gyroscope is seldom sold with a poor accelerometer.
     ODDS_BESIDE_FINE_GYRO = 1000.0
     # A quantile of the posterior. A prior's size is taken from its high end.
     HIGH_END = 0.85
@@ -251,9 +249,6 @@ class Learning:
     MEMORY = 0.7
     # A share of the mean. An interval with less vibration than that keeps this much of its noise.
     CALMEST_SHARE = 0.5
-    # A ratio of variances, and s. Gyroscope noise this far over the scatter is not chance. It is
-    # expected to be a drift that turns the attitude as much in this time.
-    SURELY_MORE, MISTAKEN_OVER_S = 2.5, 6.0
     # A ratio of variances. Receivers smooth their output, so its errors outlast its scatter.
     GNSS_VARIANCE_PER_SCATTER = 2.0
     # A share. Of the variance that is stated or assumed and does not show, this much is drift.

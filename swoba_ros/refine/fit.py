@@ -128,7 +128,7 @@ def _improved(here: Linearization) -> Fit:
             expected = expectations.expected(here, by_epoch, scatter)
             of_priors = factors.value[PRIORS]
             if not here.window.prior and abs(best.turn) < Fitting.LINEAR_ANGLE:
-                of_priors = learning.prior_factors(solution, factors, expected, scatter)
+                of_priors = learning.prior_factors(solution, factors, expected)
                 if here.window.mounting_is_open:
                     # A scale of -1 would do for an IMU that faces backward.
                     of_priors[PRIORS.index(Source.ODOMETRY_SCALE)] = 1.0

@@ -21,8 +21,6 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     """By source. `scatter` is that of `imu_scatter`."""
     factors = here.factors.by_grade()
     _raise_for_vibration(factors, here, scatter)
-    _lower_for_quiet_rest(factors, here)
-    factors[Source.GYRO_WALK] += _hidden_gyro_drift(here, scatter, factors[Source.GYRO])
     _follow_velocity_scatter(factors, here.factors.floor, gnss)
     _follow_fix_scatter(factors, gnss)
     return np.maximum(factors, here.factors.floor)
@@ -52,24 +50,6 @@ def _raise_for_vibration(factors: Array, here: Linearization, scatter: Array) ->
     ):
         if during.any():
             factors[sources] = np.maximum(factors[sources], scatter[during].mean(axis=0)[[0, 1, 1]])
-
-
-def _lower_for_quiet_rest(factors: Array, here: Linearization) -> None:
-    """At rest, whatever changes from one interval to the next is noise, or more than that."""
-    both = here.at_rest[1:] & here.at_rest[:-1] & (here.spans_s[1:] > 0.5)
-    if both.sum() > 3:
-        means = np.stack([here.mean_rate, here.mean_force])
-        changes = np.mean(np.diff(means, axis=1)[:, both] ** 2, axis=(1, 2)) / 2 * here.spans_s[0]
-        sources = [Source.GYRO_AT_REST, Source.ACCEL_AT_REST]
-        factors[sources] = np.minimum(factors[sources], changes / _stated(here))
-
-
-def _hidden_gyro_drift(here: Linearization, scatter: Array, expected_noise: float) -> float:
-    """A fit takes a drifting bias for noise, unless it is told to look: samples do not show it."""
-    shown = Learning.SURELY_MORE * max(scatter[:, 0].mean(), expected_noise)
-    unexplained = max(here.factors.value[Source.GYRO] - shown, 0) * _stated(here)[0]
-    walk_variance = np.mean(here.window.sensors.gyroscope_random_walk**2) + 1e-30
-    return unexplained / Learning.MISTAKEN_OVER_S**2 / walk_variance
 
 
 def _follow_velocity_scatter(factors: Array, floor: Array, gnss: EpochResiduals) -> None:

@@ -83,9 +83,7 @@ def bursts(here: Linearization, with_outliers: Residuals, found: Residuals) -> B
     return here.factors.bursts.learned(stamps, gnss_stamps + offset, spells, steps)
 
 
-def prior_factors(
-    solution: Solution, factors: VarianceFactors, presets: Array, scatter: Array
-) -> Array:
+def prior_factors(solution: Solution, factors: VarianceFactors, presets: Array) -> Array:
     """The factor of each of the cold PRIORS.
 
     A prior shows a few values at most, and they may all be small by chance. So its likelihood is
@@ -103,7 +101,7 @@ def prior_factors(
         spread = left + ratio * (1 - left)
         cost = (np.log(spread) - squares * (ratio - 1) / spread).sum(axis=1)
 
-        below = _odds_below(source, factors, scatter)
+        below = _odds_below(source, factors)
         above = Priors.ODDS_UNTIDY if source in untidy else Priors.ODDS_ABOVE
         odds = np.where(_CANDIDATES < 1, below, above / _CANDIDATES**0.5)
         odds[candidates == factors.floor[source]] *= factors.floor[source] < presets[source]
@@ -116,14 +114,13 @@ def prior_factors(
     return np.array(chosen)
 
 
-def _odds_below(source: Source, factors: VarianceFactors, scatter: Array) -> float:
+def _odds_below(source: Source, factors: VarianceFactors) -> float:
     """Of each factor under the preset's, against the preset."""
     if source == Source.ACCEL_BIAS and factors.sigma(Source.GYRO_BIAS) < 0.01:
         return Priors.ODDS_BELOW * Priors.ODDS_BESIDE_FINE_GYRO
     if source == Source.WARMING:
         return Priors.ODDS_WARM
     if source == Source.GYRO_BIAS:
-        # A fine one is quiet. A noisy one with no bias was zeroed by its driver, and will drift.
-        quiet = np.clip(0.1 / (scatter[:, 0].mean() + 1e-9), 1, Priors.MOST_ODDS_FOR_QUIET)
-        return Priors.ODDS_BELOW * quiet / max(factors.value[Source.GYRO], 1) ** 2
+        # A noisy one with no bias was zeroed by its driver, and will drift.
+        return Priors.ODDS_BELOW / max(factors.value[Source.GYRO], 1) ** 2
     return Priors.ODDS_BELOW
