@@ -252,6 +252,7 @@ class Learning:
     # A ratio of variances. Receivers smooth their output, so its errors outlast its scatter.
     GNSS_VARIANCE_PER_SCATTER = 2.0
     # A share. Of the variance that is stated or assumed and does not show, this much is drift.
+    # Once the samples have been seen, as much is left of Gnss.VELOCITY_DRIFT's own variance.
     DRIFT_SHARE = 0.4
 
 

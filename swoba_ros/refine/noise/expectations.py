@@ -13,7 +13,7 @@ from swoba_ros.assumptions.tuning import Gnss, Learning
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import outliers
 from swoba_ros.refine.measurements.gnss import EpochResiduals
-from swoba_ros.refine.noise.factors import Source
+from swoba_ros.refine.noise.factors import VELOCITY_DRIFTS, Source
 from swoba_ros.refine.window import Linearization
 
 
@@ -62,8 +62,8 @@ def _follow_velocity_scatter(factors: Array, floor: Array, gnss: EpochResiduals)
     factors[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = max(np.clip(lasting, 0.3, 1.0), white / 2)
     # Errors that are white at their full size have passed no filter.
     factors[Source.SMOOTHING] = max(1 - lasting, 0)
-    unseen = Learning.DRIFT_SHARE * max(1 - max(lasting, floor[Source.VELOCITY]), 0)
-    factors[[Source.VELOCITY_DRIFT, Source.VELOCITY_DRIFT_UP]] += unseen / Gnss.VELOCITY_DRIFT**2
+    unseen = max(1 - max(lasting, floor[Source.VELOCITY]), 0)
+    factors[VELOCITY_DRIFTS] = Learning.DRIFT_SHARE * (1 + unseen / Gnss.VELOCITY_DRIFT**2)
 
 
 def _follow_fix_scatter(factors: Array, gnss: EpochResiduals) -> None:
