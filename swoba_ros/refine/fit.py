@@ -123,23 +123,15 @@ def _improved(here: Linearization) -> Fit:
     # After a long stride the residuals tell of the linearization more than of the sensors.
     if tilt_step < Fitting.LINEAR_ANGLE:
         learned = replace(factors, bursts=learning.bursts(here, with_outliers, found))
-        # A new spell must not pass for noise everywhere.
-        if not learned.bursts.news(factors.bursts)[0]:
+        is_new_spell, _ = learned.bursts.news(factors.bursts)
+        # It must not pass for noise everywhere.
+        if not is_new_spell:
             expected = expectations.expected(here, by_epoch, scatter)
-            of_priors = factors.value[PRIORS]
-            if not here.window.prior and abs(best.turn) < Fitting.LINEAR_ANGLE:
-                of_priors = learning.prior_factors(solution, factors, expected)
-                if here.window.mounting_is_open:
-                    # A scale of -1 would do for an IMU that faces backward.
-                    of_priors[PRIORS.index(Source.ODOMETRY_SCALE)] = 1.0
-            learned = learned.learned(evidence, expected, of_priors)
+            learned = learned.learned(
+                evidence, expected, _of_priors(here, solution, best, expected)
+            )
 
-    turning = np.eye(state.SIZE)
-    turning[state.MOTION, state.MOTION] = np.kron(np.eye(3), about_up(best.turn))
-    if here.window.is_on_wheels:
-        # A heading error turns the corrected velocity, and no longer the one before.
-        east, north, _ = about_up(best.turn) @ errors[-1, state.VELOCITY]
-        turning[state.VELOCITY] += np.outer([-north, east, 0.0], state.BASE_HEADING)
+    turning = _turning(here, best.turn, errors[-1])
     return Fit(
         trajectory=here.trajectory.corrected(errors / max(tilt_step, 1), best.turn),
         covariance=turning @ solution.end_covariance() @ turning.T,
@@ -157,6 +149,30 @@ def _improved(here: Linearization) -> Fit:
         rejected=by_epoch.rejected(measured.node[wrong], measured.source[wrong]),
         slipping=slipping,
     )
+
+
+def _of_priors(
+    here: Linearization, solution: Solution, best: BestHeading, expected: Array
+) -> Array:
+    """The factors of the cold priors, which only a search that has settled can show."""
+    if here.window.prior or abs(best.turn) >= Fitting.LINEAR_ANGLE:
+        return here.factors.value[PRIORS]
+    of_priors = learning.prior_factors(solution, here.factors, expected)
+    if here.window.mounting_is_open:
+        # A scale of -1 would do for an IMU that faces backward.
+        of_priors[PRIORS.index(Source.ODOMETRY_SCALE)] = 1.0
+    return of_priors
+
+
+def _turning(here: Linearization, turn: float, last_errors: Array) -> Array:
+    """From the last node's errors about the trajectory as it was, to those about the corrected."""
+    turning = np.eye(state.SIZE)
+    turning[state.MOTION, state.MOTION] = np.kron(np.eye(3), about_up(turn))
+    if here.window.is_on_wheels:
+        # A heading error turns the corrected velocity, and no longer the one before.
+        east, north, _ = about_up(turn) @ last_errors[state.VELOCITY]
+        turning[state.VELOCITY] += np.outer([-north, east, 0.0], state.BASE_HEADING)
+    return turning
 
 
 def _outliers(here: Linearization, solution: Solution, best: BestHeading) -> Array:

@@ -128,8 +128,8 @@ class Timeline:
             is_open = ~wanted & (fixes.stamp > settled) & (fixes.stamp <= self.now)
             wanted |= np.isin(fixes.stamp, old.stamp)
             wanted[is_open] = repeats.is_parked(fixes, np.flatnonzero(is_open), self.chain)
-            is_new = is_open & (fixes.stamp > self._judged)
-            fixes[is_new].keeping(wanted[is_new], self._unused, "fix_repeated")
+            if count := np.count_nonzero(is_open & ~wanted & (fixes.stamp > self._judged)):
+                self._unused["fix_repeated"] += int(count)
             self._judged = float(fixes.stamp[is_open].max(initial=self._judged))
         self.track = fixes[wanted]
 
