@@ -187,7 +187,10 @@ def _with_best_yaw(
         return refiner, fault if is_known and yaw.gain > Diagnosis.PROOF else None, True
     if is_contested:
         turned = about_up(turn) @ refiner.sensors.base_from_imu
-        refiner = refiner.anew(replace(refiner.sensors, base_from_imu=turned), timeline, stamp)
+        other = refiner.anew(replace(refiner.sensors, base_from_imu=turned), timeline, stamp)
+        # Turning the IMU leaves the vehicle's heading. A fit that loses a sure one has gone astray.
+        is_sure = refiner.assessment.heading_sigma_deg < refiner.settings.max_heading_sigma_deg
+        refiner = refiner if is_sure and _are_apart(refiner, other) else other
     doubt_deg = 0.0 if is_known and not is_far else max(yaw.sigma_deg, Mounting.KNOWN_DEG)
     return replace(refiner, mounting_doubt_deg=doubt_deg), None, False
 

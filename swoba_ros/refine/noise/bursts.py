@@ -20,6 +20,7 @@ from swoba_ros.navigation.rotations import Array
 
 # A quiet interval keeps this share of the loud variance, so that the fit can tell of it.
 _PROBE = 1e-9
+_NEVER = 1e-300
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,12 @@ class Bursts:
         nodes = np.append(self.stamps[1:], np.inf)
         return (self.shares(nodes) - before.shares(nodes)).max(axis=0, initial=0) > 0.5
 
-    def learned(
-        self, node_stamps: Array, gnss_stamps: Array, spells: Array, steps: Array
-    ) -> Bursts:
+    def learned(self, node_stamps: Array, step_odds: Array, spells: Array, steps: Array) -> Bursts:
         """`spells` and `steps` have the unit noises' values and redundancies, by interval."""
         shares = self.shares(node_stamps)
         before = max(int(np.searchsorted(self.stamps, node_stamps[0] - 1e-6)) - 1, 0)
         spell = _lasting(_log_likelihood_ratio(spells, shares[:, :1]), self.chances[before, 0])
-        log_odds = np.log(_step_odds(node_stamps, gnss_stamps))
+        log_odds = np.log(step_odds)
         step = expit(_log_likelihood_ratio(steps, shares[:, 1:]) + log_odds)
         # Neighbours that can explain the same thing would take turns at it, if let go at once.
         spell, step = np.maximum([spell, step], Bursting.LINGERING * shares.T)
@@ -104,9 +103,10 @@ def _lasting(log_ratio: Array, chance_before: float) -> Array:
     return np.array(filtered)
 
 
-def _step_odds(node_stamps: Array, gnss_stamps: Array) -> Array:
+def odds_of_step(node_stamps: Array, gnss_stamps: Array, are_fixes: bool) -> Array:
     """A receiver solves at an even rate, so a step of latency breaks the rhythm of the stamps."""
-    odds = np.full(len(node_stamps) - 1, Bursting.STEP_ODDS)
+    # In fixes, one without that sign would be a jump along the track, which floating gives too.
+    odds = np.full(len(node_stamps) - 1, _NEVER if are_fixes else Bursting.STEP_ODDS)
     if len(gnss_stamps) > 3:
         periods = np.diff(gnss_stamps)
         is_odd = np.abs(periods - np.median(periods)) > Bursting.LATENCY_STEP_S / 3

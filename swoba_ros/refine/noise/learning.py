@@ -15,7 +15,7 @@ from swoba_ros.assumptions.tuning import Gnss, Priors, Windows
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
 from swoba_ros.refine.heading_search import BestHeading
-from swoba_ros.refine.noise.bursts import Bursts
+from swoba_ros.refine.noise.bursts import Bursts, odds_of_step
 from swoba_ros.refine.noise.factors import COUNT, PRIORS, Evidence, Source, VarianceFactors
 from swoba_ros.refine.noise.priors import CARRIED_SOURCES, PRIOR_SOURCES
 from swoba_ros.refine.smoother import Solution
@@ -80,7 +80,8 @@ def bursts(here: Linearization, with_outliers: Residuals, found: Residuals) -> B
     stamps = here.trajectory.stamps
     gnss_stamps = here.window.places.between(stamps[0] - Windows.TRACKING_S, stamps[-1]).stamp
     offset = here.trajectory.states[-1, state.TIME_OFFSET]
-    return here.factors.bursts.learned(stamps, gnss_stamps + offset, spells, steps)
+    odds = odds_of_step(stamps, gnss_stamps + offset, bool(here.window.epochs.is_fix.any()))
+    return here.factors.bursts.learned(stamps, odds, spells, steps)
 
 
 def prior_factors(solution: Solution, factors: VarianceFactors, presets: Array) -> Array:
