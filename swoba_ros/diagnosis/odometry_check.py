@@ -188,11 +188,15 @@ def _with_best_yaw(
     if is_contested:
         turned = about_up(turn) @ refiner.sensors.base_from_imu
         other = refiner.anew(replace(refiner.sensors, base_from_imu=turned), timeline, stamp)
-        # Turning the IMU leaves the vehicle's heading. A fit that loses a sure one has gone astray.
-        is_sure = refiner.assessment.heading_sigma_deg < refiner.settings.max_heading_sigma_deg
-        refiner = refiner if is_sure and _are_apart(refiner, other) else other
+        # A jolt can seem to turn the IMU. The right mounting leaves less odometry out, not more.
+        if not _are_apart(refiner, other) or _share_left_out(other) <= _share_left_out(refiner):
+            refiner = other
     doubt_deg = 0.0 if is_known and not is_far else max(yaw.sigma_deg, Mounting.KNOWN_DEG)
     return replace(refiner, mounting_doubt_deg=doubt_deg), None, False
+
+
+def _share_left_out(refiner: Refiner) -> float:
+    return len(refiner.fit.slipping) / len(refiner.fit.trajectory.stamps) if refiner.fit else 1.0
 
 
 def _is_useless(refiner: Refiner, means: OdometryMeans) -> bool:
@@ -202,7 +206,7 @@ def _is_useless(refiner: Refiner, means: OdometryMeans) -> bool:
     noise = np.hypot(Odometry.NOISE_M_S, Odometry.NOISE_SHARE * speed) * fit.factors.sigma(
         Source.ODOMETRY
     )
-    share = len(fit.slipping) / len(fit.trajectory.stamps)
+    share = _share_left_out(refiner)
     return bool(max(share, noise / max(speed, Odometry.MOVING_M_S)) > Mismatch.USELESS_SHARE)
 
 
