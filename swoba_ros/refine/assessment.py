@@ -10,7 +10,6 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Gnss, Plausibility
-from swoba_ros.navigation.rotations import IDENTITY
 from swoba_ros.refine import state
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.measurements import nonholonomic
@@ -27,11 +26,16 @@ from swoba_ros.result import (
     SensorErrors,
 )
 
-POOR_FIT = Notice(
-    "poor_fit",
-    "No sensor errors or noise explain how the IMU and GNSS disagree. Check units, axes and "
-    "stamps, that the IMU is fixed to the vehicle, and the antenna's view of the sky.",
-)
+
+def poor_fit(finding: str) -> Notice:
+    return Notice(
+        "poor_fit",
+        f"The IMU and GNSS disagree: {finding}. No known set-up mistake explains that. Check that "
+        "the IMU is fixed to the vehicle, both sensors' stamps, and the antenna's view of the sky.",
+    )
+
+
+RAN_AWAY = poor_fit("no fit of the two could be found")
 
 # The source of each noise in motion, and at rest.
 _SOURCES = {
@@ -46,54 +50,59 @@ _SOURCES = {
 
 
 def assess(fit: Fit, window: Window, mounting_doubt_deg: float = 0.0) -> Assessment:
-    is_poor = _needs_absurd_sensors(fit, window, 1.0)
+    absurdity, finding = _most_absurd(fit, window)
+    is_poor = absurdity > 1
     can_judge = window.prior is not None or fit.trajectory.length_s > Plausibility.SHORTEST_JUDGED_S
     return Assessment(
         _estimate(fit, window, mounting_doubt_deg),
-        objection=POOR_FIT if is_poor and can_judge else None,
+        objection=poor_fit(finding) if is_poor and can_judge else None,
         refinement=_refinement(fit, window, mounting_doubt_deg),
         at_rest=fit.at_rest,
         has_converged=fit.has_converged and not is_poor,
-        is_suspect=is_suspect(fit, window),
+        is_suspect=absurdity > Plausibility.SUSPECT_SHARE,
     )
 
 
 def is_suspect(fit: Fit, window: Window) -> bool:
     """Whether the fit needs sensors so poor that something else may be wrong."""
-    return _needs_absurd_sensors(fit, window, Plausibility.SUSPECT_SHARE)
+    return _most_absurd(fit, window)[0] > Plausibility.SUSPECT_SHARE
 
 
-def _needs_absurd_sensors(fit: Fit, window: Window, leniency: float) -> bool:
-    last = np.abs(fit.trajectory.states[-1])
+def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
+    """The error that the fit needs most of, as a share of what no working sensor has; in words."""
+    last, absurd = np.abs(fit.trajectory.states[-1]), dict(Plausibility.ABSURD_NOISE)
+    needs = {
+        name.replace("_", " ").removesuffix(" sigma"): (sigma, absurd[name])
+        for name, (sigma, raised) in _noise(fit, window).items()
+        if raised > 3
+    }
     drift_sigma, drift_sources = window.gnss_drift
-    absurd = dict(Plausibility.ABSURD_NOISE)
+    drift = drift_sigma[0] * fit.factors.sigma(drift_sources[0])
+    needs["GNSS drift"] = drift, Plausibility.ABSURD_DRIFT_M_S
+    needs["gyroscope scale"] = last[state.GYRO_SCALE].max(), Plausibility.ABSURD_SCALE_ERROR
+    if (bias := last[state.GYRO_BIAS].max()) > 5 * window.sensors.gyroscope_bias_sigma.max():
+        needs["gyroscope offset"] = bias, 2 * absurd["gyroscope_bias_sigma"]
+    longest_s = max(Gnss.LARGEST_TIME_OFFSET_S, 3 * window.settings.gnss_time_offset_sigma)
+    if last[state.TIME_OFFSET] > longest_s:
+        needs["time offset"] = last[state.TIME_OFFSET], longest_s
+    name, (value, limit) = max(needs.items(), key=lambda item: item[1][0] / item[1][1])
+
     stamps, rejected = np.hstack([window.rejected_before, [fit.stamps, fit.rejected]])
     recent = stamps > fit.trajectory.stamps[-1] - Plausibility.LONGEST_DISAGREEMENT_S
-    stated_bias_sigma = window.sensors.gyroscope_bias_sigma.max()
-    known_to_s = 3 * window.settings.gnss_time_offset_sigma
-    return bool(
-        any(
-            sigma > leniency * absurd[name] and raised > 3
-            for name, (sigma, raised) in _noise(fit, window).items()
-        )
-        or drift_sigma[0] * fit.factors.sigma(drift_sources[0])
-        > leniency * Plausibility.ABSURD_DRIFT_M_S
-        or last[state.GYRO_BIAS].max()
-        > max(leniency * 2 * absurd["gyroscope_bias_sigma"], 5 * stated_bias_sigma)
-        or last[state.GYRO_SCALE].max() > leniency * Plausibility.ABSURD_SCALE_ERROR
-        or last[state.TIME_OFFSET] > max(Gnss.LARGEST_TIME_OFFSET_S, known_to_s)
-        or (
-            recent.sum() > 3
-            and rejected[recent].mean() > leniency * Plausibility.ABSURD_REJECTED_SHARE
-        )
+    share = rejected[recent].mean() if recent.sum() > 3 else 0.0
+    return max(
+        (float(value / limit), f"the {name} would have to be off by {value:.2g} in SI units"),
+        (
+            float(share / Plausibility.ABSURD_REJECTED_SHARE),
+            f"{share:.0%} of the latest GNSS samples are far from where the IMU leads",
+        ),
     )
 
 
 def _estimate(fit: Fit, window: Window, mounting_doubt_deg: float) -> Estimate:
     last = fit.trajectory[-1:]
     enu_from_base = last.enu_from_imu[0] @ nonholonomic.base_from_imu(last, window.sensors)[0].T
-    jacobian = np.zeros((3, state.SIZE))
-    jacobian[:, state.ATTITUDE], jacobian[:, state.MOUNTING] = IDENTITY, -enu_from_base
+    jacobian = state.base_attitude_jacobian(enu_from_base)
     covariance = jacobian @ fit.covariance @ jacobian.T * fit.inflation
     # On wheels the course shows the heading, and that owes nothing to the IMU's noise.
     if not window.prior and not window.is_on_wheels:
@@ -128,7 +137,6 @@ def _refinement(fit: Fit, window: Window, mounting_doubt_deg: float) -> Refineme
     if sensors.uses_odometry:
         to_base = nonholonomic.base_from_imu(fit.trajectory[-1:], sensors)[0]
     sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
-    bias_covariance = state.gyro_bias(state.gyro_bias(fit.covariance).T)
     arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
     odometry = OdometryErrors(
         to_base,
@@ -147,7 +155,7 @@ def _refinement(fit: Fit, window: Window, mounting_doubt_deg: float) -> Refineme
             float(states[state.TIME_OFFSET] + settings.gnss_time_offset),
         ),
         sigmas=SensorErrors(
-            np.sqrt(np.maximum(bias_covariance.diagonal(), 0)),
+            np.sqrt(state.gyro_bias_variance(fit.covariance)),
             sigma[state.ACCEL_BIAS],
             np.sqrt(np.maximum(arm_covariance.diagonal(), 0)),
             float(sigma[state.TIME_OFFSET]),

@@ -15,6 +15,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Wheels
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine.smoother import Solution
 from swoba_ros.refine.window import Linearization
 
@@ -91,5 +92,5 @@ def _harmonics(turns: Array) -> Array:
 def node_weights(here: Linearization) -> Array:
     """Headings are compared where they show: while the acceleration changes."""
     force = here.intervals.force_integral[:, :2] / here.spans_s[:, None]
-    weights = np.append(((force - np.median(force, axis=0)) ** 2).sum(axis=1), 0.0) + 1e-4
+    weights = np.append(((force - median(force)) ** 2).sum(axis=1), 0.0) + 1e-4
     return weights / weights.sum()

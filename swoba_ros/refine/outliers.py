@@ -10,11 +10,12 @@ from scipy.ndimage import median_filter
 
 from swoba_ros.assumptions.tuning import Outliers
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
 
 
 def robust_sigma(values: Array) -> Array:
     """The sigma of Gaussian values about zero, from the median of their sizes."""
-    return 1.4826 * np.median(np.abs(values), axis=0)
+    return 1.4826 * median(np.abs(values))
 
 
 def spikes(residuals: Array, sigmas: Array, ends: str = "nearest") -> tuple[Array, Array]:

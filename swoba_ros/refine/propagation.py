@@ -71,11 +71,16 @@ def complete_gyro_columns(jacobian: Array, states: Array, rate: Array) -> None:
 def _real_rate(states: Array, rate: Array) -> Array:
     """Small rates are faded out, or a scale error of -100% would explain the noise away."""
     rate = rate - state.gyro_bias(states)
-    return rate**5 / (rate**4 + Priors.SMALL_RATE**4)
+    fourth_power = (rate**2) ** 2
+    return rate * fourth_power / (fourth_power + Priors.SMALL_RATE**4)
 
 
 def propagate(
-    start: Trajectory, earth: EarthTerms, first: Preintegrals, last: Preintegrals
+    start: Trajectory,
+    earth: EarthTerms,
+    first: Preintegrals,
+    last: Preintegrals,
+    with_jacobian: bool = True,
 ) -> Propagation:
     """Carry each node from its moment in `first` to its moment in `last`."""
     span = (last.stamp - first.stamp)[:, None]
@@ -113,6 +118,8 @@ def propagate(
     attitude = rotations.from_rotation_vector(turn - frame_turn) @ enu_from_frozen
     end = Trajectory(last.stamp, attitude @ last.frozen_from_imu, states)
 
+    if not with_jacobian:
+        return Propagation(end, np.empty(0), force, frame_turn)
     jacobian = np.zeros((len(span), 9, state.SIZE))
     jacobian[:, :, state.MOTION] = np.eye(9)
     of_attitude, of_velocity = jacobian[:, state.ATTITUDE], jacobian[:, state.VELOCITY]
@@ -144,14 +151,15 @@ def extended(trajectory: Trajectory, chain: BodyChain, epochs: Epochs, stamp: fl
     earth = EarthTerms.along(last, epochs)
 
     # Each interval's turn is the same from whatever attitude, but for the Earth's small share.
-    intervals = propagate(last, earth, imu[:-1], imu[1:])
+    intervals = propagate(last, earth, imu[:-1], imu[1:], with_jacobian=False)
     turns = transposed(last.enu_from_imu) @ rotations.from_rotation_vector(intervals.frame_turn)
     attitude = rotations.running_product(
         np.concatenate([last.enu_from_imu[:1], turns @ intervals.end.enu_from_imu])
     )
     attitude = rotations.from_rotation_vector(-running_sum(0.0, intervals.frame_turn)) @ attitude
 
-    gains = propagate(Trajectory(stamps[:-1], attitude[:-1], last.states), earth, imu[:-1], imu[1:])
+    turned = Trajectory(stamps[:-1], attitude[:-1], last.states)
+    gains = propagate(turned, earth, imu[:-1], imu[1:], with_jacobian=False)
     steps = gains.end.states - last.states
     speeding_up = running_sum(0.0, steps[:-1, state.VELOCITY])
     steps[:, state.POSITION] += speeding_up * np.diff(stamps)[:, None]

@@ -25,14 +25,14 @@ from swoba_ros.assumptions.tuning import (
 )
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
-from swoba_ros.refine.assessment import POOR_FIT, assess, is_suspect
+from swoba_ros.refine.assessment import RAN_AWAY, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
 from swoba_ros.refine.noise import priors
 from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.refine.window import Window
-from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment
+from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment, Notice
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.samples.timeline import Timeline
@@ -56,6 +56,7 @@ class Refiner:
     mounting_doubt_deg: float = 0.0
     # After a poor fit, the next search must run up to this stamp before it counts as better.
     poor_until: float = -np.inf
+    poor_fit: Notice = RAN_AWAY
     rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
     assessment: Assessment = field(default_factory=Assessment)
 
@@ -129,7 +130,7 @@ class Refiner:
         places = timeline.epochs.between(-np.inf, stamp)
         epochs = places.between(self.since, stamp - self.lead_s + 1e-6)
         if self.prior is None and (len(epochs) < 2 or stamp - epochs.stamp[0] < 0.3):
-            objection = POOR_FIT if stamp < self.poor_until else None
+            objection = self.poor_fit if stamp < self.poor_until else None
             return replace(
                 self, trajectory=None, fit=None, assessment=Assessment(objection=objection)
             )
@@ -153,7 +154,7 @@ class Refiner:
             return self
         fit = converged(window, trajectory, self.factors, stamp, (1, most_steps))
         if fit is None:
-            return self._given_up(stamp)
+            return self._given_up(stamp, RAN_AWAY)
         if second_guess and not self.prior and is_suspect(fit, window):
             fit = _from_another_offset(fit, window, stamp)
         if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
@@ -163,7 +164,7 @@ class Refiner:
             speed = np.median(np.linalg.norm(fit.trajectory.states[:, state.VELOCITY], axis=1))
             assessment = replace(assessment, wants_odometry=bool(speed < Odometry.SLOW_M_S))
         if stamp < self.poor_until:
-            assessment = replace(assessment, objection=POOR_FIT)
+            assessment = replace(assessment, objection=self.poor_fit)
         return replace(
             self,
             trajectory=fit.trajectory,
@@ -187,10 +188,10 @@ class Refiner:
         if fit is None:
             return replace(self, since=max(self.since, stamp - Windows.TRACKING_S))
         length_s = fit.trajectory.length_s + 0.01
-        if self.assessment.objection is POOR_FIT and length_s > (
+        if self.assessment.objection and length_s > (
             Windows.TRACKING_S if self.prior else Windows.LONGEST_POOR_SEARCH_S
         ):
-            return self._given_up(stamp)
+            return self._given_up(stamp, self.assessment.objection)
         if self.prior:
             if sigma_deg > Windows.UNTRACKABLE_DEG:
                 return Refiner.cold(self.settings, self.sensors, stamp - Windows.TRACKING_S)
@@ -213,11 +214,12 @@ class Refiner:
             return replace(moved, trajectory=kept, since=kept.stamps[0] - self.time_offset)
         return moved
 
-    def _given_up(self, stamp: float) -> Refiner:
+    def _given_up(self, stamp: float, poor_fit: Notice) -> Refiner:
         return replace(
             Refiner.cold(self.settings, self.sensors, stamp - 1.0),
             poor_until=stamp + Plausibility.SHORTEST_JUDGED_S,
-            assessment=Assessment(objection=POOR_FIT, is_suspect=True),
+            poor_fit=poor_fit,
+            assessment=Assessment(objection=poor_fit, is_suspect=True),
         )
 
     def _closed(self, fit: Fit) -> Refiner:

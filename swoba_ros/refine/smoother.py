@@ -43,7 +43,9 @@ class ErrorProcess:
         backward = np.linalg.inv(motion)
         left = np.cumprod(np.vstack([np.ones(SIZE), persistence]), axis=0)[:, None]
         from_sensors = running_sum(0.0, backward[1:] @ (jacobian * left[:-1])[:, :, SENSORS])
-        self.transition, inverse = np.eye(SIZE) * left, np.eye(SIZE) / left
+        self.transition, inverse = np.zeros((2, len(left), SIZE, SIZE))
+        diagonal = slice(None), np.arange(SIZE), np.arange(SIZE)
+        self.transition[diagonal], inverse[diagonal] = left[:, 0], 1 / left[:, 0]
         self.transition[:, MOTION] = np.concatenate([motion, motion @ from_sensors], axis=2)
         inverse[:, MOTION] = np.concatenate([backward, -from_sensors / left[..., SENSORS]], axis=2)
 
@@ -59,9 +61,11 @@ class Solution:
     def __init__(self, process: ErrorProcess, measurements: Measurements) -> None:
         self.process, self.measurements = process, measurements
         node = measurements.node
+        self._places = node, np.arange(len(node)) - np.searchsorted(node, node)
         # H as seen from the first node, and each measurement's covariance with the last node.
-        self._observation = (measurements.jacobian[:, None] @ process.transition[node])[:, 0]
-        self._with_end = apply(process.covariance[node], self._observation)
+        self._stacked = self._by_node(measurements.jacobian) @ process.transition
+        self._observation = self._stacked[self._places]
+        self._with_end = (self._stacked @ process.covariance)[self._places]
         # Right in the lower triangle, which is all that the factorization reads.
         covariance = self._observation @ self._with_end.T
         covariance.flat[:: len(covariance) + 1] = (
@@ -76,7 +80,7 @@ class Solution:
         self._design = self._whitening @ (self._observation @ process.prior_root)
         basis, triangle = np.linalg.qr(np.vstack([self._design, np.eye(SIZE)]))
         self._basis, self.parameter_root = basis[:-SIZE], basis[-SIZE:]
-        expected = (self._observation[:, None] @ process.mean[node])[:, 0]
+        expected = (self._stacked @ process.mean)[self._places]
         self._innovation = self._whitening @ (measurements.residual - expected)
         self.parameters = self.parameter_root @ (self._basis.T @ self._innovation)
         left_over = np.vstack([self._innovation - self._design @ self.parameters, self.parameters])
@@ -96,7 +100,7 @@ class Solution:
 
     def noise_values(self, weighted: Array) -> Array:
         """The most likely value of each unit noise w, from the weighted residuals."""
-        return (self._over_later(weighted[:, None], self._observation) @ self.process.noise)[:, 0]
+        return (self._over_later(weighted[:, None]) @ self.process.noise)[:, 0]
 
     def errors(self, harmonics: Array, parameters: Array, noise_values: Array) -> Array:
         """The most likely errors at every node."""
@@ -108,8 +112,8 @@ class Solution:
         """How much of each unit noise w the measurements reveal, from 0 to 1."""
         covariance, noise = self.weighted_covariance, self.process.noise
         upper = 2 * np.triu(covariance, 1) + np.diag(covariance.diagonal())
-        information = self._over_later(self._observation, upper @ self._observation)
-        return (noise * (information @ noise)).sum(axis=1)
+        information = self._over_later(upper @ self._observation)
+        return np.einsum("nij,nij->nj", noise, information @ noise)
 
     def end_covariance(self) -> Array:
         """Of the errors at the last node."""
@@ -132,10 +136,13 @@ class Solution:
             -gain * np.sqrt(self.measurements.variance),
         )
 
-    def _over_later(self, left: Array, right: Array) -> Array:
-        """For each interval, left^T right over the measurements that come after it."""
-        edges = np.searchsorted(self.measurements.node, np.arange(len(self.process.mean) + 1))
-        index = edges[1:-1, None] + np.arange(np.diff(edges).max())
-        is_own = (index < edges[2:, None])[..., None]
-        by_node = transposed(left[index % len(left)] * is_own) @ right[index % len(left)]
-        return np.cumsum(by_node[::-1], axis=0)[::-1]
+    def _by_node(self, rows: Array) -> Array:
+        """A row for each measurement, as a matrix for each node that is filled up with zeros."""
+        stacked = np.zeros((len(self.process.mean), self._places[1].max() + 1, rows.shape[1]))
+        stacked[self._places] = rows
+        return stacked
+
+    def _over_later(self, rows: Array) -> Array:
+        """For each interval, rows^T H over the measurements that come after it."""
+        by_node = transposed(self._by_node(rows)[:0:-1]) @ self._stacked[:0:-1]
+        return running_sum(0.0, by_node)[:0:-1]

@@ -68,6 +68,17 @@ def gyro_bias(states: Array) -> Array:
     return states[..., GYRO_BIAS] + states[..., GYRO_WARMING]
 
 
+def gyro_bias_variance(covariance: Array) -> Array:
+    return np.maximum(gyro_bias(gyro_bias(covariance).T).diagonal(), 0)
+
+
+def base_attitude_jacobian(enu_from_base: Array) -> Array:
+    """The error of base_frame's attitude, per error of the state."""
+    jacobian = np.zeros((*enu_from_base.shape[:-1], SIZE))
+    jacobian[..., ATTITUDE], jacobian[..., MOUNTING] = rotations.IDENTITY, -enu_from_base
+    return jacobian
+
+
 @dataclass(frozen=True)
 class Trajectory:
     """The estimate at a few moments, its nodes. The ATTITUDE columns of `states` are unused."""

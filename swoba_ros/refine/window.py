@@ -10,6 +10,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Gnss, Outliers
 from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine import state, zupt_detector
 from swoba_ros.refine.noise.factors import FIX_DRIFTS, VELOCITY_DRIFTS, Source, VarianceFactors
 from swoba_ros.refine.propagation import EarthTerms, Propagation, propagate
@@ -52,7 +53,7 @@ class Window:
     def usual_sigma_enu(self) -> Array:
         """Of the fixes, or of the velocities if there are none; alike east and north."""
         epochs = self.epochs[self.epochs.is_fix] or self.epochs
-        east, north, up = np.median(epochs.sigma_enu, axis=0) if len(epochs) else np.zeros(3)
+        east, north, up = median(epochs.sigma_enu) if len(epochs) else np.zeros(3)
         return np.array([(east + north) / 2, (east + north) / 2, up])
 
     @cached_property
@@ -62,11 +63,10 @@ class Window:
             return Gnss.FIX_DRIFT * self.usual_sigma_enu, FIX_DRIFTS
         return Gnss.VELOCITY_DRIFT * self.usual_sigma_enu, VELOCITY_DRIFTS
 
-    def sigma_ratio(self, node_stamps: Array) -> Array:
+    def sigma_ratio(self, trajectory: Trajectory) -> Array:
         """For each interval, the largest sigma that is stated around it, over the usual one."""
         epochs = self.epochs[self.epochs.is_fix] or self.epochs
-        largest = np.zeros(len(node_stamps))
-        nearest = np.searchsorted((node_stamps[:-1] + node_stamps[1:]) / 2, epochs.stamp)
+        largest, nearest = np.zeros(len(trajectory.stamps)), trajectory.nearest_node(epochs.stamp)
         np.maximum.at(largest, nearest, epochs.sigma_enu[:, :2].mean(axis=1))
         largest = np.maximum(largest[:-1], largest[1:]) / max(self.usual_sigma_enu[0], 1e-9)
         return np.where(largest > 0, largest, 1.0)
@@ -82,7 +82,7 @@ class Window:
         imu = self.chain.at(np.array([start, min(start + 1.0, self.epochs.stamp[-1])]))
         level = levelling((imu.velocity[1] - imu.velocity[0]) @ imu.frozen_from_imu[0])
         states = np.zeros((1, state.SIZE))
-        states[0, state.VELOCITY] = np.median(np.nan_to_num(self.epochs.velocity_enu[:3]), axis=0)
+        states[0, state.VELOCITY] = median(np.nan_to_num(self.epochs.velocity_enu[:3]))
         states[0, state.LEVER_ARM] = self.sensors.lever_arm_imu
         states[0, state.IMU_POSITION] = self.imu_position
         states[0, state.TIME_OFFSET] = time_offset

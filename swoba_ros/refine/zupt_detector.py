@@ -15,6 +15,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Outliers, Standstill
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine.noise.factors import IMU_NOISES, Source, VarianceFactors
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -46,7 +47,7 @@ def detect(
     for first, last in np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2):
         stretch = np.arange(first, last + 1)
         # A gentle start passes the test from one interval to the next, but leaves the rest's level.
-        off_level = np.abs(means[stretch] - np.median(means[stretch], axis=0))
+        off_level = np.abs(means[stretch] - median(means[stretch]))
         stretch = stretch[(off_level < limits).all(axis=1)]
         if len(stretch) >= Standstill.FEWEST_INTERVALS:
             during = epochs.between(stamps[stretch[0]], stamps[stretch[-1] + 1]).with_velocity()

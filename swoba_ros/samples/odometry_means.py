@@ -6,6 +6,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Odometry
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.samples.kinds import OdometrySamples
 from swoba_ros.samples.table import Column
 
@@ -47,6 +48,6 @@ class OdometryMeans(OdometrySamples):
     @property
     def is_moving(self) -> Array:
         """Whether it shows travel or a turn, beyond its noise."""
-        noise = np.median(np.linalg.norm(self.scatter, axis=1)) if len(self) else 0.0
+        noise = median(np.linalg.norm(self.scatter, axis=1)) if len(self) else 0.0
         is_turning = np.abs(np.nan_to_num(self.yaw_rate)) > Odometry.TURNING_RATE
         return (self.speed > Odometry.MOVING_M_S + 4 * noise) | is_turning

@@ -13,6 +13,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Odometry
 from swoba_ros.navigation.rotations import Array, apply, cross, skew, transposed
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine import heading_search, propagation, state
 from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.measurements.model import Measurements
@@ -42,7 +43,7 @@ def measure(here: Linearization, turns_with_gnss: bool = False) -> Measurements:
     # Fewer samples than a second's make a poorer mean.
     usual = np.hypot(Odometry.NOISE_M_S, Odometry.NOISE_SHARE * means.speed[:, None])
     usual = usual * np.sqrt(Fitting.NODE_SPACING_S / Odometry.MEAN_OVER_S)
-    variance = usual**2 + np.maximum(means.sigma, np.median(means.scatter, axis=0)) ** 2
+    variance = usual**2 + np.maximum(means.sigma, median(means.scatter)) ** 2
     rows, axes = np.nonzero(counts)
     return Measurements(
         node[firsts][rows],

@@ -17,6 +17,7 @@ from scipy.special import expit
 
 from swoba_ros.assumptions.tuning import Bursting
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
 
 # A quiet interval keeps this share of the loud variance, so that the fit can tell of it.
 _PROBE = 1e-9
@@ -69,14 +70,11 @@ def roughness(stamps: Array, residuals: Array) -> Array:
     A velocity's bad spell shows from one sample to the next, so it needs no fit to tell. The
     residuals are in sigmas.
     """
-    if (
-        len(stamps) < 3 * Bursting.NEIGHBOURS
-        or np.median(np.diff(stamps)) > Bursting.LONGEST_PERIOD_S
-    ):
+    if len(stamps) < 3 * Bursting.NEIGHBOURS or median(np.diff(stamps)) > Bursting.LONGEST_PERIOD_S:
         return np.ones(len(stamps))
     squares = np.pad((np.diff(residuals, 2, axis=0) ** 2).mean(axis=1) / 6, 1, "edge")
     local = uniform_filter1d(squares, Bursting.NEIGHBOURS)
-    ratio = local / max(np.median(local), 1 / Bursting.CHANCE_RATIO)
+    ratio = local / max(median(local), 1 / Bursting.CHANCE_RATIO)
     return np.sqrt(np.where(ratio > Bursting.CHANCE_RATIO, ratio, 1.0))
 
 
@@ -109,7 +107,7 @@ def odds_of_step(node_stamps: Array, gnss_stamps: Array, are_fixes: bool) -> Arr
     odds = np.full(len(node_stamps) - 1, _NEVER if are_fixes else Bursting.STEP_ODDS)
     if len(gnss_stamps) > 3:
         periods = np.diff(gnss_stamps)
-        is_odd = np.abs(periods - np.median(periods)) > Bursting.LATENCY_STEP_S / 3
+        is_odd = np.abs(periods - median(periods)) > Bursting.LATENCY_STEP_S / 3
         middles = (node_stamps[1:] + node_stamps[:-1]) / 2
         is_near = np.abs(middles[:, None] - gnss_stamps[1:][is_odd]) < np.diff(node_stamps).max()
         # Where that happens all the time, they are lost messages.

@@ -11,6 +11,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Gnss, Learning
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine import outliers
 from swoba_ros.refine.measurements.gnss import EpochResiduals
 from swoba_ros.refine.noise.factors import VELOCITY_DRIFTS, Source
@@ -36,9 +37,10 @@ def imu_scatter(here: Linearization) -> Array:
     index = np.clip(np.searchsorted(imu.stamp, probes), 1, len(imu) - 3)
     before, middle, after = (imu.measured[index + side] for side in (-1, 0, 1))
     early, span = (imu.stamp[index + side, None] - imu.stamp[index - 1, None] for side in (0, 1))
+    usual_span = median(span.ravel())
     off_the_line = middle - before - (after - before) * early / span
     # Three independent samples put the middle one off by 1.5 variances. A gap is no scatter.
-    squares = off_the_line**2 / 1.5 * np.median(span) / 2 * (span < 3 * np.median(span))
+    squares = off_the_line**2 / 1.5 * usual_span / 2 * (span < 3 * usual_span)
     return squares.reshape(len(probes), -1, 2, 3).mean(axis=(1, 3)) / _stated(here)
 
 

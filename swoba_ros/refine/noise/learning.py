@@ -23,6 +23,7 @@ from swoba_ros.refine.window import Linearization
 
 # The factors that a prior may have, over its preset's.
 _CANDIDATES = 2.0 ** np.arange(-30, 30, 0.5)
+_ONE = np.eye(1)
 _MOST_SIGMAS = {
     Source.GYRO_SCALE: Priors.MOST_SCALE_FACTOR,
     Source.SMOOTHING: Gnss.MOST_SMOOTHING_FACTOR,
@@ -49,7 +50,7 @@ class Residuals:
 
     def of_source(self, source: Source) -> Array:
         """The values and the redundancies of one process noise."""
-        columns = self.noise_sources[0] == source
+        columns = self.noise_sources[0] == int(source)
         return np.stack([self.noise_values[:, columns], self.noise_redundancy[:, columns]])
 
 
@@ -93,9 +94,10 @@ def prior_factors(solution: Solution, factors: VarianceFactors, presets: Array) 
     # A stated grade is taken at its word.
     chosen, untidy = [], [s for s in (Source.GYRO_SCALE, Source.WARMING) if factors.floor[s] < 1]
     for source in PRIORS:
-        part = source == PRIOR_SOURCES
-        left, axes = np.linalg.eigh(solution.parameter_root[part] @ solution.parameter_root[part].T)
-        left = np.clip(left, 1e-18, 1)
+        part = int(source) == PRIOR_SOURCES
+        root = solution.parameter_root[part]
+        left, axes = np.linalg.eigh(root @ root.T) if len(root) > 1 else (root @ root[0], _ONE)
+        left = np.maximum(np.minimum(left, 1), 1e-18)
         squares = (solution.parameters[part, 0] @ axes) ** 2
         candidates = np.maximum(presets[source] * _CANDIDATES, factors.floor[source])
         ratio = candidates[:, None] / factors.value[source]
@@ -108,9 +110,8 @@ def prior_factors(solution: Solution, factors: VarianceFactors, presets: Array) 
         odds[candidates == factors.floor[source]] *= factors.floor[source] < presets[source]
         odds[_CANDIDATES == 1] = 1.0
         odds[candidates > _MOST_SIGMAS.get(source, np.inf) ** 2] = 0.0
-        belief = np.cumsum(
-            odds * np.exp(np.maximum((cost[odds > 0].min() - cost) / 2, -700).clip(max=0))
-        )
+        excess = np.minimum(np.maximum(cost - cost[odds > 0].min(), 0), 1400)
+        belief = (odds * np.exp(-excess / 2)).cumsum()
         chosen.append(candidates[np.searchsorted(belief, Priors.HIGH_END * belief[-1])])
     return np.array(chosen)
 

@@ -33,7 +33,7 @@ def between_nodes(here: Linearization, scatter: Array) -> tuple[Array, Array]:
         rows = part if isinstance(part, slice) else slice(part, part + 1)
         noise[:, rows, first:end], sources[:, first:end] = block, source
     if here.window.epochs.is_fix.any():
-        walks = noise[:, state.POSITION] * (sources == Source.POSITION_WALK)[:, None]
+        walks = noise[:, state.POSITION] * (sources == int(Source.POSITION_WALK))[:, None]
         noise[:, state.FIX_WANDER] = walks + Gnss.DRIFT_TIME_S * noise[:, state.GNSS_DRIFT]
     # On average a noise acts for half of its own interval.
     noise[:, state.VELOCITY] -= skew(here.intervals.force_integral / 2) @ noise[:, state.ATTITUDE]
@@ -72,7 +72,7 @@ def _of_receiver(here: Linearization, span: Array) -> Iterator[Noise]:
     yield state.TIME_OFFSET, Gnss.CLOCK_WALK * offset_sigma * np.sqrt(span), Source.CLOCK_WALK
     step_s = Bursting.LATENCY_STEP_S if offset_sigma else 0.0
     yield state.TIME_OFFSET, step_s * steps, Source.LATENCY_STEP
-    walk = IDENTITY * window.sigma_ratio(stamps)[:, None, None] * np.sqrt(span)
+    walk = IDENTITY * window.sigma_ratio(here.trajectory)[:, None, None] * np.sqrt(span)
     drift_sigma, drift_sources = window.gnss_drift
     yield state.GNSS_DRIFT, walk * drift_sigma * np.sqrt(2 / Gnss.DRIFT_TIME_S), drift_sources
     if window.epochs.is_fix.any():
