@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Stepping
 from swoba_ros.decision import reasons
 from swoba_ros.decision.schedule import Schedule
 from swoba_ros.decision.step import Step
+from swoba_ros.diagnosis.inquiry import Occasion
 from swoba_ros.oba import consistency
-from swoba_ros.result import Result
+from swoba_ros.oba.paper_estimator import PaperEstimator
+from swoba_ros.result import Assessment, Oba, Result
 from swoba_ros.samples.intake import Intake
 from swoba_ros.samples.kinds import FixSamples, ImuSamples, OdometrySamples, VelocitySamples
 from swoba_ros.samples.timeline import Timeline
@@ -34,6 +38,8 @@ class Aligner:
         self._intake = Intake(settings, self._unused)
         self._timeline = Timeline(settings, sensors, self._unused)
         self._schedule = Schedule(settings, sensors)
+        # The paper's estimator, up to a stamp that no late sample can reach.
+        self._paper = PaperEstimator.before_any(sensors, settings.window)
 
     def add_imu(self, stamp: ArrayLike, angular_rate: ArrayLike, specific_force: ArrayLike) -> None:
         """Readings in the IMU's axes: rad/s, and m/s^2 with +9.8 upward at rest."""
@@ -68,30 +74,51 @@ class Aligner:
 
     def update(self) -> Result:
         """Use all that was added, in stamp order, and say how things stand."""
-        timeline, schedule = self._timeline, self._schedule
+        *_, result = self.results(())
+        return result
+
+    def results(self, ticks: Sequence[float], is_thorough: bool = True) -> Iterator[Result]:
+        """As `update`, after a result as of each of these IMU stamps. Not public.
+
+        One that is not thorough has no `oba`, and may rest on a fit that is a few seconds old.
+        """
+        timeline, schedule, waiting = self._timeline, self._schedule, deque(ticks)
         # Screen the samples, and integrate them.
         for piece in self._intake.screened(timeline.now):
+            if piece.after_gap or piece.after_rewind:
+                self._paper = PaperEstimator.before_any(self._sensors, self._settings.window)
             schedule.go_back(piece, unaffected=timeline.integrate(piece))
-            while (stamp := schedule.next_stamp(timeline)) is not None:
-                schedule.keep(self._step(schedule.last, stamp), timeline)
+            while waiting and waiting[0] <= timeline.now:
+                self._step_up_to(waiting[0])
+                yield self._result(waiting.popleft(), is_thorough=False)
+            self._step_up_to(timeline.now)
+            if is_thorough or timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
+                self._paper = self._paper.advanced(timeline, timeline.settled)
         timeline.bound_queues()
-        return self._result(schedule.last)
+        for _ in waiting:
+            yield self._result(timeline.now, is_thorough=False)
+        yield self._result(timeline.now, is_thorough)
+
+    def _step_up_to(self, now: float) -> None:
+        while (stamp := self._schedule.next_stamp(self._timeline, now)) is not None:
+            self._schedule.keep(self._step(self._schedule.last, stamp), self._timeline)
 
     def _step(self, last: Step, stamp: float) -> Step:
         """The method, from the last step up to `stamp`."""
         timeline = self._timeline
-        # Solve the paper's problem.
-        paper = last.paper.advanced(timeline, stamp)
-        # Refine: fit the sensors' errors and noise too, and try every heading.
         refiner, wheels, decision = last.refiner, last.wheels, last.decision
         if refiner:
+            # Refine: fit the sensors' errors and noise too, and try every heading.
+            refiner = refiner.fitted(timeline, stamp)
             # Take the odometry in, with the mounting that it shows; or leave it out.
-            refiner, wheels = wheels.checked(refiner.fitted(timeline, stamp), timeline, stamp)
+            refiner, wheels = wheels.checked(refiner, timeline, stamp)
             assessment = refiner.assessment
             if wheels.has_moved_the_heading:
                 decision = decision.lost()
         else:
-            assessment = consistency.assess(paper, paper.solve(timeline.chain), self._settings)
+            # Or solve the paper's problem alone.
+            self._paper = self._paper.advanced(timeline, min(stamp, timeline.settled))
+            assessment, _ = self._by_the_paper(stamp)
         sensors, was_aligned = refiner.sensors if refiner else self._sensors, not decision.reason
         # Have data that it has not seen confirm the heading.
         is_good = decision.objection(assessment) is None
@@ -100,37 +127,48 @@ class Aligner:
         )
         would_align = is_good and (was_aligned or confirmation.is_confirmed)
         # Test for set-up mistakes.
-        inquiry = replace(last.inquiry, sensors=sensors)
-        inquiry = inquiry.continued(timeline, stamp, assessment, was_aligned, would_align)
+        has_odometry = wheels.speaks_of_mounting(timeline, self._settings)
+        inquiry = last.inquiry.continued(
+            Occasion(timeline, stamp, sensors, assessment, was_aligned, would_align, has_odometry)
+        )
         # Decide.
-        decision = decision.after(assessment, inquiry, wheels.doubt, would_align)
-        refiner = refiner and refiner.moved_on(stamp, aligned=decision.reason is None)
-        return Step(stamp, paper, refiner, wheels, assessment, confirmation, inquiry, decision)
+        decision = decision.after(stamp, assessment, inquiry, wheels, would_align)
+        fitted, refiner = refiner, refiner and refiner.moved_on(stamp, not decision.reason)
+        return Step(stamp, fitted, refiner, wheels, assessment, confirmation, inquiry, decision)
 
-    def _result(self, last: Step) -> Result:
-        """The last step, carried on to the newest IMU sample. This is not kept."""
-        timeline, decision = self._timeline, last.decision
+    def _by_the_paper(self, stamp: float) -> tuple[Assessment, Oba | None]:
+        paper = self._paper.advanced(self._timeline, stamp)
+        oba = paper.solve(self._timeline.chain)
+        if self._settings.refine:
+            return Assessment(), oba
+        return consistency.assess(paper, oba, self._settings), oba
+
+    def _result(self, now: float, is_thorough: bool) -> Result:
+        """The last step, carried on to `now`. This is not kept."""
+        timeline, last = self._timeline, self._schedule.last
         result = Result(
             "waiting",
-            reasons.waiting(timeline, self._settings, self._sensors),
-            first_aligned=decision.first_aligned,
-            last_aligned=decision.last_aligned,
+            reasons.waiting(timeline, now, self._settings, self._sensors),
+            first_aligned=last.decision.first_aligned,
+            last_aligned=last.decision.last_aligned,
             unused=dict(self._unused),
         )
         if result.reason:
-            return result
-        paper = last.paper.advanced(timeline, timeline.now)
-        oba = paper.solve(timeline.chain)
+            return replace(result, reason=last.inquiry.fault or result.reason)
+        assessment, oba = Assessment(), None
+        if is_thorough or not last.refiner:
+            assessment, oba = self._by_the_paper(now)
         if last.refiner:
-            assessment = last.refiner.looked_ahead(timeline, last.is_aligned)
-        else:
-            assessment = consistency.assess(paper, oba, self._settings)
-        reason, current = decision.for_now(assessment, last.inquiry)
+            last = self._schedule.glance(now, is_thorough, self._step)
+            assessment = last.carried(now)
+        reason, current = last.decision.for_now(assessment)
+        if reason and not last.decision.veto:
+            reason = reasons.outage(timeline, now) or reason
         return replace(
             result,
             state="aligning" if reason else "aligned",
-            reason=reason and (reasons.outage(timeline) or reason),
-            warnings=(*reasons.warnings(timeline), *last.wheels.warnings),
+            reason=reason,
+            warnings=last.warnings(reasons.warnings(timeline, now, self._unused["imu_spike"])),
             current=current,
             refinement=assessment.refinement,
             oba=oba,

@@ -8,14 +8,16 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, Literal
 
 from swoba_ros.errors import InputError
+from swoba_ros.navigation import axes, velocity_frames
 
 Triple = tuple[float, float, float]
-Kind = Literal["bool", "text", "number", "triple"]
+Kind = Literal["bool", "text", "number", "triple", "axes"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Parameter:
         """The values that it takes, in words."""
         if self.kind == "bool":
             return "true or false"
+        if self.kind == "axes":
+            return "x, y and z in any order, each with or without a minus"
         if self.kind == "text":
             return f"one of {', '.join(self.choices)}" if self.choices else "a name"
         count = "a number" if self.kind == "number" else "one or three numbers"
@@ -51,6 +55,10 @@ class Parameter:
         is_name = isinstance(value, str) and value.strip() != ""
         if self.kind == "text" and is_name and (value in self.choices or not self.choices):
             return value
+        if self.kind == "axes" and isinstance(value, str | list | tuple):
+            with suppress(ValueError):
+                text = value if isinstance(value, str) else " ".join(map(str, value))
+                return axes.to_text(axes.from_text(text))
         if self.kind == "number" and self._in_range(value):
             return float(value)
         if self.kind == "triple":
@@ -135,6 +143,17 @@ class Settings:
     imu_accelerometer_negated: bool = _declare(
         "imu.accelerometer_negated", "bool", False,
         "True if the axis that points up reads -9.8 at rest, against REP 145.")
+    imu_gyroscope_axes: str = _declare(
+        "imu.gyroscope_axes", "axes", "x y z",
+        "Which of the driver's axes give x, y and z, as in x y -z.")
+    imu_accelerometer_axes: str = _declare(
+        "imu.accelerometer_axes", "axes", "x y z",
+        "The same for the accelerometer.")
+    imu_stamps: str = _declare(
+        "imu.stamps", "text", "header",
+        "arrival: move the stamps onto the computer's clock, keeping their spacing and following "
+        "the drift. The outputs are then on that clock too.",
+        choices=("header", "arrival"))
     gnss_lever_arm: Triple | None = _declare(
         "gnss.lever_arm", "triple", None,
         "From the IMU to the antenna, along base_frame's axes. Unset: from tf, else zeros.",
@@ -163,7 +182,11 @@ class Settings:
     gnss_velocity_frame: str = _declare(
         "gnss.velocity_frame", "text", "enu",
         "The velocity's axes, for message types that do not say.",
-        choices=("enu", "ned"))
+        choices=velocity_frames.NAMES)
+    gnss_stamps: str = _declare(
+        "gnss.stamps", "text", "header",
+        "arrival: go by when the messages come, keeping their spacing and following the drift.",
+        choices=("header", "arrival"))
     latitude_deg: float | None = _declare(
         "latitude_deg", "number", None,
         "Latitude, used until a fix arrives.",

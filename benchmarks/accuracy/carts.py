@@ -9,13 +9,15 @@ from itertools import pairwise
 import numpy as np
 
 from benchmarks.accuracy import recorded
+from benchmarks.accuracy.mistakes import named, none_named
 from benchmarks.accuracy.recorded import Recording
 from benchmarks.accuracy.study import Finding, Study, figure
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import SLACK_S, align, load, replay
+from swoba_ros.analysis.in_memory import SLACK_S, at_each_tick, load
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import read_reference
 from swoba_ros.recordings.replay import Selection
+from swoba_ros.result import Result
 
 # The topics of each, and the seconds at which it moves.
 CARTS = {
@@ -35,49 +37,58 @@ def _cart(name: str, with_odometry: bool) -> Recording:
     return Recording(samples, reference, _REFERENCE_SIGMA_DEG)
 
 
-def cold_start(case: tuple[Trial, float]) -> tuple[float, float]:
-    """The time to the first alignment within 20 s, and its difference from the reference."""
+def cold_start(case: tuple[Trial, float]) -> tuple[float, float, set[str]]:
+    """The time to the first alignment within 20 s, its difference, and the mistakes named."""
     (name, parameters, with_odometry), start = case
     cart = _cart(name, with_odometry)
     begins = cart.samples.imu.stamp[0] + start
     samples = cart.samples.between(begins - SLACK_S, begins + 20)
-    first = align(samples, Settings.from_parameters(parameters)).first_aligned
-    return (first.stamp - begins, abs(cart.compared(first)[0])) if first else (math.inf, 0.0)
+    results = list(at_each_tick(samples, Settings.from_parameters(parameters)))
+    if (first := results[-1].first_aligned) is None:
+        return math.inf, 0.0, named(results)
+    return first.stamp - begins, abs(cart.compared(first)[0]), named(results)
 
 
-def withdrawals(trial: Trial) -> list[str]:
-    """The code of each alignment that is taken back in the whole recording."""
-    settings = Settings.from_parameters(trial[1])
-    results = replay(_cart(trial[0], trial[2]).samples, settings, 1 / settings.update_rate)
+def whole(trial: Trial) -> list[Result]:
+    return list(at_each_tick(_cart(trial[0], trial[2]).samples, Settings.from_parameters(trial[1])))
+
+
+def withdrawals(results: list[Result]) -> list[str]:
+    """The code of each alignment that is taken back."""
     return [b.reason.code for a, b in pairwise(results) if b.reason and not a.reason]
 
 
-def _measured(study: Study, title: str, trial: Trial) -> tuple[dict[str, str], Array, Array]:
-    """A row of the table, and each cold start's time and difference."""
+def _measured(
+    study: Study, title: str, trial: Trial, codes: list[set[str]]
+) -> tuple[dict[str, str], Array, Array]:
+    """A row of the table, and each cold start's time and difference. It adds to `codes`."""
     cases = [(trial, float(start)) for start in CARTS[trial[0]][1][: study.runs]]
-    times, differences = np.transpose(study.map(cold_start, cases))
+    starts, results = study.map(cold_start, cases), whole(trial)
+    times, differences = np.transpose([each[:2] for each in starts])
+    codes += [named(results), *(each[2] for each in starts)]
     row = {
         "Recording": f"{trial[0]}, {title}",
         "Aligned": f"{np.isfinite(times).sum()} of {len(times)}",
         "Median time, s": figure(float(np.median(times))),
         "Worst, deg": figure(differences.max() or math.nan),
-        "Withdrawn": ", ".join(withdrawals(trial)) or "never",
+        "Withdrawn": ", ".join(withdrawals(results)) or "never",
     }
     return row, times, differences
 
 
 def carts(study: Study) -> Finding:
     """Cold starts of 20 s at every second in motion, with RTK fixes."""
-    rows, worst, least_share = [], 0.0, 1.0
+    rows, worst, least_share, mistakes = [], 0.0, 1.0, []
     for name in study.chosen(CARTS):
         for vehicle in "any", "ground", "forward":
             trial = name, {"vehicle": vehicle, **study.parameters}, False
-            row, times, differences = _measured(study, vehicle, trial)
+            row, times, differences = _measured(study, vehicle, trial, mistakes)
             rows.append(row)
             worst = max(worst, differences.max())
             if vehicle == "ground":
                 least_share = min(least_share, np.isfinite(times).mean())
-    row, times, differences = _measured(study, "odometry", ("cart_wheels", study.parameters, True))
+    trial = "cart_wheels", study.parameters, True
+    row, times, differences = _measured(study, "odometry", trial, mistakes)
     codes = {code for each in (*rows, row) for code in each["Withdrawn"].split(", ")}
     verdicts = [
         (worst <= 10, f"none first aligns more than 10 deg off (the worst: {worst:.1f})"),
@@ -90,5 +101,6 @@ def carts(study: Study) -> Finding:
             times.max() < math.inf and np.median(times) <= 7 and differences.max() <= 6,
             "with odometry all align, in a median of at most 7 s, and none more than 6 deg off",
         ),
+        none_named(mistakes),
     ]
     return Finding("Cold starts of 20 s on a cart with RTK fixes", [*rows, row], verdicts)

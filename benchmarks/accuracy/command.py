@@ -8,7 +8,7 @@ import os
 import sys
 import time
 
-from benchmarks.accuracy import carts, peers, recorded, robots, simulated, untidy
+from benchmarks.accuracy import carts, mistakes, peers, recorded, robots, simulated, untidy
 from benchmarks.accuracy.study import Study
 from swoba_ros.errors import InputError
 from swoba_ros.files import parameter_files
@@ -25,6 +25,8 @@ SIMULATED = {
     "routes": robots.routes,
     "mountings": robots.mountings,
     "faults": robots.faults,
+    "axes": mistakes.axes,
+    "innocent": mistakes.innocent,
 }
 RECORDED = {"starts": recorded.starts, "tracking": recorded.tracking, "carts": carts.carts}
 SECTIONS = SIMULATED | RECORDED

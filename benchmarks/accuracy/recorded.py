@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.accuracy.mistakes import named, none_named
 from benchmarks.accuracy.peers import course_error, smoothed
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure
 from swoba_ros import Settings
 from swoba_ros.analysis.field import reference_attitude
-from swoba_ros.analysis.in_memory import SLACK_S, align, load, replay
+from swoba_ros.analysis.in_memory import SLACK_S, at_each_tick, load
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import Reference, read_reference
@@ -69,6 +70,7 @@ class ColdStart:
     first_sigma: float
     # Each method's heading difference after 60 s.
     final: dict[str, float]
+    named: set[str]
 
     @property
     def aligned(self) -> bool:
@@ -99,7 +101,8 @@ def _cold_start(case: tuple[str, float, Study]) -> ColdStart:
     begins = recording.samples.imu.stamp[0] + start
     ends = min(begins + 60, recording.reference.stamps[-1])
     samples = recording.samples.between(begins - SLACK_S, ends)
-    result = align(samples, Settings.from_parameters(study.parameters))
+    results = list(at_each_tick(samples, Settings.from_parameters(study.parameters)))
+    result = results[-1]
     final = {
         "Paper": recording.compared(result.oba.current if result.oba else None)[0],
         "Course": math.degrees(course_error(samples, recording.truth(samples.imu.stamp[-1]))),
@@ -124,7 +127,7 @@ def _cold_start(case: tuple[str, float, Study]) -> ColdStart:
         final["GTSAM"] = recording.difference(attitude, result.current.stamp)
     first = result.first_aligned
     time = first.stamp - begins if first else math.inf
-    return ColdStart(name, start, time, *recording.compared(first), final)
+    return ColdStart(name, start, time, *recording.compared(first), final, named(results))
 
 
 def _median_difference(runs: list[ColdStart], method: str) -> float:
@@ -164,23 +167,25 @@ def starts(study: Study) -> Finding:
             f"none first aligns more than 8 deg plus twice the reference's sigma off"
             f" (the worst: {worst:.1f})",
         ),
+        none_named(each.named for each in runs),
     ]
     notes = [each.describe() for each in runs if not each.aligned or each.outside or each.wrong]
     title = "Median heading difference from the reference in degrees, 60 s after a cold start"
     return Finding(title, rows, verdicts, notes)
 
 
-def _tracked(case: tuple[str, Study]) -> tuple[float, Array]:
-    """When it first aligned; and for each later tick, whether aligned, difference and sigma."""
+def _tracked(case: tuple[str, Study]) -> tuple[float, Array, set[str]]:
+    """When it first aligned; each later tick's state, difference and sigma; and what is named."""
     name, study = case
     recording, settings = _recording(name), Settings.from_parameters(study.parameters)
     ticks, time = [], math.inf
     samples = recording.samples.between(-math.inf, recording.reference.stamps[-1])
-    for result in replay(samples, settings, 1 / settings.update_rate):
+    results = list(at_each_tick(samples, settings))
+    for result in results:
         if result.first_aligned:
             time = result.first_aligned.stamp - recording.samples.imu.stamp[0]
             ticks.append([result.state == "aligned", *recording.compared(result.current)])
-    return time, np.reshape(ticks, (-1, 3))
+    return time, np.reshape(ticks, (-1, 3)), named(results)
 
 
 def tracking(study: Study) -> Finding:
@@ -188,7 +193,7 @@ def tracking(study: Study) -> Finding:
     names = study.chosen(RECORDINGS)
     rows, verdicts = [], []
     outcomes = study.map(_tracked, [(name, study) for name in names])
-    for name, (time, ticks) in zip(names, outcomes, strict=True):
+    for name, (time, ticks, _) in zip(names, outcomes, strict=True):
         _, difference, sigma = np.abs(ticks[ticks[:, 0] == 1]).T
         aligned = len(sigma) / max(len(ticks), 1)
         inside = np.sum(difference <= 3 * sigma) / max(len(sigma), 1)
@@ -204,4 +209,5 @@ def tracking(study: Study) -> Finding:
         )
         met = aligned >= 0.9 and inside >= 0.95
         verdicts.append((met, f"{name} is aligned at 90% of ticks, 95% of them within 3 sigma"))
+    verdicts.append(none_named(codes for *_, codes in outcomes))
     return Finding("Whole recordings, after the first alignment", rows, verdicts)

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.accuracy.simulated import MOVING, Case, Heading, Run, run
 from benchmarks.accuracy.study import Finding, Study, figure, rms
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import replay
+from swoba_ros.analysis.in_memory import at_each_tick
 from swoba_ros.simulation import hardware, simulate
 from swoba_ros.simulation.hardware import RECEIVERS, USUAL_FLAWS
 
@@ -105,7 +105,7 @@ def seconds_outside(case: Case) -> tuple[float, bool]:
         simulate(case.scene, **case.options),
         Settings.from_parameters(case.parameters),
     )
-    results = list(replay(drive.samples, settings, 1 / settings.update_rate))
+    results = list(at_each_tick(drive.samples, settings))
     aligned = [Heading.of(each.current, drive) for each in results if each.state == "aligned"]
     outside = sum(abs(each.error) > 4 * each.sigma for each in aligned)
     return outside / settings.update_rate, results[-1].state == "aligned"

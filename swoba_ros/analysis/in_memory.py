@@ -33,6 +33,15 @@ def replay(samples: Samples, settings: Settings, interval_s: float) -> Iterator[
         yield aligner.update()
 
 
+def at_each_tick(samples: Samples, settings: Settings) -> Iterator[Result]:
+    """As `replay` at the update rate, but with `oba` once a minute, and several times quicker."""
+    aligner, interval_s = Aligner(settings), 1 / settings.update_rate
+    for piece in _ticks(samples, settings, COARSE_TICK):
+        piece.feed(aligner)
+        counts = np.ceil((piece.imu.stamp - samples.imu.stamp[0] - SLACK_S) / interval_s)
+        yield from aligner.results(piece.imu.stamp[:-1][np.diff(counts) > 0])
+
+
 def align(samples: Samples, settings: Settings) -> Result:
     """The result at the end."""
     return deque(replay(samples, settings, COARSE_TICK), maxlen=1)[0]

@@ -42,6 +42,17 @@ class MissedMotion:
     PLATEAU_SAMPLES = 8
 
 
+class Spikes:
+    """Lone corrupt readings."""
+
+    # rad/s and m/s^2. Just under what the top bit is worth in the narrowest ranges: half, and all.
+    LEAST = (1.0, 17.0)
+    # Samples, and a ratio. It leaps this much further than the steps before it.
+    NEIGHBOURS, TIMES_USUAL = 15, 15.0
+    # A share. Of its leap, no more is left in the next sample.
+    LEFT_OVER = 0.15
+
+
 class Gnss:
     """The receiver."""
 
@@ -50,6 +61,8 @@ class Gnss:
     POSITION_SIGMA = (1.0, 1.0, 2.0)
     # m. A fix is no better once its status says that the RTK solution is lost.
     UNCORRECTED_SIGMA = (0.3, 0.3, 0.5)
+    # m. A solution that floats may be this far off, whatever it states.
+    FLOATING_M = 1.2
     # m/s or m. No receiver is better, whatever it states.
     SMALLEST_SIGMA = 0.002
     # m/s and m. An unmeasured vertical is tied this loosely to zero, lest it run away over hours.
@@ -180,6 +193,10 @@ class Mounting:
     SIGN_KNOWN_DEG = 25.0
     # deg. With sigmas under this, a mounting is worth telling; and if it is this far from zeros.
     TOLD_DEG, WORTH_TELLING_DEG = 5.0, 3.0
+    # deg. A course this far from the nose is slip, and a vehicle tilted further is on no road.
+    SLACK_DEG, TILTED_DEG = 15.0, 50.0
+    # m/s. Nothing reverses faster.
+    FASTEST_REVERSING_M_S = 5.5
 
 
 class Mismatch:
@@ -187,8 +204,8 @@ class Mismatch:
 
     # s. What is looked at: long enough for a slow robot to turn, and go on.
     SPAN_S = 40.0
-    # A ratio. No tyre is this far from its nominal size.
-    SCALE = 1.35
+    # Ratios. No tyre is this far from its nominal size, and no wheel spins that fast.
+    SCALE, GROSS_SCALE = 1.35, 12.0
     # rad. A turn this large shows whether the yaw rate has its sign, and whose axes are used.
     TURN = 0.35
     # A share of the distance. Wheels that go further sideways may be giving the world's axes.
@@ -202,6 +219,10 @@ class Mismatch:
     PASSING_S, RETRY_S = 8.0, 15.0
     # A share of the time left out, or of the speed as noise; and for how many seconds.
     USELESS_SHARE, USELESS_S = 0.4, 15.0
+    # rad/s, and s. Less than this may be a gyroscope's bias; the course is a mean over the second.
+    STRAIGHT_RATE, LEG_S = 0.06, 2.5
+    # The wrong sense of turning must miss the course by this, and so many times the right one's.
+    LEAST_MISS, MISS_RATIO = 0.04, 5.0
 
 
 class Priors:
@@ -270,8 +291,8 @@ class Fitting:
     NODE_SPACING_S = 1.0
     # rad. After a longer step, residuals tell of the linearization more than of the sensors.
     LINEAR_ANGLE = 0.15
-    # Steps: at most, and when an alignment is carried on to a tick.
-    MOST_STEPS, STEPS_AHEAD_ALIGNED = 6, 3
+    # Steps in one fit.
+    MOST_STEPS = 6
     # rad, and a ratio. A step that changes the attitude and the variances less has converged.
     CONVERGED_ANGLE, CONVERGED_RISE = 0.02, 1.6
     # deg, and a ratio. With a heading this rough, nothing rests on the fit: a looser test will do.
@@ -356,29 +377,83 @@ class OffsetSearch:
     SHORTEST_OVERLAP_S, LONGEST_OVERLAP_S = 8.0, 20.0
 
 
+class SensorChecks:
+    """Each sensor by itself."""
+
+    # s. A reading or a position that stays exactly the same for this long is stuck.
+    STUCK_S = 5.0
+    # rad/s and m/s^2. A sensor whose second differences are larger is no noiseless simulator's.
+    NOISY = (1e-4, 1.5e-3)
+    # s. Readings that are renewed less often than this are too slow for most vehicles...
+    LONGEST_PERIOD_S = 0.15
+    # rad/s and m/s^2. ...and for this one, if integrating them misses so much.
+    MOST_MISSED = (2e-3, 0.01)
+    # m/s and m. Beyond its noise, this is travel; and this spread of the velocity is a manoeuvre.
+    MOVING_M_S, MOVING_M, MANOEUVRE_M_S = 0.12, 0.5, 0.1
+    # m and m/s. A position is frozen once the wheels go this far, or the IMU feels this RMS change.
+    FROZEN_M, FELT_M_S = 3.0, 0.15
+    # m and m/s. No vehicle goes further from one fix to the next.
+    LEAP_M, FASTEST_M_S = 300.0, 350.0
+
+
+class Tracks:
+    """The velocity against the track of the fixes."""
+
+    # s, fixes, and m. A block; it counts only if it goes this far.
+    BLOCK_S, MOST_FIXES, MOVING_M = 9.5, 30, 0.9
+    # A share. What is left of the evidence at each new block.
+    MEMORY = 0.98
+    # Per root second: in stated sigmas of the fixes, and in m. How fast the two wander apart.
+    WANDER, VELOCITY_WANDER = 0.2, 0.1
+    # A share, and s. In a block the two may be turned, scaled and stamped this far apart.
+    SLACK, DELAY_S = 0.04, 0.3
+    # A share of the path. A smaller difference is no mistake, however long it lasts.
+    LEAST_MISMATCH = 0.1
+
+
+class TrialFit:
+    """The small fit that compares wirings."""
+
+    # s. The step of its integration, and the span of the GNSS means.
+    STEP_S, ROW_S = 0.2, 0.5
+    # Gauss-Newton steps, and the wirings that are kept after the first.
+    STEPS, KEPT = 3, 12
+    # Sigmas: tilt, gyroscope bias, accelerometer bias, lever arm, time offset, smoothing; speed.
+    PRIORS, ANY_SPEED_M_S = (0.5, 0.03, 0.3, 0.7, 0.25, 0.04), 100.0
+    # rad and m/s per root second. The IMU's noise is as its samples scatter, within these.
+    LEAST_NOISE, MOST_NOISE = (6e-4, 0.008), (5e-3, 0.1)
+    # A share. So much of each step's turn leaks into the tilt.
+    CROSS_AXIS = 0.012
+    # m/s; that per metre of a fix's stated sigma; and s. The receiver's drift.
+    DRIFT_M_S, DRIFT_PER_SIGMA, DRIFT_TIME_S = 0.04, 0.06, 3.0
+
+
 class Diagnosis:
     """Tests for set-up mistakes."""
 
     # s. What a trial fits: a manoeuvre or two. Almost anything fits less than the second.
     SPAN_S, SHORTEST_PROOF_S = 14.0, 6.0
-    # Cost. How much better a mistake must fit to be named, and to hold an alignment back.
-    PROOF, SUSPICION = 25.0, 8.0
+    # Cost, and a ratio of costs. How much better a mistake must fit to be named; and suspected.
+    PROOF, PROOF_RATIO, SUSPICION, SUSPICION_RATIO = 30.0, 2.5, 10.0, 1.5
+    # Cost for each measurement. Up to this a fit is good.
+    GOOD_MISFIT = 3.0
     # s. Past GPS time's 18 s and TAI's 37 s.
     LARGEST_OFFSET_S = 40.0
-    # s between tests, which cost several fits each: as a rule, while an alignment waits on them,
-    # once a mistake is named, and once aligned.
-    PAUSE_S, PAUSE_IN_DOUBT_S, PAUSE_WHEN_PROVEN_S, PAUSE_WHEN_ALIGNED_S = 2.5, 0.55, 5.0, 9.5
+    # s between tests: while an alignment waits on them, as a rule, and of trials while all is calm.
+    PAUSE_IN_DOUBT_S, PAUSE_S, LONG_PAUSE_S = 0.55, 1.9, 4.9
     # s. Gravity is judged over the first; its unit over the second, as a vehicle's own
     # acceleration may be near 1 for a while.
     GRAVITY_SPAN_S, GRAVITY_STEADY_S = 4.0, 30.0
+    # rad, and rad/s. A turn that is worth a trial; and the least reading that may be in deg/s.
+    TURN, DEGREES_RATE = 0.15, 0.3
+    # A share. A vehicle keeps to one line if its velocities add up to this much of their sizes.
+    STEADY_COURSE = 0.85
+    # s. With `forward`, a vehicle that has only reversed for this long has its IMU backward.
+    LONGEST_REVERSING_S = 22.0
     # Fixes. Fewer make no track.
     FEWEST_FIXES = 3
     # m and s. An alignment waits this long for a track to check the velocity by.
     WORTH_WAITING_M, WORTH_WAITING_S = 3.0, 2.3
-    # A share of the track's size, and m. The two may be stamped apart, and fixes wander.
-    TRACK_SLACK, TRACK_WANDER_M = 0.08, 0.3
-    # Half a cost. Enough to hold an alignment back until the track is longer.
-    TRACK_SUSPICION = 3.0
 
 
 class Confirming:
@@ -402,5 +477,13 @@ class Stepping:
     SHORT_PAUSE_S, LONG_PAUSE_S, LONGEST_PAUSE_S = 0.35, 0.95, 1.95
     # A factor on max_heading_sigma_deg. Past it, an alignment is far.
     FAR_FACTOR = 4.0
-    # Samples. With `refine` off, each tick redoes those since the last step.
-    SAMPLES_BETWEEN_STEPS = 6000
+    # A share of the window's length, times the sigma over its limit. A pause may be this long.
+    PAUSE_SHARE = 0.02
+    # s; and rad/s and m/s^2. With no heading to see, a step waits this long for such a change.
+    IDLE_PAUSE_S, STIRRING = 7.0, (0.01, 0.06)
+    # rad/s. More than this is no gyroscope's bias.
+    STEADY_TURN = 0.08
+    # s between the fits of an aligned estimate: as a rule, and once it tracks a sound set-up.
+    GLANCE_S, SETTLED_GLANCE_S = 1.05, 3.4
+    # s. While nobody asks for the paper's result, it is advanced in strides this long.
+    PAPER_LAG_S = 20.0

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from swoba_ros.assumptions.tuning import Stepping
 from swoba_ros.decision import reasons
 from swoba_ros.diagnosis.inquiry import Inquiry
+from swoba_ros.diagnosis.odometry_check import OdometryCheck
 from swoba_ros.result import Assessment, Estimate, Notice
 from swoba_ros.settings import Settings
 
@@ -18,6 +19,9 @@ class Decision:
     reason: Notice | None = reasons.STARTING
     first_aligned: Estimate | None = None
     last_aligned: Estimate | None = None
+    # What holds an alignment back, whatever the estimate.
+    veto: Notice | None = None
+    past: reasons.Past = field(default_factory=reasons.Past)
 
     def objection(self, assessment: Assessment) -> Notice | None:
         """What speaks against this estimate, set-up mistakes aside."""
@@ -29,34 +33,35 @@ class Decision:
         )
         if assessment.heading_sigma_deg < limit_deg and (assessment.has_converged or is_aligned):
             return None
-        return reasons.too_uncertain(assessment, self.settings)
+        return reasons.too_uncertain(assessment, self.settings, self.past)
 
     def after(
         self,
+        stamp: float,
         assessment: Assessment,
         inquiry: Inquiry,
-        odometry_doubt: Notice | None,
+        wheels: OdometryCheck,
         is_confirmed: bool,
     ) -> Decision:
         was_aligned = self.reason is None
-        doubt = None if was_aligned else inquiry.doubt or odometry_doubt
-        reason = inquiry.fault or self.objection(assessment) or doubt
+        doubt = None if was_aligned else inquiry.doubt or wheels.doubt
+        veto = inquiry.fault or wheels.veto(inquiry.knows_turns)
+        reason = veto or self.objection(assessment) or doubt
         reason = reason or (None if is_confirmed else reasons.CONFIRMING)
         found = assessment.estimate if reason is None and not was_aligned else None
         first, last = self.first_aligned or found, found or self.last_aligned
-        return Decision(self.settings, reason, first, last)
+        past = self.past.after(stamp, assessment, inquiry.has_moved)
+        return Decision(self.settings, reason, first, last, veto, past)
 
     def lost(self) -> Decision:
-        return replace(self, reason=reasons.STARTING)
+        return replace(self, reason=reasons.STARTING, veto=None)
 
-    def for_now(
-        self, assessment: Assessment, inquiry: Inquiry
-    ) -> tuple[Notice | None, Estimate | None]:
+    def for_now(self, assessment: Assessment) -> tuple[Notice | None, Estimate | None]:
         """The reason and the estimate between steps, where an alignment can end but not begin."""
         # The last step's sigma is no longer the one that stands beside the reason.
         is_outdated = self.reason and self.reason.code == "low_excitation"
         standing = reasons.CONFIRMING if is_outdated else self.reason
-        reason = inquiry.fault or self.objection(assessment) or standing
+        reason = self.veto or self.objection(assessment) or standing
         estimate = assessment.estimate
         if reason and estimate and reason.code not in ("low_excitation", "starting"):
             # Such a reason leaves the model, and so its sigma, without a footing.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
@@ -32,23 +34,46 @@ _GOES_WITHOUT_POSITION = Notice(
 )
 
 
-def too_uncertain(assessment: Assessment, settings: Settings) -> Notice:
+@dataclass(frozen=True)
+class Past:
+    """What the motion so far was like, for a reason that is given at rest."""
+
+    stamp: float = np.inf
+    has_moved: bool = False
+    # Seconds of motion, those of them with a poor fit, and the last word on that.
+    moving_s: float = 0.0
+    poor_s: float = 0.0
+    poor_fit: Notice | None = None
+
+    def after(self, stamp: float, assessment: Assessment, has_moved: bool) -> Past:
+        span_s = max(stamp - self.stamp, 0.0) * (has_moved and not assessment.at_rest)
+        poor_s = self.poor_s + span_s * bool(assessment.objection)
+        poor_fit = assessment.objection or self.poor_fit
+        return Past(stamp, has_moved, self.moving_s + span_s, poor_s, poor_fit)
+
+
+def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Notice:
     if assessment.estimate is None or assessment.heading_sigma_deg < settings.max_heading_sigma_deg:
         return STARTING
+    if assessment.at_rest and past.poor_fit and past.poor_s > past.moving_s / 3:
+        return past.poor_fit
+    has_only_stood = assessment.at_rest and not past.has_moved
     sigma, limit = assessment.heading_sigma_deg, settings.max_heading_sigma_deg
     message = f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
     is_loose = assessment.is_suspect and assessment.has_converged
     if is_loose:
         # The fit's own sigma is not given out then, so it is not quoted.
         message = "The IMU and GNSS agree too loosely for this motion to show the heading."
-    elif assessment.at_rest:
+    elif has_only_stood:
         message += " Standing still shows the tilt, but no heading to this gyroscope. Drive off."
+    elif assessment.at_rest:
+        message += " It stands now, and its motion so far was too gentle or too long ago."
     if assessment.wants_odometry:
         message += " A slow robot needs its odometry: give the topic with odometry:= or --odometry."
     has_odometry = assessment.refinement and assessment.refinement.odometry
     if is_loose:
         message += " Look for noisy fixes, vibration, a loose mount or wrong stamps, and manoeuvre."
-    elif not assessment.at_rest:
+    elif not has_only_stood:
         if has_odometry or (settings.refine and settings.vehicle == "forward"):
             message += " Drive on, and faster; or raise max_heading_sigma_deg if this will do."
         else:
@@ -58,18 +83,20 @@ def too_uncertain(assessment: Assessment, settings: Settings) -> Notice:
     if not settings.refine:
         message += " Unknown biases may be the cause: set refine to true."
     elif settings.vehicle == "any" and not has_odometry:
-        message += " On wheels, set vehicle to ground or forward."
+        message += " On wheels, give the IMU's mounting and set vehicle to ground or forward."
     elif settings.vehicle == "ground" and not has_odometry:
         message += " If it never reverses while aligning, set vehicle to forward."
     return Notice("poor_fit", message) if is_loose else Notice("low_excitation", message)
 
 
-def waiting(timeline: Timeline, settings: Settings, sensors: SensorModel) -> Notice | None:
+def waiting(
+    timeline: Timeline, now: float, settings: Settings, sensors: SensorModel
+) -> Notice | None:
     """Why there is nothing to estimate from."""
     if timeline.now == -np.inf:
         return NO_IMU
     if len(timeline.epochs):
-        return None
+        return None if timeline.epochs.stamp[0] <= now else NO_GNSS
     apart_s = timeline.now - timeline.newest_gnss_stamp
     if not np.isfinite(apart_s):
         return NO_GNSS
@@ -80,8 +107,8 @@ def waiting(timeline: Timeline, settings: Settings, sensors: SensorModel) -> Not
     return mistakes.clock_offset(apart_s + settings.gnss_time_offset)
 
 
-def outage(timeline: Timeline) -> Notice | None:
-    silent_s = timeline.now - timeline.epochs.stamp[-1]
+def outage(timeline: Timeline, now: float) -> Notice | None:
+    silent_s = now - timeline.epochs.between(-np.inf, now).stamp[-1]
     if silent_s < Timing.OUTAGE_S:
         return None
     return Notice(
@@ -91,6 +118,11 @@ def outage(timeline: Timeline) -> Notice | None:
     )
 
 
-def warnings(timeline: Timeline) -> tuple[Notice, ...]:
-    found = [outage(timeline), None if timeline.has_place else _GOES_WITHOUT_POSITION]
+def warnings(timeline: Timeline, now: float, spikes: int) -> tuple[Notice, ...]:
+    """About the samples."""
+    found = [
+        outage(timeline, now),
+        None if timeline.has_place else _GOES_WITHOUT_POSITION,
+        mistakes.spikes(spikes) if spikes else None,
+    ]
     return tuple(filter(None, found))

@@ -6,13 +6,15 @@ that it changes. So the result depends on the samples alone.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Confirming, Stepping
+from swoba_ros.assumptions.tuning import Confirming, Odometry, Stepping, Windows
 from swoba_ros.decision.step import Step
+from swoba_ros.diagnosis import movement
 from swoba_ros.samples.intake import Piece
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
@@ -24,6 +26,9 @@ class Schedule:
     def __init__(self, settings: Settings, sensors: SensorModel) -> None:
         self._settings, self._start = settings, Step.before_any(settings, sensors)
         self._steps = [(self._start, Stepping.SHORT_PAUSE_S)]
+        self._glance: Step | None = None
+        # Called with each step that is kept. One that is taken back is followed by an earlier one.
+        self.on_step: Callable[[Step], None] | None = None
 
     @property
     def last(self) -> Step:
@@ -32,47 +37,87 @@ class Schedule:
     def go_back(self, piece: Piece, unaffected: float) -> None:
         """To the last step that these samples leave as it is."""
         if piece.after_rewind or piece.after_gap:
-            start = self._start
+            start, self._glance = self._start, None
             if not piece.after_rewind:
                 # The attitude is lost, but not that it was once found.
                 start = replace(start, decision=self.last.decision.lost())
             self._steps = [(start, Stepping.SHORT_PAUSE_S)]
         while len(self._steps) > 1 and self.last.stamp > unaffected:
             self._steps.pop()
+        if self._glance and self._glance.stamp > unaffected:
+            self._glance = None
 
-    def next_stamp(self, timeline: Timeline) -> float | None:
-        """When the next step falls, or None if the data do not reach that far yet."""
+    def next_stamp(self, timeline: Timeline, now: float) -> float | None:
+        """When the next step falls, or None if that is after `now`."""
         last, pause_s = self._steps[-1]
-        lead_s = last.refiner.lead_s if last.refiner else 0.0
         due = max(last.stamp, timeline.start) + pause_s
+        if last.refiner and last.refiner.is_unobservable and not last.inquiry.doubt:
+            # With no heading to see, only new motion is worth a fit.
+            while due <= now and due < last.stamp + Stepping.IDLE_PAUSE_S:
+                if _stirs(timeline, last.stamp, due):
+                    break
+                due += pause_s
+        if due > now:
+            return None
+        lead_s = last.refiner.lead_s if last.refiner else 0.0
         ahead = timeline.epochs.between(due - lead_s, due - lead_s + Stepping.PATIENCE_S)
         if len(ahead):
             stamp = float(ahead.stamp[0] + lead_s)
-            return stamp if stamp <= timeline.now else None
-        return due + Stepping.PATIENCE_S if due + Stepping.PATIENCE_S < timeline.settled else None
+            return stamp if stamp <= now else None
+        is_overdue = due + Stepping.PATIENCE_S < timeline.settled - (timeline.now - now)
+        return due + Stepping.PATIENCE_S if is_overdue else None
 
     def keep(self, step: Step, timeline: Timeline) -> None:
-        self._steps.append((step, self._pause_s(step, timeline)))
+        self._steps.append((step, self._pause_s(step)))
+        self._glance = None
         while self._steps[1][0].stamp < timeline.settled and len(self._steps) > 2:
             del self._steps[0]
+        if self.on_step:
+            self.on_step(step)
 
-    def _pause_s(self, step: Step, timeline: Timeline) -> float:
+    def glance(self, now: float, is_thorough: bool, step: Callable[[Step, float], Step]) -> Step:
+        """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""
+        last, stamp = self.last, now
+        if not is_thorough:
+            is_settled = last.refiner and last.refiner.prior and last.inquiry.is_settled
+            period_s = Stepping.SETTLED_GLANCE_S if is_settled else Stepping.GLANCE_S
+            stamp = last.stamp + min(now - last.stamp, 1e3) // period_s * period_s
+        if not last.is_aligned or stamp < last.stamp + 1e-3:
+            return last
+        if self._glance is None or self._glance.stamp != stamp:
+            self._glance = step(last, stamp)
+        return self._glance
+
+    def _pause_s(self, step: Step) -> float:
         """Steps come often only while the moment of alignment may be near."""
         settings, refiner, assessment = self._settings, step.refiner, step.assessment
-        if step.is_aligned and refiner:
-            return refiner.pause_s
         if step.is_aligned:
-            rate_hz = len(timeline.chain.covering(step.stamp - 1, step.stamp))
-            return min(Stepping.SAMPLES_BETWEEN_STEPS / rate_hz, 60.0)
+            return refiner.pause_s if refiner else Windows.TRACKING_S
         candidate = step.confirmation.candidate
         if candidate and candidate.stamp == step.stamp:
             return Confirming.SHORTEST_S
-        if assessment.estimate is None and not refiner:
-            until_full_s = step.paper.attitude.first_stamp + settings.window - step.stamp
-            return float(np.clip(until_full_s, Stepping.LONG_PAUSE_S, 3.0))
-        if refiner and refiner.is_unobservable and not refiner.is_on_wheels:
+        if assessment.estimate is None:
+            return Stepping.SHORT_PAUSE_S if refiner else Stepping.LONG_PAUSE_S
+        if step.inquiry.fault or (refiner and refiner.is_unobservable):
             return Stepping.LONGEST_PAUSE_S
-        is_far = assessment.heading_sigma_deg > Stepping.FAR_FACTOR * settings.max_heading_sigma_deg
-        if assessment.estimate and (is_far or assessment.objection):
-            return Stepping.LONG_PAUSE_S
-        return Stepping.SHORT_PAUSE_S
+        excess = max(assessment.heading_sigma_deg / settings.max_heading_sigma_deg, 1.0)
+        is_far = excess > Stepping.FAR_FACTOR or assessment.objection
+        least_s = Stepping.LONG_PAUSE_S if is_far else Stepping.SHORT_PAUSE_S
+        # The longer the window, the dearer a fit, and the less one more second changes.
+        length_s = refiner.length_s if refiner else 0.0
+        by_length_s = Stepping.PAUSE_SHARE * length_s * min(excess, Stepping.FAR_FACTOR)
+        return float(np.clip(by_length_s, least_s, Stepping.LONGEST_PAUSE_S))
+
+
+def _stirs(timeline: Timeline, since: float, stamp: float) -> bool:
+    """Whether the IMU turns or reads otherwise than up to `since`, or the wheels roll."""
+    wheels_m = movement.distance_by_wheels(timeline.odometry.between(since, stamp))
+    if wheels_m > Odometry.MOVING_M_S * (stamp - since) + 0.05:
+        return True
+    before, after = (
+        timeline.chain.covering(end - Stepping.LONGEST_PAUSE_S, end).measured.mean(axis=0)
+        for end in (since, stamp)
+    )
+    has_changed = (np.abs(after - before).reshape(2, 3).max(axis=1) > Stepping.STIRRING).any()
+    # In a steady turn the heading drifts with the bias, and a fit that fell behind would be lost.
+    return bool(has_changed or np.linalg.norm(after[:3]) > Stepping.STEADY_TURN)

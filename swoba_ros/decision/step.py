@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from swoba_ros.decision.alignment import Decision
 from swoba_ros.decision.confirmation import Confirmation
 from swoba_ros.diagnosis.inquiry import Inquiry
 from swoba_ros.diagnosis.odometry_check import OdometryCheck
-from swoba_ros.oba.paper_estimator import PaperEstimator
+from swoba_ros.refine.coasting import Coasting
 from swoba_ros.refine.refiner import Refiner
-from swoba_ros.result import Assessment
+from swoba_ros.result import Assessment, Notice
 from swoba_ros.settings import Settings
 
 
@@ -22,8 +23,8 @@ class Step:
     """Its parts are immutable, so a late sample can go back to an earlier one."""
 
     stamp: float
-    paper: PaperEstimator
-    # None with `refine` off.
+    # As it was fitted, and as it is ready for the next fit. None with `refine` off.
+    fitted: Refiner | None
     refiner: Refiner | None
     wheels: OdometryCheck
     assessment: Assessment
@@ -35,15 +36,33 @@ class Step:
     def before_any(cls, settings: Settings, sensors: SensorModel) -> Step:
         return cls(
             -np.inf,
-            PaperEstimator.before_any(sensors, settings.window),
+            None,
             Refiner.cold(settings, sensors) if settings.refine else None,
             OdometryCheck(sensors),
             Assessment(),
             Confirmation(settings),
-            Inquiry(settings, sensors),
+            Inquiry.before_any(settings),
             Decision(settings),
         )
 
     @property
     def is_aligned(self) -> bool:
         return self.decision.reason is None
+
+    @cached_property
+    def coasting(self) -> Coasting | None:
+        refiner, estimate = self.fitted, self.assessment.estimate
+        if not (refiner and refiner.fit and refiner.window and estimate):
+            return None
+        return Coasting(estimate, refiner.fit, refiner.window)
+
+    def carried(self, stamp: float) -> Assessment:
+        """With the estimate carried on by the gyroscope."""
+        return replace(self.assessment, estimate=self.coasting and self.coasting.at(stamp))
+
+    def warnings(self, of_samples: tuple[Notice, ...]) -> tuple[Notice, ...]:
+        """Without those that only follow from a mistake that is named."""
+        if self.inquiry.is_blind:
+            of_samples = tuple(each for each in of_samples if each.code != "gnss_outage")
+        of_wheels = () if self.decision.veto else self.wheels.warnings
+        return (*of_samples, *self.inquiry.warnings, *of_wheels)

@@ -1,22 +1,16 @@
-"""What one test says of one mistake."""
+"""What the tests say of a mistake."""
 
 from dataclasses import dataclass
-from enum import Enum
 
 from swoba_ros.result import Notice
-
-
-class Outcome(Enum):
-    CLEARED = "the data as given fit far better"
-    REFUTED = "the mistake does not fit either"
-    OPEN = "the data cannot tell"
-    SUSPECTED = "the mistake fits somewhat better"
-    PROVEN = "the mistake fits far better"
 
 
 @dataclass(frozen=True)
 class Finding:
     mistake: Notice
-    outcome: Outcome
-    # Of the fit with the mistake undone, for each epoch: the lower, the better the explanation.
-    cost: float = -float("inf")
+    # Otherwise it is only suspected, which holds a new alignment back.
+    is_proven: bool
+    # Of the trial with the mistake undone, for each measurement: the lower, the better it explains.
+    misfit: float = 0.0
+    # Its place among the trials' wirings, if it has one.
+    wiring: int | None = None

@@ -8,14 +8,16 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Mismatch, Mounting, Odometry, Stepping
+from swoba_ros.diagnosis import mistakes
 from swoba_ros.diagnosis import odometry_faults as faults
-from swoba_ros.navigation.rotations import about_up, to_rotation_vector
+from swoba_ros.navigation.rotations import Array, about_up, to_rotation_vector
 from swoba_ros.refine import mounting_search, state
 from swoba_ros.refine.noise.factors import Source
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Notice, OdometryErrors
 from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.samples.timeline import Timeline
+from swoba_ros.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,22 @@ class OdometryCheck:
     off_scale_since: float = np.inf
     useless_since: float = np.inf
     has_moved_the_heading: bool = False
+    # A given mounting that it contradicts: the one that it shows, and who is to blame if known.
+    shown: Array | None = None
+    is_imu_to_blame: bool | None = None
+
+    def speaks_of_mounting(self, timeline: Timeline, settings: Settings) -> bool:
+        """Whether it is there to find the mounting, or to check a given one."""
+        is_given = settings.imu_mounting_rpy_deg is not None
+        return settings.refine and len(timeline.odometry) > 0 and (is_given or not self.fault)
+
+    def veto(self, knows_turns: bool) -> Notice | None:
+        """Leaving it out mends nothing if it is the IMU that is wrong."""
+        if self.fault is faults.YAW_SIGN and not knows_turns:
+            return faults.TURNS_APART
+        if self.shown is None or self.is_imu_to_blame is False:
+            return None
+        return mistakes.mounting(self.shown) if self.is_imu_to_blame else faults.GOES_BACKWARD
 
     def checked(
         self, refiner: Refiner, timeline: Timeline, stamp: float
@@ -47,7 +65,7 @@ class OdometryCheck:
         if not len(timeline.odometry):
             return refiner, self
         if self.fault and stamp < self.left_out_at + self.retry_s:
-            return refiner, self._left_out(refiner)
+            return refiner, self._left_out(refiner)._blamed(timeline, stamp)
         tried, check = self._examined(refiner, timeline, stamp)
         if check.fault:
             retry_s = max(2 * self.retry_s, Mismatch.RETRY_S) if check.may_pass else np.inf
@@ -56,7 +74,7 @@ class OdometryCheck:
                 tried = refiner.anew(self._without_odometry(tried), timeline, stamp)
             else:
                 tried = refiner
-            check = check._left_out(tried)
+            check = check._left_out(tried)._blamed(timeline, stamp)
         return tried, replace(check, has_moved_the_heading=_are_apart(refiner, tried))
 
     def _left_out(self, refiner: Refiner) -> OdometryCheck:
@@ -64,6 +82,17 @@ class OdometryCheck:
         is_to_blame = not (self.may_pass and refiner.assessment.is_suspect)
         warnings = (self.fault,) if self.fault and is_to_blame else ()
         return replace(self, doubt=None, warnings=warnings, has_moved_the_heading=False)
+
+    def _blamed(self, timeline: Timeline, stamp: float) -> OdometryCheck:
+        """Vehicles mostly drive forward. If the wheels say so, it is the IMU that is turned."""
+        if self.shown is None or self.is_imu_to_blame is not None:
+            return self
+        means = OdometryMeans.over(timeline.odometry.between(stamp - Mismatch.SPAN_S, stamp))
+        ahead_m = faults.distance_ahead(means)
+        if self.fault is faults.ASKEW:
+            return replace(self, is_imu_to_blame=not faults.goes_sideways(means))
+        is_clear = ahead_m > Mismatch.BACKWARD_M or ahead_m < -Mismatch.BACKWARD_M / 5
+        return replace(self, is_imu_to_blame=ahead_m > 0 if is_clear else None)
 
     def _without_odometry(self, last: Refiner) -> SensorModel:
         """An IMU that has been seen to lie otherwise must not pass for the vehicle again."""
@@ -85,6 +114,8 @@ class OdometryCheck:
             # Until it has moved, it may as well be dead.
             if means.is_moving.sum() < 2:
                 return refiner, self
+            if (ratio := faults.times_too_fast(means, timeline.epochs)) > Mismatch.GROSS_SCALE:
+                return refiner, replace(self, fault=faults.wrong_scale(ratio), may_pass=True)
             sensors = replace(self.sensors, odometry_since=self.left_out_at)
             if not is_given:
                 up_imu = timeline.chain.covering(since, stamp).specific_force.mean(axis=0)
@@ -92,9 +123,11 @@ class OdometryCheck:
             refiner = refiner.anew(sensors, timeline, stamp)
 
         if refiner.mounting_doubt_deg and refiner.fit and refiner.window and not refiner.prior:
-            refiner, fault, is_contested = _with_best_yaw(refiner, timeline, stamp)
-            if fault:
-                return refiner, replace(self, fault=fault, may_pass=False)
+            refiner, shown, is_contested = _with_best_yaw(refiner, timeline, stamp)
+            if shown is not None:
+                is_reversed = shown[0] @ refiner.sensors.base_from_imu[0] < -0.7
+                fault = faults.BACKWARD if is_reversed else faults.ASKEW
+                return refiner, replace(self, fault=fault, may_pass=False, shown=shown)
         else:
             is_contested = False
         if refiner.assessment.objection:
@@ -102,9 +135,10 @@ class OdometryCheck:
         found = refiner.assessment.refinement and refiner.assessment.refinement.odometry
         if not found or len(means) < 2:
             return refiner, self
-        return refiner, self._judged(refiner, found, means, timeline, is_contested)
+        check = self._by_its_axes(refiner, found, means, timeline, is_contested)
+        return refiner, check._by_its_scale(refiner, found)._with_news(refiner, found, means)
 
-    def _judged(
+    def _by_its_axes(
         self,
         refiner: Refiner,
         found: OdometryErrors,
@@ -116,18 +150,12 @@ class OdometryCheck:
         bias = state.gyro_bias(refiner.fit.trajectory.states[-1])
         turn = faults.turns(means, timeline.chain, found.base_from_imu[2], bias)
         in_world_axes = None if self.has_own_axes else faults.is_in_world_axes(means, turn)
-        # How far the IMU is turned from where the settings, or their absence, put it.
-        apart = to_rotation_vector(found.base_from_imu @ self.sensors.base_from_imu.T)
-        apart_deg, yaw_sigma_deg = np.degrees(np.linalg.norm(apart)), found.mounting_sigma_deg[2]
         # A wrong sign looks just like an IMU that faces backward, on a robot that only reverses.
-        ahead_m, is_reversed = faults.distance_ahead(means), abs(apart[2]) > np.radians(150)
+        ahead_m, yaw_deg = faults.distance_ahead(means), abs(self._apart_deg(found)[2])
+        is_reversed = yaw_deg > 150
         is_sign_open = not self.has_right_sign and (
             is_reversed or refiner.mounting_doubt_deg > Mounting.SIGN_KNOWN_DEG
         )
-        stamp, margin = refiner.fit.trajectory.stamps[-1], 3 * found.scale_sigma
-        is_off_scale = not 1 / Mismatch.SCALE - margin < found.scale < Mismatch.SCALE + margin
-        off_scale_since = min(self.off_scale_since, stamp) if is_off_scale else np.inf
-
         fault = None
         if in_world_axes:
             fault = faults.WORLD_AXES
@@ -135,42 +163,62 @@ class OdometryCheck:
             fault = faults.YAW_SIGN
         elif is_sign_open and is_reversed and ahead_m < -Mismatch.BACKWARD_M:
             fault = faults.BACKWARD
-        if may_pass := not fault and stamp > off_scale_since + Mismatch.PASSING_S:
-            fault = faults.wrong_scale(found.scale)
 
         doubt, has_own_axes = None, self.has_own_axes or in_world_axes is False
-        is_borne_out = abs(np.degrees(apart[2])) + yaw_sigma_deg < Mismatch.BORNE_OUT_DEG
-        if is_contested or (is_sign_open and ahead_m < 0) or found.scale < 1 / Mismatch.SCALE:
+        is_borne_out = yaw_deg + found.mounting_sigma_deg[2] < Mismatch.BORNE_OUT_DEG
+        if is_contested or (is_sign_open and ahead_m < 0):
             doubt = faults.GOES_BACKWARD
         elif not (has_own_axes or is_borne_out) and faults.goes_sideways(means):
             doubt = faults.GOES_SIDEWAYS
-
-        useless_since = min(self.useless_since, stamp) if _is_useless(refiner, means) else np.inf
-        is_turned = apart_deg > Mounting.FAR_DEG and not (doubt or refiner.mounting_doubt_deg)
-        warnings = [faults.ERRATIC] * bool(stamp > useless_since + Mismatch.USELESS_S)
-        is_news = (
-            refiner.settings.imu_mounting_rpy_deg is None and yaw_sigma_deg < Mounting.TOLD_DEG
+        has_right_sign = self.has_right_sign or ahead_m > Mismatch.BACKWARD_M
+        return replace(
+            self, fault=fault, doubt=doubt, has_own_axes=has_own_axes, has_right_sign=has_right_sign
         )
-        if is_news and apart_deg > Mounting.WORTH_TELLING_DEG + 3 * yaw_sigma_deg:
-            warnings.append(_mounting_found(found))
+
+    def _by_its_scale(self, refiner: Refiner, found: OdometryErrors) -> OdometryCheck:
+        assert refiner.fit
+        stamp, margin = refiner.fit.trajectory.stamps[-1], 3 * found.scale_sigma
+        is_off = not 1 / Mismatch.SCALE - margin < found.scale < Mismatch.SCALE + margin
+        since = min(self.off_scale_since, stamp) if is_off else np.inf
+        may_pass = not self.fault and bool(stamp > since + Mismatch.PASSING_S)
+        is_doubtful = not 1 / Mismatch.SCALE < found.scale < Mismatch.GROSS_SCALE
         return replace(
             self,
-            fault=fault,
-            may_pass=bool(may_pass),
-            mounting=found if is_turned and (may_pass or not fault) else None,
-            off_scale_since=off_scale_since,
-            doubt=doubt,
+            fault=faults.wrong_scale(found.scale) if may_pass else self.fault,
+            may_pass=may_pass,
+            off_scale_since=since,
+            doubt=faults.GOES_BACKWARD if is_doubtful else self.doubt,
+        )
+
+    def _with_news(
+        self, refiner: Refiner, found: OdometryErrors, means: OdometryMeans
+    ) -> OdometryCheck:
+        """What is worth a warning, and a mounting that is worth keeping."""
+        assert refiner.fit
+        stamp, apart_deg = refiner.fit.trajectory.stamps[-1], np.linalg.norm(self._apart_deg(found))
+        useless_since = min(self.useless_since, stamp) if _is_useless(refiner, means) else np.inf
+        warnings = [faults.ERRATIC] * bool(stamp > useless_since + Mismatch.USELESS_S)
+        sigma_deg = found.mounting_sigma_deg[2]
+        is_news = refiner.settings.imu_mounting_rpy_deg is None and sigma_deg < Mounting.TOLD_DEG
+        if is_news and apart_deg > Mounting.WORTH_TELLING_DEG + 3 * sigma_deg:
+            warnings.append(_mounting_found(found))
+        is_turned = apart_deg > Mounting.FAR_DEG and not (self.doubt or refiner.mounting_doubt_deg)
+        return replace(
+            self,
+            mounting=found if is_turned and (self.may_pass or not self.fault) else None,
             warnings=tuple(warnings),
-            has_own_axes=has_own_axes,
-            has_right_sign=self.has_right_sign or ahead_m > Mismatch.BACKWARD_M,
             useless_since=useless_since,
         )
+
+    def _apart_deg(self, found: OdometryErrors) -> Array:
+        """How far the IMU is turned from where the settings, or their absence, put it."""
+        return np.degrees(to_rotation_vector(found.base_from_imu @ self.sensors.base_from_imu.T))
 
 
 def _with_best_yaw(
     refiner: Refiner, timeline: Timeline, stamp: float
-) -> tuple[Refiner, Notice | None, bool]:
-    """Also what speaks against a given mounting, and whether the data lean toward another."""
+) -> tuple[Refiner, Array | None, bool]:
+    """Also the mounting that disproves a given one, and whether the data lean toward another."""
     assert refiner.fit and refiner.window and refiner.assessment.refinement
     yaw, found = (
         mounting_search.search(refiner.fit, refiner.window),
@@ -183,8 +231,7 @@ def _with_best_yaw(
     is_known, is_far = yaw.sigma_deg < Mounting.KNOWN_DEG, abs(turn) > np.radians(Mounting.FAR_DEG)
     is_contested = is_far and (is_known or yaw.gain > Mounting.LIKELIER)
     if is_contested and refiner.settings.imu_mounting_rpy_deg is not None:
-        fault = faults.BACKWARD if abs(turn) > np.radians(135) else faults.ASKEW
-        return refiner, fault if is_known and yaw.gain > Diagnosis.PROOF else None, True
+        return refiner, best if is_known and yaw.gain > Diagnosis.PROOF else None, True
     if is_contested:
         turned = about_up(turn) @ refiner.sensors.base_from_imu
         other = refiner.anew(replace(refiner.sensors, base_from_imu=turned), timeline, stamp)
@@ -219,7 +266,7 @@ def _are_apart(before: Refiner, after: Refiner) -> bool:
 
 
 def _mounting_found(found: OdometryErrors) -> Notice:
-    value = ", ".join(f"{angle + 0.0:.1f}" for angle in found.mounting_rpy_deg.round(1))
+    value = mistakes.rpy_text(found.base_from_imu, 1)
     return Notice(
         "mounting_found",
         "The odometry shows that the IMU is turned within the vehicle, which is allowed for. "

@@ -8,6 +8,7 @@ from swoba_ros.assumptions.tuning import Mismatch, Odometry
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice
 from swoba_ros.samples.body_chain import BodyChain
+from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.odometry_means import OdometryMeans
 
 
@@ -38,6 +39,11 @@ GOES_SIDEWAYS = Notice(
     "checking_setup",
     "The odometry goes sideways, as it would along the world's axes. Turn while moving to tell.",
 )
+TURNS_APART = Notice(
+    "checking_setup",
+    "The gyroscope and the odometry disagree on which way the vehicle turns. Drive round a corner "
+    "to tell which is right, or look which of the two is negative in a left turn.",
+)
 GOES_BACKWARD = Notice(
     "checking_setup",
     "The odometry may have the wrong sign. Drive forward and change speed to tell, or set "
@@ -49,6 +55,15 @@ def wrong_scale(scale: float) -> Notice:
     return mismatch(
         f"it reads about {scale:.2g} times the speed. It must be in m/s; check the wheels' radius."
     )
+
+
+def times_too_fast(means: OdometryMeans, epochs: Epochs) -> float:
+    """Its speed over what GNSS allows. One in mm/s must stay out of a fit, which it would wreck."""
+    epochs = epochs.between(means.stamp[-1] - 3.0, means.stamp[-1]).with_velocity()
+    if not len(epochs):
+        return 1.0
+    fastest = np.linalg.norm(epochs.velocity_enu[:, :2], axis=1).max()
+    return float(means.speed[-3:].max() / max(fastest, 10 * Odometry.MOVING_M_S))
 
 
 def turns(means: OdometryMeans, chain: BodyChain, up_imu: Array, bias: Array) -> Array:

@@ -1,215 +1,158 @@
-"""Fit the latest seconds as they are, and again with a mistake undone: which is more likely?"""
+"""The latest seconds as given, and with each mistake undone: does one of those fit far better?"""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cached_property
-
 import numpy as np
 
-from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Diagnosis, Fitting, Gnss, Outliers
-from swoba_ros.diagnosis import mistakes, velocity_frame
-from swoba_ros.diagnosis.finding import Finding, Outcome
-from swoba_ros.navigation.rotations import apply, levelling, to_rotation_vector
-from swoba_ros.refine import state
-from swoba_ros.refine.assessment import assess, is_suspect
-from swoba_ros.refine.fit import Fit, converged
-from swoba_ros.refine.noise.bursts import Bursts
-from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.assumptions.tuning import Diagnosis, Gnss
+from swoba_ros.diagnosis import gravity, mistakes, movement, wirings
+from swoba_ros.diagnosis.finding import Finding
+from swoba_ros.diagnosis.trial_fit import Outcomes, Trial
+from swoba_ros.navigation.rotations import IDENTITY, Array, apply, levelling
 from swoba_ros.refine.time_offset import better_offset
-from swoba_ros.refine.window import Window
-from swoba_ros.result import Assessment, Notice
-from swoba_ros.samples.body_chain import BodyChain
-from swoba_ros.samples.epochs import Epochs
-from swoba_ros.samples.kinds import ImuSamples
+from swoba_ros.result import Notice
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
+
+# After the wirings come the gyroscope's other unit, and stamps that are merely somewhat off.
+_OTHER_UNIT = wirings.COUNT
+_SHIFTS_S = (-0.7, 0.7)
+_SOUND = [wirings.AS_GIVEN, _OTHER_UNIT + 1, _OTHER_UNIT + 2]
 
 
 class Trials:
     def __init__(
         self,
         timeline: Timeline,
-        stamp: float,
+        trial: Trial,
+        time_offset: float,
         settings: Settings,
-        sensors: SensorModel,
-        assessment: Assessment,
+        base_from_imu: Array,
+        named: int | None,
+        is_troubled: bool,
     ) -> None:
-        self._timeline, self._stamp, self._settings = timeline, stamp, settings
-        self._sensors = sensors
-        self._estimate, found = assessment.estimate, assessment.refinement
-        offset = found.sensors.time_offset - settings.gnss_time_offset if found else 0.0
-        self._offset_so_far = offset if abs(offset) < Gnss.LARGEST_TIME_OFFSET_S else 0.0
+        """`named` is a wiring that was named before; `is_troubled`, that the real fit is poor."""
+        self._is_troubled = is_troubled
+        self._timeline, self._trial, self._time_offset = timeline, trial, time_offset
+        self._settings, self._base_from_imu, self._named = settings, base_from_imu, named
+        turn, force = trial.increments()
+        self.up_imu = force.sum(axis=0)
+        unit = np.pi / 180 if settings.imu_gyroscope_unit == "rad/s" else 180 / np.pi
+        shifted_turns, shifted_forces = zip(*map(trial.increments, _SHIFTS_S), strict=True)
+        turns = [*(turn @ wirings.GYROSCOPE.swapaxes(1, 2)), unit * turn, *shifted_turns]
+        forces = [*(wirings.ACCELEROMETER_SIGN[:, None, None] * force), force, *shifted_forces]
+        wanted = [*_SOUND, wirings.MIRRORED, _OTHER_UNIT, named or 0]
+        self.outcomes: Outcomes = trial.fitted(np.stack(turns, 1), np.stack(forces, 1), wanted)
+        self._cost = self.outcomes.cost.copy()
+        # On a straight, a vibrating gyroscope fits better for being scaled to nothing.
+        if unit < 1 and np.abs(turn).max() < Diagnosis.DEGREES_RATE * trial.length_s / len(turn):
+            self._cost[_OTHER_UNIT] = np.inf
+        self._as_given = float(self._cost[_SOUND].min())
+        # Costs count for less where even the best fit finds the sensors noisier than was assumed.
+        self.scale = max(float(self._cost.min()) / trial.freedom, 1.0)
 
-    @cached_property
-    def _window(self) -> Window:
-        # The stated grade may be wrong as well, so the trials assume little.
-        lenient = Settings(
-            imu_mounting_rpy_deg=self._settings.imu_mounting_rpy_deg,
-            gnss_lever_arm=self._settings.gnss_lever_arm,
-            gnss_lever_arm_sigma=(0.5, 0.5, 0.5),
-        )
-        epochs = _horizontal(
-            self._timeline.epochs.between(self._stamp - Diagnosis.SPAN_S, self._stamp)
-        )
-        return Window(
-            lenient,
-            SensorModel.from_settings(lenient),
-            self._timeline.chain,
-            epochs,
-            epochs,
-            finds_rest=False,
-        )
+    @property
+    def fits_as_given(self) -> bool:
+        return self._as_given < Diagnosis.GOOD_MISFIT * self._trial.freedom
 
-    def mirror(self, mistake: Notice) -> Finding | None:
-        """Swapped axes and a negated accelerometer both mirror the track."""
-        epochs = self._window.epochs
-        if not _manoeuvres(epochs):
+    @property
+    def is_strained(self) -> bool:
+        return self._is_troubled or self._as_given > self._trial.freedom
+
+    def refutes(self, chosen: Array | int) -> bool:
+        """Whether all these wirings, by number, fit far worse than the best."""
+        margin = np.min(self._cost[chosen]) - self._cost.min()
+        return bool(margin > Diagnosis.PROOF * self.scale)
+
+    def of_wiring(self, may_be_ned: bool, has_fixes: bool) -> Finding | None:
+        """Of those that fit about as well as the best, the simplest; or the one named before."""
+        cost = self._cost[: _OTHER_UNIT + 1]
+        tied = np.flatnonzero(cost < cost.min() + Diagnosis.SUSPICION * self.scale).tolist()
+        if (is_proven := self._judged(self._as_given, cost.min(), self._trial)) is None:
             return None
-        mirrored = epochs.copy()
-        for vectors in (mirrored.velocity_enu, mirrored.position_enu):
-            vectors[:, :2] = vectors[:, 1::-1].copy()
-        return self._finding(mistake, replace(self._window, epochs=mirrored))
-
-    def gyro_units(self) -> Finding | None:
-        # Means, as on a straight a vibrating gyroscope fits better for being scaled to nothing.
-        each_second = self._timeline.chain.at(self._stamp - np.arange(Diagnosis.SPAN_S))
-        if len(self._window.epochs) < 4 or np.abs(np.diff(each_second.angle, axis=0)).max() < 0.3:
-            return None
-        imu = ImuSamples.like(
-            self._timeline.chain.covering(self._stamp - Diagnosis.SPAN_S - 1, self._stamp)
+        ranked = sorted(
+            (
+                self._remedy(wiring)
+                for wiring in tied
+                if self.outcomes.velocity_imu[:, wiring].any()
+            ),
+            key=lambda remedy: (remedy[1] != self._named, remedy[0]),
         )
-        imu.angular_rate = np.radians(imu.angular_rate)
-        chain = BodyChain()
-        chain.insert(imu)
-        return self._finding(mistakes.GYRO_UNITS, replace(self._window, chain=chain))
+        changes, wiring, mistake = ranked[0]
+        is_upright = not gravity.is_upside_down(self.up_imu, self._base_from_imu)
+        if may_be_ned and wirings.MIRRORED in tied and is_upright:
+            # The fixes will tell better; and so may a turn, if one flipped axis fits too.
+            is_proven &= not has_fixes and changes > 1.45
+            wiring, mistake = wirings.MIRRORED, mistakes.mirrored_velocity(self._settings)
+        return Finding(mistake, is_proven, cost[wiring] / self._trial.freedom, wiring)
 
-    def body_frame(self) -> Finding | None:
-        epochs = self._window.epochs
-        if len(epochs) < 4 or epochs.is_fix.any() or np.abs(epochs.velocity_enu[:, :2]).max() < 0.5:
-            return None
-        yaw = velocity_frame.yaw_since_first(self._timeline.chain, epochs.stamp)
-        if np.ptp(yaw) < 0.1 or not (_manoeuvres(epochs) or np.ptp(yaw) > 0.7):
+    def _remedy(self, wiring: int) -> tuple[float, int, Notice]:
+        if wiring == _OTHER_UNIT:
+            return 1.0, wiring, mistakes.gyro_units(self._settings)
+        velocity_imu = self.outcomes.velocity_imu[:, wiring]
+        changes, gyroscope, accelerometer = wirings.simplest(
+            wiring, self.up_imu, velocity_imu, self._base_from_imu
+        )
+        if (gyroscope == IDENTITY).all() and (accelerometer == -IDENTITY).all():
+            return changes, wiring, mistakes.accel_negated(self._settings)
+        return changes, wiring, mistakes.imu_axes(gyroscope, accelerometer, self._settings)
+
+    def of_body_frame(self) -> Finding | None:
+        epochs = self._trial.epochs
+        if epochs.is_fix.any():
             return None
         # Turn the velocity with the gyroscope, and level it by the mean force.
         imu = self._timeline.chain.at(epochs.stamp)
+        velocity_imu = np.nan_to_num(epochs.velocity_enu) @ self._base_from_imu
         level_from_frozen = levelling(imu.velocity[-1] - imu.velocity[0])
-        as_given = np.nan_to_num(
-            self._timeline.epochs.between(self._stamp - Diagnosis.SPAN_S, self._stamp).velocity_enu
-        )
-        velocity_frozen = apply(imu.frozen_from_imu, as_given @ self._sensors.base_from_imu)
-        turned = epochs.copy()
-        turned.velocity_enu[:, :2] = velocity_frozen @ level_from_frozen[:2].T
-        return self._finding(mistakes.VELOCITY_IN_BODY_FRAME, replace(self._window, epochs=turned))
-
-    def clock(self) -> Finding | None:
-        timeline, stamp = self._timeline, self._stamp
-        if not _manoeuvres(self._window.epochs):
+        turned = apply(imu.frozen_from_imu, velocity_imu) @ level_from_frozen.T
+        cost = self._trial.as_wired(turned).cost[0]
+        if (is_proven := self._judged(self._as_given, cost, self._trial)) is None:
             return None
-        epochs = timeline.epochs.between(-np.inf, stamp)
-        offset = better_offset(
-            epochs, timeline.chain, stamp, self._offset_so_far, Diagnosis.LARGEST_OFFSET_S
-        )
-        if offset is None:
+        return Finding(mistakes.VELOCITY_IN_BODY_FRAME, is_proven, cost / self._trial.freedom)
+
+    def of_clock(self, stamp: float) -> Finding | None:
+        chain, epochs = self._timeline.chain, self._timeline.epochs.between(-np.inf, stamp)
+        offset = better_offset(epochs, chain, stamp, self._time_offset, Diagnosis.LARGEST_OFFSET_S)
+        trial = None if offset is None else latest(self._timeline, stamp, offset)
+        if offset is None or trial is None:
             return None
-        last = stamp - max(offset, 0)
-        epochs = _horizontal(
-            epochs.between(max(last - Diagnosis.SPAN_S, timeline.chain.stamps[0] - offset), last)
-        )
-        shifted = epochs.copy()
-        shifted.stamp[:] += offset
-        window = replace(self._window, epochs=shifted)
-        undone = _fit(window)
-        offset += undone.trajectory.states[-1, state.TIME_OFFSET] if undone else 0.0
-        unshifted = replace(self._window, epochs=epochs)
-        as_given = self._second_try(unshifted, _fit(unshifted, self._offset_so_far), undone)
-        finding = _compare(
-            mistakes.clock_offset(self._settings.gnss_time_offset + offset),
-            as_given,
-            undone,
-            window,
-        )
-        if finding.outcome is Outcome.PROVEN and abs(offset) < Gnss.LARGEST_TIME_OFFSET_S:
-            return replace(finding, outcome=Outcome.SUSPECTED)  # The refinement will find it.
-        return finding if finding.outcome in (Outcome.PROVEN, Outcome.SUSPECTED) else None
+        undone = trial.as_wired()
+        as_given = self._as_given * trial.freedom / self._trial.freedom
+        # Other epochs may fit better only for being calmer.
+        unshifted = trial.epochs.between(chain.stamps[0] - self._time_offset, stamp)
+        if len(unshifted) == len(trial.epochs):
+            as_given = min(as_given, Trial(chain, unshifted, self._time_offset).as_wired().cost[0])
+        if (is_proven := self._judged(as_given, undone.cost[0], trial)) is None:
+            return None
+        offset += undone.time_offset[0]
+        # The refinement finds a small one by itself.
+        is_proven &= self._is_troubled and abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
+        mistake = mistakes.clock_offset(self._settings.gnss_time_offset + offset)
+        return Finding(mistake, bool(is_proven), undone.cost[0] / trial.freedom)
 
-    def fits_as_given(self) -> bool:
-        """Whether the vehicle manoeuvres, and ordinary sensors explain it."""
-        fit = self._as_given if _manoeuvres(self._window.epochs) else None
-        return fit is not None and fit.factors.cost < Diagnosis.SUSPICION
-
-    def contradict_the_assessment(self) -> bool:
-        """Whether a fit that assumes little finds another heading, or a worse gyroscope."""
-        fit, estimate = self._as_given, self._estimate
-        other = assess(fit, self._window).estimate if fit else None
-        if not (fit and other and estimate) or abs(other.stamp - estimate.stamp) > 1e-3:
-            return False
-        apart = to_rotation_vector(estimate.enu_from_base @ other.enu_from_base.T)[2]
-        bias = state.gyro_bias(fit.trajectory.states[-1])
-        bias_variance = state.gyro_bias(state.gyro_bias(fit.covariance).T).diagonal()
-        bias_variance = bias_variance + self._sensors.gyroscope_bias_sigma**2
-        differences = np.append(bias, apart)
-        variances = np.append(bias_variance, (estimate.covariance + other.covariance)[2, 2])
-        return bool((differences**2 > Outliers.SIGMAS**2 * variances).any())
-
-    def _finding(self, mistake: Notice, undone: Window) -> Finding:
-        fit = _fit(undone)
-        return _compare(mistake, self._second_try(self._window, self._as_given, fit), fit, undone)
-
-    def _second_try(self, window: Window, as_given: Fit | None, undone: Fit | None) -> Fit | None:
-        """The data as given must not lose for a poor first guess. Start again from the winner's."""
-        if not undone or not _is_believable(undone, window):
-            return as_given
-        if as_given and as_given.total_cost < undone.total_cost + Diagnosis.SUSPICION:
-            return as_given
-        guess, first = window.first_guess(self._offset_so_far), undone.trajectory[:1]
-        guess.states[:, state.GYRO_BIAS] = state.gyro_bias(first.states)
-        factors = replace(undone.factors, bursts=Bursts())
-        again = converged(window, guess, factors, window.epochs.stamp[-1], steps=(5, 9))
-        return min(filter(None, (as_given, again)), key=lambda fit: fit.total_cost, default=None)
-
-    @cached_property
-    def _as_given(self) -> Fit | None:
-        return _fit(self._window, self._offset_so_far)
+    def _judged(self, as_given: float, undone: float, trial: Trial) -> bool | None:
+        """True if the mistake is proven, False if it is suspected, and otherwise None."""
+        misfit = undone / trial.freedom
+        margin, ratio = (as_given - undone) / max(misfit, 1.0), as_given / max(undone, 1e-9)
+        if misfit > Diagnosis.GOOD_MISFIT or margin < Diagnosis.SUSPICION:
+            return None
+        least_ratio = Diagnosis.SUSPICION_RATIO if self._is_troubled else Diagnosis.PROOF_RATIO
+        is_clear = margin > Diagnosis.PROOF and ratio > least_ratio
+        if is_clear and trial.length_s > Diagnosis.SHORTEST_PROOF_S:
+            return True
+        return False if ratio > Diagnosis.SUSPICION_RATIO else None
 
 
-def _horizontal(epochs: Epochs) -> Epochs:
-    """The vertical is often poor or absent, and mistakes differ in what they do to it."""
-    flat = epochs.copy()
-    flat.velocity_enu[:, 2] = flat.position_enu[:, 2] = np.nan
-    return flat
-
-
-def _manoeuvres(epochs: Epochs) -> bool:
-    """Whether the velocity changes by clearly more than it scatters."""
-    velocity = epochs.with_velocity().velocity_enu[:, :2]
-    if len(velocity) < 4:
-        return False
-    scatter = np.diff(velocity, 2, axis=0).var(axis=0).mean() / 6
-    return bool(velocity.var(axis=0).max() > 0.15**2 + 2 * scatter)
-
-
-def _fit(window: Window, time_offset: float = 0.0) -> Fit | None:
-    if len(window.epochs) < 4 or np.ptp(window.epochs.stamp) < 1.0:
+def latest(timeline: Timeline, stamp: float, time_offset: float) -> Trial | None:
+    """Of the epochs that fall in the latest span once the offset is added, if they can tell."""
+    first = max(stamp - Diagnosis.SPAN_S - max(-time_offset, 0), timeline.chain.stamps[0])
+    epochs = timeline.epochs.between(first - time_offset, min(stamp - time_offset, stamp))
+    epochs = epochs.with_velocity()
+    if len(epochs) < 4 or np.ptp(epochs.stamp) < 1.0 or not movement.travels(epochs):
         return None
-    guess, factors = window.first_guess(time_offset), VarianceFactors.allowed_by(window.settings)
-    return converged(window, guess, factors, window.epochs.stamp[-1], steps=(3, 7))
-
-
-def _is_believable(fit: Fit | None, window: Window) -> bool:
-    return fit is not None and fit.tilt_step < Fitting.LINEAR_ANGLE and not is_suspect(fit, window)
-
-
-def _compare(mistake: Notice, as_given: Fit | None, undone: Fit | None, window: Window) -> Finding:
-    cost_as_given, cost = (fit.total_cost if fit else 1e9 for fit in (as_given, undone))
-    margin = cost_as_given - cost
-    if margin < -Diagnosis.PROOF and _is_believable(as_given, window):
-        return Finding(mistake, Outcome.CLEARED)
-    if undone is None or not _is_believable(undone, window):
-        return Finding(
-            mistake, Outcome.OPEN if undone and margin > Diagnosis.PROOF else Outcome.REFUTED
-        )
-    if margin > Diagnosis.PROOF and undone.trajectory.length_s > Diagnosis.SHORTEST_PROOF_S:
-        return Finding(mistake, Outcome.PROVEN, cost / len(window.epochs))
-    return Finding(mistake, Outcome.SUSPECTED if margin > Diagnosis.SUSPICION else Outcome.OPEN)
+    start, end = epochs.stamp[[0, -1]] + time_offset
+    is_lively = movement.turned_by(timeline.chain, start, end) > Diagnosis.TURN
+    if not (is_lively or movement.manoeuvres(epochs)):
+        return None
+    return Trial(timeline.chain, epochs, time_offset)

@@ -11,6 +11,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Gnss, Plausibility
 from swoba_ros.refine import state
+from swoba_ros.refine.coasting import within_any_angle
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.noise import uncertainty
@@ -87,7 +88,7 @@ def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
         needs["time offset"] = last[state.TIME_OFFSET], longest_s
     name, (value, limit) = max(needs.items(), key=lambda item: item[1][0] / item[1][1])
 
-    stamps, rejected = np.hstack([window.rejected_before, [fit.stamps, fit.rejected]])
+    stamps, rejected = np.hstack([window.rejected_before, [fit.stamps, fit.contradicting]])
     recent = stamps > fit.trajectory.stamps[-1] - Plausibility.LONGEST_DISAGREEMENT_S
     share = rejected[recent].mean() if recent.sum() > 3 else 0.0
     return max(
@@ -114,8 +115,7 @@ def _estimate(fit: Fit, window: Window, mounting_doubt_deg: float) -> Estimate:
     # Which way the vehicle leans depends on which way the IMU faces in it.
     lean = np.linalg.norm(enu_from_base[:2, 2]) * min(np.radians(mounting_doubt_deg), 1.0)
     covariance += np.diag([lean**2, lean**2, 0.0])
-    shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(covariance.diagonal(), ANY_ANGLE_VARIANCE))
-    return Estimate(float(last.stamps[0]), enu_from_base, covariance * np.outer(shrink, shrink))
+    return Estimate(float(last.stamps[0]), enu_from_base, within_any_angle(covariance))
 
 
 def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[float, float]]:

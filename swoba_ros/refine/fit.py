@@ -53,6 +53,8 @@ class Fit:
     stamps: Array
     residuals_enu: Array
     rejected: Array
+    # Those of them that are further off than an RTK solution floats.
+    contradicting: Array
     # The nodes at which odometry was left out.
     slipping: Array
 
@@ -132,6 +134,7 @@ def _improved(here: Linearization) -> Fit:
             )
 
     turning = _turning(here, best.turn, errors[-1])
+    rejected = by_epoch.rejected(measured.node[wrong], measured.source[wrong])
     return Fit(
         trajectory=here.trajectory.corrected(errors / max(tilt_step, 1), best.turn),
         covariance=turning @ solution.end_covariance() @ turning.T,
@@ -146,7 +149,8 @@ def _improved(here: Linearization) -> Fit:
         at_rest=bool(here.at_rest[-2:].any()),
         stamps=here.window.epochs.stamp,
         residuals_enu=by_epoch.after(errors, best.harmonics, factors),
-        rejected=by_epoch.rejected(measured.node[wrong], measured.source[wrong]),
+        rejected=rejected,
+        contradicting=rejected & ~by_epoch.may_float(),
         slipping=slipping,
     )
 

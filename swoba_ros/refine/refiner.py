@@ -98,22 +98,6 @@ class Refiner:
             and self.assessment.heading_sigma_deg > Windows.UNOBSERVABLE_DEG
         )
 
-    def looked_ahead(self, timeline: Timeline, is_aligned: bool) -> Assessment:
-        """At the newest IMU sample. With no heading to see, the IMU alone carries the fit there."""
-        if self.is_unobservable and self.fit and self.assessment.estimate:
-            coasting = replace(self._closed(self.fit), since=np.inf)
-            if estimate := coasting._fitted(timeline, timeline.now, 1).assessment.estimate:
-                # It knows nothing of the rival headings.
-                missing = (self.assessment.estimate.covariance - estimate.covariance).diagonal()
-                covariance = estimate.covariance + np.diag(np.maximum(missing, 0))
-                return replace(self.assessment, estimate=replace(estimate, covariance=covariance))
-        most_steps = Fitting.STEPS_AHEAD_ALIGNED if is_aligned else 1
-        return self._fitted(timeline, timeline.now, most_steps).assessment
-
-    def fitted(self, timeline: Timeline, stamp: float) -> Refiner:
-        """With the window grown up to `stamp`, and fitted."""
-        return self._fitted(timeline, stamp, Fitting.MOST_STEPS, second_guess=True)
-
     def anew(self, sensors: SensorModel, timeline: Timeline, stamp: float) -> Refiner:
         """What it would have been with these sensors, for as far back as a search goes."""
         since = max(timeline.start, stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S)
@@ -124,9 +108,8 @@ class Refiner:
             moment += min(moment - since, Windows.CATCHING_UP_S)
         return refiner.fitted(timeline, stamp)
 
-    def _fitted(
-        self, timeline: Timeline, stamp: float, most_steps: int, second_guess: bool = False
-    ) -> Refiner:
+    def fitted(self, timeline: Timeline, stamp: float) -> Refiner:
+        """With the window grown up to `stamp`, and fitted."""
         places = timeline.epochs.between(-np.inf, stamp)
         epochs = places.between(self.since, stamp - self.lead_s + 1e-6)
         if self.prior is None and (len(epochs) < 2 or stamp - epochs.stamp[0] < 0.3):
@@ -152,10 +135,10 @@ class Refiner:
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
             return self
-        fit = converged(window, trajectory, self.factors, stamp, (1, most_steps))
+        fit = converged(window, trajectory, self.factors, stamp, (1, Fitting.MOST_STEPS))
         if fit is None:
             return self._given_up(stamp, RAN_AWAY)
-        if second_guess and not self.prior and is_suspect(fit, window):
+        if not self.prior and is_suspect(fit, window):
             fit = _from_another_offset(fit, window, stamp)
         if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
             fit = _with_every_sample(fit, window, stamp)
@@ -232,7 +215,7 @@ class Refiner:
             since=fit.stamps.max(initial=self.since),
             trajectory=prior.mean,
             prior=prior,
-            rejected_before=np.array([fit.stamps, fit.rejected]),
+            rejected_before=np.array([fit.stamps, fit.contradicting]),
         )
 
 

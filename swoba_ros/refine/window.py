@@ -42,8 +42,6 @@ class Window:
     odometry: OdometryMeans = field(default_factory=OdometryMeans)
     # Whether the IMU may yet turn out to face another way.
     mounting_is_open: bool = False
-    # Off where costs are compared, which is fair only between fits of the same measurements.
-    finds_rest: bool = True
 
     @property
     def is_on_wheels(self) -> bool:
@@ -119,7 +117,6 @@ class Linearization:
         at_rest = zupt_detector.detect(
             stamps, means, window.epochs, window.odometry, window.sensors, factors
         )
-        at_rest &= window.finds_rest
         return cls(
             window, trajectory, factors, imu, earth, intervals, spans_s, rate, force, at_rest
         )

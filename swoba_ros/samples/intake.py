@@ -11,10 +11,12 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Timing
 from swoba_ros.errors import InputError
+from swoba_ros.navigation import axes
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.samples.clock_jumps import JumpScreen
 from swoba_ros.samples.kinds import KINDS, ImuSamples, Kind, Samples, StreamSamples
+from swoba_ros.samples.spikes import SpikeScreen
 from swoba_ros.settings import Settings
 
 _LARGEST_STAMP = 1e11
@@ -35,6 +37,7 @@ class Intake:
         self._settings, self._unused = settings, unused
         self._queues: dict[str, list[StreamSamples]] = {stream: [] for stream in KINDS}
         self._jumps: JumpScreen[ImuSamples] = JumpScreen(unused)
+        self._spikes = SpikeScreen(unused)
 
     def add(self, kind: type[StreamSamples], stamp: Any, *values: Any) -> None:
         """One sample or many, as a user gives them."""
@@ -54,7 +57,8 @@ class Intake:
             imu = imu.keeping(in_time, self._unused, "imu_too_late")
         *before, imu = self._jumps.screen(imu)
         if before:
-            now = -np.inf
+            now, self._spikes = -np.inf, SpikeScreen(self._unused)
+        imu = self._spikes.screen(imu)
         newest_before = np.maximum(np.append(now, imu.stamp[:-1]), now)
         gaps = np.flatnonzero(imu.stamp - newest_before > Timing.JUMP_S)
 
@@ -88,15 +92,24 @@ def sound(table: Kind, unused: Counter[str]) -> Kind:
     return table.keeping(~absurd, unused, f"{table.stream}_out_of_range")
 
 
-def in_si_units(imu: ImuSamples, settings: Settings) -> ImuSamples:
-    """As the settings say that the driver gives them, and less the known biases."""
+def from_driver(settings: Settings) -> tuple[Array, Array]:
+    """The matrices that put a driver's rates and its forces into SI units and the right axes."""
     rate_scale = np.pi / 180 if settings.imu_gyroscope_unit == "deg/s" else 1.0
     force_scale = STANDARD_GRAVITY if settings.imu_accelerometer_unit == "g" else 1.0
     force_scale *= -1 if settings.imu_accelerometer_negated else 1
+    return (
+        rate_scale * axes.from_text(settings.imu_gyroscope_axes),
+        force_scale * axes.from_text(settings.imu_accelerometer_axes),
+    )
+
+
+def in_si_units(imu: ImuSamples, settings: Settings) -> ImuSamples:
+    """As the settings say that the driver gives them, and less the known biases."""
+    of_rate, of_force = from_driver(settings)
     return ImuSamples.of(
         imu.stamp,
-        angular_rate=imu.angular_rate * rate_scale - settings.imu_gyroscope_bias,
-        specific_force=imu.specific_force * force_scale - settings.imu_accelerometer_bias,
+        angular_rate=imu.angular_rate @ of_rate.T - settings.imu_gyroscope_bias,
+        specific_force=imu.specific_force @ of_force.T - settings.imu_accelerometer_bias,
     )
 
 

@@ -26,7 +26,7 @@ class Timeline:
     velocities: VelocitySamples
     # The fixes that are of use, and all of them.
     track: Track
-    _fixes: Track
+    fixes: Track
     odometry: OdometrySamples
 
     def __init__(self, settings: Settings, sensors: SensorModel, unused: Counter[str]) -> None:
@@ -60,11 +60,11 @@ class Timeline:
         return min(unaffected, float(np.nextafter(changed, -np.inf)))
 
     def bound_queues(self) -> None:
-        self.velocities, self._fixes = self._bounded(self.velocities), self._bounded(self._fixes)
+        self.velocities, self.fixes = self._bounded(self.velocities), self._bounded(self.fixes)
         self.odometry = self._bounded(self.odometry)
 
     def _clear(self) -> None:
-        self.velocities, self.track, self._fixes = VelocitySamples(), Track(), Track()
+        self.velocities, self.track, self.fixes = VelocitySamples(), Track(), Track()
         self.odometry = OdometrySamples()
         # As last added, whether it could be used or not.
         self.newest_gnss_stamp = np.nan
@@ -80,7 +80,7 @@ class Timeline:
         oldest = self.now - Timing.HISTORY_S
         self.chain.forget_before(oldest)
         self.epochs, self.track = _since(self.epochs, oldest), _since(self.track, oldest)
-        self.velocities, self._fixes = _since(self.velocities, oldest), _since(self._fixes, oldest)
+        self.velocities, self.fixes = _since(self.velocities, oldest), _since(self.fixes, oldest)
         self.odometry = _since(self.odometry, oldest)
 
     def _add_velocities(self, new: VelocitySamples) -> None:
@@ -95,9 +95,9 @@ class Timeline:
         if not len(new):
             return np.inf
         # Even an old fix gives the latitude.
-        fixes = self._merged(FixSamples.like(self._fixes), new, needs_one=True)
-        is_news = ~np.isin(fixes.stamp, self._fixes.stamp) & (fixes.stamp > self.settled)
-        self._fixes = Track.through(fixes, self._fixes.position_enu[:1].sum(axis=0))
+        fixes = self._merged(FixSamples.like(self.fixes), new, needs_one=True)
+        is_news = ~np.isin(fixes.stamp, self.fixes.stamp) & (fixes.stamp > self.settled)
+        self.fixes = Track.through(fixes, self.fixes.position_enu[:1].sum(axis=0))
         return float(fixes.stamp[is_news].min(initial=np.inf))
 
     def _add_odometry(self, new: OdometrySamples) -> float:
@@ -122,7 +122,7 @@ class Timeline:
 
     def _renew_track(self, settled: float) -> None:
         """A repeated position counts only if it is parked, which the IMU up to its stamp tells."""
-        fixes, old = self._fixes, self.track
+        fixes, old = self.fixes, self.track
         wanted = ~repeats.is_repeat(fixes)
         if not wanted.all():
             is_open = ~wanted & (fixes.stamp > settled) & (fixes.stamp <= self.now)

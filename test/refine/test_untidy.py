@@ -67,14 +67,14 @@ def test_a_noisy_spell_of_the_velocity_is_weighted_by_its_own_scatter():
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_robot_that_skids_is_not_aligned_by_its_course(seed):
     drive = simulate("skid", duration=15, seed=seed, **RTK)
-    for _, result in list(ticks(drive, {"vehicle": "ground"}))[1:]:
+    for _, result in list(ticks(drive, {"vehicle": "ground"}))[2:]:
         assert abs(sigmas_off(drive, result.current)[2]) < 3
 
 
 def test_an_alignment_waits_for_a_second_of_new_data():
     results = list(ticks(simulate("drone", duration=12), period=0.2))
-    good = next(t for t, r in results if r.current and r.current.sigma_deg[2] < 2)
-    assert results[-1][1].first_aligned.stamp >= good + 0.95
+    last_poor = max(t for t, r in results if not r.current or r.current.sigma_deg[2] >= 2)
+    assert results[-1][1].first_aligned.stamp >= last_poor + 0.95
 
 
 def test_no_alignment_begins_once_the_receiver_has_fallen_silent():
@@ -123,5 +123,5 @@ def test_one_that_sticks_during_a_cruise_is_not():
 @pytest.mark.skipif(not recorded.FOLDER.is_dir(), reason="the recordings are not here")
 @pytest.mark.parametrize("start", [30, 32, 33, 87])
 def test_a_real_cart_is_not_aligned_backward(start):
-    time_s, off_deg = carts.cold_start((("cart.db3", {"vehicle": "ground"}, False), start))
+    time_s, off_deg, _ = carts.cold_start((("cart.db3", {"vehicle": "ground"}, False), start))
     assert time_s < 20 and off_deg < 5

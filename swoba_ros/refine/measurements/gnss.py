@@ -46,6 +46,10 @@ class EpochResiduals:
         sigma = self.sigma_enu * factors.sigma(self.source)
         return np.where(self.source == Source.FIXED, np.nan, residual / sigma)
 
+    def may_float(self) -> Array:
+        is_near = np.abs(self.residual_enu[:, :2]).max(axis=1, initial=0) < Gnss.FLOATING_M
+        return self.epochs.is_fix & is_near
+
     def rejected(self, wrong_nodes: Array, wrong_sources: Array) -> Array:
         """Whose horizontal part is left out, as a spike or with the rest of its average."""
         in_average = (self.node[:, None] == wrong_nodes) & (self.source[:, :1] == wrong_sources)

@@ -1,0 +1,57 @@
+"""Whether the vehicle moves, by one sensor alone."""
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import SensorChecks
+from swoba_ros.navigation.strapdown import median
+from swoba_ros.samples.body_chain import BodyChain
+from swoba_ros.samples.epochs import Epochs
+from swoba_ros.samples.kinds import OdometrySamples
+
+
+def travels(epochs: Epochs) -> bool:
+    """Whether GNSS shows travel, beyond its noise."""
+    fixes, velocities = epochs[epochs.is_fix], epochs[~epochs.is_fix]
+    if len(velocities) > 2:
+        speed = np.sort(np.linalg.norm(velocities.velocity_enu[:, :2], axis=1))[-3]
+        if speed > SensorChecks.MOVING_M_S + 2 * median(velocities.sigma_enu[:, 0]):
+            return True
+    if len(fixes) < 3:
+        return False
+    extent = np.linalg.norm(np.ptp(fixes.position_enu[:, :2], axis=0))
+    return bool(extent > SensorChecks.MOVING_M + 7 * median(fixes.sigma_enu[:, 0]))
+
+
+def manoeuvres(epochs: Epochs) -> bool:
+    """Whether the GNSS velocity changes by clearly more than it scatters."""
+    epochs = epochs.with_velocity()
+    # Over a second, as the steps between noisy fixes may scatter more than any manoeuvre.
+    firsts = np.flatnonzero(np.diff(np.floor(epochs.stamp - epochs.stamp[:1]), prepend=-1))
+    if len(epochs) < 4:
+        return False
+    velocity = epochs.velocity_enu[:, :2]
+    if epochs.is_fix.any() and len(firsts) > 5:
+        velocity = np.add.reduceat(velocity, firsts) / np.diff(firsts, append=len(epochs))[:, None]
+    scatter = median(np.abs(np.diff(velocity, 2, axis=0)).ravel()) ** 2 / 3
+    return bool(velocity.var(axis=0).sum() > SensorChecks.MANOEUVRE_M_S**2 + 3 * scatter)
+
+
+def distance_by_wheels(odometry: OdometrySamples) -> float:
+    """The farthest that it gets along its own axes, which their noise does not add to."""
+    steps = np.nan_to_num(odometry.velocity_base[1:]) * np.diff(odometry.stamp)[:, None].clip(max=1)
+    return float(np.linalg.norm(np.cumsum(steps, axis=0), axis=1).max(initial=0.0))
+
+
+def is_accelerated(chain: BodyChain, start: float, end: float) -> bool:
+    """Whether the IMU feels changes of velocity that no tilt and no bias would mimic."""
+    time = np.linspace(-1, 1, 40)
+    velocity = chain.at((start + end) / 2 + time * (end - start) / 2).velocity
+    trends = np.linalg.qr(np.vander(time, 4))[0]
+    left = velocity - trends @ (trends.T @ velocity)
+    return bool(np.sqrt((left**2).sum(axis=1).mean()) > SensorChecks.FELT_M_S)
+
+
+def turned_by(chain: BodyChain, start: float, end: float) -> float:
+    """The largest turn about any axis, less the steady part that a bias would give."""
+    angle = chain.at(np.linspace(start, end, 15)).angle
+    return float(np.ptp(angle - np.linspace(angle[0], angle[-1], 15), axis=0).max())

@@ -1,0 +1,42 @@
+"""The paper's first few windows fit whatever the sensors are like. So it gets a second opinion."""
+
+import numpy as np
+
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Diagnosis, Outliers
+from swoba_ros.navigation.rotations import to_rotation_vector
+from swoba_ros.refine import state
+from swoba_ros.refine.assessment import assess
+from swoba_ros.refine.fit import converged
+from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.refine.window import Window
+from swoba_ros.result import Estimate
+from swoba_ros.samples.timeline import Timeline
+from swoba_ros.settings import Settings
+
+
+def is_contradicted(
+    estimate: Estimate, timeline: Timeline, settings: Settings, sensors: SensorModel
+) -> bool:
+    """Whether a fit that assumes little finds another heading, or a worse gyroscope."""
+    epochs = timeline.epochs.between(estimate.stamp - Diagnosis.SPAN_S, estimate.stamp).copy()
+    if len(epochs) < 4 or np.ptp(epochs.stamp) < 1.0 or epochs.stamp[-1] < estimate.stamp - 1e-3:
+        return False
+    epochs.velocity_enu[:, 2] = epochs.position_enu[:, 2] = np.nan
+    lenient = Settings(
+        imu_mounting_rpy_deg=settings.imu_mounting_rpy_deg,
+        gnss_lever_arm=settings.gnss_lever_arm,
+        gnss_lever_arm_sigma=(0.5, 0.5, 0.5),
+    )
+    window = Window(lenient, SensorModel.from_settings(lenient), timeline.chain, epochs, epochs)
+    factors = VarianceFactors.allowed_by(lenient)
+    fit = converged(window, window.first_guess(), factors, epochs.stamp[-1], steps=(3, 7))
+    if fit is None or (other := assess(fit, window).estimate) is None:
+        return False
+    apart = to_rotation_vector(estimate.enu_from_base @ other.enu_from_base.T)[2]
+    differences = np.append(state.gyro_bias(fit.trajectory.states[-1]), apart)
+    variances = np.append(
+        state.gyro_bias_variance(fit.covariance) + sensors.gyroscope_bias_sigma**2,
+        (estimate.covariance + other.covariance)[2, 2],
+    )
+    return bool((differences**2 > Outliers.SIGMAS**2 * variances).any())

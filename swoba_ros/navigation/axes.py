@@ -1,0 +1,33 @@
+"""Flips and swaps of a sensor's axes, as matrices and as users write them: `x y -z`."""
+
+import re
+from functools import lru_cache
+from itertools import permutations, product
+
+import numpy as np
+
+from swoba_ros.navigation.rotations import IDENTITY, Array
+
+# All 48, the identity first.
+EVERY = np.array(
+    [
+        IDENTITY[list(order)] * np.array(signs)[:, None]
+        for order in permutations(range(3))
+        for signs in product((1, -1), repeat=3)
+    ]
+)
+# The 24 that a mere mounting can do.
+TURNS = EVERY[np.linalg.det(EVERY) > 0]
+
+
+@lru_cache(maxsize=64)
+def from_text(text: str) -> Array:
+    """The matrix that gives x, y and z from the driver's axes. A ValueError if it names none."""
+    words = re.findall(r"[+-]?[xyz]|[^\s,\[\]'\"]", text.lower().replace("\N{MINUS SIGN}", "-"))
+    if sorted(word[-1] for word in words) != list("xyz"):
+        raise ValueError(text)
+    return np.array([IDENTITY["xyz".index(w[-1])] * (-1 if w[0] == "-" else 1) for w in words])
+
+
+def to_text(matrix: Array) -> str:
+    return " ".join("-" * bool(row.sum() < 0) + "xyz"[np.abs(row).argmax()] for row in matrix)

@@ -1,0 +1,48 @@
+"""Lone corrupt IMU readings, such as a flipped bit gives. A real bump outlasts one sample."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Spikes
+from swoba_ros.samples.kinds import ImuSamples
+
+_LEAST = np.repeat(Spikes.LEAST, 3)
+
+
+class SpikeScreen:
+    """It gives the same result however the samples are batched."""
+
+    def __init__(self, unused: Counter[str]) -> None:
+        self._unused = unused
+        self._past, self._held = ImuSamples(), ImuSamples()
+
+    def screen(self, new: ImuSamples) -> ImuSamples:
+        """In SI units. A last sample that leaps is held back until the next one tells."""
+        if not len(new):
+            return new
+        imu, first = ImuSamples.joined([self._past, self._held, new]), len(self._past)
+        steps = np.diff(imu.measured, axis=0)
+        # A sample of nothing but zeros is a failed read, though it leaps by only one g.
+        is_blank = ~imu.measured[1:].any(axis=1, keepdims=True)
+        leaps = np.abs(steps) > np.where(is_blank, _LEAST / 3, _LEAST)
+        rows = np.flatnonzero(leaps.any(axis=1))
+        rows = rows[rows + 1 >= first]
+
+        before = np.maximum(rows[:, None] - 1 - np.arange(Spikes.NEIGHBOURS), 0)
+        earlier = np.abs(steps[before]) * (rows[:, None, None] > 0)
+        # Ringing sets in over a few samples.
+        usual = np.maximum(np.median(earlier, axis=1), earlier[:, 0] / 2)
+        size = np.abs(steps[rows])
+        stands_out = leaps[rows] & (size > Spikes.TIMES_USUAL * usual)
+        left = np.abs(steps[rows] + steps[np.minimum(rows + 1, len(steps) - 1)])
+        is_lone = (stands_out & (left < Spikes.LEFT_OVER * size)).any(axis=1)
+
+        is_open = len(rows) > 0 and rows[-1] == len(steps) - 1 and stands_out[-1].any()
+        end = len(imu) - bool(is_open)
+        wanted = np.ones(len(imu), bool)
+        wanted[rows[is_lone] + 1] = False
+        self._past, self._held = imu[:end][-Spikes.NEIGHBOURS - 1 :].copy(), imu[end:].copy()
+        return imu[first:end].keeping(wanted[first:end], self._unused, "imu_spike")
