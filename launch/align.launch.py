@@ -9,7 +9,13 @@ from launch_ros.actions import Node
 
 from launch import LaunchDescription
 
-TOPICS = {"imu": "imu/data", "velocity": "gps/vel", "fix": "gps/fix", "odometry": "odometry/wheel"}
+TOPICS = {
+    "imu": "imu/data",
+    "velocity": "gps/vel",
+    "fix": "gps/fix",
+    "odometry": "odometry/wheel",
+    "accel": "imu/accel",
+}
 
 # All are empty by default, so that one left out does not override the parameter file.
 ARGUMENTS = {
@@ -17,6 +23,7 @@ ARGUMENTS = {
     "velocity": "The GNSS velocity topic. Default: gps/vel, or found in the bag.",
     "fix": "The sensor_msgs/NavSatFix topic. Default: gps/fix, or found in the bag.",
     "odometry": "The wheels' odometry topic. Default: odometry/wheel, or found in the bag.",
+    "accel": "Acceleration, if the IMU has two topics. Default: imu/accel, or found in the bag.",
     "params_file": "A parameter file, such as a copy of config/align.yaml.",
     "namespace": "The node's namespace.",
     "use_sim_time": "true to follow /clock. A bag sets it.",

@@ -246,6 +246,13 @@ PARAMETERS: dict[str, Parameter] = {
 }
 
 
+def is_foreign(name: str) -> bool:
+    """Whether it is some other node's: neither near to one of ours, nor under our prefixes."""
+    ours = {word for known in PARAMETERS for word in (known, *known.split("."))}
+    is_near = difflib.get_close_matches(name[:100].lower(), ours, n=1, cutoff=0.82)
+    return not is_near and name.partition(".")[0].lower() not in ("imu", "gnss")
+
+
 def _suggestion(name: str) -> str:
     same_leaf = [known for known in PARAMETERS if known.split(".")[-1] == name.split(".")[-1]]
     close = same_leaf or difflib.get_close_matches(name[:100], PARAMETERS, n=1)

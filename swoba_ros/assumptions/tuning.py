@@ -275,6 +275,8 @@ class Learning:
     # A share. Of the variance that is stated or assumed and does not show, this much is drift.
     # Once the samples have been seen, as much is left of Gnss.VELOCITY_DRIFT's own variance.
     DRIFT_SHARE = 0.4
+    # A share of the fixes' drift variance. Odometry shows that drift, so a low guess soon rises.
+    DRIFT_BESIDE_ODOMETRY = 0.35
 
 
 class Outliers:

@@ -22,12 +22,12 @@ def main(argv: list[str]) -> int:
     arguments = parser.parse_args(argv[:own_count])
 
     from swoba_ros.recordings.bags import Recording
-    from swoba_ros.recordings.topic_choice import choose_topics
+    from swoba_ros.recordings.topic_choice import choose_in
     from swoba_ros.ros.player import from_recording
     from swoba_ros.ros.process import plain_node, running_ros
 
     with Recording(arguments.bag) as recording, running_ros(argv[own_count:]):
-        choice = choose_topics(recording.topics, **topics_from(arguments))
+        choice = choose_in(recording, topics_from(arguments))
         node = plain_node("swoba_player")
         for notice in (*recording.warnings, *choice.warnings):
             node.get_logger().warning(f"{notice.code}: {notice.message}")

@@ -63,7 +63,8 @@ def _stale(imu: Preintegrals) -> Notice | None:
             continue
         held_s, sizes = np.diff(imu.stamp[changes]), steps[changes, column]
         is_regular = held_s.min() > 0.6 * median(held_s) > 0.6 * SensorChecks.LONGEST_PERIOD_S
-        if is_regular and sizes.max() > 2.5 * sizes.min():
+        is_coarse = np.isin((sizes / sizes.min()).round(2), (1, 2)).all()
+        if is_regular and not is_coarse:
             rates_hz[column] = 1 / median(held_s)
     if not rates_hz.any():
         return None

@@ -155,7 +155,9 @@ def _covariance(
     """Of the track less the path, on one axis. A sample that leaps counts for little."""
     sigma_m_s = median(epochs.sigma_enu[:, 0])
     rough = np.diff(epochs.velocity_enu[:, :2], 2, axis=0) * median(np.diff(epochs.stamp))
-    by_velocity = np.interp(stamps, epochs.stamp[1:], running_sum(0.0, (rough**2).sum(axis=1) / 12))
+    squares = np.append(0.0, (rough**2).sum(axis=1) / 12)
+    lone = np.maximum(squares - 10 * median(squares), 0)
+    by_velocity = np.interp(stamps, epochs.stamp[1:], np.cumsum(lone))
     wander = (Tracks.WANDER * sigma_m) ** 2 + max(sigma_m_s, Tracks.VELOCITY_WANDER) ** 2
     steps = np.abs(np.diff(points[:, _TRACK]))
     leaps = np.maximum(steps - 3 * (median(steps) + sigma_m), 0)

@@ -34,7 +34,7 @@ def simplest(
     """How unlikely it is as a mistake, in changes; and its G and A. `up_imu` is as given."""
     gyroscope = axes.TURNS @ GYROSCOPE[wiring]
     accelerometer = axes.TURNS * ACCELEROMETER_SIGN[wiring]
-    of_gyroscope, of_accelerometer = _changes(gyroscope), _changes(accelerometer)
+    of_gyroscope, of_accelerometer = _changes(gyroscope, 1.1), _changes(accelerometer, 0.95)
     changes = of_gyroscope + of_accelerometer
     # One slip in a driver may hit both; in a left-handed frame the rates are negated besides.
     for sign, extra in (1, 0.5), (-1, 1.0):
@@ -53,8 +53,8 @@ def simplest(
     return float(changes[best]), gyroscope[best], accelerometer[best]
 
 
-def _changes(matrices: Array) -> Array:
-    """Flips and swaps. Negating all three axes is one, and the commonest."""
+def _changes(matrices: Array, of_negating: float) -> Array:
+    """Flips and swaps. Negating all three axes is about one: an accelerometer's commonest slip."""
     moved = 3 - np.abs(matrices).trace(axis1=1, axis2=2)
     changes = np.maximum(moved - 1, 0) + (matrices < 0).sum(axis=(1, 2))
-    return np.where((matrices == -IDENTITY).all(axis=(1, 2)), 0.95, changes)
+    return np.where((matrices == -IDENTITY).all(axis=(1, 2)), of_negating, changes)

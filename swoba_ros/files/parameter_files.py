@@ -9,7 +9,7 @@ import yaml
 
 from swoba_ros.errors import InputError
 from swoba_ros.files.text_files import read_text
-from swoba_ros.settings import PARAMETERS, Settings
+from swoba_ros.settings import PARAMETERS, Settings, is_foreign
 
 NODE_NAME = "swoba"
 MOST_MEGABYTES = 1
@@ -30,7 +30,8 @@ def load(
     """The checked parameters of the files and then of the assignments; the later wins.
 
     `node` is a running node's full name, such as /robot/swoba. It picks the files' sections, and
-    the result then also holds ROS_PARAMETERS. Offline, a section for swoba in any namespace counts.
+    the result then also holds ROS_PARAMETERS and foreign names. Offline, a section for swoba in
+    any namespace counts.
     """
     parameters: dict[str, Any] = {}
     for path in files:
@@ -48,14 +49,18 @@ def _parse_assignment(text: str, node: str | None) -> dict[str, Any]:
     section, _, name = name.strip().rpartition(":")
     if node and not _is_for(node, section and f"/**/{section}"):
         return {}
-    return _checked({name: value.strip().strip("'\"")})
+    return _checked({name: value.strip().strip("'\"")}, may_be_foreign=bool(node and not section))
 
 
 def _load_file(path: Path, node: str | None) -> dict[str, Any]:
     """A ROS parameter file's sections for this node, or a file of bare parameters."""
     text = read_text(path, "parameter file", MOST_MEGABYTES)
     try:
-        return _checked(_merged(_sections(_entries(text.expandtabs()), node), node))
+        sections = _sections(_entries(text.expandtabs()), node)
+        for title, section in sections.items():
+            if _is_for(node, title) and not title.endswith("*"):
+                _checked({name: section[name] for name in section if is_foreign(name)}, False)
+        return _checked(_merged(sections, node), may_be_foreign=bool(node))
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         place = f", line {mark.line + 1}" if mark else ""
@@ -159,11 +164,13 @@ def _is_ros_own(name: str) -> bool:
     return name.partition(".")[0] in ROS_PARAMETERS
 
 
-def _checked(typed: dict[str, Any]) -> dict[str, Any]:
+def _checked(typed: dict[str, Any], may_be_foreign: bool) -> dict[str, Any]:
+    """What a parent launch file sets for all nodes may be foreign."""
     # A heading with nothing under it, as when all its lines are commented out, says nothing.
     names = [name for name in typed if typed[name] or name not in ("imu", "gnss")]
     parameters = {name: _value(name, typed[name]) for name in names}
-    Settings.from_parameters({name: parameters[name] for name in names if not _is_ros_own(name)})
+    ours = (n for n in names if not (_is_ros_own(n) or (may_be_foreign and is_foreign(n))))
+    Settings.from_parameters({name: parameters[name] for name in ours})
     return parameters
 
 

@@ -6,7 +6,14 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from swoba_ros.result import Notice
-from swoba_ros.samples.kinds import Samples
+from swoba_ros.samples.kinds import ImuSamples, Samples
+from swoba_ros.samples.table import Column
+
+
+class ReceivedImu(ImuSamples):
+    received = Column()
+    # The header's own, which a stamp in seconds holds only to a quarter of a microsecond.
+    nanosec = Column()
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Status:
 class Batch(Samples):
     """Samples from one run of the IMU's clock, in the units that the driver gave."""
 
+    imu: ReceivedImu = field(default_factory=ReceivedImu)
     # Counts up whenever the alignment has to start again.
     run: int = 0
     status: Status = field(default_factory=Status)

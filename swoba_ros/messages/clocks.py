@@ -34,6 +34,11 @@ class ImuClock:
     def is_known(self) -> bool:
         return len(self._received) > 0
 
+    @property
+    def behind_s(self) -> float:
+        """How far it is behind the computer's clock."""
+        return float(self._latency[-1]) if self.is_known else 0.0
+
     def observe(self, stamps: Array, received: Array) -> None:
         """Take in the next IMU messages. Those before them are all but forgotten."""
         self._received = np.append(self._received[-self._RECENT :], received)
@@ -46,8 +51,8 @@ class ImuClock:
         return received - np.where(is_fresh, self._latency[recent], np.inf).min(axis=1)
 
 
-class ReceiverClock:
-    """Stamps for messages without a header: the receiver's own time, moved to the IMU's clock."""
+class ArrivalClock:
+    """A sensor's own time, moved onto the clock by which its messages arrive."""
 
     _DRIFT = 2e-4
     _LONGEST_DELAY = 30.0
@@ -56,15 +61,15 @@ class ReceiverClock:
         self._last = math.inf
         self._offset = 0.0
 
-    def stamp(self, receiver_time: float, arrival: float) -> float:
+    def stamp(self, own_time: float, arrival: float) -> float:
         # A message is never early, so the quickest delivery so far tells the offset best.
-        step, offset = receiver_time - self._last, arrival - receiver_time
+        step, offset = own_time - self._last, arrival - own_time
         if step == 0:
             return arrival
         if step > -Timing.JUMP_S and offset - self._offset < self._LONGEST_DELAY:
             offset = min(offset, self._offset + self._DRIFT * step)
-        self._last, self._offset = receiver_time, offset
-        return receiver_time + offset
+        self._last, self._offset = own_time, offset
+        return own_time + offset
 
 
 class ClockGate:
@@ -105,12 +110,17 @@ class ClockGate:
             self._held.popleft()
             self._unused[f"{self._name}_off_clock"] += 1
 
-    @property
-    def fault(self) -> Notice | None:
+    def fault(self, imu_behind_s: float = 0.0) -> Notice | None:
+        """The sensor to blame is the one that is not on the computer's clock."""
         if len(self._held) < 3 or self._last_held - self._first_held < self._PATIENCE:
             return None
         offset = statistics.median(offset for offset, _ in list(self._held)[-50:])
-        return self._notice(offset, "Put both drivers on one clock, or set")
+        sensor = "imu" if abs(offset + imu_behind_s) < TOLERANCE < abs(imu_behind_s) else "gnss"
+        advice = (
+            f"Put both drivers on one clock, or set {sensor}.stamps:=arrival; "
+            "or, only if that difference never changes,"
+        )
+        return self._notice(offset, advice)
 
     @property
     def doubt(self) -> Notice | None:

@@ -1,5 +1,6 @@
-"""The IMU's mounting and the lever arm, from the static transforms."""
+"""The IMU's mounting and the lever arm, from the transforms that do not change."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,8 @@ from swoba_ros.result import Notice
 from swoba_ros.settings import PARAMETERS, Settings
 
 _MOST_FRAMES = 10_000
+# Seconds for which a transform on /tf must stay the same to count.
+_STEADY_S = 0.4
 # The default of gnss.lever_arm_sigma for an arm that was not given.
 _UNMEASURED_ARM_SIGMA = (0.5, 0.5, 0.5)
 
@@ -20,22 +23,56 @@ def _name(frame_id: str) -> str:
     return frame_id.lstrip("/")
 
 
+def _poses(message: Any) -> Iterator[tuple[str, str, Array]]:
+    """Child, parent and pose, from a TFMessage. What is no pose is left out, as tf does."""
+    for item in message.transforms:
+        shift, turn = item.transform.translation, item.transform.rotation
+        numbers = np.array([shift.x, shift.y, shift.z, turn.w, turn.x, turn.y, turn.z])
+        if (abs(numbers) < 1e9).all() and abs(np.linalg.norm(numbers[3:]) - 1) < 0.1:
+            pose = np.eye(4)
+            pose[:3, :3], pose[:3, 3] = quat2mat(numbers[3:]), numbers[:3]
+            yield _name(item.child_frame_id), _name(item.header.frame_id), pose
+
+
 class Frames:
-    def __init__(self) -> None:
+    def __init__(self, base_frame: str = "") -> None:
+        self._base_frame = _name(base_frame)
+        # Of /tf: each frame's first parent and pose, and when; or None once that has changed.
+        self._sightings: dict[str, tuple[str, Array, float] | None] = {}
         # Each frame's parent, and its pose there as a 4x4 matrix.
         self._parents: dict[str, tuple[str, Array]] = {}
 
     def add(self, message: Any) -> None:
-        """Take in a `tf2_msgs/TFMessage`. A transform that is no pose is left out, as tf does."""
-        for item in message.transforms:
-            shift, turn = item.transform.translation, item.transform.rotation
-            numbers = np.array([shift.x, shift.y, shift.z, turn.w, turn.x, turn.y, turn.z])
-            is_pose = (abs(numbers) < 1e9).all() and abs(np.linalg.norm(numbers[3:]) - 1) < 0.1
-            child = _name(item.child_frame_id)
-            if is_pose and (child in self._parents or len(self._parents) < _MOST_FRAMES):
-                pose = np.eye(4)
-                pose[:3, :3], pose[:3, 3] = quat2mat(numbers[3:]), numbers[:3]
-                self._parents[child] = _name(item.header.frame_id), pose
+        """Take in a message from /tf_static."""
+        for child, parent, pose in _poses(message):
+            if child in self._parents or len(self._parents) < _MOST_FRAMES:
+                self._parents[child] = parent, pose
+                self._sightings.pop(child, None)
+
+    def add_moving(self, message: Any, received: float) -> bool:
+        """Take in one from /tf. Returns whether a transform has come to count, or ceased to."""
+        count = len(self._parents)
+        for child, parent, pose in _poses(message):
+            is_static = child in self._parents and child not in self._sightings
+            # Where the vehicle stands is no mounting, however still it is.
+            is_vehicle = child in self._ancestors(self._base_frame)
+            if is_static or is_vehicle or len(self._sightings) >= _MOST_FRAMES:
+                continue
+            if (first := self._sightings.setdefault(child, (parent, pose, received))) is None:
+                continue
+            if first[0] != parent or np.abs(first[1] - pose).max() > 1e-6:
+                self._sightings[child] = None
+                self._parents.pop(child, None)
+            elif abs(received - first[2]) > _STEADY_S:
+                self._parents[child] = parent, pose
+        return len(self._parents) != count
+
+    def needs_moving(self, frame: str) -> bool:
+        """Whether /tf may yet place this frame, or has done so."""
+        if not _name(frame):
+            return False
+        is_adrift = self.pose(frame, self._base_frame) is None
+        return is_adrift or any(each in self._sightings for each in self._ancestors(_name(frame)))
 
     def pose(self, frame: str, within: str) -> Array | None:
         """The pose of one frame within another, if a chain joins them."""

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Gnss
-from swoba_ros.messages.clocks import TOLERANCE, ClockGate, ReceiverClock, Row
+from swoba_ros.messages.clocks import TOLERANCE, ArrivalClock, ClockGate, Row
 from swoba_ros.messages.reports import Report
 from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import KINDS, StreamSamples
@@ -50,14 +50,14 @@ class _Feed:
 class GnssScreen:
     """Takes reports in the order of their arrival, and collects the samples that are of use."""
 
-    def __init__(self, time_offset: float, unused: Counter[str]) -> None:
-        self._unused = unused
+    def __init__(self, time_offset: float, by_arrival: bool, unused: Counter[str]) -> None:
+        self._by_arrival, self._unused = by_arrival, unused
         self._rows: dict[str, list[Row]] = {"velocity": [], "fix": []}
         self._velocities = _Feed("velocity", time_offset, unused)
         self._fixes = _Feed("fix", time_offset, unused)
         # Some velocity messages have a position too, which serves while the fix topic does not.
         self._spare_fixes = _Feed("fix", time_offset, unused)
-        self._receiver_clock = ReceiverClock()
+        self._clocks = {has_velocity: ArrivalClock() for has_velocity in (False, True)}
         # Stamps made here are on the IMU's clock already. A small offset is latency, which they
         # share; a large one is meant for another topic's clock, and must cancel.
         self._other_clock = time_offset if abs(time_offset) > TOLERANCE else 0.0
@@ -70,8 +70,10 @@ class GnssScreen:
         """`arrival` is the receive time on the IMU's clock."""
         self._now = arrival
         stamp = report.stamp or arrival - self._other_clock
-        if not math.isnan(report.receiver_time):
-            stamp = self._receiver_clock.stamp(report.receiver_time, arrival) - self._other_clock
+        own_time = report.stamp if self._by_arrival and report.stamp else report.receiver_time
+        if not math.isnan(own_time):
+            clock = self._clocks[report.velocity_enu is not None]
+            stamp = clock.stamp(own_time, arrival) - self._other_clock
         position = report.position or (0.0, 0.0, 0.0)
         fix = (stamp, *position, *self._position_sigma(report))
         has_position = report.has_fix and position[:2] != (0, 0)

@@ -7,8 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
+from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.samples.kinds import ImuSamples
 
 # Both encodings open with four bytes (CDR's byte order, or ROS 1's sequence number), the stamp
 # and the length of frame_id. After frame_id come 37 doubles.
@@ -17,19 +17,26 @@ _DOUBLES = 37
 _ANGULAR_RATE_AT, _SPECIFIC_FORCE_AT = 13 * 8, 25 * 8
 
 
-def read_imu(raw: Sequence[bytes], ros1: bool) -> tuple[ImuSamples, Array, str]:
-    """The samples, which of them could be read, and the last frame_id."""
-    imu, readable, frame = ImuSamples.of(np.zeros(len(raw))), np.zeros(len(raw), dtype=bool), ""
-    start = 0
+def read_imu(
+    raw: Sequence[bytes], ros1: bool, bytes_before: int = 0
+) -> tuple[ReceivedImu, Array, str]:
+    """The samples, which of them could be read, and the last frame_id.
+
+    `bytes_before` are the fields in front of it, in a message that holds one.
+    """
+    imu, readable, frame = ReceivedImu.of(np.zeros(len(raw))), np.zeros(len(raw), dtype=bool), ""
+    start, shift = 0, bytes_before if ros1 else -(-bytes_before // 4) * 4
     for size, group in groupby(raw, len):
         messages = list(group)
         part = slice(start, start + len(messages))
         start = part.stop
-        if size < _FRAME_AT + 8 * _DOUBLES:
+        if size < shift + _FRAME_AT + 8 * _DOUBLES:
             continue
         # One size may hide frame_ids of several lengths, and a damaged message among good ones.
         data = b"".join(messages)
-        shapes = np.frombuffer(data, np.uint8).reshape(-1, size)[:, [1, *range(12, 16)]]
+        shapes = np.frombuffer(data, np.uint8).reshape(-1, size)[
+            :, [1, *range(shift + _LENGTH_AT, shift + _FRAME_AT)]
+        ]
         shapes[:, 0] |= ros1 * np.uint8(255)
         unread = np.ones(len(messages), dtype=bool)
         while unread.any():
@@ -37,29 +44,32 @@ def read_imu(raw: Sequence[bytes], ros1: bool) -> tuple[ImuSamples, Array, str]:
             alike = (shapes == shapes[first]).all(axis=1)
             unread &= ~alike
             order = "<" if shapes[first, 0] else ">"
-            (length,) = struct.unpack_from(f"{order}I", messages[first], _LENGTH_AT)
-            if layout := _layout(size, length, order, ros1):
+            (length,) = struct.unpack_from(f"{order}I", messages[first], shift + _LENGTH_AT)
+            if layout := _layout(size, length, order, ros1, shift):
                 fields = np.frombuffer(data, layout)
                 chosen = slice(None) if alike.all() else alike
                 stamps = fields["sec"] + 1e-9 * fields["nanosec"]
                 imu[part].stamp[chosen] = stamps[chosen]
+                imu[part].nanosec[chosen] = fields["nanosec"][chosen]
                 imu[part].angular_rate[chosen] = fields["rate"][chosen]
                 imu[part].specific_force[chosen] = fields["force"][chosen]
                 readable[part] |= alike
-                frame = bytes(messages[first][_FRAME_AT:][:length]).decode(errors="replace")
+                frame = bytes(messages[first][shift + _FRAME_AT :][:length]).decode(
+                    errors="replace"
+                )
     return imu, readable, frame.rstrip("\0")
 
 
 @lru_cache(maxsize=16)
-def _layout(size: int, frame_length: int, order: str, ros1: bool) -> np.dtype | None:
-    doubles_at = _FRAME_AT + frame_length
+def _layout(size: int, frame_length: int, order: str, ros1: bool, shift: int) -> np.dtype | None:
+    doubles_at = shift + _FRAME_AT + frame_length
     if not ros1:
         doubles_at += (4 - doubles_at) % 8  # CDR aligns from the end of its own four bytes.
     if not 0 <= size - doubles_at - 8 * _DOUBLES < 8:
         return None
     fields = {
-        "sec": (f"{order}{'u4' if ros1 else 'i4'}", _STAMP_AT),
-        "nanosec": (f"{order}u4", _STAMP_AT + 4),
+        "sec": (f"{order}{'u4' if ros1 else 'i4'}", shift + _STAMP_AT),
+        "nanosec": (f"{order}u4", shift + _STAMP_AT + 4),
         "rate": (f"{order}3f8", doubles_at + _ANGULAR_RATE_AT),
         "force": (f"{order}3f8", doubles_at + _SPECIFIC_FORCE_AT),
     }

@@ -37,7 +37,7 @@ class OdometryScreen:
 
     @property
     def warning(self) -> Notice | None:
-        return _OFF_CLOCK if self._gate.fault else None
+        return _OFF_CLOCK if self._gate.fault() else None
 
 
 def _turned(vectors: Array, turn: Array) -> Array:

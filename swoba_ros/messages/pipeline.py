@@ -1,9 +1,11 @@
 """Messages in, results out: the one input path of the node and of `swoba align`."""
 
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 from swoba_ros.aligner import Aligner
+from swoba_ros.diagnosis import mistakes
 from swoba_ros.messages.batch import Batch, Status
 from swoba_ros.messages.screen import Screen
 from swoba_ros.result import Result
@@ -25,14 +27,28 @@ class Pipeline(Screen):
 
     def update(self) -> Result:
         """One tick, on the messages added since the last."""
-        return self.use(self.drain()[-1])
+        return self.use(self.drain()[-1:])[0]
 
-    def use(self, samples: Batch) -> Result:
-        """One tick, on samples that were drained before."""
+    def use(self, ticks: Sequence[Batch], is_thorough: bool = True) -> list[Result]:
+        """Ticks of one run, on samples that were drained before. Only the last may be thorough."""
+        samples = Batch.joined(ticks)
         aligner = self._aligner_for(samples.run)
         samples.feed(aligner)
         self._remember(samples)
-        return _with_status(aligner.update(), samples.status)
+        results = aligner.results([tick.imu.stamp.max() for tick in ticks[:-1]], is_thorough)
+        return [
+            _with_status(self._with_advice_that_applies(result), tick.status)
+            for result, tick in zip(results, ticks, strict=True)
+        ]
+
+    def _with_advice_that_applies(self, result: Result) -> Result:
+        reason = result.reason
+        if self.has_any_axes or not reason or "gnss.velocity_frame" not in reason.message:
+            return result
+        # A driver's own type has its axes, and no setting changes them.
+        advice = mistakes.velocity_mismatch(None)
+        is_proven = reason.code != "checking_setup"
+        return replace(result, reason=advice if is_proven else mistakes.suspected(advice))
 
     def _aligner_for(self, run: int) -> Aligner:
         if run != self._aligner_run:
@@ -40,10 +56,13 @@ class Pipeline(Screen):
             self._kept.clear()
         if self._aligner is None or self.settings != self._aligner_settings:
             self._aligner_run, self._aligner_settings = run, self.settings
-            self._aligner = Aligner(self.settings)
+            self._aligner = self.new_aligner()
             if self._kept:
                 Batch.joined(self._kept).feed(self._aligner)
         return self._aligner
+
+    def new_aligner(self) -> Aligner:
+        return Aligner(self.settings)
 
     def _remember(self, samples: Batch) -> None:
         if any(map(len, samples)):
@@ -58,6 +77,8 @@ def _with_status(result: Result, status: Status) -> Result:
     state, reason, warnings = result.state, result.reason, (*status.warnings, *result.warnings)
     if result.refinement and result.refinement.odometry:
         # The odometry stands in for the transform.
+        warnings = tuple(warning for warning in warnings if warning.code != "no_transform")
+    if reason and reason.code == "mounting":
         warnings = tuple(warning for warning in warnings if warning.code != "no_transform")
     if status.fault:
         state, reason = "waiting" if state == "waiting" else "aligning", status.fault

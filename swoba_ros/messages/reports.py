@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.settings import Triple
 
 UNKNOWN = (math.nan, math.nan, math.nan)
@@ -33,17 +36,15 @@ class Report:
             self.velocity_enu = (*self.velocity_enu[:2], math.nan)
         return self
 
-    def turn_from_ned(self) -> None:
-        """For a velocity that was read as ENU, and is not."""
+    def turn(self, enu_from_frame: Array) -> None:
+        """For a velocity that was read as ENU, and is not. An unknown axis spoils only its own."""
         if self.velocity_enu:
-            (north, east, down), (of_north, of_east, of_down) = (
-                self.velocity_enu,
-                self.velocity_sigma,
-            )
-            self.velocity_enu, self.velocity_sigma = (
-                (east, north, -down),
-                (of_east, of_north, of_down),
-            )
+            is_used = ~(np.abs(enu_from_frame) < 1e-9)
+            with np.errstate(all="ignore"):
+                parts = np.where(is_used, enu_from_frame * self.velocity_enu, 0.0)
+                spread = np.where(is_used, enu_from_frame * self.velocity_sigma, 0.0)
+                self.velocity_enu = tuple(parts.sum(axis=1).tolist())
+                self.velocity_sigma = tuple(np.linalg.norm(spread, axis=1).tolist())
 
 
 @dataclass(slots=True)

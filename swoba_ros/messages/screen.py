@@ -2,38 +2,38 @@
 
 from collections import Counter, deque
 from collections.abc import Sequence
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
-from swoba_ros.messages.batch import Batch, Status
-from swoba_ros.messages.clocks import ImuClock
+from swoba_ros.messages.batch import Batch, ReceivedImu, Status
+from swoba_ros.messages.clocks import ArrivalClock, ImuClock
+from swoba_ros.messages.drivers import standard
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.frames import Frames
 from swoba_ros.messages.gnss_screen import GnssScreen
-from swoba_ros.messages.imu_bytes import read_imu
+from swoba_ros.messages.imu_join import Joiner
 from swoba_ros.messages.odometry_screen import OdometryScreen
 from swoba_ros.messages.rates import RateMeter
 from swoba_ros.messages.reports import OdometryReport, Report
 from swoba_ros.messages.stamps import Filler, Spreader
-from swoba_ros.messages.streams import STREAMS
+from swoba_ros.messages.streams import ACCEL, STREAMS
 from swoba_ros.messages.track_convention import TrackConvention
+from swoba_ros.navigation import velocity_frames
 from swoba_ros.result import Notice
 from swoba_ros.samples.clock_jumps import JumpScreen
 from swoba_ros.samples.kinds import ImuSamples
-from swoba_ros.samples.table import Column
 from swoba_ros.settings import Settings
 
 _MOST_WAITING = 10_000
+# Seconds. /tf may be the busiest topic there is, so it is heard only this long in every so many.
+_TF_HEARD_S, _TF_PERIOD_S = 3.0, 15.0
 _REWOUND = Notice(
     "clock_rewound",
     "The IMU's clock went back, so the alignment started again. "
     "That is as it should be if a bag loops or a simulator restarts.",
 )
-
-
-class ReceivedImu(ImuSamples):
-    received = Column()
 
 
 class Screen:
@@ -45,11 +45,14 @@ class Screen:
 
     def __init__(self, settings: Settings) -> None:
         self._given = settings
-        self._frames = Frames()
+        self._frames = Frames(settings.base_frame)
         self._geometry: tuple[Settings, Notice | None] | None = None
         self._frame_ids = dict.fromkeys(STREAMS, "")
         self._track = TrackConvention()
         self._run = 0
+        self._place_deg: tuple[float, ...] | None = None
+        self.has_any_axes = True
+        self._first_tf: float | None = None
         self._meter = RateMeter(settings.update_rate)
         self.reset()
 
@@ -59,7 +62,8 @@ class Screen:
         self._imu: list[ReceivedImu] = []
         self._reports: deque[tuple[float, Report | OdometryReport]] = deque()
         self._last_imu = ImuSamples.of([np.nan])
-        self._filler = Filler()
+        self._joiner, self._filler = Joiner(self.unused), Filler()
+        self._arrival_clock = ArrivalClock()
         self._jump_screen: JumpScreen[ReceivedImu] = JumpScreen(self.unused)
         self._has_rewound = False
         self._start_run()
@@ -69,26 +73,38 @@ class Screen:
         self._track_convention = self._track.name
         self._spreader = Spreader()
         self._imu_clock = ImuClock()
-        self._gnss = GnssScreen(self._given.gnss_time_offset, self.unused)
+        by_arrival = self._given.gnss_stamps == "arrival"
+        self._gnss = GnssScreen(self._given.gnss_time_offset, by_arrival, self.unused)
         self._odometry = OdometryScreen(self.unused)
 
-    def add_imu(self, raw: Sequence[bytes], received: Sequence[float], ros1: bool = False) -> None:
-        """Serialized `sensor_msgs/Imu` messages, and the time at which each was received."""
-        samples, readable, frame_id = read_imu(raw, ros1)
-        imu = ReceivedImu.like(samples)
+    def add_imu(
+        self,
+        raw: Sequence[bytes],
+        received: Sequence[float],
+        ros1: bool = False,
+        kind: MessageType = standard.TYPES[0],
+    ) -> None:
+        """Serialized messages of the IMU's or of `accel`, and when each was received."""
+        assert kind.read_bytes
+        name, (imu, readable, frame_id) = kind.stream.name, kind.read_bytes(raw, ros1)
         imu.received = received
-        if imu := imu.keeping(readable, self.unused, "imu_unreadable"):
-            self._imu.append(imu)
-            self._note_frame("imu", frame_id)
-            self._meter.count("imu", len(imu), imu.received[-1])
+        if imu := imu.keeping(readable, self.unused, f"{name}_unreadable"):
+            self._note_frame(name, frame_id)
+            self._meter.count(name, len(imu), imu.received[-1])
+            (self._joiner.add_forces if kind.stream is ACCEL else self._imu.append)(imu)
 
     def add_message(self, kind: MessageType, message: Any, received: float) -> None:
         """One of any other type, from rclpy or rosbags."""
         assert kind.read
         report = kind.read(message)
         if isinstance(report, Report):
-            if kind.is_generic and self._given.gnss_velocity_frame == "ned":
-                report.turn_from_ned()
+            if report.has_fix and report.position and abs(report.position[0]) <= 90:
+                self._place_deg = report.position[:2]
+            if report.velocity_enu:
+                self.has_any_axes = kind.has_any_axes
+            if kind.has_any_axes and (frame := self._given.gnss_velocity_frame) != "enu":
+                # ECEF is of no use until a fix has come, and is then not finite.
+                report.turn(velocity_frames.enu_from(frame, *self._place_deg or (np.nan, np.nan)))
             self._track.learn(report)
         self._add_report(kind.stream.name, report, received)
 
@@ -96,6 +112,23 @@ class Screen:
         """A `tf2_msgs/TFMessage` from /tf_static."""
         self._frames.add(message)
         self._geometry = None
+
+    def wants_moving_transforms(self, now: float) -> bool:
+        """Whether to listen to /tf: at first, and now and then if the IMU's frame needs it."""
+        if not (imu_frame := self._frame_ids["imu"]):
+            return False
+        self._first_tf = now if self._first_tf is None else min(self._first_tf, now)
+        if now - self._first_tf < _TF_HEARD_S:
+            frames = imu_frame, self._frame_ids["fix"], self._frame_ids["odometry"]
+            return any(map(self._frames.needs_moving, frames))
+        is_time = (now - self._first_tf) % _TF_PERIOD_S < _TF_HEARD_S
+        is_unset = self._given.imu_mounting_rpy_deg is None
+        return is_time and is_unset and self._frames.needs_moving(imu_frame)
+
+    def add_moving_transforms(self, message: Any, received: float) -> None:
+        """One from /tf."""
+        if self._frames.add_moving(message, received):
+            self._geometry = None
 
     def _add_report(self, name: str, report: Report | OdometryReport, received: float) -> None:
         self._note_frame(name, report.frame)
@@ -126,7 +159,7 @@ class Screen:
         return batches
 
     def _stamped_imu(self) -> ReceivedImu:
-        imu, self._imu = ReceivedImu.joined(self._imu), []
+        imu, self._imu = self._joiner.join(ReceivedImu.joined(self._imu)), []
         if not len(imu):
             return imu
         # A copy must go before it is taken for a bunch. Without stamps, none can be told.
@@ -135,7 +168,11 @@ class Screen:
         self._last_imu = as_sent[-1:].copy()
         imu.stamp = self._filler.fill(imu.stamp, imu.received)
         imu = imu.keeping(~copies, self.unused, "imu_duplicate")
-        return imu.keeping(np.isfinite(imu.stamp), self.unused, "imu_zero_stamp")
+        imu = imu.keeping(np.isfinite(imu.stamp), self.unused, "imu_zero_stamp")
+        if self._given.imu_stamps == "arrival":
+            pairs = zip(imu.stamp.tolist(), imu.received.tolist(), strict=True)
+            imu.stamp = list(starmap(self._arrival_clock.stamp, pairs))
+        return imu
 
     def _batch(self, received_imu: ReceivedImu, received_before: float) -> Batch:
         self._imu_clock.observe(received_imu.stamp, received_imu.received)
@@ -150,12 +187,16 @@ class Screen:
                 else:
                     self._track.resolve(report)
                     self._gnss.add(report, arrival)
-        imu = self._spreader.spread(ImuSamples.like(received_imu))
+        imu = self._spreader.spread(received_imu)
         if self._spreader.fault:
             imu = imu.keeping(np.zeros(len(imu), dtype=bool), self.unused, "imu_too_frequent")
         pose = self._frames.pose(self._frame_ids["odometry"], self._given.base_frame)
         batch = Batch(imu, odometry=self._odometry.take(pose), run=self._run, status=self._status())
         return batch.with_streams(*self._gnss.take())
+
+    @property
+    def imu_frame(self) -> str:
+        return self._frame_ids["imu"] or self._given.base_frame
 
     @property
     def rates_hz(self) -> dict[str, float]:
@@ -178,10 +219,11 @@ class Screen:
         return self._geometry
 
     def _status(self) -> Status:
-        fault = self._spreader.fault or self._gnss.gate.fault
+        behind_s = self._imu_clock.behind_s
+        fault = self._spreader.fault or self._gnss.gate.fault(behind_s)
         warnings = (
             self._settings_and_warning()[1],
-            None if fault else self._gnss.fix_gate.fault,
+            None if fault else self._gnss.fix_gate.fault(behind_s),
             self._filler.warning,
             _REWOUND if self._has_rewound else None,
             self._track.warning,

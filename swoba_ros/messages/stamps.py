@@ -7,7 +7,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Timing
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice
-from swoba_ros.samples.kinds import ImuSamples
+from swoba_ros.samples.kinds import ImuSamples, Kind
 
 _MOST_HELD = 10_000
 MOST_RATE_HZ = 10_000
@@ -50,7 +50,7 @@ class Spreader:
 
     def __init__(self) -> None:
         self._past = np.empty(0)
-        self._held = ImuSamples()
+        self._held: list[ImuSamples] = []
 
     @property
     def fault(self) -> Notice | None:
@@ -63,9 +63,9 @@ class Spreader:
             "Check the unit of the driver's stamps, or lower its rate.",
         )
 
-    def spread(self, imu: ImuSamples) -> ImuSamples:
+    def spread(self, imu: Kind) -> Kind:
         """The samples with their stamps mended. The end of what may be a bunch is held back."""
-        imu = ImuSamples.joined([self._held, imu])
+        imu = imu.joined([*self._held, imu])
         if not len(imu):
             return imu
         stamps = np.append(self._past, imu.stamp)
@@ -79,7 +79,7 @@ class Spreader:
         sizes = np.diff(firsts, append=len(imu))
         after_pause = steps[firsts] > self._PAUSE * periods[firsts]
         done = firsts[-1] if after_pause[-1] and sizes[-1] < _MOST_HELD else len(imu)
-        self._held = imu[done:].copy()
+        self._held = [imu[done:].copy()]
         self._past = stamps[: len(self._past) + done][-2 * self._MEMORY - 1 :]
 
         bunched = after_pause & (sizes > 1)

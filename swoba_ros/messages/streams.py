@@ -1,6 +1,7 @@
 """The input streams. The node, the player, recordings, flags and counters all follow from these.
 
-Each has a kind of sample of the same name in `samples/kinds.py`, and its types in `drivers/`.
+Each has its types in `drivers/`, and a kind of sample of the same name in `samples/kinds.py`; but
+for `accel`, which is joined to the IMU's.
 """
 
 from dataclasses import dataclass
@@ -32,7 +33,16 @@ ODOMETRY = Stream(
     is_optional=True,
 )
 
-STREAMS = {stream.name: stream for stream in (IMU, VELOCITY, FIX, ODOMETRY)}
+ACCEL = Stream(
+    "accel",
+    "imu/accel",
+    "the acceleration's sensor_msgs/Imu topic, if it is not that of the rates",
+    longest_pause_s=2.0,
+    depth=4000,
+    is_optional=True,
+)
+
+STREAMS = {stream.name: stream for stream in (IMU, VELOCITY, FIX, ODOMETRY, ACCEL)}
 # A fix's status speaks for the velocity beside it, so of two that come at once, it goes first.
 IN_READING_ORDER = sorted(STREAMS.values(), key=lambda stream: stream is VELOCITY)
 

@@ -11,14 +11,17 @@ from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import Stream
-from swoba_ros.recordings.bags import Recording
+from swoba_ros.recordings.bags import Message, Recording
 from swoba_ros.recordings.ticks import Cutter
-from swoba_ros.recordings.topic_choice import Topic, TopicChoice, choose_topics
+from swoba_ros.recordings.topic_choice import TopicChoice, choose_in
+from swoba_ros.recordings.topic_names import Topic
 from swoba_ros.result import Notice, Result
 from swoba_ros.settings import Settings
 
-# Messages in a batch. The inputs' status is known once a batch, so small ones follow it closely.
-_LARGE_BATCH, _SMALL_BATCH = 4096, 128
+# Messages in a batch, and its seconds if the inputs' status matters, which is known once a batch.
+_LARGE_BATCH, _SMALL_BATCH, _BATCH_S = 8192, 128, 3.0
+# Seconds.
+_LONG_BEFORE_THE_END = 10.0
 # The seconds between ticks when only the last result counts, which is the same for any.
 COARSE_TICK = 60.0
 
@@ -41,17 +44,23 @@ class Replay:
     """Use it in a `with` statement, and iterate over `results` or `ticks` once."""
 
     def __init__(
-        self, selection: Selection, settings: Settings, progress: Progress | None = None
+        self,
+        selection: Selection,
+        settings: Settings,
+        progress: Progress | None = None,
+        pipeline: Pipeline | None = None,
     ) -> None:
         self._selection, self._progress = selection, progress
         self._time_offset = settings.gnss_time_offset
-        self.pipeline = Pipeline(settings)
+        self.pipeline = pipeline or Pipeline(settings)
         self.recording = Recording(selection.path)
         try:
-            self.topics: TopicChoice = choose_topics(self.recording.topics, **selection.topics)
-        except InputError as error:
+            self.topics: TopicChoice = choose_in(self.recording, selection.topics)
+        except InputError:
             self.recording.close()
-            raise InputError(f"{selection.path}: {error}") from None
+            raise
+        # When the first message was received, and each topic's last; known once all are read.
+        self._first_heard, self._last_heard = math.nan, dict[str, float]()
 
     def __enter__(self) -> "Replay":
         return self
@@ -62,20 +71,43 @@ class Replay:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """About the recording itself."""
-        return (*self.recording.warnings, *self.topics.warnings)
+        return (*self.recording.warnings, *self.topics.warnings, *self._stopped())
+
+    def _stopped(self) -> list[Notice]:
+        end = max(self._last_heard.values(), default=math.nan)
+        early = [
+            f"{name:.100} stops after {last - self._first_heard:.0f} s"
+            for name, last in self._last_heard.items()
+            if end - last > _LONG_BEFORE_THE_END
+        ]
+        message = (
+            f"Of the recording's {end - self._first_heard:.0f} s, {' and '.join(early)}. "
+            "Check that driver and its cable."
+        )
+        return [Notice("stopped_topic", message)] if early else []
 
     def results(self, interval: float = COARSE_TICK) -> Iterator[tuple[Batch, Result]]:
         """Each tick's samples and result. There is at least one."""
-        for samples in self.ticks(interval):
-            result = self.pipeline.use(samples)
-            yield samples, replace(result, warnings=(*self.warnings, *result.warnings))
+        # Many at a time, which is far quicker.
+        ticks: list[Batch] = []
+        for tick in self.ticks(interval):
+            if ticks and (tick.run != ticks[0].run or len(ticks) * interval >= COARSE_TICK):
+                yield from self._used(ticks, is_last=False)
+                ticks = []
+            ticks.append(tick)
+        yield from self._used(ticks, is_last=True)
+
+    def _used(self, ticks: list[Batch], is_last: bool) -> Iterator[tuple[Batch, Result]]:
+        warnings = self.warnings
+        for tick, result in zip(ticks, self.pipeline.use(ticks, is_last), strict=True):
+            yield tick, replace(result, warnings=(*warnings, *result.warnings))
 
     def ticks(self, interval: float = COARSE_TICK) -> Iterator[Batch]:
         """The selected samples, cut every `interval` seconds of the IMU's clock."""
         selection = self._selection
         cutter = Cutter(selection.start, selection.duration, interval, self._time_offset)
         only_end_counts = interval >= COARSE_TICK and selection.duration == math.inf
-        for batch in self._batches(_LARGE_BATCH if only_end_counts else _SMALL_BATCH):
+        for batch in self._batches(math.inf if only_end_counts else _BATCH_S):
             yield from cutter.add(batch)
             if cutter.is_done:
                 break
@@ -88,27 +120,46 @@ class Replay:
                 )
             yield Batch(status=self.pipeline.drain()[-1].status)
 
-    def _batches(self, size: int) -> Iterator[Batch]:
+    def _batches(self, span_s: float) -> Iterator[Batch]:
         recording, topics, pipeline = self.recording, self.topics, self.pipeline
         # Static transforms hold for all time, so they are known from the start.
         for _, topic, raw in recording.messages(topics.transforms):
             if message := recording.decode(topic, raw):
                 pipeline.add_transforms(message)
-        streams = {topic.name: stream for topic, stream in topics.sensors.items()}
-        total = sum(topic.count for topic in topics.sensors)
-        messages, done = recording.messages(topics.sensors), 0
+        sources = [*topics.sensors, *topics.moving_transforms]
+        messages, total = recording.messages(sources), sum(topic.count for topic in sources)
+        size, done, last_heard = _SMALL_BATCH, 0, {}
         while batch := list(islice(messages, size)):
-            imu = [message for message in batch if message[1] is topics.imu]
-            if imu:
-                received, _, raw_imu = zip(*imu, strict=True)
-                pipeline.add_imu(raw_imu, received, recording.is_ros1)
-            for message in batch:
-                if message[1] is not topics.imu:
-                    self._add(streams[message[1].name], *message)
+            by_topic = {topic: [each for each in batch if each[1] is topic] for topic in sources}
+            self._add_batch(batch, by_topic)
             yield from pipeline.drain()
+            last_heard |= {t.name: by_topic[t][-1][0] for t in topics.sensors if by_topic[t]}
+            self._first_heard = self._first_heard if done else batch[0][0]
             done += len(batch)
+            rate = len(batch) / max(batch[-1][0] - batch[0][0], 1e-3)
+            size = int(min(max(rate * span_s, _SMALL_BATCH), _LARGE_BATCH))
             if self._progress:
                 self._progress(done / total)
+        if self._selection.duration == math.inf:
+            self._last_heard = last_heard
+
+    def _add_batch(self, batch: list[Message], by_topic: dict[Topic, list[Message]]) -> None:
+        recording, pipeline, others = self.recording, self.pipeline, {}
+        for topic, stream in self.topics.sensors.items():
+            kind = types_of(stream)[topic.type]
+            if not kind.read_bytes:
+                others[id(topic)] = stream
+            elif by_topic[topic]:
+                received, _, raw = zip(*by_topic[topic], strict=True)
+                pipeline.add_imu(raw, received, recording.is_ros1, kind)
+        imu = self.topics.imu
+        for message in [each for each in batch if each[1] is not imu and id(each[1]) in others]:
+            self._add(others[id(message[1])], *message)
+        for topic in self.topics.moving_transforms:
+            for when, _, data in by_topic[topic]:
+                is_wanted = pipeline.wants_moving_transforms(when)
+                if is_wanted and (transforms := recording.decode(topic, data)):
+                    pipeline.add_moving_transforms(transforms, when)
 
     def _add(self, stream: Stream, received: float, topic: Topic, raw: bytes) -> None:
         if (message := self.recording.decode(topic, raw)) is None:

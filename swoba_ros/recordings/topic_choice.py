@@ -1,12 +1,15 @@
-"""Which of a recording's topics to use."""
+"""Which of a recording's topics to use: by type, by name, and by what the messages hold."""
 
-import re
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+import shlex
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 
 from swoba_ros.errors import InputError
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.streams import (
+    ACCEL,
     FIX,
     IMU,
     IN_READING_ORDER,
@@ -15,40 +18,14 @@ from swoba_ros.messages.streams import (
     VELOCITY,
     Stream,
 )
+from swoba_ros.recordings import topic_names as names
+from swoba_ros.recordings.bags import Recording
+from swoba_ros.recordings.topic_contents import Contents
+from swoba_ros.recordings.topic_names import RECEIVER_TYPES, Topic, are_siblings
 from swoba_ros.result import Notice
 
-_RECEIVER_TYPES = [name for name, kind in types_of(VELOCITY).items() if not kind.is_generic]
 # As a flag's value: do without that input.
 NONE = "none"
-
-# The last is what Swift Navigation's driver calls its velocity.
-_RECEIVER = re.compile(
-    r"gps|gnss|fix(?![a-z])|ublox|navsat|nmea|rtk|piksi|^/twistwithcovariancestamped$"
-)
-_VELOCITY = re.compile(r"vel|twist")
-_NOT_GNSS = re.compile(
-    r"cmd|command|setpoint|target|desired|teleop|joy|odom|wheel|encoder|drive(?!r)|controller"
-    r"|body|base_link|local(?!i[sz])|ecef|angular|accel|sigma|std|error|dvl|wind|flow"
-)
-# An estimator's output, which may rest on the very heading that is sought.
-_FUSED = re.compile(r"filtered|fused|ekf|global_position/global")
-_ODOMETRY = re.compile(r"odom|wheel|encoder|dvl")
-_WHEELS = re.compile(r"wheel|encoder|controller|diff_drive")
-# A command; or what a filter, a mapper, an autopilot or an inertial navigator puts out.
-_NOT_ODOMETRY = re.compile(
-    r"cmd|command|setpoint|target|desired|reference|truth|filter|fus(?:ed|ion)|[eu]kf|combined"
-    r"|(?<![a-z])(?:local|global|map|utm|enu|ned|ecef|earth|gt|ins|imu|lio|fmu|px4)(?![a-z])"
-    r"|locali[sz]|slam|mavros|vectornav|sbg|fixposition|novatel|septentrio|xsens|microstrain|oxts"
-)
-
-
-@dataclass(frozen=True)
-class Topic:
-    name: str
-    type: str
-    count: int = 0
-    # The type's definition in .msg or IDL form, if the recording has one.
-    definition: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True)
@@ -57,7 +34,10 @@ class TopicChoice:
     velocity: Topic | None
     fix: Topic | None
     odometry: Topic | None = None
+    accel: Topic | None = None
+    # Those like /tf_static, and those like /tf.
     transforms: tuple[Topic, ...] = ()
+    moving_transforms: tuple[Topic, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
     @property
@@ -67,78 +47,170 @@ class TopicChoice:
         return {topic: stream for topic, stream in chosen.items() if topic}
 
 
-def choose_topics(
-    topics: Sequence[Topic],
-    imu: str | None = None,
-    velocity: str | None = None,
-    fix: str | None = None,
-    odometry: str | None = None,
-) -> TopicChoice:
-    """The topics named, and by type those that are not. An unclear choice raises an InputError."""
-    imus, fixes = _of_type(topics, types_of(IMU)), _of_type(topics, types_of(FIX))
-    velocities = _of_type(topics, types_of(VELOCITY))
-    imu_topic = _named(topics, imu, imus, "--imu") if imu else _only(_raw_imus(imus), "--imu")
-    if imu_topic is None:
-        found = _names([topic for topic in topics if topic.count]) or "no messages at all"
-        raise InputError(f"no sensor_msgs/Imu messages; record the IMU's topic. Found: {found}")
+def choose_in(recording: Recording, named: Mapping[str, str | None]) -> TopicChoice:
+    """`named` has the topics that the user has named, by stream."""
+    try:
+        return _Chooser(recording.topics, named, Contents(recording)).choice(str(recording.path))
+    except InputError as error:
+        raise InputError(f"{recording.path}: {error}") from None
 
-    if fix:
-        fix_topic = None if fix == NONE else _named(topics, fix, fixes, "--fix")
-    else:
-        fixes = _preferring(fixes, lambda topic: not _FUSED.search(topic.name.lower()))
-        beside = f"/{(velocity or '').lstrip('/')}"
-        fix_topic = _only(_preferring(fixes, lambda topic: _siblings(topic.name, beside)), "--fix")
 
-    if velocity == NONE:
-        velocity_topic = None
-    elif velocity:
-        velocity_topic = _named(topics, velocity, velocities, "--velocity")
-    else:
-        velocity_topic = _only(_gnss_velocities(velocities, fix_topic), "--velocity")
+def choose_topics(topics: Sequence[Topic], **named: str | None) -> TopicChoice:
+    """By type and name alone."""
+    return _Chooser(topics, named, None).choice("BAG")
 
-    odometries = [t for t in _of_type(topics, types_of(ODOMETRY)) if t is not velocity_topic]
-    if odometry:
-        odometry_topic = (
-            None if odometry == NONE else _named(topics, odometry, odometries, "--odometry")
+
+class _Chooser:
+    def __init__(
+        self, topics: Sequence[Topic], named: Mapping[str, str | None], contents: Contents | None
+    ) -> None:
+        self._topics, self._contents = topics, contents
+        self._named = {stream: name for stream, name in named.items() if name}
+        # The choices that are open, by stream. The first of each stands in meanwhile.
+        self._open: dict[str, list[Topic]] = {}
+
+    def choice(self, source: str) -> TopicChoice:
+        accel = self._chosen(ACCEL, lambda _: [])
+        imu = self._chosen(IMU, lambda topics: self._imus([t for t in topics if t is not accel]))
+        if imu is None:
+            found = (
+                _listed([topic for topic in self._topics if topic.count]) or "no messages at all"
+            )
+            raise InputError(f"no sensor_msgs/Imu messages; record the IMU's topic. Found: {found}")
+        if not self._named.keys() & {IMU.name, ACCEL.name}:
+            accel = self._chosen(ACCEL, lambda topics: self._accels(topics, imu))
+        fix = self._chosen(FIX, self._fixes)
+        velocity = self._chosen(VELOCITY, lambda topics: self._velocities(topics, fix))
+        odometry = self._chosen(ODOMETRY, lambda topics: _odometries(topics, velocity))
+        if self._open:
+            raise InputError(self._question(source))
+        transforms = _of_type(self._topics, [TRANSFORMS_TYPE])
+        static, moving = (
+            tuple(topic for topic in transforms if topic.name.endswith(name))
+            for name in ("/tf_static", "/tf")
         )
-    else:
-        odometry_topic = min(filter(_may_be_odometry, odometries), key=_odometry_rank, default=None)
-    velocities = [topic for topic in velocities if topic is not odometry_topic]
+        warnings = self._warnings(fix, velocity, odometry)
+        return TopicChoice(imu, velocity, fix, odometry, accel, static, moving, tuple(warnings))
 
-    warnings: list[Notice] = []
-    if not (fix or fix_topic):
-        warnings += _silent([topic for topic in topics if topic.type in types_of(FIX)])
-    if not (velocity or velocity_topic):
-        of_type = [topic for topic in topics if topic.type in types_of(VELOCITY)]
-        warnings += _silent(_gnss_velocities(of_type, fix_topic))
-        warnings += _not_used([topic for topic in velocities if may_be_gnss_velocity(topic)])
-    transforms = [t for t in _of_type(topics, [TRANSFORMS_TYPE]) if t.name.endswith("/tf_static")]
-    return TopicChoice(
-        imu_topic, velocity_topic, fix_topic, odometry_topic, tuple(transforms), tuple(warnings)
+    def _chosen(self, stream: Stream, best: Callable[[list[Topic]], list[Topic]]) -> Topic | None:
+        fitting, name = _of_type(self._topics, types_of(stream)), self._named.get(stream.name)
+        if name == NONE and stream is not IMU:
+            return None
+        if name:
+            return _named(self._topics, name, fitting, f"--{stream.name}")
+        all_names = {topic.name for topic in self._topics}
+        candidates = best([topic for topic in fitting if not names.is_ours(topic.name, all_names)])
+        if len(candidates) > 1 and self._contents:
+            candidates = self._contents.distinct(candidates)
+        if len(candidates) > 1:
+            self._open[stream.name] = candidates
+        return candidates[0] if candidates else None
+
+    def _question(self, source: str) -> str:
+        lists = (_listed(topics, f"--{stream} ") for stream, topics in self._open.items())
+        flags = self._named | {stream: topics[0].name for stream, topics in self._open.items()}
+        words = [word for stream, name in flags.items() for word in (f"--{stream}", name)]
+        return (
+            f"several topics could serve; choose one: {'; and one: '.join(lists)}. "
+            f"For example: {shlex.join(['swoba', 'align', source, *words])}"
+        )
+
+    def _imus(self, imus: list[Topic]) -> list[Topic]:
+        if len(imus) > 1 and (contents := self._contents):
+            imus = _preferring(contents.sound_imus(imus), lambda t: contents.look(t).has_rates)
+        # `data` beside `data_raw` is the same IMU after a filter, which may have taken gravity out.
+        present = {topic.name for topic in imus}
+        imus = [topic for topic in imus if f"{topic.name}_raw" not in present]
+        return _preferring(imus, lambda t: t.name.endswith(("/rawimu", "_uncompensated")))
+
+    def _accels(self, topics: list[Topic], imu: Topic) -> list[Topic]:
+        """The other half of an IMU whose topic has only the rates."""
+        if len(topics) < 2 or not (contents := self._contents):
+            return []
+        if contents.look(imu).values[:, 3:].any():
+            return []
+        return [
+            t for t in topics if contents.look(t).has_gravity and not contents.look(t).has_rates
+        ]
+
+    def _fixes(self, fixes: list[Topic]) -> list[Topic]:
+        if len(fixes) > 1 and (contents := self._contents):
+            fixes = _preferring(fixes, lambda topic: len(contents.look(topic).values))
+        fixes = _preferring(fixes, lambda topic: not names.is_fused(topic))
+        beside = f"/{self._named.get(VELOCITY.name, '').lstrip('/')}"
+        return _preferring(fixes, lambda topic: are_siblings(topic.name, beside))
+
+    def _velocities(self, velocities: list[Topic], fix: Topic | None) -> list[Topic]:
+        """The topics that are clearly GNSS velocities; of one receiver's, only the best."""
+
+        def is_beside_fix(topic: Topic) -> bool:
+            return fix is not None and are_siblings(topic.name, fix.name)
+
+        def is_clear(topic: Topic) -> bool:
+            # nmea_navsat_driver's pair is `fix` and `vel`.
+            is_paired = is_beside_fix(topic) and topic.name.endswith("/vel")
+            is_named = is_paired or names.names_a_receiver(topic)
+            return topic.type in RECEIVER_TYPES or (is_named and self._is_plausible(topic, fix))
+
+        clear = _preferring([topic for topic in velocities if is_clear(topic)], is_beside_fix)
+        if clear and all(are_siblings(topic.name, clear[0].name) for topic in clear):
+            # A header's stamp beats a receive time.
+            if generic := [topic for topic in clear if topic.type not in RECEIVER_TYPES]:
+                return generic
+            best = min(RECEIVER_TYPES.index(topic.type) for topic in clear)
+            return [topic for topic in clear if topic.type == RECEIVER_TYPES[best]]
+        return clear
+
+    def _is_plausible(self, velocity: Topic, fix: Topic | None) -> bool:
+        if not names.may_be_gnss_velocity(velocity):
+            return False
+        return not (self._contents and self._contents.is_of_the_body(velocity, fix))
+
+    def _warnings(
+        self, fix: Topic | None, velocity: Topic | None, odometry: Topic | None
+    ) -> list[Notice]:
+        warnings, topics = [], self._topics
+        if not (fix or FIX.name in self._named):
+            warnings += _silent([topic for topic in topics if topic.type in types_of(FIX)])
+        if velocity or VELOCITY.name in self._named:
+            return warnings
+        of_type = [t for t in topics if t.type in types_of(VELOCITY) and t is not odometry]
+        warnings += _silent(self._velocities([t for t in of_type if not t.count], fix))
+        if unclear := [t for t in of_type if t.count and self._is_plausible(t, fix)]:
+            message = (
+                f"Nothing shows that {_listed(unclear)} is a GNSS velocity, so it was left out. "
+                "If it is one, name it with --velocity."
+            )
+            warnings.append(Notice("velocity_not_used", message))
+        elif unread := [t for t in topics if t.count and names.is_unreadable_velocity(t)]:
+            message = (
+                f"{unread[0].name:.100} seems to be a GNSS velocity, but {unread[0].type:.80} "
+                "cannot be read. Have the driver publish a TwistWithCovarianceStamped too."
+            )
+            warnings.append(Notice("velocity_not_used", message))
+        return warnings
+
+
+def _odometries(topics: list[Topic], velocity: Topic | None) -> list[Topic]:
+    candidates = (
+        topic for topic in topics if topic is not velocity and names.may_be_odometry(topic)
     )
+    return sorted(candidates, key=names.odometry_rank)[:1]
 
 
 def _silent(topics: list[Topic]) -> list[Notice]:
     message = (
-        f"{_names(topics)} is in the recording but has no messages. Check that the driver had a "
+        f"{_listed(topics)} is in the recording but has no messages. Check that the driver had a "
         "fix, and that the recorder's QoS matched it."
     )
     return [Notice("silent_topic", message)] if topics else []
-
-
-def _not_used(topics: list[Topic]) -> list[Notice]:
-    message = (
-        f"Nothing shows that {_names(topics)} is a GNSS velocity, so it was left out. "
-        "If it is one, name it with --velocity."
-    )
-    return [Notice("velocity_not_used", message)] if topics else []
 
 
 def _of_type(topics: Sequence[Topic], types: Collection[str]) -> list[Topic]:
     return [topic for topic in topics if topic.type in types and topic.count]
 
 
-def _names(topics: Sequence[Topic], before: str = "") -> str:
+def _listed(topics: Sequence[Topic], before: str = "") -> str:
     more = ", ..." if len(topics) > 12 else ""
     return ", ".join(f"{before}{topic.name:.100}" for topic in topics[:12]) + more
 
@@ -150,70 +222,11 @@ def _named(topics: Sequence[Topic], name: str, fitting: list[Topic], flag: str) 
     problem = "is not in the recording"
     if topic := next((topic for topic in topics if topic.name == name), None):
         problem = f"is a {topic.type:.80}" if topic.count else "has no messages"
-    advice = f"try {_names(fitting, f'{flag} ')}" if fitting else "no topic there has a type for it"
+    advice = (
+        f"try {_listed(fitting, f'{flag} ')}" if fitting else "no topic there has a type for it"
+    )
     raise InputError(f"{flag} {name:.100} {problem}; {advice}")
-
-
-def _only(candidates: list[Topic], flag: str) -> Topic | None:
-    if len(candidates) > 1:
-        raise InputError(
-            f"several topics could serve; choose one: {_names(candidates, f'{flag} ')}"
-        )
-    return candidates[0] if candidates else None
 
 
 def _preferring(topics: list[Topic], is_better: Callable[[Topic], object]) -> list[Topic]:
     return [topic for topic in topics if is_better(topic)] or topics
-
-
-def _siblings(one: str, other: str) -> bool:
-    return other != "/" and one.rpartition("/")[0] == other.rpartition("/")[0]
-
-
-def _raw_imus(imus: list[Topic]) -> list[Topic]:
-    """`data` beside `data_raw` is the same IMU after a filter, which may have taken gravity out."""
-    names = {topic.name for topic in imus}
-    return [topic for topic in imus if f"{topic.name}_raw" not in names]
-
-
-def may_be_gnss_velocity(topic: Topic) -> bool:
-    """Commands, odometry, magnetic fields and much else share the generic types."""
-    name = topic.name.lower()
-    is_velocity = _VELOCITY.search(name) or "Twist" in topic.type
-    is_plausible = is_velocity and not _NOT_GNSS.search(name) and not _FUSED.search(name)
-    return topic.type in _RECEIVER_TYPES or bool(is_plausible)
-
-
-def _may_be_odometry(topic: Topic) -> bool:
-    name = topic.name.lower()
-    return bool(
-        _ODOMETRY.search(name) and not _NOT_ODOMETRY.search(name) and not _RECEIVER.search(name)
-    )
-
-
-def _odometry_rank(topic: Topic) -> tuple[bool, int, int, str]:
-    """It is optional, so several are no error: wheels go first, and then the plainest."""
-    by_type = list(types_of(ODOMETRY)).index(topic.type)
-    return not _WHEELS.search(topic.name.lower()), by_type, len(topic.name), topic.name
-
-
-def _gnss_velocities(velocities: list[Topic], fix: Topic | None) -> list[Topic]:
-    """The topics that are clearly GNSS velocities; of one receiver's, only the best."""
-
-    def is_beside_fix(topic: Topic) -> bool:
-        return fix is not None and _siblings(topic.name, fix.name)
-
-    def is_clear(topic: Topic) -> bool:
-        # nmea_navsat_driver's pair is `fix` and `vel`.
-        is_paired = is_beside_fix(topic) and topic.name.endswith("/vel")
-        is_named = is_paired or bool(_RECEIVER.search(topic.name.lower()))
-        return topic.type in _RECEIVER_TYPES or (is_named and may_be_gnss_velocity(topic))
-
-    clear = _preferring([topic for topic in velocities if is_clear(topic)], is_beside_fix)
-    if clear and all(_siblings(topic.name, clear[0].name) for topic in clear):
-        # A header's stamp beats a receive time.
-        if generic := [topic for topic in clear if topic.type not in _RECEIVER_TYPES]:
-            return generic
-        best = min(_RECEIVER_TYPES.index(topic.type) for topic in clear)
-        return [topic for topic in clear if topic.type == _RECEIVER_TYPES[best]]
-    return clear

@@ -16,8 +16,9 @@ from swoba_ros.messages.streams import IN_READING_ORDER
 from swoba_ros.samples.kinds import Samples, StreamSamples
 
 _WRITTEN = {kind.stream.name: kind for kind in MESSAGE_TYPES if kind.write}
+_STREAMS = [stream for stream in IN_READING_ORDER if stream.name in _WRITTEN]
 # Each topic's type.
-TOPICS = {f"/{stream.topic}": _WRITTEN[stream.name].name for stream in IN_READING_ORDER}
+TOPICS = {f"/{stream.topic}": _WRITTEN[stream.name].name for stream in _STREAMS}
 _STORE = get_typestore(Stores.ROS2_HUMBLE)
 
 
@@ -42,7 +43,7 @@ def write_bag(path: Path, pieces: Iterable[Samples]) -> None:
 def serialized(samples: Samples) -> Iterator[tuple[int, str, bytes]]:
     """Each message's stamp in nanoseconds, its topic and its CDR, in the order of the stamps."""
     tables = {table.stream: table for table in samples}
-    streams = (_messages(tables[stream.name]) for stream in IN_READING_ORDER)
+    streams = (_messages(tables[stream.name]) for stream in _STREAMS)
     return heapq.merge(*streams, key=lambda message: message[0])
 
 

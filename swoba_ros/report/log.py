@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from swoba_ros.messages.batch import Batch
-from swoba_ros.messages.streams import STREAMS
 from swoba_ros.navigation.earth import steps_enu
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice, Result, SensorErrors
+from swoba_ros.samples.kinds import KINDS
 
 # A step of over this many usual ones is a gap.
 _GAP = 3.0
@@ -25,9 +25,9 @@ class Log:
     def __init__(self) -> None:
         self._rows: dict[str, list[Array]] = defaultdict(list)
         self._run = -1
-        self._newest = dict.fromkeys([*STREAMS, "residuals"], -math.inf)
+        self._newest = dict.fromkeys([*KINDS, "residuals"], -math.inf)
         self.origin, self.duration = math.nan, 0.0
-        self.counts = dict.fromkeys(STREAMS, 0)
+        self.counts = dict.fromkeys(KINDS, 0)
         self.result = Result("waiting")
         # The times of the alignments, and each warning's last words and when it was first given.
         self.alignments: list[float] = []

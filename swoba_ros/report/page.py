@@ -9,11 +9,11 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from swoba_ros.messages.streams import STREAMS
 from swoba_ros.recordings.reference import Reference
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.report import plots
 from swoba_ros.report.log import Log
+from swoba_ros.samples.kinds import KINDS
 from swoba_ros.settings import PARAMETERS, Settings
 
 _DOTS_PER_INCH = 130
@@ -33,7 +33,7 @@ def render(
         source=source,
         log=log,
         result=log.result,
-        inputs={name: getattr(topics, name) for name in STREAMS},
+        inputs={name: getattr(topics, name) for name in KINDS},
         changed={
             name: value for name, value in values.items() if value != PARAMETERS[name].default
         },

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from swoba_ros.messages.streams import STREAMS
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import Reference
 from swoba_ros.report.log import Log
+from swoba_ros.samples.kinds import KINDS
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#8c8c8c"
@@ -141,7 +141,7 @@ def residuals(log: Log) -> Figure:
 
 def spacing(log: Log) -> Figure:
     figure, (axes,) = _panels(log, "Longest step between samples at each tick, s")
-    for name, colour, size in zip(STREAMS, (*_COLOURS, "#7b4fa3"), (3, 7, 2.5, 3), strict=True):
+    for name, colour, size in zip(KINDS, (*_COLOURS, "#7b4fa3"), (3, 7, 2.5, 3), strict=True):
         time, _, longest = log.series(f"{name}_steps", 3).T
         if len(time):
             axes.semilogy(time, longest, ".", color=colour, ms=size, label=name)

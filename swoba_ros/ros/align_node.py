@@ -78,7 +78,7 @@ class AlignNode(Node):
         """Look for what is missing, and keep going while ticks are rare or time stands still."""
         now = self._now()
         if time.monotonic() - self._started > _DISCOVERY:
-            silent = silent_notice(self, self._inputs.last_heard)
+            silent = silent_notice(self, self._inputs.last_heard, self._result.state == "aligned")
             self._set_up_notices = [silent, None if now else _NO_CLOCK]
         if now == self._watched_time:
             self._tick()

@@ -9,13 +9,15 @@ from rclpy.parameter import Parameter
 
 from swoba_ros.errors import InputError
 from swoba_ros.files.parameter_files import ROS_PARAMETERS
-from swoba_ros.settings import PARAMETERS, Settings
+from swoba_ros.settings import PARAMETERS, Settings, is_foreign
 
 
 def declare_settings(node: Node, given: Mapping[str, Any]) -> Settings:
     """Check the values given, and show those in use as read-only parameters of the node."""
     ours = {name: given[name] for name in given if name.partition(".")[0] not in ROS_PARAMETERS}
-    settings = Settings.from_parameters(ours)
+    for name in filter(is_foreign, ours):
+        node.get_logger().warning(f"the parameter {name!r:.60} is not one of ours, and is ignored")
+    settings = Settings.from_parameters({name: ours[name] for name in ours if not is_foreign(name)})
     for name, parameter in PARAMETERS.items():
         value = getattr(settings, name.replace(".", "_"))
         descriptor = ParameterDescriptor(

@@ -13,7 +13,7 @@ from swoba_ros.messages.streams import TRANSFORMS_TYPE
 from swoba_ros.recordings.bags import Recording
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.ros.conversions import message_class, to_time
-from swoba_ros.ros.subscriptions import STATIC_TRANSFORMS, TF_STATIC
+from swoba_ros.ros.subscriptions import STATIC_TRANSFORMS, TF, TF_STATIC
 
 # When it was received, its topic, and the message as an object or serialized.
 Cue = tuple[float, str, Any]
@@ -35,7 +35,8 @@ class Player:
         self.now = 0.0
 
     def is_heard(self) -> bool:
-        return all(publisher.get_subscription_count() for publisher in self._publishers.values())
+        """/tf aside, which the node hears only now and then."""
+        return all(p.get_subscription_count() for t, p in self._publishers.items() if t != TF)
 
     def play(self, messages: Iterable[Cue], speed: float = 1.0) -> Iterator[float]:
         """Yields at each step of the clock. Time that the caller takes is not made up for."""
@@ -66,6 +67,7 @@ def from_recording(
     names = {topic: stream.topic for topic, stream in choice.sensors.items()}
     if message_class(TRANSFORMS_TYPE):
         names |= dict.fromkeys(choice.transforms, TF_STATIC)
+        names |= dict.fromkeys(choice.moving_transforms, TF)
     types = {}
     for topic, name in names.items():
         if (kind := message_class(topic.type)) is None:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 import rclpy
@@ -21,8 +22,11 @@ from swoba_ros.errors import InputError
 def private_arguments() -> list[str]:
     """ROS arguments that keep made-up data and its clock from any robot, near or far."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    # Humble knows only this name, which later releases warn of. They have this module too.
+    if os.environ.get("ROS_DISTRO") == "humble" or not find_spec("rclpy.type_description_service"):
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
     arguments = ["--ros-args", "-r", f"__ns:=/swoba_private_{os.getpid()}"]
-    for name in ("clock", "diagnostics", "tf_static"):
+    for name in ("clock", "diagnostics", "tf", "tf_static"):
         arguments += ["-r", f"/{name}:={name}"]
     return arguments
 

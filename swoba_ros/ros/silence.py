@@ -6,11 +6,17 @@ from rclpy.node import Node
 
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.streams import STREAMS
-from swoba_ros.recordings.topic_choice import Topic, may_be_gnss_velocity
+from swoba_ros.recordings import topic_names
+from swoba_ros.recordings.topic_names import Topic
 from swoba_ros.result import Notice
 from swoba_ros.ros.conversions import message_class
 
 _MOST_SUGGESTIONS = 5
+_PLAUSIBLE = {
+    "imu": bool,
+    "velocity": topic_names.may_be_gnss_velocity,
+    "odometry": topic_names.may_be_odometry,
+}
 
 
 def published_types(node: Node, topic: str) -> set[str]:
@@ -31,7 +37,7 @@ def stopped_notice(node: Node, names: list[str]) -> Notice | None:
     )
 
 
-def silent_notice(node: Node, heard: Mapping[str, float]) -> Notice | None:
+def silent_notice(node: Node, heard: Mapping[str, float], is_aligned: bool) -> Notice | None:
     """Names each input that has never come, unless the receiver's other topic may stand in."""
     has_gnss = "velocity" in heard or "fix" in heard
     sentences = []
@@ -40,7 +46,8 @@ def silent_notice(node: Node, heard: Mapping[str, float]) -> Notice | None:
             topic = node.resolve_topic_name(STREAMS[name].topic)
             is_optional = STREAMS[name].is_optional
             advice = _about_publisher(node, name)
-            advice = advice or ("" if is_optional else _other_topics(node, name, topic))
+            if not (advice or name == "accel" or (is_optional and is_aligned)):
+                advice = _other_topics(node, name, topic)
             if advice or name == "imu" or not (has_gnss or is_optional):
                 advice = advice or "no topic of its type is published. Start the driver."
                 sentences.append(f"Nothing has come on {topic}: {advice}")
@@ -64,17 +71,19 @@ def _about_publisher(node: Node, name: str) -> str:
 
 
 def _other_topics(node: Node, name: str, topic: str) -> str:
+    everything = dict(node.get_topic_names_and_types())
+    is_plausible = _PLAUSIBLE.get(name, lambda other: not topic_names.is_fused(other))
     others = sorted(
         other
-        for other, types in node.get_topic_names_and_types()
-        # An aligner's own output is an Imu message too.
-        if other != topic and node.count_publishers(other) and not other.endswith("/orientation")
+        for other, types in everything.items()
+        if other != topic and node.count_publishers(other)
         for type_name in set(types) & set(types_of(STREAMS[name]))
-        if name != "velocity" or may_be_gnss_velocity(Topic(other, type_name))
+        if is_plausible(Topic(other, type_name)) and not topic_names.is_ours(other, everything)
     )[:_MOST_SUGGESTIONS]
     if not others:
         return ""
+    arguments = " or ".join(f"{name}:={other}" for other in others)
     return (
         f"of the right type there is {', '.join(others)}. "
-        f"Launch with {name}:={others[0]}, or remap {STREAMS[name].topic}."
+        f"Launch with {arguments}, or remap {STREAMS[name].topic}."
     )

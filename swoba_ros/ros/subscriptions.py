@@ -10,18 +10,19 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import IN_READING_ORDER, STREAMS, TRANSFORMS_TYPE, Stream
+from swoba_ros.messages.streams import IMU, IN_READING_ORDER, STREAMS, TRANSFORMS_TYPE, Stream
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.silence import published_types
 
-TF_STATIC = "/tf_static"
+TF, TF_STATIC = "/tf", "/tf_static"
 STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # A clock that gains more than this on the wall's, in seconds a second, has jumped.
 _FASTEST_CLOCK = 1000.0
 # A step back by more than this many seconds is a rewind.
 _REWIND = 1.0
+_TF_DEPTH = 50
 
 
 class Subscriptions:
@@ -35,6 +36,7 @@ class Subscriptions:
             node.create_subscription(
                 transforms_class, TF_STATIC, pipeline.add_transforms, STATIC_TRANSFORMS
             )
+        self._moving: Mailbox | None = None
         self._last_wall, self._last_now = time.time(), 0.0
         # By stream: how many messages have come, and when the last was taken, on the node's clock.
         self.counts = dict.fromkeys(STREAMS, 0)
@@ -54,7 +56,21 @@ class Subscriptions:
                 self._add(types_of(stream)[self._mailboxes[stream][0]], messages, received)
                 self.counts[stream.name] += len(messages)
                 self.last_heard[stream.name] = now
-            self._subscribe(stream)
+        # Asking the graph costs more than taking the messages, so only silent inputs do.
+        for stream in STREAMS.values():
+            if not taken.get(stream, [None])[0]:
+                self._subscribe(stream)
+        self._hear_moving_transforms(now)
+
+    def _hear_moving_transforms(self, now: float) -> None:
+        for message in self._moving.take()[0] if self._moving else ():
+            self._pipeline.add_moving_transforms(message, now)
+        is_wanted = self._pipeline.wants_moving_transforms(now)
+        if self._moving and not is_wanted:
+            self._node.destroy_subscription(self._moving.subscription)
+            self._moving = None
+        elif is_wanted and not self._moving and (kind := message_class(TRANSFORMS_TYPE)):
+            self._moving = Mailbox(self._node, kind, TF, _TF_DEPTH)
 
     def _advance(self, now: float) -> tuple[list[float], list[float]]:
         """The span since the last call, on the wall's clock and on the node's."""
@@ -68,8 +84,8 @@ class Subscriptions:
         return [wall - elapsed, wall], [start, self._last_now]
 
     def _add(self, kind: MessageType, messages: list[Any], received: list[float]) -> None:
-        if kind.read is None:
-            self._pipeline.add_imu(messages, received)
+        if kind.read_bytes:
+            self._pipeline.add_imu(messages, received, kind=kind)
             return
         for message, when in zip(messages, received, strict=True):
             try:
@@ -81,8 +97,11 @@ class Subscriptions:
     def _subscribe(self, stream: Stream) -> None:
         """With the type that is being published, whenever that starts or changes."""
         types = types_of(stream)
-        published = published_types(self._node, stream.topic) if len(types) > 1 else set(types)
         subscribed, mailbox = self._mailboxes.get(stream, ("", None))
+        published = published_types(self._node, stream.topic) if len(types) > 1 else set(types)
+        if stream is IMU and not mailbox:
+            # The usual type is heard from the start, lest its first samples be lost.
+            published = published or {next(iter(types))}
         if subscribed in published:
             return
         for type_name in types:

@@ -11,7 +11,8 @@ from swoba_ros.cli.main import main
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.screen import Screen
 from swoba_ros.messages.streams import ODOMETRY
-from swoba_ros.recordings.topic_choice import Topic, choose_topics
+from swoba_ros.recordings.topic_choice import choose_topics
+from swoba_ros.recordings.topic_names import Topic
 from test import publishing as made
 from test.publishing import COVARIED_TWIST, FIX, IMU, START, TF, TWIST, header, transform, xyz
 

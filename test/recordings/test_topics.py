@@ -1,7 +1,8 @@
 import pytest
 
 from swoba_ros.errors import InputError
-from swoba_ros.recordings.topic_choice import Topic, choose_topics
+from swoba_ros.recordings.topic_choice import choose_topics
+from swoba_ros.recordings.topic_names import Topic
 from test.publishing import (
     COVARIED_TWIST,
     FIX,

@@ -2,13 +2,18 @@
 
 from functools import cache
 
-from swoba_ros.messages.drivers import gps_umd, px4, standard, ublox, wheels
+from swoba_ros.messages.drivers import fixposition, gps_umd, px4, sbg, standard, ublox, wheels
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.streams import Stream
 
 # Within a stream, the most telling first.
 MESSAGE_TYPES: tuple[MessageType, ...] = (
     *standard.TYPES,
+    px4.SENSOR_COMBINED,
+    fixposition.FPA_IMU,
+    ublox.UBX_NAV_PVT,
+    ublox.UBX_NAV_VELNED,
+    sbg.GPS_VEL,
     ublox.NAV_PVT,
     px4.SENSOR_GPS,
     ublox.NAV_VELNED,

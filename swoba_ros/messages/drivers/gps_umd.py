@@ -17,9 +17,7 @@ _GPS_STATUS = """
 std_msgs/Header _, uint16 _, int32[] _, uint16 _, int32[] _, int32[] _, int32[] _, int32[] _,
 int16 status, uint16[3] _
 """
-_DEFINITION = (
-    f"{definition(_GPS_FIX)}{'=' * 80}\nMSG: gps_msgs/GPSStatus\n{definition(_GPS_STATUS)}"
-)
+_DEFINITION = definition(_GPS_FIX, **{"gps_msgs/GPSStatus": _GPS_STATUS})
 _SIGMAS_IN_95_PERCENT = 1.96
 
 

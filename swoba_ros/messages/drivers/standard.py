@@ -1,4 +1,4 @@
-"""The types of sensor_msgs and geometry_msgs."""
+"""The types of sensor_msgs, geometry_msgs and nav_msgs."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from swoba_ros.messages.drivers.declaration import Make, MessageType
+from swoba_ros.messages.imu_bytes import read_imu
 from swoba_ros.messages.reports import Report, from_header, sigmas
-from swoba_ros.messages.streams import FIX, IMU, VELOCITY
+from swoba_ros.messages.streams import ACCEL, FIX, IMU, VELOCITY
 from swoba_ros.samples.kinds import FixSamples, ImuSamples, VelocitySamples
 
 _NO_FIX = -1
@@ -40,6 +41,13 @@ def _read_covaried_twist(message: Any) -> Report:
     return report
 
 
+def _read_odometry(message: Any) -> Report:
+    """Against the type's own rule, some receivers' drivers put the world's axes in its twist."""
+    report = _read_covaried_twist(message)
+    report.frame = ""
+    return report
+
+
 def _write_imu(imu: ImuSamples, make: Make) -> Iterator[tuple[Any, ...]]:
     unknown = np.zeros(9)
     no_orientation = make("geometry_msgs/Quaternion", 0, 0, 0, 1), np.append(-1.0, np.zeros(8))
@@ -64,13 +72,15 @@ def _write_velocities(velocities: VelocitySamples, make: Make) -> Iterator[tuple
 
 
 TYPES = (
-    MessageType("sensor_msgs/msg/Imu", IMU, None, write=_write_imu),
+    MessageType("sensor_msgs/msg/Imu", IMU, read_bytes=read_imu, write=_write_imu),
+    MessageType("sensor_msgs/msg/Imu", ACCEL, read_bytes=read_imu),
     MessageType("sensor_msgs/msg/NavSatFix", FIX, read_fix, write=_write_fixes),
     MessageType(
         "geometry_msgs/msg/TwistWithCovarianceStamped",
         VELOCITY,
         _read_covaried_twist,
         is_generic=True,
+        has_any_axes=True,
         write=_write_velocities,
     ),
     MessageType(
@@ -78,11 +88,16 @@ TYPES = (
         VELOCITY,
         lambda message: _read_vector(message, message.twist.linear),
         is_generic=True,
+        has_any_axes=True,
     ),
     MessageType(
         "geometry_msgs/msg/Vector3Stamped",
         VELOCITY,
         lambda message: _read_vector(message, message.vector),
         is_generic=True,
+        has_any_axes=True,
+    ),
+    MessageType(
+        "nav_msgs/msg/Odometry", VELOCITY, _read_odometry, is_generic=True, has_any_axes=True
     ),
 )

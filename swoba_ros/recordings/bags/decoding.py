@@ -17,7 +17,7 @@ from rosbags.typesys import (
 from rosbags.typesys.store import Typestore
 
 from swoba_ros.messages.drivers import MESSAGE_TYPES
-from swoba_ros.recordings.topic_choice import Topic
+from swoba_ros.recordings.topic_names import Topic
 
 # What rosbags raises for bytes that do not fit a type. Older releases let the causes through.
 _MISFIT = (SerdeError, AssertionError, LookupError, ValueError, struct.error)
@@ -77,7 +77,7 @@ def _store(standard: Typestore, type_name: str, definition: str) -> Typestore:
             types.update(get_types_from_idl(part) if part.strip() else {})
     else:
         types = get_types_from_msg(definition, type_name)
-    header = ("std_msgs/msg/Header", "builtin_interfaces/msg/Time")
+    shared = ("std_msgs/msg/Header", "builtin_interfaces/msg/Time", "geometry_msgs/msg/Vector3")
     store = get_typestore(Stores.EMPTY)
-    store.register({name: standard.fielddefs[name] for name in header} | types)
+    store.register({name: standard.fielddefs[name] for name in shared} | types)
     return store

@@ -7,16 +7,18 @@ from pathlib import Path
 
 from swoba_ros.recordings.bags.compression import decompressed
 from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Record
-from swoba_ros.recordings.topic_choice import Topic
+from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"\x89MCAP0\r\n"
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
+_STATISTICS, _FIRST_PRIVATE = 0x0B, 0x80
 _HEAD = struct.Struct("<BQ")
 # The head, then a message's channel and log time, without its sequence number and publish time.
 _MESSAGE_HEAD = struct.Struct("<BQH4xQ8x")
 _INDEX_HEAD = struct.Struct("<HI")
 _INDEX_ENTRY_BYTES = 16
+_LONGEST_DECLARATION = 2**24
 # Within a chunk's body: its checksum, and the name of its compression.
 _CHECKSUM_AT, _COMPRESSION_AT = 24, 28
 
@@ -25,6 +27,9 @@ class Mcap(BlockStorage):
     def __init__(self, path: Path) -> None:
         self._schemas: dict[int, tuple[str, str]] = {}
         self._checksums: dict[int, int] = {}
+        # Of any encoding; and the count of messages, if the file states it.
+        self._declared: dict[tuple[int, int], bytes] = {}
+        self._stated: int | None = None
         super().__init__(path)
 
     def _walk(self) -> list[Block]:
@@ -64,9 +69,20 @@ class Mcap(BlockStorage):
             if size:
                 blocks[-1].counts[channel] = size // _INDEX_ENTRY_BYTES
         elif opcode in (_SCHEMA, _CHANNEL) and end <= self._size:
-            self._declare(opcode, self._read(body, end))
+            self._declare(opcode, self._read(body, min(end, body + _LONGEST_DECLARATION)))
+        elif opcode == _STATISTICS:
+            (self._stated,) = struct.unpack("<Q", self._read(body, body + 8))
+
+    def _is_whole(self) -> bool:
+        are_declared = all((_CHANNEL, channel) in self._declared for channel in self.counts)
+        return are_declared and self._stated in (None, sum(self.counts.values()))
 
     def _declare(self, opcode: int, body: bytes) -> None:
+        if opcode >= _FIRST_PRIVATE:
+            return
+        # The summary repeats each declaration, and one of the two may be damaged.
+        known = self._declared.setdefault((opcode, struct.unpack_from("<H", body)[0]), body)
+        self.is_damaged |= known != body
         if opcode == _SCHEMA:
             name, after = _string(body, 2)
             _, after = _string(body, after)
@@ -77,6 +93,7 @@ class Mcap(BlockStorage):
             name, after = _string(body, 4)
             encoding = _string(body, after)[0]
             self.is_ros1 |= encoding == "ros1"
+            self.is_damaged |= schema != 0 and schema not in self._schemas
             if encoding in ("cdr", "ros1") and type_name:
                 self.channels[channel] = Topic(name, type_name, definition=definition)
 
@@ -98,7 +115,7 @@ class Mcap(BlockStorage):
                         by_channel[channel].append((log_time, data[place + head_size : end]))
                 else:
                     opcode, length = _HEAD.unpack_from(data, place)
-                    if opcode not in (_SCHEMA, _CHANNEL):
+                    if opcode not in (_SCHEMA, _CHANNEL) and opcode < _FIRST_PRIVATE:
                         break
                     end = place + 9 + length
                     self._declare(opcode, data[place + 9 : end])

@@ -1,7 +1,6 @@
 """A recording: one file or a folder of them, read as one stream of messages."""
 
 import heapq
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -14,14 +13,14 @@ from typing import Any
 from swoba_ros.errors import InputError
 from swoba_ros.recordings.bags import compression, mcap, ros1, sqlite
 from swoba_ros.recordings.bags.decoding import Decoder
+from swoba_ros.recordings.bags.parts import Parts
 from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Storage
-from swoba_ros.recordings.topic_choice import Topic
+from swoba_ros.recordings.topic_names import Topic
 from swoba_ros.result import Notice
 
 # The receive time in seconds, the topic, and the serialized message.
 Message = tuple[float, Topic, bytes]
 
-_FILE_NAME = re.compile(r"(.*?)(?:_(\d+))?\.(?:mcap|db3|bag)(\.zstd|\.active)?")
 _FORMS = "give a rosbag2 folder, or a .mcap, .db3 or .bag file"
 # Receive times that go back by more than this many nanoseconds are a simulator's, started anew.
 _RESTART = 5 * 10**9
@@ -58,32 +57,19 @@ class Recording:
 
     def _open(self) -> None:
         folder = self.path.parent if self.path.name == "metadata.yaml" else self.path
-        files = self._files_in(folder) if folder.is_dir() else [self.path]
-        for file in files:
+        parts = Parts(folder) if folder.is_dir() else None
+        storages = {}
+        for file in parts.files if parts else [self.path]:
             if storage := self._storage(file):
-                self._storages.append(self._stack.enter_context(closing(storage)))
+                storages[file] = self._stack.enter_context(closing(storage))
             else:
                 self._lost.append(file.name)
+        self._storages = parts.in_order(storages) if parts else list(storages.values())
+        self._lost += parts.lost if parts else []
         if not self._storages:
             raise InputError(f"{self.path} is not a recording; {_FORMS}")
         if self.warnings and not any(storage.counts for storage in self._storages):
             raise InputError(f"{self.path} is damaged before its first message; use another copy")
-
-    def _files_in(self, folder: Path) -> list[Path]:
-        """The parts in order. They describe themselves, so metadata.yaml need not be there."""
-        parts: dict[str, dict[int, Path]] = {}
-        # In reverse, so that a part that was unpacked beside its .zstd is the one taken.
-        for file in sorted(folder.iterdir(), reverse=True):
-            if (match := _FILE_NAME.fullmatch(file.name)) and not file.name.startswith("."):
-                parts.setdefault(match[1], {})[int(match[2] or -1)] = file
-        metadata = folder / "metadata.yaml"
-        if metadata.is_file():
-            listed = re.findall(r"[^\s/'\"]+\.(?:mcap|db3)", metadata.read_text(errors="replace"))
-            present = [file.name for files in parts.values() for file in files.values()]
-            self._lost += sorted({n for n in listed if not any(n in name for name in present)})
-        elif len(parts) > 1:
-            raise InputError(f"{folder} holds several recordings; name the files that you mean")
-        return [files[number] for _, files in sorted(parts.items()) for number in sorted(files)]
 
     def _storage(self, file: Path) -> Storage | None:
         if file.exists() and not file.is_file():

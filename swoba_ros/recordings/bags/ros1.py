@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from swoba_ros.recordings.bags.compression import decompressed
 from swoba_ros.recordings.bags.storage import Block, BlockStorage, Record
-from swoba_ros.recordings.topic_choice import Topic
+from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"#ROSBAG V2.0\n"
 

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Record, Storage
-from swoba_ros.recordings.topic_choice import Topic
+from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"SQLite format 3\0"
 
@@ -67,6 +67,13 @@ class Database(Storage):
                     yield record
         except _DAMAGE:
             self.is_damaged = True
+
+    def span(self) -> tuple[int, int] | None:
+        with suppress(*_DAMAGE):
+            query = "SELECT min(timestamp), max(timestamp) FROM messages"
+            first, last = self._connection.execute(query).fetchone()
+            return (first, last) if isinstance(first, int) and isinstance(last, int) else None
+        return None
 
     def close(self) -> None:
         self._connection.close()

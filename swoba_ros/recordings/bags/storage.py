@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
-from swoba_ros.recordings.topic_choice import Topic
+from swoba_ros.recordings.topic_names import Topic
 
 # A receive time in nanoseconds, and a serialized message.
 Record = tuple[int, bytes]
@@ -31,6 +31,10 @@ class Storage(ABC):
     @abstractmethod
     def records(self, channels: set[int]) -> Iterator[Record]:
         """The messages of one topic's channels, in the order in which they were written."""
+
+    @abstractmethod
+    def span(self) -> tuple[int, int] | None:
+        """About when its first and its last message were received."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -55,7 +59,7 @@ class BlockStorage(Storage):
         self._file = path.open("rb")
         self._size = os.fstat(self._file.fileno()).st_size
         # Topics are read side by side, and mostly want the same block.
-        self._cached = lru_cache(maxsize=2)(lambda number: self._parse(self._blocks[number]))
+        self._cached = lru_cache(maxsize=2)(self._checked)
         try:
             self._blocks = self._walk()
             for block in self._blocks:
@@ -63,6 +67,7 @@ class BlockStorage(Storage):
                     by_channel = self._parse(block)
                     block.counts = Counter({key: len(by_channel[key]) for key in by_channel})
                 self.counts.update(block.counts)
+            self.is_damaged |= not self._is_whole()
         except BaseException:
             self.close()
             raise
@@ -75,17 +80,32 @@ class BlockStorage(Storage):
     def _parse(self, block: Block) -> dict[int, list[Record]]:
         """The block's messages by channel. It also takes in the channels declared there."""
 
+    def _is_whole(self) -> bool:
+        """Whether what was found is what the file says that it holds."""
+        return self.channels.keys() >= self.counts.keys()
+
     def _read(self, start: int, end: int) -> bytes:
         if start >= self._size:
             return b""
         self._file.seek(start)
         return self._file.read(max(min(end, self._size) - start, 0))
 
+    def _checked(self, number: int) -> dict[int, list[Record]]:
+        by_channel = self._parse(block := self._blocks[number])
+        self.is_damaged |= {key: len(each) for key, each in by_channel.items()} != block.counts
+        return by_channel
+
     def records(self, channels: set[int]) -> Iterator[Record]:
         for number, block in enumerate(self._blocks):
             if present := channels & block.counts.keys():
                 parts = [self._cached(number).get(channel, []) for channel in sorted(present)]
                 yield from parts[0] if len(parts) == 1 else heapq.merge(*parts)
+
+    def span(self) -> tuple[int, int] | None:
+        filled = [block for block in self._blocks if block.counts]
+        ends = [self._parse(block).values() for block in filled[:1] + filled[-1:]]
+        times = [records[end][0] for each in ends for records in each for end in (0, -1)]
+        return (min(times), max(times)) if times else None
 
     def close(self) -> None:
         self._file.close()

@@ -24,6 +24,8 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     _raise_for_vibration(factors, here, scatter)
     _follow_velocity_scatter(factors, here.factors.floor, gnss)
     _follow_fix_scatter(factors, gnss)
+    if here.window.sensors.uses_odometry:
+        factors[Source.FIX_DRIFT] = Learning.DRIFT_BESIDE_ODOMETRY
     return np.maximum(factors, here.factors.floor)
 
 

@@ -1,0 +1,90 @@
+"""What a topic's name and type say of it."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from swoba_ros.messages.drivers import types_of
+from swoba_ros.messages.streams import ODOMETRY, VELOCITY
+
+RECEIVER_TYPES = [name for name, kind in types_of(VELOCITY).items() if not kind.is_generic]
+
+# The last is what Swift Navigation's driver calls its velocity.
+_RECEIVER = re.compile(
+    r"gps|gnss|fix(?![a-z])|ublox|navsat|nmea|rtk|piksi|^/twistwithcovariancestamped$"
+)
+_VELOCITY = re.compile(r"vel|twist")
+_NOT_GNSS = re.compile(
+    r"cmd|command|setpoint|target|desired|teleop|joy|odom|wheel|encoder|drive(?!r)|controller"
+    r"|body|base_link|local(?!i[sz])|ecef|angular|accel|sigma|std|error|dvl|wind|flow|/imu/"
+)
+# An estimator's output, which may rest on the very heading that is sought; or no place at all.
+_FUSED = re.compile(
+    r"filter|fused|[eu]kf|global_position/global|odometry_llh|datum|(?<![a-z])ins(?![a-z])"
+)
+_ODOMETRY = re.compile(r"odom|wheel|encoder|dvl")
+_WHEELS = re.compile(r"wheel|encoder|controller|diff_drive")
+# A command; or what a filter, a mapper, an autopilot or an inertial navigator puts out.
+_NOT_ODOMETRY = re.compile(
+    r"cmd|command|setpoint|target|desired|reference|truth|filter|fus(?:ed|ion)|[eu]kf|combined"
+    r"|(?<![a-z])(?:local|global|map|utm|enu|ned|ecef|earth|gt|ins|imu|lio|fmu|px4)(?![a-z])"
+    r"|locali[sz]|slam|mavros|vectornav|sbg|fixposition|novatel|septentrio|xsens|microstrain|oxts"
+)
+# Drivers' own types that hold a receiver's velocity.
+_VELOCITY_TYPE = re.compile(r"bestg?vel|gpsvel|gnssvel|vel_?(?:ned|ecef|enu)|pvt|gpvtg|gprmc")
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    type: str
+    count: int = 0
+    # The type's definition in .msg or IDL form, if the recording has one.
+    definition: str = field(default="", repr=False)
+
+
+def are_siblings(one: str, other: str) -> bool:
+    return other != "/" and one.rpartition("/")[0] == other.rpartition("/")[0]
+
+
+def is_ours(name: str, all_names: Collection[str]) -> bool:
+    """An aligner's outputs are Imu messages too. Its node may have any name."""
+    node, _, leaf = name.rpartition("/")
+    is_aligner = node.endswith("/swoba") or f"{node}/oba_pose" in all_names
+    return is_aligner and leaf in ("imu", "orientation")
+
+
+def is_fused(topic: Topic) -> bool:
+    return bool(_FUSED.search(topic.name.lower()))
+
+
+def names_a_receiver(topic: Topic) -> bool:
+    return bool(_RECEIVER.search(topic.name.lower()))
+
+
+def may_be_gnss_velocity(topic: Topic) -> bool:
+    """Commands, odometry, magnetic fields and much else share the generic types."""
+    name = topic.name.lower()
+    is_velocity = _VELOCITY.search(name) or "Twist" in topic.type
+    is_plausible = is_velocity and not _NOT_GNSS.search(name) and not is_fused(topic)
+    return topic.type in RECEIVER_TYPES or bool(is_plausible and "Odometry" not in topic.type)
+
+
+def is_unreadable_velocity(topic: Topic) -> bool:
+    if topic.type in types_of(VELOCITY) or is_fused(topic):
+        return False
+    is_named = names_a_receiver(topic) and "vel" in topic.name.lower()
+    is_named &= not _NOT_GNSS.search(topic.name.lower().replace("ecef", ""))
+    return is_named or bool(_VELOCITY_TYPE.search(topic.type.lower()))
+
+
+def may_be_odometry(topic: Topic) -> bool:
+    name = topic.name.lower()
+    is_named = _ODOMETRY.search(name) and not _NOT_ODOMETRY.search(name)
+    return bool(is_named and not names_a_receiver(topic))
+
+
+def odometry_rank(topic: Topic) -> tuple[bool, int, int, str]:
+    """It is optional, so several are no error: wheels go first, and then the plainest."""
+    by_type = list(types_of(ODOMETRY)).index(topic.type)
+    return not _WHEELS.search(topic.name.lower()), by_type, len(topic.name), topic.name
