@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -40,6 +40,9 @@ class Aligner:
         self._schedule = Schedule(settings, sensors)
         # The paper's estimator, up to a stamp that no late sample can reach.
         self._paper = PaperEstimator.before_any(sensors, settings.window)
+        # For a smoother, and not public: called with each step that is kept, the first IMU stamp
+        # since the last break, and whether the next break follows.
+        self.on_step: Callable[[Step, float, bool], None] | None = None
 
     def add_imu(self, stamp: ArrayLike, angular_rate: ArrayLike, specific_force: ArrayLike) -> None:
         """Readings in the IMU's axes: rad/s, and m/s^2 with +9.8 upward at rest."""
@@ -86,6 +89,7 @@ class Aligner:
         # Screen the samples, and integrate them.
         for piece in self._intake.screened(timeline.now):
             if piece.after_gap or piece.after_rewind:
+                self.flush()
                 self._paper = PaperEstimator.before_any(self._sensors, self._settings.window)
             schedule.go_back(piece, unaffected=timeline.integrate(piece))
             while waiting and waiting[0] <= timeline.now:
@@ -101,7 +105,16 @@ class Aligner:
 
     def _step_up_to(self, now: float) -> None:
         while (stamp := self._schedule.next_stamp(self._timeline, now)) is not None:
-            self._schedule.keep(self._step(self._schedule.last, stamp), self._timeline)
+            self._schedule.keep(step := self._step(self._schedule.last, stamp), self._timeline)
+            if self.on_step:
+                self.on_step(step, self._timeline.start, False)
+
+    def flush(self) -> None:
+        """Give `on_step` a step at the newest IMU sample. Not public."""
+        last, now = self._schedule.last, self._timeline.now
+        if self.on_step and len(self._timeline.epochs):
+            is_there = now < last.stamp + 1e-3
+            self.on_step(last if is_there else self._step(last, now), self._timeline.start, True)
 
     def _step(self, last: Step, stamp: float) -> Step:
         """The method, from the last step up to `stamp`."""

@@ -111,6 +111,8 @@ class Refinement:
     # The GNSS samples of the latest fit: measured less fitted, in sigmas; NaN if not measured.
     residual_stamps: Array
     residuals_enu: Array
+    # The attitude of the IMU's own frame, in place of base_frame's.
+    of_imu: Estimate
     # None unless odometry is in use.
     odometry: OdometryErrors | None = None
 

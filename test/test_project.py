@@ -20,7 +20,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ESTIMATOR = (
     "errors navigation settings result assumptions samples oba refine diagnosis decision aligner"
 )
-AROUND_IT = "__init__ files messages recordings simulation report analysis ros cli __main__"
+AROUND_IT = (
+    "__init__ files messages recordings smoothing simulation report analysis ros cli __main__"
+)
 LAYERS = f"{ESTIMATOR} {AROUND_IT}".split()
 
 

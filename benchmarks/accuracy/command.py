@@ -8,7 +8,16 @@ import os
 import sys
 import time
 
-from benchmarks.accuracy import carts, mistakes, peers, recorded, robots, simulated, untidy
+from benchmarks.accuracy import (
+    carts,
+    mistakes,
+    peers,
+    recorded,
+    robots,
+    simulated,
+    smoothed,
+    untidy,
+)
 from benchmarks.accuracy.study import Study
 from swoba_ros.errors import InputError
 from swoba_ros.files import parameter_files
@@ -27,8 +36,14 @@ SIMULATED = {
     "faults": robots.faults,
     "axes": mistakes.axes,
     "innocent": mistakes.innocent,
+    "smoothing": smoothed.smoothing,
 }
-RECORDED = {"starts": recorded.starts, "tracking": recorded.tracking, "carts": carts.carts}
+RECORDED = {
+    "starts": recorded.starts,
+    "tracking": recorded.tracking,
+    "carts": carts.carts,
+    "hindsight": smoothed.hindsight,
+}
 SECTIONS = SIMULATED | RECORDED
 
 NAMES = (

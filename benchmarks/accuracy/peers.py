@@ -28,15 +28,20 @@ def course_error(samples: Samples, enu_from_base: Array) -> float:
     return float(np.angle(np.exp(1j * difference)))
 
 
-def smoothed(
+def smoothed(*arguments: Any, **priors: Any) -> Array:
+    """The last attitude of `smoothed_throughout`."""
+    return smoothed_throughout(*arguments, **priors)[1][-1]
+
+
+def smoothed_throughout(
     samples: Samples,
     ours: Estimate,
     found: SensorErrors,
     grade: Grade,
     lever_arm: tuple[Array, float],
     time_offset: tuple[float, float],
-) -> Array:
-    """The attitude at our estimate's stamp, by a batch smoother that starts from our answer.
+) -> tuple[Array, Array]:
+    """Stamps up to our estimate's and the attitudes there, by a batch smoother that starts from it.
 
     It has a state at each GNSS velocity, and constant biases, lever arm and time offset. The last
     two arguments are those priors, each a mean and a sigma.
@@ -85,7 +90,9 @@ def smoothed(
     options = gtsam.LevenbergMarquardtParams()
     options.setMaxIterations(30)
     solution = gtsam.LevenbergMarquardtOptimizer(graph, values, options).optimize()
-    return solution.atPose3(X(len(epochs) - 1)).rotation().matrix()
+    return epochs, np.array(
+        [solution.atPose3(X(k)).rotation().matrix() for k in range(len(epochs))]
+    )
 
 
 class _Guess:

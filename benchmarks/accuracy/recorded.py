@@ -56,7 +56,7 @@ class Recording:
 
 
 @lru_cache(maxsize=1)
-def _recording(name: str) -> Recording:
+def recording_of(name: str) -> Recording:
     samples, _ = load(Selection(FOLDER / name), Settings())
     return Recording(samples, read_reference(FOLDER / f"{name}.reference.csv"), RECORDINGS[name][0])
 
@@ -97,7 +97,7 @@ class ColdStart:
 
 def _cold_start(case: tuple[str, float, Study]) -> ColdStart:
     name, start, study = case
-    recording = _recording(name)
+    recording = recording_of(name)
     begins = recording.samples.imu.stamp[0] + start
     ends = min(begins + 60, recording.reference.stamps[-1])
     samples = recording.samples.between(begins - SLACK_S, ends)
@@ -177,7 +177,7 @@ def starts(study: Study) -> Finding:
 def _tracked(case: tuple[str, Study]) -> tuple[float, Array, set[str]]:
     """When it first aligned; each later tick's state, difference and sigma; and what is named."""
     name, study = case
-    recording, settings = _recording(name), Settings.from_parameters(study.parameters)
+    recording, settings = recording_of(name), Settings.from_parameters(study.parameters)
     ticks, time = [], math.inf
     samples = recording.samples.between(-math.inf, recording.reference.stamps[-1])
     results = list(at_each_tick(samples, settings))

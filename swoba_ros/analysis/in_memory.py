@@ -12,6 +12,7 @@ import numpy as np
 from swoba_ros.aligner import Aligner
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.errors import InputError
+from swoba_ros.messages.batch import Batch, ReceivedImu
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.oba.attitude import PaperAttitude
 from swoba_ros.recordings.replay import COARSE_TICK, Progress, Selection, load_samples
@@ -20,6 +21,8 @@ from swoba_ros.samples import intake
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
+from swoba_ros.smoothing.attitudes import Attitudes
+from swoba_ros.smoothing.passes import Smoother
 
 # Less than any IMU's period, and more than the rounding of a stamp.
 SLACK_S = 1e-5
@@ -45,6 +48,16 @@ def at_each_tick(samples: Samples, settings: Settings) -> Iterator[Result]:
 def align(samples: Samples, settings: Settings) -> Result:
     """The result at the end."""
     return deque(replay(samples, settings, COARSE_TICK), maxlen=1)[0]
+
+
+def smoothed(samples: Samples, settings: Settings) -> Attitudes:
+    """The attitude at every IMU stamp, as `swoba smooth` gives it."""
+    with Smoother(settings) as smoother:
+        for tick in _ticks(samples, settings, COARSE_TICK):
+            batch = Batch().with_streams(*tick, ReceivedImu.like(tick.imu))
+            smoother.forward.use([batch], is_thorough=False)
+            smoother.forward.keep(batch)
+        return Attitudes.joined(rows for _, rows in smoother.attitudes())
 
 
 def start_attitudes(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Array]:

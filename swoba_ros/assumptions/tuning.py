@@ -193,6 +193,9 @@ class Mounting:
     SIGN_KNOWN_DEG = 25.0
     # deg. With sigmas under this, a mounting is worth telling; and if it is this far from zeros.
     TOLD_DEG, WORTH_TELLING_DEG = 5.0, 3.0
+    # Roll, pitch and yaw. Pulling away shows the mounting, and is over between two nodes, where the
+    # model is coarse. The errors are this much larger than the fit has them.
+    SIGMA_FACTOR = (1.0, 1.25, 1.5)
     # deg. A course this far from the nose is slip, and a vehicle tilted further is on no road.
     SLACK_DEG, TILTED_DEG = 15.0, 50.0
     # m/s. Nothing reverses faster.
@@ -216,7 +219,7 @@ class Mismatch:
     BACKWARD_M = 5.0
     # s. Wheels may slip for this long. Odometry that was left out is tried again after the second,
     # and then ever more seldom.
-    PASSING_S, RETRY_S = 8.0, 15.0
+    PASSING_S, RETRY_S = 8.0, 7.0
     # A share of the time left out, or of the speed as noise; and for how many seconds.
     USELESS_SHARE, USELESS_S = 0.4, 15.0
     # rad/s, and s. Less than this may be a gyroscope's bias; the course is a mean over the second.
@@ -235,6 +238,9 @@ class Priors:
     MOST_SCALE_FACTOR = 15.0
     # Sigmas of the bias, with `auto` and with a stated grade; and s. A gyroscope warms up.
     WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
+    # A factor on the accelerometer's drift variance, per unit of the gyroscope's warming factor.
+    # What warms the one warms the other.
+    ACCEL_WARMING = 150.0
     # rad/s. Smaller rates are faded out of scale errors, or one of -100% would explain noise away.
     SMALL_RATE = 0.02
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.

@@ -26,7 +26,7 @@ def _parser() -> options.Parser:
     add("--json", action="store_true", help="print one line of JSON a recording")
     add("--history", type=Path, metavar="F.csv", help="write the attitude and sigmas at each tick")
     add("--report", type=Path, metavar="F.html", help="write a page of plots")
-    add("--reference", type=Path, metavar="F.csv", help="compare with stamp,qx,qy,qz,qw")
+    add("--reference", type=Path, metavar="F", help="compare with stamp,qx,qy,qz,qw, or a TUM file")
     return parser
 
 

@@ -12,16 +12,12 @@ from pathlib import Path
 
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
-from swoba_ros.recordings.reference import Reference, read_reference
+from swoba_ros.recordings.reference import HISTORY_HEADER, Reference, read_reference
 from swoba_ros.recordings.replay import COARSE_TICK, Progress, Replay, Selection
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.result import Result
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
-
-HISTORY_HEADER = (
-    "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,sigma_east_deg,sigma_north_deg,sigma_up_deg"
-)
 
 
 @dataclass(frozen=True)

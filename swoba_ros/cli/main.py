@@ -11,6 +11,7 @@ COMMANDS = {
     "demo": "Run the node on a simulated drive or a recording.",
     "node": "Run the ROS 2 node.",
     "align": "Align recordings offline.",
+    "smooth": "Find the attitude at every IMU stamp of a recording.",
     "simulate": "Write a simulated recording and its truth.",
     "budget": "Predict the attitude error over time, by source.",
     "calibrate": "Find noise, biases, lever arm and time offset from a recording.",

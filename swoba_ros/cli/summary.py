@@ -1,8 +1,10 @@
-"""What `swoba align` prints for a person."""
+"""What `swoba align` and `swoba smooth` print for a person."""
 
+import math
 import shutil
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from swoba_ros.cli.jobs import JobResult
 from swoba_ros.cli.main import printable
 from swoba_ros.recordings.reference import Reference
 from swoba_ros.result import Estimate
+
+if TYPE_CHECKING:
+    from swoba_ros.smoothing.tally import Tally
 
 _LABEL_WIDTH = 13
 _ROUGH_HEADING_DEG = 10.0
@@ -23,9 +28,34 @@ def summary(source: str, outcome: JobResult) -> str:
         verdict += (
             f" {after}" if result.state == "aligned" else f" at the end, though it was {after}"
         )
+    return _laid_out(f"{printable(source)}: {verdict}", _rows(outcome))
+
+
+def smoothed_summary(source: str, outcome: JobResult, tally: "Tally") -> str:
+    share = math.floor(1000 * tally.aligned_count / max(tally.count, 1)) / 10
+    verdict = f"aligned at {share:g}% of {tally.count} IMU samples"
+    topics, *rows = (row for row in _rows(outcome) if row[0] != "reference")
+    at_first = "no estimate"
+    if first := tally.first:
+        (roll, pitch, yaw), (east, north, up) = first.rpy_deg, first.sigma_deg
+        heading = f", yaw {yaw:.2f} deg (0 is east)" if tally.starts_aligned else " deg, no heading"
+        sigmas = f"heading {up:.3g} deg, tilt {max(east, north):.3g} deg"
+        at_first = f"roll {roll:.2f}, pitch {pitch:.2f}{heading}; sigma: {sigmas}"
+    rows.insert(0, ("at first", at_first))
+    if outcome.reference and tally.compared_count:
+        tilt, heading_rms = tally.rms_deg
+        rows.append(
+            ("reference", f"heading differs by {heading_rms:.3g} deg RMS, tilt by {tilt:.3g}")
+        )
+    elif outcome.reference:
+        rows.append(("reference", "it covers no aligned sample; its stamps must be the IMU's"))
+    return _laid_out(f"{printable(source)}: {verdict}", [topics, *rows])
+
+
+def _laid_out(title: str, rows: Iterable[tuple[str, str]]) -> str:
     width = min(max(shutil.get_terminal_size((100, 0)).columns, 60), 100)
-    lines = [f"{printable(source)}: {verdict}"]
-    for label, text in _rows(outcome):
+    lines = [title]
+    for label, text in rows:
         lines += textwrap.wrap(
             printable(text),
             width,

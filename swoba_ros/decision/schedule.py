@@ -27,8 +27,6 @@ class Schedule:
         self._settings, self._start = settings, Step.before_any(settings, sensors)
         self._steps = [(self._start, Stepping.SHORT_PAUSE_S)]
         self._glance: Step | None = None
-        # Called with each step that is kept. One that is taken back is followed by an earlier one.
-        self.on_step: Callable[[Step], None] | None = None
 
     @property
     def last(self) -> Step:
@@ -72,8 +70,6 @@ class Schedule:
         self._glance = None
         while self._steps[1][0].stamp < timeline.settled and len(self._steps) > 2:
             del self._steps[0]
-        if self.on_step:
-            self.on_step(step)
 
     def glance(self, now: float, is_thorough: bool, step: Callable[[Step, float], Step]) -> Step:
         """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""

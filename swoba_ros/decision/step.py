@@ -58,7 +58,7 @@ class Step:
 
     def carried(self, stamp: float) -> Assessment:
         """With the estimate carried on by the gyroscope."""
-        return replace(self.assessment, estimate=self.coasting and self.coasting.at(stamp))
+        return replace(self.assessment, estimate=self.coasting.at(stamp) if self.coasting else None)
 
     def warnings(self, of_samples: tuple[Notice, ...]) -> tuple[Notice, ...]:
         """Without those that only follow from a mistake that is named."""

@@ -155,7 +155,7 @@ class Inquiry:
         standing = self.of_trials if self.of_trials and self.of_trials.is_proven else None
         inquiry, tried = replace(self, tried_at=now.stamp, of_trials=standing), None
         if trial := trials.latest(now.timeline, now.stamp, offset):
-            named, mounting = standing and standing.wiring, now.sensors.base_from_imu
+            named, mounting = standing.wiring if standing else None, now.sensors.base_from_imu
             is_poor = now.assessment.is_suspect
             tried = Trials(now.timeline, trial, offset, self.settings, mounting, named, is_poor)
             inquiry = inquiry._by_trials(tried, now)

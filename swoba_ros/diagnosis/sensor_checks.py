@@ -46,7 +46,7 @@ def _dead(imu: Preintegrals, timeline: Timeline, lacks_gravity: bool) -> Notice 
 
     gyroscope = moves and (is_noisy.any() or (manoeuvres and is_stuck.all()))
     if is_stuck[1].all():
-        accelerometer = manoeuvres or np.linalg.norm(imu.specific_force[-1]) < 0.5
+        accelerometer = manoeuvres or bool(np.linalg.norm(imu.specific_force[-1]) < 0.5)
     else:
         accelerometer = is_noisy[1] and (moves or lacks_gravity)
     is_dead = is_stuck & np.array([[gyroscope], [accelerometer]])

@@ -153,7 +153,7 @@ def _covariance(
     stamps: Array, points: Array, velocity: Array, sigma_m: float, epochs: Epochs
 ) -> Array:
     """Of the track less the path, on one axis. A sample that leaps counts for little."""
-    sigma_m_s = median(epochs.sigma_enu[:, 0])
+    sigma_m_s = float(median(epochs.sigma_enu[:, 0]))
     rough = np.diff(epochs.velocity_enu[:, :2], 2, axis=0) * median(np.diff(epochs.stamp))
     squares = np.append(0.0, (rough**2).sum(axis=1) / 12)
     lone = np.maximum(squares - 10 * median(squares), 0)

@@ -1,4 +1,4 @@
-"""Serialized `sensor_msgs/Imu` messages, read in bulk: ten times quicker than one by one."""
+"""Serialized `sensor_msgs/Imu` messages, read and written in bulk: ten times quicker."""
 
 import struct
 from collections.abc import Sequence
@@ -77,3 +77,34 @@ def _layout(size: int, frame_length: int, order: str, ros1: bool, shift: int) ->
     return np.dtype(
         {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
     )
+
+
+def serialized_imus(
+    imu: ReceivedImu, frame: str, orientations: Array, covariances: Array, variances: Array
+) -> list[bytes]:
+    """In CDR. The last three may be one for all; `variances` are of a rate and of a force."""
+    rows = np.tile(_blank(frame), (len(imu), 1))
+    # The header's own nanoseconds, unless the stamp was mended.
+    seconds = np.round(imu.stamp - 1e-9 * imu.nanosec)
+    nanoseconds, is_mended = imu.nanosec, ~(abs(imu.stamp - seconds - 1e-9 * imu.nanosec) < 1e-6)
+    if is_mended.any():
+        seconds = np.where(is_mended, np.floor(imu.stamp), seconds)
+        nanoseconds = np.where(is_mended, np.floor(imu.stamp % 1 * 1e9), nanoseconds)
+    stamps = rows[:, _STAMP_AT:_LENGTH_AT]
+    stamps[:] = (
+        np.array([seconds.clip(-(2**31), 2**31 - 1), nanoseconds], "<i4").T.copy().view("u1")
+    )
+    doubles = np.zeros((len(imu), _DOUBLES), "<f8")
+    doubles[:, :4], doubles[:, 4:13] = orientations, covariances.reshape(-1, 9)
+    doubles[:, 13:16], doubles[:, 16:25:4] = imu.angular_rate, variances[..., :1]
+    doubles[:, 25:28], doubles[:, 28::4] = imu.specific_force, variances[..., 1:]
+    rows[:, -8 * _DOUBLES :] = doubles.view("u1")
+    data, size = rows.tobytes(), rows.shape[1]
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+@lru_cache(maxsize=4)
+def _blank(frame: str) -> Array:
+    name = frame.encode() + b"\0"
+    head = b"\0\1\0\0" + bytes(8) + struct.pack("<I", len(name)) + name
+    return np.frombuffer(head + bytes((4 - len(head)) % 8 + 8 * _DOUBLES), np.uint8)

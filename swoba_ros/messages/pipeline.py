@@ -56,12 +56,12 @@ class Pipeline(Screen):
             self._kept.clear()
         if self._aligner is None or self.settings != self._aligner_settings:
             self._aligner_run, self._aligner_settings = run, self.settings
-            self._aligner = self.new_aligner()
+            self._aligner = self.new_aligner(run)
             if self._kept:
                 Batch.joined(self._kept).feed(self._aligner)
         return self._aligner
 
-    def new_aligner(self) -> Aligner:
+    def new_aligner(self, run: int) -> Aligner:
         return Aligner(self.settings)
 
     def _remember(self, samples: Batch) -> None:

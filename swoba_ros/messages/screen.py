@@ -51,7 +51,8 @@ class Screen:
         self._track = TrackConvention()
         self._run = 0
         self._place_deg: tuple[float, ...] | None = None
-        self.has_any_axes = True
+        # Whether gnss.velocity_frame applies, and what `imu.stamps` last added to a stamp.
+        self.has_any_axes, self.imu_shift_s = True, 0.0
         self._first_tf: float | None = None
         self._meter = RateMeter(settings.update_rate)
         self.reset()
@@ -171,7 +172,9 @@ class Screen:
         imu = imu.keeping(np.isfinite(imu.stamp), self.unused, "imu_zero_stamp")
         if self._given.imu_stamps == "arrival":
             pairs = zip(imu.stamp.tolist(), imu.received.tolist(), strict=True)
-            imu.stamp = list(starmap(self._arrival_clock.stamp, pairs))
+            moved = np.array(list(starmap(self._arrival_clock.stamp, pairs)))
+            self.imu_shift_s = float((moved - imu.stamp)[-1]) if len(imu) else self.imu_shift_s
+            imu.stamp = moved
         return imu
 
     def _batch(self, received_imu: ReceivedImu, received_before: float) -> Batch:

@@ -7,7 +7,8 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Timing
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice
-from swoba_ros.samples.kinds import ImuSamples, Kind
+from swoba_ros.samples.kinds import Kind
+from swoba_ros.samples.table import Table
 
 _MOST_HELD = 10_000
 MOST_RATE_HZ = 10_000
@@ -50,7 +51,7 @@ class Spreader:
 
     def __init__(self) -> None:
         self._past = np.empty(0)
-        self._held: list[ImuSamples] = []
+        self._held: list[Table] = []
 
     @property
     def fault(self) -> Notice | None:

@@ -1,6 +1,7 @@
-"""Reference attitudes as CSV: `stamp,qx,qy,qz,qw`, body to ENU."""
+"""Reference attitudes, body to ENU: as CSV with `stamp,qx,qy,qz,qw`, or in TUM's form."""
 
 import csv
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,9 @@ from swoba_ros.result import Estimate
 
 HEADER = "stamp,qx,qy,qz,qw"
 COLUMNS = HEADER.split(",")
+HISTORY_HEADER = (
+    "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,sigma_east_deg,sigma_north_deg,sigma_up_deg"
+)
 MOST_MEGABYTES = 256
 _LONGEST_GAP = 2.0
 _MOST_TITLE_LINES = 50
@@ -54,7 +58,10 @@ def read_reference(path: Path) -> Reference:
         if not line.strip(f' \t"{delimiter}') or line.lstrip().startswith("#"):
             continue
         try:
-            cells = _cells(line, delimiter)
+            cells = _cells(line, delimiter) if header_line >= 0 else line.split()
+            # A history has empty cells until there is an estimate.
+            if cells[columns[0]] and not any(cells[column] for column in columns[1:]):
+                continue
             # A comma within a cell can only be a decimal one: no column holds thousands alone.
             rows.append([float(cells[column].replace(",", ".")) for column in columns])
             # Rows that a reference leaves as NaN are gaps in it.
@@ -77,13 +84,16 @@ def read_reference(path: Path) -> Reference:
 
 
 def _header(lines: list[str], path: Path) -> tuple[int, str, list[int]]:
-    """The header's line, its delimiter, and where our columns are."""
+    """The header's line, its delimiter, and where our columns are. TUM's has no header."""
     for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
         for delimiter in ",;\t| ":
             names = [cell.lower() for cell in _cells(line[:10_000].lstrip("#% "), delimiter)]
             if set(COLUMNS) <= set(names):
                 return number, delimiter, [names.index(name) for name in COLUMNS]
-    raise InputError(f"{path} has no header line; start it with {HEADER}")
+    first = next((line.split() for line in lines if line.strip()[:1] not in ("", "#")), [])
+    if len(first) == 8 and all(re.fullmatch(r"[-+.,\deE]+", cell) for cell in first):
+        return -1, " ", [0, 4, 5, 6, 7]
+    raise InputError(f"{path} has no header line, nor TUM's eight columns; start it with {HEADER}")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -128,7 +128,7 @@ class Replay:
                 pipeline.add_transforms(message)
         sources = [*topics.sensors, *topics.moving_transforms]
         messages, total = recording.messages(sources), sum(topic.count for topic in sources)
-        size, done, last_heard = _SMALL_BATCH, 0, {}
+        size, done, last_heard = _SMALL_BATCH, 0, dict[str, float]()
         while batch := list(islice(messages, size)):
             by_topic = {topic: [each for each in batch if each[1] is topic] for topic in sources}
             self._add_batch(batch, by_topic)

@@ -118,6 +118,7 @@ class _Chooser:
     def _imus(self, imus: list[Topic]) -> list[Topic]:
         if len(imus) > 1 and (contents := self._contents):
             imus = _preferring(contents.sound_imus(imus), lambda t: contents.look(t).has_rates)
+        imus = _preferring(imus, lambda topic: not names.is_fused(topic))
         # `data` beside `data_raw` is the same IMU after a filter, which may have taken gravity out.
         present = {topic.name for topic in imus}
         imus = [topic for topic in imus if f"{topic.name}_raw" not in present]

@@ -117,7 +117,8 @@ class Contents:
         for when, _, data in islice(recording.messages([topic]), _GNSS_MESSAGES):
             with suppress(AttributeError):
                 assert kind.read
-                report: Any = kind.read(message := recording.decode(topic, data))
+                message: Any = recording.decode(topic, data)
+                report: Any = kind.read(message)
                 values = (report.speed_and_track or report.velocity_enu or report.position)[:2]
                 if report.has_fix and np.isfinite(values).all() and any(values):
                     rows.append([when, *values])

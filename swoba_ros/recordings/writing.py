@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -19,25 +20,31 @@ _WRITTEN = {kind.stream.name: kind for kind in MESSAGE_TYPES if kind.write}
 _STREAMS = [stream for stream in IN_READING_ORDER if stream.name in _WRITTEN]
 # Each topic's type.
 TOPICS = {f"/{stream.topic}": _WRITTEN[stream.name].name for stream in _STREAMS}
-_STORE = get_typestore(Stores.ROS2_HUMBLE)
+STORE = get_typestore(Stores.ROS2_HUMBLE)
 
 
-def write_bag(path: Path, pieces: Iterable[Samples]) -> None:
-    """A rosbag2 folder, or a bare file if the name ends in .mcap or .db3."""
+@contextmanager
+def new_bag(path: Path) -> Iterator[Writer]:
+    """A rosbag2 folder, or a bare .mcap or .db3 file. It takes its place only if all goes well."""
     plugin = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
     is_bare = path.suffix in (".mcap", ".db3")
     with TemporaryDirectory(dir=path.parent, prefix=".swoba-") as drafts:
-        folder = Path(drafts, path.name)
+        folder = Path(drafts, "new", path.name)
         with Writer(folder, version=8, storage_plugin=plugin) as writer:
-            connections = {}
-            for samples in pieces:
-                for nanoseconds, name, raw in serialized(samples):
-                    if name not in connections:
-                        connections[name] = writer.add_connection(
-                            name, TOPICS[name], typestore=_STORE
-                        )
-                    writer.write(connections[name], nanoseconds, raw)
+            yield writer
+        if path.exists():
+            path.rename(Path(drafts, "old"))
         (next(folder.glob(f"*{path.suffix}")) if is_bare else folder).rename(path)
+
+
+def write_bag(path: Path, pieces: Iterable[Samples]) -> None:
+    with new_bag(path) as writer:
+        connections = {}
+        for samples in pieces:
+            for nanoseconds, name, raw in serialized(samples):
+                if name not in connections:
+                    connections[name] = writer.add_connection(name, TOPICS[name], typestore=STORE)
+                writer.write(connections[name], nanoseconds, raw)
 
 
 def serialized(samples: Samples) -> Iterator[tuple[int, str, bytes]]:
@@ -50,14 +57,14 @@ def serialized(samples: Samples) -> Iterator[tuple[int, str, bytes]]:
 def _messages(table: StreamSamples) -> Iterator[tuple[int, str, bytes]]:
     kind = _WRITTEN[table.stream]
     assert kind.write
-    topic, message_class = f"/{kind.stream.topic}", _STORE.types[kind.name]
+    topic, message_class = f"/{kind.stream.topic}", STORE.types[kind.name]
     for stamp, (frame, *fields) in zip(table.stamp.tolist(), kind.write(table, _make), strict=True):
         nanoseconds = int(stamp) * 10**9 + round(stamp % 1 * 1e6) * 1000
         time = _make("builtin_interfaces/Time", *divmod(nanoseconds, 10**9))
         message = message_class(_make("std_msgs/Header", time, frame), *fields)
-        yield nanoseconds, topic, bytes(_STORE.serialize_cdr(message, kind.name))
+        yield nanoseconds, topic, bytes(STORE.serialize_cdr(message, kind.name))
 
 
 def _make(type_name: str, *fields: Any) -> Any:
     package, name = type_name.split("/")
-    return _STORE.types[f"{package}/msg/{name}"](*fields)
+    return STORE.types[f"{package}/msg/{name}"](*fields)

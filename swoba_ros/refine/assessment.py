@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss, Plausibility
+from swoba_ros.assumptions.tuning import Gnss, Mounting, Plausibility
 from swoba_ros.refine import state
 from swoba_ros.refine.coasting import within_any_angle
 from swoba_ros.refine.fit import Fit
@@ -54,10 +54,11 @@ def assess(fit: Fit, window: Window, mounting_doubt_deg: float = 0.0) -> Assessm
     absurdity, finding = _most_absurd(fit, window)
     is_poor = absurdity > 1
     can_judge = window.prior is not None or fit.trajectory.length_s > Plausibility.SHORTEST_JUDGED_S
+    estimate, of_imu = _estimates(fit, window, mounting_doubt_deg)
     return Assessment(
-        _estimate(fit, window, mounting_doubt_deg),
+        estimate,
         objection=poor_fit(finding) if is_poor and can_judge else None,
-        refinement=_refinement(fit, window, mounting_doubt_deg),
+        refinement=_refinement(fit, window, mounting_doubt_deg, of_imu),
         at_rest=fit.at_rest,
         has_converged=fit.has_converged and not is_poor,
         is_suspect=absurdity > Plausibility.SUSPECT_SHARE,
@@ -100,22 +101,33 @@ def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
     )
 
 
-def _estimate(fit: Fit, window: Window, mounting_doubt_deg: float) -> Estimate:
+def _estimates(fit: Fit, window: Window, mounting_doubt_deg: float) -> tuple[Estimate, Estimate]:
+    """Of base_frame, and of the IMU's own frame."""
     last = fit.trajectory[-1:]
     enu_from_base = last.enu_from_imu[0] @ nonholonomic.base_from_imu(last, window.sensors)[0].T
     jacobian = state.base_attitude_jacobian(enu_from_base)
     covariance = jacobian @ fit.covariance @ jacobian.T * fit.inflation
     # On wheels the course shows the heading, and that owes nothing to the IMU's noise.
-    if not window.prior and not window.is_on_wheels:
+    if window.is_search and not window.is_on_wheels:
         variance = max(covariance[2, 2], 1e-20)
         information = uncertainty.real_information(1 / variance, fit.evidence)
         missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)
         covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
     covariance[2, 2] += fit.rival_variance
+    of_imu = covariance.copy()
+    if window.is_on_wheels or window.sensors.mounting_sigma_deg:
+        of_imu = fit.covariance[state.ATTITUDE, state.ATTITUDE] * fit.inflation
+        of_imu[2, 2] += fit.rival_variance + np.radians(mounting_doubt_deg) ** 2
+        mounting = fit.covariance[state.MOUNTING, state.MOUNTING] * window.sensors.uses_odometry
+        of_imu[2, 2] += (Mounting.SIGMA_FACTOR[2] ** 2 - 1) * mounting[2, 2]
     # Which way the vehicle leans depends on which way the IMU faces in it.
     lean = np.linalg.norm(enu_from_base[:2, 2]) * min(np.radians(mounting_doubt_deg), 1.0)
     covariance += np.diag([lean**2, lean**2, 0.0])
-    return Estimate(float(last.stamps[0]), enu_from_base, within_any_angle(covariance))
+    stamp = float(last.stamps[0])
+    return (
+        Estimate(stamp, enu_from_base, within_any_angle(covariance)),
+        Estimate(stamp, last.enu_from_imu[0], within_any_angle(of_imu)),
+    )
 
 
 def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[float, float]]:
@@ -131,7 +143,9 @@ def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[f
     return in_use
 
 
-def _refinement(fit: Fit, window: Window, mounting_doubt_deg: float) -> Refinement:
+def _refinement(
+    fit: Fit, window: Window, mounting_doubt_deg: float, of_imu: Estimate
+) -> Refinement:
     settings, sensors = window.settings, window.sensors
     states, to_base = fit.trajectory.states[-1], sensors.base_from_imu
     if sensors.uses_odometry:
@@ -141,7 +155,8 @@ def _refinement(fit: Fit, window: Window, mounting_doubt_deg: float) -> Refineme
     odometry = OdometryErrors(
         to_base,
         np.maximum(
-            np.degrees(sigma[state.MOUNTING]) * fit.inflation**0.5, [0, 0, mounting_doubt_deg]
+            np.degrees(sigma[state.MOUNTING]) * Mounting.SIGMA_FACTOR * fit.inflation**0.5,
+            [0, 0, mounting_doubt_deg],
         ),
         float(1 + states[state.ODOMETRY_SCALE]),
         float(sigma[state.ODOMETRY_SCALE]),
@@ -163,5 +178,6 @@ def _refinement(fit: Fit, window: Window, mounting_doubt_deg: float) -> Refineme
         noise={name: sigma for name, (sigma, _) in _noise(fit, window, fit.at_rest).items()},
         residual_stamps=fit.stamps,
         residuals_enu=fit.residuals_enu,
+        of_imu=of_imu,
         odometry=odometry if sensors.uses_odometry else None,
     )

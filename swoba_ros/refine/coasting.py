@@ -33,7 +33,7 @@ class Coasting:
         )
         source = Source.GYRO_AT_REST if fit.at_rest else Source.GYRO
         density = window.sensors.gyroscope_noise_density.max() * fit.factors.sigma(source)
-        self.noise_per_second = float(density**2)
+        self._noise_per_second = float(density**2)
 
     def at(self, stamp: float) -> Estimate:
         first, span_s = self._imu, stamp - self._estimate.stamp
@@ -52,11 +52,12 @@ class Coasting:
         shared = added[0] @ self._with_attitude
         missed = last.missed_variance[0, 0] - first.missed_variance[0, 0]
         covariance = self._estimate.covariance + added[0] @ self._covariance @ added[0].T
-        covariance += shared + shared.T + (self.noise_per_second * span_s + missed) * IDENTITY
+        covariance += shared + shared.T + (self._noise_per_second * span_s + missed) * IDENTITY
         return Estimate(stamp, enu_from_imu @ self._imu_from_base, within_any_angle(covariance))
 
 
 def within_any_angle(covariance: np.ndarray) -> np.ndarray:
     """No angle is less known than one that may be anything."""
-    shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(covariance.diagonal(), ANY_ANGLE_VARIANCE))
-    return covariance * np.outer(shrink, shrink)
+    variances = covariance.diagonal(axis1=-2, axis2=-1)
+    shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(variances, ANY_ANGLE_VARIANCE))
+    return covariance * shrink[..., None] * shrink[..., None, :]

@@ -57,6 +57,9 @@ class Fit:
     contradicting: Array
     # The nodes at which odometry was left out.
     slipping: Array
+    # For a smoother: the last linear solution, and what its last errors are multiplied by here.
+    solution: Solution
+    turning: Array
 
     @property
     def total_cost(self) -> float:
@@ -152,6 +155,8 @@ def _improved(here: Linearization) -> Fit:
         rejected=rejected,
         contradicting=rejected & ~by_epoch.may_float(),
         slipping=slipping,
+        solution=solution,
+        turning=turning,
     )
 
 
@@ -159,7 +164,7 @@ def _of_priors(
     here: Linearization, solution: Solution, best: BestHeading, expected: Array
 ) -> Array:
     """The factors of the cold priors, which only a search that has settled can show."""
-    if here.window.prior or abs(best.turn) >= Fitting.LINEAR_ANGLE:
+    if not here.window.is_search or abs(best.turn) >= Fitting.LINEAR_ANGLE:
         return here.factors.value[PRIORS]
     of_priors = learning.prior_factors(solution, here.factors, expected)
     if here.window.mounting_is_open:
@@ -199,7 +204,7 @@ def _cost_of_leaving_out(measured: Measurements, wrong: Array) -> float:
 
 
 def _best_heading(here: Linearization, solution: Solution) -> BestHeading:
-    if here.window.prior:
+    if not here.window.is_search:
         return BestHeading.as_it_stands(solution)
     weights, forward_speed = heading_search.node_weights(here), nonholonomic.forward_speed(here)
     return heading_search.best(solution, weights, forward_speed, state.BASE_HEADING)

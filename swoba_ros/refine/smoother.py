@@ -123,6 +123,23 @@ class Solution:
         from_noise = to_end @ (process.covariance[-1] - seen.T @ seen) @ to_end.T
         return from_prior @ from_prior.T + (from_noise + from_noise.T) / 2
 
+    def joint(self, nodes: Array, errors: Array) -> tuple[Array, Array]:
+        """The covariance of these errors at each of these nodes, and that with all at the last."""
+        process, to_end = self.process, self.process.transition[-1]
+        from_first = process.transition[nodes][:, errors]
+        spread = from_first @ process.covariance[nodes]
+        # A walk's covariance at two moments is that at the earlier.
+        is_later = (self.measurements.node > nodes[:, None])[:, None]
+        seen = np.where(is_later, spread @ self._observation.T, from_first @ self._with_end.T)
+        seen, end_seen = seen @ self._whitening.T, to_end @ (self._whitening @ self._with_end).T
+        by_prior, end_by_prior = (
+            (rows @ process.prior_root - its_seen @ self._design) @ self.parameter_root
+            for rows, its_seen in ((from_first, seen), (to_end, end_seen))
+        )
+        own = spread @ transposed(from_first) - seen @ transposed(seen)
+        with_end = spread @ to_end.T - seen @ end_seen.T
+        return own + by_prior @ transposed(by_prior), with_end + by_prior @ end_by_prior.T
+
     def error_budget(self, error: Array) -> tuple[Array, Array, Array]:
         """What each unit p, w and v adds to `error . dx` at the last node, after the fit."""
         process = self.process

@@ -72,6 +72,17 @@ def gyro_bias_variance(covariance: Array) -> Array:
     return np.maximum(gyro_bias(gyro_bias(covariance).T).diagonal(), 0)
 
 
+def whitening(covariance: Array) -> Array:
+    """Rows that make unit errors of these; of the position and of what is known, none."""
+    sigma = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    sigma[POSITION] = 0.0
+    # Through the correlations, as the variances differ by many orders.
+    per_sigma = np.divide(1, sigma, out=np.zeros(SIZE), where=sigma > 1e-12)
+    variances, axes = np.linalg.eigh(covariance * np.outer(per_sigma, per_sigma))
+    is_real = variances > 1e-8
+    return (axes[:, is_real] / np.sqrt(variances[is_real])).T * per_sigma
+
+
 def base_attitude_jacobian(enu_from_base: Array) -> Array:
     """The error of base_frame's attitude, per error of the state."""
     jacobian = np.zeros((*enu_from_base.shape[:-1], SIZE))

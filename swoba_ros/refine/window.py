@@ -42,6 +42,12 @@ class Window:
     odometry: OdometryMeans = field(default_factory=OdometryMeans)
     # Whether the IMU may yet turn out to face another way.
     mounting_is_open: bool = False
+    # What later data say of the last node, when a recording is worked through backward.
+    later: Prior | None = None
+
+    @property
+    def is_search(self) -> bool:
+        return not (self.prior or self.later)
 
     @property
     def is_on_wheels(self) -> bool:

@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from swoba_ros.messages.batch import Batch
 from swoba_ros.navigation.earth import steps_enu
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Notice, Result, SensorErrors
+from swoba_ros.result import Estimate, Notice, Result, SensorErrors
 from swoba_ros.samples.kinds import KINDS
 
 # A step of over this many usual ones is a gap.
@@ -24,7 +24,10 @@ class Log:
 
     def __init__(self) -> None:
         self._rows: dict[str, list[Array]] = defaultdict(list)
-        self._run = -1
+        self._run, self._origins = -1, dict[int, float]()
+        # Whether the attitudes are a smoother's, and that at the first sample.
+        self.is_smoothed = False
+        self.first: Estimate | None = None
         self._newest = dict.fromkeys([*KINDS, "residuals"], -math.inf)
         self.origin, self.duration = math.nan, 0.0
         self.counts = dict.fromkeys(KINDS, 0)
@@ -38,12 +41,26 @@ class Log:
         if len(samples.imu):
             if samples.run != self._run:
                 self._run, self.origin = samples.run, samples.imu.stamp[0] - self.duration
+                self._origins[self._run] = self.origin
             self.duration = samples.imu.stamp.max() - self.origin
             self._add_samples(samples)
             self._add_estimates(result)
         for warning in result.warnings:
             _, since = self.warnings.get(warning.code, (None, self.duration))
             self.warnings[warning.code] = warning, since
+
+    def add_smoothed(self, run: int, estimates: Iterable[tuple[Estimate, bool]]) -> None:
+        """After the last tick. They take the place of the ticks' own."""
+        if not self.is_smoothed:
+            self.is_smoothed, self._rows["attitude"], self._rows["rotation"] = True, [], []
+        for estimate, is_aligned in estimates:
+            self._add_attitude(estimate.stamp - self._origins[run], estimate, is_aligned)
+
+    def _add_attitude(self, time: float, estimate: Estimate, is_aligned: bool) -> None:
+        angles = np.hstack([time, is_aligned, estimate.rpy_deg, estimate.sigma_deg])
+        rotation = np.hstack([time, estimate.stamp, estimate.enu_from_base.ravel()])
+        self._rows["attitude"].append(angles[None])
+        self._rows["rotation"].append(rotation[None])
 
     def has(self, name: str) -> bool:
         return bool(self._rows[name])
@@ -69,9 +86,7 @@ class Log:
 
     def _add_estimates(self, result: Result) -> None:
         if estimate := result.current:
-            is_aligned = result.state == "aligned"
-            self._append("attitude", is_aligned, estimate.rpy_deg, estimate.sigma_deg)
-            self._append("rotation", estimate.stamp, estimate.enu_from_base.ravel())
+            self._add_attitude(self.duration, estimate, result.state == "aligned")
         if (aligned := result.last_aligned) and aligned.stamp - self.origin not in self.alignments:
             self.alignments.append(aligned.stamp - self.origin)
         if refinement := result.refinement:

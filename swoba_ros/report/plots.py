@@ -57,9 +57,11 @@ def _draw_track(axes: Axes, log: Log) -> None:
         axes.text(0.5, 0.5, "No GNSS samples", ha="center", transform=axes.transAxes)
         return
     axes.margins(0.1)
-    axes.plot(east, north, color="#c4c4c4", zorder=1)
     axes.plot(east[0], north[0], "o", color="black", ms=4, label="start")
     attitude = log.series("attitude", 8)
+    axes.plot(east, north, color=_GREY, zorder=1)
+    is_aligned = np.interp(time, np.append(0, attitude[:, 0]), np.append(0, attitude[:, 1])) > 0
+    axes.plot(np.where(is_aligned, east, np.nan), north, color=_BLUE, zorder=1)
     shown = attitude[:: max(len(attitude) // _ARROWS, 1)]
     for state, colour, label in (0, _GREY, "not aligned"), (1, _BLUE, "aligned"):
         when, _, _, _, yaw_deg, *_ = shown[shown[:, 1] == state].T
@@ -75,7 +77,7 @@ def _draw_track(axes: Axes, log: Log) -> None:
                 scale_units="inches",
                 width=0.005,
             )
-    if log.alignments:
+    if log.alignments and not log.is_smoothed:
         place = np.interp(log.alignments, time, east), np.interp(log.alignments, time, north)
         axes.plot(*place, "o", color=_GREEN, ms=7, label="alignment")
     axes.legend(loc="best")
@@ -165,7 +167,7 @@ def _panels(log: Log, *titles: str, columns: int = 1) -> tuple[Figure, list[Axes
 
 def _mark_time(axes: Axes, log: Log) -> None:
     axes.set_xlim(0, max(log.duration, 1))
-    for number, time in enumerate(log.alignments):
+    for number, time in enumerate([] if log.is_smoothed else log.alignments):
         axes.axvline(time, color=_GREEN, lw=1, label=None if number else "alignment")
 
 

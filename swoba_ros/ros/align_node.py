@@ -15,6 +15,7 @@ from swoba_ros.ros.diagnostics import Diagnostics
 from swoba_ros.ros.handover import Handover
 from swoba_ros.ros.outputs import Outputs
 from swoba_ros.ros.parameters import declare_settings
+from swoba_ros.ros.relay import Relay
 from swoba_ros.ros.silence import silent_notice, stopped_inputs, stopped_notice
 from swoba_ros.ros.subscriptions import Subscriptions
 
@@ -38,7 +39,8 @@ class AlignNode(Node):
         super().__init__("swoba")
         settings = declare_settings(self, parameters_for(self.get_fully_qualified_name()))
         self._pipeline = Pipeline(settings)
-        self._inputs = Subscriptions(self, self._pipeline)
+        self._relay = Relay(self, self._pipeline)
+        self._inputs = Subscriptions(self, self._pipeline, self._relay)
         self._outputs = Outputs(self, settings)
         self._diagnostics = Diagnostics(self)
         self._handover = Handover(self, settings.base_frame) if settings.set_pose else None
@@ -56,7 +58,9 @@ class AlignNode(Node):
     def _tick(self) -> None:
         started = time.perf_counter()
         now = self._collect()
+        ahead_s = now - time.time()
         self._result = result = self._pipeline.update()
+        self._relay.steer(result, ahead_s)
         self._outputs.publish(result)
         if self._handover:
             is_fresh = now - self._inputs.last_heard.get("imu", now) < _FRESH
@@ -118,6 +122,11 @@ class AlignNode(Node):
         self._pipeline.reset()
         self._outputs.withdraw()
         self._result = Result("waiting")
+        self._relay.steer(self._result)
+
+    def destroy_node(self) -> None:
+        self._relay.stop()
+        super().destroy_node()
 
     def _now(self) -> float:
         return 1e-9 * self.get_clock().now().nanoseconds

@@ -8,10 +8,11 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovariance, PoseWithCovarianceStamped, Quaternion
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
-from transforms3d.euler import mat2euler, quat2euler
+from transforms3d.euler import quat2euler
 from transforms3d.quaternions import quat2mat
 
-from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation import quaternions
+from swoba_ros.navigation.rotations import Array, to_rpy
 from swoba_ros.result import Estimate
 
 # In m^2: the position is not known, yet a filter can still invert the covariance.
@@ -52,16 +53,7 @@ def yaw_of(q: Quaternion) -> float:
 
 def rpy_covariance(estimate: Estimate) -> Array:
     """The covariance of roll, pitch and yaw, which is what robot_localization reads."""
-    _, pitch, yaw = mat2euler(estimate.enu_from_base)
-    # Toward a pitch of 90 degrees roll and yaw lose their meaning: stop at a sigma of half a turn.
-    tilt_sigma = math.sqrt(np.trace(estimate.covariance[:2, :2]))
-    level = max(math.cos(pitch), min(tilt_sigma / math.pi, 1.0))
-    roll_row = np.array([math.cos(yaw), math.sin(yaw), 0.0]) / level
-    pitch_row = [-math.sin(yaw), math.cos(yaw), 0.0]
-    yaw_row = math.sin(pitch) * roll_row + [0.0, 0.0, 1.0]
-    rpy_from_enu = np.array([roll_row, pitch_row, yaw_row])
-    covariance = rpy_from_enu @ estimate.covariance @ rpy_from_enu.T
-    return (covariance + covariance.T) / 2
+    return quaternions.rpy_covariance(to_rpy(estimate.enu_from_base), estimate.covariance)
 
 
 def pose_message(

@@ -10,9 +10,17 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import IMU, IN_READING_ORDER, STREAMS, TRANSFORMS_TYPE, Stream
+from swoba_ros.messages.streams import (
+    ACCEL,
+    IMU,
+    IN_READING_ORDER,
+    STREAMS,
+    TRANSFORMS_TYPE,
+    Stream,
+)
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
+from swoba_ros.ros.relay import Relay
 from swoba_ros.ros.silence import published_types
 
 TF, TF_STATIC = "/tf", "/tf_static"
@@ -23,11 +31,14 @@ _FASTEST_CLOCK = 1000.0
 # A step back by more than this many seconds is a rewind.
 _REWIND = 1.0
 _TF_DEPTH = 50
+_INERTIAL = ACCEL, IMU
 
 
 class Subscriptions:
-    def __init__(self, node: Node, pipeline: Pipeline) -> None:
-        self._node, self._pipeline = node, pipeline
+    def __init__(self, node: Node, pipeline: Pipeline, relay: Relay) -> None:
+        self._node, self._pipeline, self._relay = node, pipeline, relay
+        # What the relay's thread has taken, and the pipeline has yet to get.
+        self._taken: dict[Stream, tuple[list[Any], list[int]]] = {}
         # Each with the name of its type.
         self._mailboxes: dict[Stream, tuple[str, Mailbox]] = {}
         for stream in STREAMS.values():
@@ -47,7 +58,13 @@ class Subscriptions:
 
     def collect(self, now: float) -> None:
         """Hand the pipeline all that has come since the last call."""
-        taken = {stream: mailbox.take() for stream, (_, mailbox) in self._mailboxes.items()}
+        self._relay.watch(self._take_inertial)
+        with self._relay.lock:
+            self._take_inertial()
+            taken, self._taken = self._taken, {}
+        for stream, (_, mailbox) in self._mailboxes.items():
+            if stream not in _INERTIAL:
+                taken[stream] = mailbox.take()
         wall_span, clock_span = self._advance(now)
         for stream in IN_READING_ORDER:
             messages, received_ns = taken.get(stream, ([], []))
@@ -59,8 +76,19 @@ class Subscriptions:
         # Asking the graph costs more than taking the messages, so only silent inputs do.
         for stream in STREAMS.values():
             if not taken.get(stream, [None])[0]:
-                self._subscribe(stream)
+                with self._relay.lock:
+                    self._subscribe(stream)
         self._hear_moving_transforms(now)
+
+    def _take_inertial(self) -> None:
+        with self._relay.lock:
+            for stream in filter(self._mailboxes.get, _INERTIAL):
+                type_name, mailbox = self._mailboxes[stream]
+                messages, received_ns = mailbox.take()
+                self._relay.forward(types_of(stream)[type_name], messages, received_ns)
+                held = self._taken.setdefault(stream, ([], []))
+                held[0].extend(messages)
+                held[1].extend(received_ns)
 
     def _hear_moving_transforms(self, now: float) -> None:
         for message in self._moving.take()[0] if self._moving else ():

@@ -24,6 +24,9 @@ from swoba_ros.refine.window import Linearization
 _ANY_ATTITUDE = (1.0, 1.0, np.pi / np.sqrt(3))
 _ANY_VELOCITY = 300.0
 _ANY_POSITION = 3000.0
+_LASTING = np.setdiff1d(
+    np.r_[state.SENSORS], np.r_[state.GNSS_DRIFT, state.SIDESLIP, state.FIX_WANDER]
+)
 
 PRIOR_SOURCES = np.full(state.SIZE, int(Source.FIXED))
 PRIOR_SOURCES[state.GYRO_BIAS] = Source.GYRO_BIAS
@@ -94,6 +97,9 @@ def cold(here: Linearization) -> Prior:
     if np.isnan(here.window.places.latitude[-1]):
         sigma[state.GYRO_BIAS] = np.maximum(sigma[state.GYRO_BIAS], earth.RATE)
         sigma[state.ACCEL_BIAS] = np.maximum(sigma[state.ACCEL_BIAS], Priors.GRAVITY_SIGMA)
+    if here.window.later:
+        # The later windows have had this prior, and it must not count again with each.
+        sigma[_LASTING] *= 10
     root = np.diag(sigma)
     # The bias's sigma is that of the cold gyroscope.
     root[state.GYRO_BIAS] -= root[state.GYRO_WARMING]

@@ -1,0 +1,69 @@
+"""The forms of the smoother's output. Each yields a function to call with the next rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from swoba_ros.messages.imu_bytes import serialized_imus
+from swoba_ros.navigation import quaternions
+from swoba_ros.recordings.reference import HISTORY_HEADER
+from swoba_ros.smoothing.attitudes import Attitudes
+
+TOPIC = "/swoba/imu"
+Write = Callable[[Attitudes], None]
+
+
+def to_csv(file: TextIO) -> Write:
+    print(HISTORY_HEADER, file=file)
+    numbers = ",%.8f" * 4 + ",%.6f" * 3 + ",%.5g" * 3
+    forms = np.array([f"%.6f,{state}{numbers}\n" for state in ("aligning", "aligned")], object)
+
+    def write(rows: Attitudes) -> None:
+        if np.isnan(rows.of_base[0, 0]):
+            file.write(f"%.6f,aligning{',' * 10}\n" * len(rows) % tuple(rows.stamp.tolist()))
+            return
+        sigmas = np.sqrt(rows.base_covariance.diagonal(axis1=1, axis2=2))
+        angles_deg = np.degrees([*quaternions.to_rpy(rows.of_base.T).T, *sigmas.T]).T
+        values = np.column_stack([rows.stamp, rows.of_base, angles_deg])
+        file.write("".join(forms[rows.is_aligned.astype(int)]) % tuple(values.ravel().tolist()))
+
+    return write
+
+
+def to_tum(file: TextIO) -> Write:
+    """The position is not estimated, and is zero."""
+
+    def write(rows: Attitudes) -> None:
+        values = np.column_stack([rows.stamp, rows.of_base])[rows.is_aligned == 1]
+        form = "%.6f 0 0 0 %.8f %.8f %.8f %.8f\n"
+        file.write(form * len(values) % tuple(values.ravel().tolist()))
+
+    return write
+
+
+@contextmanager
+def to_bag(path: Path, frame: Callable[[], str]) -> Iterator[Write]:
+    """`frame` gives the IMU's frame_id, which is known only once the recording is read."""
+    from swoba_ros.recordings.writing import STORE, new_bag
+
+    def write(rows: Attitudes) -> None:
+        rows = rows[(rows.is_aligned == 1) & np.isfinite(rows.measured).all(axis=1)]
+        covariance = quaternions.rpy_covariance(
+            quaternions.to_rpy(rows.of_imu.T), rows.imu_covariance
+        )
+        messages = serialized_imus(rows, frame(), rows.of_imu, covariance, rows.variances)
+        seconds = np.floor(rows.received)
+        # A double holds today's times to a quarter of a microsecond.
+        fraction_ns = np.round((rows.received - seconds) * 1e6).astype(np.int64) * 1000
+        received_ns = (seconds.astype(np.int64) * 10**9 + fraction_ns).tolist()
+        for nanoseconds, raw in zip(received_ns, messages, strict=True):
+            writer.write(connection, nanoseconds, raw)
+
+    with new_bag(path) as writer:
+        connection = writer.add_connection(TOPIC, "sensor_msgs/msg/Imu", typestore=STORE)
+        yield write
