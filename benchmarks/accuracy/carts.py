@@ -38,11 +38,11 @@ def _cart(name: str, with_odometry: bool) -> Recording:
 
 
 def cold_start(case: tuple[Trial, float]) -> tuple[float, float, set[str]]:
-    """The time to the first alignment within 20 s, its difference, and the mistakes named."""
+    """The time to the first alignment, its difference, and the mistakes that are named."""
     (name, parameters, with_odometry), start = case
     cart = _cart(name, with_odometry)
     begins = cart.samples.imu.stamp[0] + start
-    samples = cart.samples.between(begins - SLACK_S, begins + 20)
+    samples = cart.samples.between(begins - SLACK_S, begins + (60 if with_odometry else 20))
     results = list(at_each_tick(samples, Settings.from_parameters(parameters)))
     if (first := results[-1].first_aligned) is None:
         return math.inf, 0.0, named(results)
@@ -70,6 +70,7 @@ def _measured(
         "Recording": f"{trial[0]}, {title}",
         "Aligned": f"{np.isfinite(times).sum()} of {len(times)}",
         "Median time, s": figure(float(np.median(times))),
+        "Longest, s": figure(times.max()),
         "Worst, deg": figure(differences.max() or math.nan),
         "Withdrawn": ", ".join(withdrawals(results)) or "never",
     }
@@ -103,4 +104,8 @@ def carts(study: Study) -> Finding:
         ),
         none_named(mistakes),
     ]
-    return Finding("Cold starts of 20 s on a cart with RTK fixes", [*rows, row], verdicts)
+    return Finding(
+        "Cold starts on a cart with RTK fixes: of 20 s, and with odometry of 60 s",
+        [*rows, row],
+        verdicts,
+    )

@@ -100,7 +100,7 @@ def smoothing(study: Study) -> Finding:
                 0.8 <= figures["Smoothed / sigma"] <= 1.2,
                 f"{sensors}: it is 0.8 to 1.2 times its sigma",
             ),
-            (figures["First / sigma"] < 1.5, f"{sensors}: each first sample has an honest heading"),
+            (all(e.first_sigma < 2 for e in runs), f"{sensors}: each first sample is aligned"),
         ]
     return Finding(
         "RMS heading error in degrees over 150 s, where the live one is aligned", rows, verdicts

@@ -15,7 +15,9 @@ ITEMS = {
     "cpu": "node",
     "unobservable": "node",
     "samples": "node",
+    "relay": "node",
     "hour": "offline",
+    "smooth": "offline",
     "day": "offline",
     "commands": "offline",
 }

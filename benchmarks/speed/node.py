@@ -4,19 +4,22 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 from rclpy.node import Node
+from sensor_msgs.msg import Imu
 
 from benchmarks.speed.rows import Row, cpu_seconds, thread_count
 from swoba_ros.recordings.writing import TOPICS, serialized
 from swoba_ros.ros.conversions import message_class
+from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.observer import Observer
 from swoba_ros.ros.player import Cue, Player
 from swoba_ros.ros.process import node_process, private_arguments, running_ros
-from swoba_ros.simulation import simulate
+from swoba_ros.simulation import Drive, miswiring, simulate
 
 BARE = "a bare subscriber"
 # It counts, which costs nothing beside the executor, so that its losses can be told too.
@@ -33,12 +36,21 @@ except (KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
 finally:
     print(next(count))
 """
+# What imu_filter_madgwick would cost in Python, if its filter cost nothing.
+BARE_RELAY = """
+import rclpy, rclpy.qos, sensor_msgs.msg
+rclpy.init()
+node, qos = rclpy.create_node("bare"), rclpy.qos.qos_profile_sensor_data
+publisher = node.create_publisher(sensor_msgs.msg.Imu, "bare/imu", 200)
+node.create_subscription(sensor_msgs.msg.Imu, "imu/data", lambda m: publisher.publish(m), qos)
+rclpy.spin(node)
+"""
 
 
 class Bench:
     def __init__(self, node: subprocess.Popen, bare: subprocess.Popen) -> None:
         self.node, self.bare = node, bare
-        own = Node("bench")
+        self.own = own = Node("bench")
         self.observer = Observer(own, self._check)
         self.player = Player(own, {name[1:]: message_class(kind) for name, kind in TOPICS.items()})
         self.observer.wait_until(lambda: self.player.is_heard() and self.observer.values)
@@ -50,55 +62,97 @@ class Bench:
         if self.node.poll() is not None:
             sys.exit("the node has died")
 
-    def play(self, messages: list[Cue]) -> None:
-        """In real time."""
+    def play(
+        self, messages: list[Cue], meanwhile: Callable[[], None] = lambda: None
+    ) -> list[float]:
+        """In real time. Returns the node's share of a core in percent, and its peer's."""
+        pids = self.node.pid, self.bare.pid
+        before = [cpu_seconds(pid) for pid in pids]
         for step, _ in enumerate(self.player.play(messages)):
             if step % 10 == 0:
                 self.observer.spin()
+                meanwhile()
+        spent = (cpu_seconds(pid) - then for pid, then in zip(pids, before, strict=True))
+        return [100 * seconds / (messages[-1][0] - messages[0][0]) for seconds in spent]
 
 
 @contextmanager
-def bench(*arguments: str) -> Iterator[Bench]:
+def bench(*arguments: str, bare: str = BARE_SUBSCRIBER) -> Iterator[Bench]:
     private = private_arguments()
     # The node must hold BLAS to one thread on its own.
     threads = {**os.environ, "OPENBLAS_NUM_THREADS": str(os.cpu_count())}
-    command = [sys.executable, "-c", BARE_SUBSCRIBER, *private]
+    command = [sys.executable, "-c", bare, *private]
     with (
         running_ros(private),
         node_process([*private, "--log-level", "error", *arguments], env=threads) as node,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as bare,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as peer,
     ):
         try:
-            yield Bench(node, bare)
+            it = Bench(node, peer)
+            yield it
+            it.own.destroy_node()
         finally:
-            bare.kill()
+            peer.kill()
 
 
-def recorded(scene: str, duration: float, imu_rate: float) -> list[Cue]:
-    drive = simulate(scene, duration=duration, imu_rate=imu_rate, start_stamp=1.7e9)
+def simulated(scene: str, duration: float, imu_rate: float, odometry_rate: float = 0) -> Drive:
+    return simulate(
+        scene, duration=duration, imu_rate=imu_rate, odometry_rate=odometry_rate, start_stamp=1.7e9
+    )
+
+
+def recorded(drive: Drive) -> list[Cue]:
     return [
         (1e-9 * nanoseconds, name[1:], raw) for nanoseconds, name, raw in serialized(drive.samples)
     ]
 
 
 def cpu(_: Path) -> Iterator[Row]:
-    duration = 40
-    messages = recorded("car", duration, imu_rate=400)
     with bench() as it:
-        pids = it.node.pid, it.bare.pid
-        before = [cpu_seconds(pid) for pid in pids]
-        it.play(messages)
-        ours, bare = (cpu_seconds(pid) - then for pid, then in zip(pids, before, strict=True))
+        shares = it.play(recorded(simulated("car", 60, imu_rate=400)))
         assert it.observer.values["state"] == "aligned"
-        shares = 100 * ours / duration, 100 * bare / duration
-        yield Row("Node CPU at 400 Hz, aligning and tracking", "%", *shares, BARE, 1)
-        threads = map(thread_count, pids)
+        yield Row("Node CPU at 400 Hz, aligning and tracking", "%", *shares, BARE, 0.5)
+        threads = map(thread_count, (it.node.pid, it.bare.pid))
         yield Row("Node threads", "", *threads, f"{BARE} with one BLAS thread", 1)
+    with bench() as it:
+        shares = it.play(recorded(simulated("car", 60, imu_rate=400, odometry_rate=50)))
+        assert it.observer.values["state"] == "aligned"
+        yield Row("Node CPU with odometry at 50 Hz", "%", *shares, BARE, 0.6)
+
+
+def relay(_: Path) -> Iterator[Row]:
+    """`~/imu` at 200 Hz. Each message is known by the eight bytes of its stamp."""
+    messages = recorded(simulated("car", 60, imu_rate=200))
+    with bench(bare=BARE_RELAY) as it:
+        topics = "imu/data", "swoba/imu", "bare/imu"
+        mailboxes = {topic: Mailbox(it.own, Imu, topic, 1000, raw=True) for topic in topics}
+        heard: dict[str, dict[bytes, int]] = {topic: {} for topic in topics}
+
+        def listen() -> None:
+            for topic, mailbox in mailboxes.items():
+                heard[topic] |= {raw[4:12]: ns for raw, ns in zip(*mailbox.take(), strict=True)}
+
+        shares = it.play(messages, listen)
+        it.observer.wait_until(lambda: it.observer.values["reason"] == "stopped_topic")
+        listen()
+    sent, ours, bare = heard.values()
+    stamps = list(sent)[list(sent).index(next(iter(ours))) :]
+    lost = (100 * np.mean([each not in out for each in stamps]) for out in (ours, bare))
+    delays_ms = [
+        np.percentile([(out[each] - sent[each]) / 1e6 for each in stamps if each in out], 99)
+        for out in (ours, bare)
+    ]
+    peer = "a bare relay"
+    yield Row("Node CPU at 200 Hz with a subscriber to `~/imu`", "%", *shares, peer, 1.25)
+    ours_lost, bare_lost = lost
+    yield Row("Its samples lost", "%", ours_lost, 0.1, f"the limit; {peer} {bare_lost:.2g}", 1)
+    name = f"the limit; {peer} {delays_ms[1]:.2g}"
+    yield Row("Their delay, 99th percentile", "ms", delays_ms[0], 30, name, 1)
 
 
 def unobservable(_: Path) -> Iterator[Row]:
     """Ten minutes of straight cruise, played faster on simulated time."""
-    messages = recorded("cruise", 600, imu_rate=400)
+    messages = recorded(simulated("cruise", 600, imu_rate=400))
     with bench("-p", "use_sim_time:=true") as it:
         it.bare.kill()
         spent = {}
@@ -112,7 +166,8 @@ def unobservable(_: Path) -> Iterator[Row]:
 
 
 def samples(_: Path) -> Iterator[Row]:
-    messages = recorded("car", 30, imu_rate=1000)
+    drive = simulated("car", 30, imu_rate=1000)
+    messages = recorded(drive)
     sent = sum(topic == "imu/data" for _, topic, _ in messages)
     with bench() as it:
         it.play(messages)
@@ -123,6 +178,11 @@ def samples(_: Path) -> Iterator[Row]:
     unused = sum(int(count) for key, count in values.items() if key.startswith("unused.imu"))
     lost = sent - int(values["imu_received"]) + unused
     yield Row(f"Samples lost of {sent} at 1000 Hz", "", lost, bare_lost, BARE, 0)
+    yield Row("Longest tick at 1000 Hz", "ms", float(values["longest_tick_ms"]), 60, "the limit", 1)
+    with bench() as it:
+        it.play(recorded(miswiring.with_axes(drive, gyroscope="x y -z")))
+        values = it.observer.values
+    assert values["reason"] == "imu_axes"
     yield Row(
-        "Longest tick at 1000 Hz", "ms", float(values["longest_tick_ms"]), 100, "the limit", 1
+        "The same with a flipped axis", "ms", float(values["longest_tick_ms"]), 60, "the limit", 1
     )

@@ -16,13 +16,12 @@ from swoba_ros.recordings.writing import write_bag
 from swoba_ros.simulation import simulate_in_pieces
 
 SWOBA = "-m", "swoba_ros"
-ALIGN_AND_TELL_PEAK = """
+RUN_AND_TELL_PEAK = """
 import sys
 from benchmarks.speed.rows import peak_megabytes
 from swoba_ros.cli.main import main
-status = main(["align", sys.argv[1]])
+assert main(sys.argv[2:]) == int(sys.argv[1])
 print(peak_megabytes())
-sys.exit(status)
 """
 DESERIALIZE = """
 import sys, pathlib
@@ -43,43 +42,64 @@ def timed(*arguments: object, repeats: int = 1) -> tuple[float, str]:
     return min(times), output
 
 
-def bag(folder: Path, minutes: int) -> Path:
-    path = folder / f"car_{minutes}"
+def bag(folder: Path, minutes: int, scene: str = "car", odometry_rate: float = 0) -> Path:
+    path = folder / f"{scene}_{minutes}_{odometry_rate}"
     if not path.exists():
-        options = {"duration": 60 * minutes, "imu_rate": 200, "start_stamp": 1.7e9}
-        write_bag(path, (drive.samples for drive in simulate_in_pieces("car", **options)))
+        options = {"duration": 60 * minutes, "imu_rate": 200, "odometry_rate": odometry_rate}
+        pieces = simulate_in_pieces(scene, start_stamp=1.7e9, **options)
+        write_bag(path, (drive.samples for drive in pieces))
     return path
+
+
+def swoba(*arguments: object, status: int = 0, repeats: int = 2) -> tuple[float, float]:
+    """Its seconds and its peak megabytes."""
+    seconds, output = timed("-c", RUN_AND_TELL_PEAK, status, *arguments, repeats=repeats)
+    return seconds, float(output.split()[-1])
 
 
 def hour(folder: Path) -> Iterator[Row]:
     short, long = bag(folder, 6), bag(folder, 60)
-    deserializing, _ = timed("-c", DESERIALIZE, long)
-    (short_time, short_output), (long_time, long_output) = (
-        timed("-c", ALIGN_AND_TELL_PEAK, path) for path in (short, long)
-    )
-    yield Row(
-        "Align an hour at 200 Hz", "s", long_time, deserializing, "rosbags deserializing", 1.5
-    )
-    yield Row("Time for an hour", "s", long_time, short_time, "six minutes", 10)
-    peaks = (float(output.split()[-1]) for output in (long_output, short_output))
-    yield Row("Peak memory for an hour", "MB", *peaks, "six minutes", 1.2)
+    rosbags = timed("-c", DESERIALIZE, long, repeats=2)[0], "rosbags deserializing"
+    (short_s, short_peak), (long_s, long_peak) = swoba("align", short), swoba("align", long)
+    yield Row("Align an hour at 200 Hz", "s", long_s, *rosbags, 1)
+    history_s, _ = swoba("align", long, "--history", folder / "history.csv")
+    yield Row("With `--history`", "s", history_s, *rosbags, 3)
+    cruise_s, _ = swoba("align", bag(folder, 60, "cruise"), status=1)
+    yield Row("With no heading to see", "s", cruise_s, *rosbags, 2)
+    wheels_s, _ = swoba("align", bag(folder, 60, odometry_rate=20))
+    yield Row("With odometry at 20 Hz", "s", wheels_s, long_s, "without", 1.25)
+    yield Row("Time for an hour", "s", long_s, short_s, "six minutes", 10)
+    yield Row("Peak memory for an hour", "MB", long_peak, short_peak, "six minutes", 1.2)
+
+
+def smooth(folder: Path) -> Iterator[Row]:
+    short, long = bag(folder, 6), bag(folder, 60)
+    aligning = swoba("align", long)[0], "`swoba align`"
+    for suffix in ".csv", ".tum", ".mcap":
+        output = "-o", folder / f"smoothed{suffix}", "--force"
+        seconds, peak = swoba("smooth", long, *output, repeats=1)
+        yield Row(f"Smooth an hour at 200 Hz into a {suffix}", "s", seconds, *aligning, 2.5)
+        if suffix == ".csv":
+            _, short_peak = swoba("smooth", short, *output, repeats=1)
+            yield Row("Its peak memory", "MB", peak, short_peak, "six minutes", 1.2)
 
 
 def day(_: Path) -> Iterator[Row]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as own_process:
-        scores, peaks = own_process.submit(_track_for_a_day).result()
+    with ProcessPoolExecutor(2, get_context("spawn")) as own_processes:
+        (scores, peaks), (_, on_wheels) = own_processes.map(_track_for_a_day, (0, 5))
     rms = float(np.sqrt(np.mean(np.square(scores))))
     outside = 100 * float(np.mean(np.abs(scores) > 3))
     yield Row("Heading error over 24 hours, RMS", "sigma", rms, 1, "an honest sigma", 1.2)
     yield Row("Of those, outside 3 sigma or not aligned", "%", outside, 1, "the limit", 1)
     yield Row("Peak memory at 24 hours", "MB", peaks[-1], peaks[29], "one hour", 1.2)
+    yield Row("The same with odometry", "MB", on_wheels[-1], on_wheels[29], "one hour", 1.2)
 
 
-def _track_for_a_day() -> tuple[list[float], list[float]]:
+def _track_for_a_day(odometry_rate: float) -> tuple[list[float], list[float]]:
     """Every two minutes: the heading's error in sigmas, and the peak memory so far."""
     aligner, scores, peaks = Aligner(), [], []
     options = {"duration": 86400, "imu_rate": 25, "gnss_rate": 1, "bias_walk": True}
-    for drive in simulate_in_pieces("car", piece=120, **options):
+    for drive in simulate_in_pieces("car", piece=120, odometry_rate=odometry_rate, **options):
         drive.feed(aligner)
         result = aligner.update()
         error = drive.error(result.current)[2] / np.sqrt(result.current.covariance[2, 2])

@@ -238,9 +238,6 @@ class Priors:
     MOST_SCALE_FACTOR = 15.0
     # Sigmas of the bias, with `auto` and with a stated grade; and s. A gyroscope warms up.
     WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
-    # A factor on the accelerometer's drift variance, per unit of the gyroscope's warming factor.
-    # What warms the one warms the other.
-    ACCEL_WARMING = 150.0
     # rad/s. Smaller rates are faded out of scale errors, or one of -100% would explain noise away.
     SMALL_RATE = 0.02
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.

@@ -63,8 +63,8 @@ def from_header(header: Any) -> Report:
 
 def sigmas(covariance: Sequence[float], size: int) -> Triple:
     """From a row-major covariance. Drivers write zero, -1 or NaN for unknown."""
-    x, y, z = (
-        math.sqrt(variance) if 0 < variance < math.inf else math.nan
-        for variance in (covariance[0], covariance[size + 1], covariance[2 * size + 2])
-    )
-    return x, y, z
+    return _root(covariance[0]), _root(covariance[size + 1]), _root(covariance[2 * size + 2])
+
+
+def _root(variance: float) -> float:
+    return math.sqrt(variance) if 0 < variance < math.inf else math.nan

@@ -97,7 +97,11 @@ class Screen:
     def add_message(self, kind: MessageType, message: Any, received: float) -> None:
         """One of any other type, from rclpy or rosbags."""
         assert kind.read
-        report = kind.read(message)
+        self.add_report(kind, kind.read(message), received)
+
+    def add_report(
+        self, kind: MessageType, report: Report | OdometryReport, received: float
+    ) -> None:
         if isinstance(report, Report):
             if report.has_fix and report.position and abs(report.position[0]) <= 90:
                 self._place_deg = report.position[:2]
@@ -107,7 +111,7 @@ class Screen:
                 # ECEF is of no use until a fix has come, and is then not finite.
                 report.turn(velocity_frames.enu_from(frame, *self._place_deg or (np.nan, np.nan)))
             self._track.learn(report)
-        self._add_report(kind.stream.name, report, received)
+        self._queue(kind.stream.name, report, received)
 
     def add_transforms(self, message: Any) -> None:
         """A `tf2_msgs/TFMessage` from /tf_static."""
@@ -131,7 +135,7 @@ class Screen:
         if self._frames.add_moving(message, received):
             self._geometry = None
 
-    def _add_report(self, name: str, report: Report | OdometryReport, received: float) -> None:
+    def _queue(self, name: str, report: Report | OdometryReport, received: float) -> None:
         self._note_frame(name, report.frame)
         self._meter.count(name, 1, received)
         self._reports.append((received, report))

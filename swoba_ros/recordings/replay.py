@@ -162,11 +162,15 @@ class Replay:
                     pipeline.add_moving_transforms(transforms, when)
 
     def _add(self, stream: Stream, received: float, topic: Topic, raw: bytes) -> None:
+        kind = types_of(stream)[topic.type]
+        if not self.recording.is_ros1 and (report := kind.from_cdr(raw)):
+            self.pipeline.add_report(kind, report, received)
+            return
         if (message := self.recording.decode(topic, raw)) is None:
             self.pipeline.unused[f"{stream.name}_unreadable"] += 1
             return
         try:
-            self.pipeline.add_message(types_of(stream)[topic.type], message, received)
+            self.pipeline.add_message(kind, message, received)
         except AttributeError as error:
             raise InputError(
                 f"{self._selection.path}: {topic.name} has no field {error.name}, unlike the "

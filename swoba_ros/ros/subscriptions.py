@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.drivers.declaration import MessageType
@@ -117,9 +118,14 @@ class Subscriptions:
             return
         for message, when in zip(messages, received, strict=True):
             try:
+                if report := kind.from_cdr(message):
+                    self._pipeline.add_report(kind, report, when)
+                    continue
+                if kind.read_cdr:
+                    message = deserialize_message(message, message_class(kind.name))
                 self._pipeline.add_message(kind, message, when)
-            except AttributeError:
-                # A version of the driver's message with other fields.
+            except (AttributeError, RuntimeError):
+                # Damaged, or a version of the driver's message with other fields.
                 self._pipeline.unused[f"{kind.stream.name}_unreadable"] += 1
 
     def _subscribe(self, stream: Stream) -> None:
@@ -136,7 +142,7 @@ class Subscriptions:
             if type_name in published and (kind := message_class(type_name)):
                 if mailbox:
                     self._node.destroy_subscription(mailbox.subscription)
-                raw = types[type_name].read is None
+                raw = bool(types[type_name].read_bytes or types[type_name].read_cdr)
                 mailbox = Mailbox(self._node, kind, stream.topic, stream.depth, raw)
                 self._mailboxes[stream] = type_name, mailbox
                 return

@@ -1,5 +1,6 @@
 """What is declared of a message type."""
 
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.messages.reports import OdometryReport, Report
 from swoba_ros.messages.streams import Stream
+from swoba_ros.messages.wire import Wire
 from swoba_ros.navigation.rotations import Array
 
 # Makes a message from its type's name, as in "geometry_msgs/Vector3", and its fields.
@@ -19,7 +21,9 @@ class MessageType:
     stream: Stream
     # From a message of rclpy or rosbags.
     read: Callable[[Any], Report | OdometryReport] | None = None
-    # In its place for an IMU, whose messages are many: as `imu_bytes.read_imu`.
+    # The same from its CDR, for a type that is worth it. Where that fails, `read` serves.
+    read_cdr: Callable[[Wire], Report | OdometryReport] | None = None
+    # In their place for an IMU, whose messages are many: as `imu_bytes.read_imu`.
     read_bytes: Callable[[Sequence[bytes], bool], tuple[ReceivedImu, Array, str]] | None = None
     # Whether anything may publish it. Otherwise only a sensor's driver does.
     is_generic: bool = False
@@ -29,6 +33,12 @@ class MessageType:
     definitions: tuple[str, ...] = ()
     # For the one type of each stream that we write: each sample's frame, and its other fields.
     write: Callable[[Any, Make], Iterator[tuple[Any, ...]]] | None = None
+
+    def from_cdr(self, raw: bytes) -> Report | OdometryReport | None:
+        try:
+            return self.read_cdr(Wire(raw)) if self.read_cdr else None
+        except struct.error:
+            return None
 
 
 def definition(layout: str, **nested: str) -> str:

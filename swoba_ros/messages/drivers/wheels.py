@@ -1,5 +1,6 @@
 """The types that odometry comes in. Their covariances are not read, as most are invented."""
 
+import struct
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,10 @@ import numpy as np
 from swoba_ros.messages.drivers.declaration import Make, MessageType
 from swoba_ros.messages.reports import OdometryReport, from_header
 from swoba_ros.messages.streams import ODOMETRY
+from swoba_ros.messages.wire import Wire
 from swoba_ros.samples.kinds import OdometrySamples
+
+_TWIST_OF_ODOMETRY = struct.Struct("<344x6d288x")
 
 
 def _read(message: Any, twist: Any) -> OdometryReport:
@@ -23,6 +27,11 @@ def _read_covaried(message: Any) -> OdometryReport:
     return _read(message, message.twist.twist)
 
 
+def _from_cdr(wire: Wire) -> OdometryReport:
+    frame, twist = wire.text(), wire.last_fields(_TWIST_OF_ODOMETRY)
+    return OdometryReport(wire.stamp, frame, twist[:3], twist[3:])
+
+
 def _write(odometry: OdometrySamples, make: Make) -> Iterator[tuple[Any, ...]]:
     unknown = np.zeros(36)
     origin = make("geometry_msgs/Point", 0, 0, 0), make("geometry_msgs/Quaternion", 0, 0, 0, 1)
@@ -34,7 +43,7 @@ def _write(odometry: OdometrySamples, make: Make) -> Iterator[tuple[Any, ...]]:
 
 
 TYPES = (
-    MessageType("nav_msgs/msg/Odometry", ODOMETRY, _read_covaried, write=_write),
+    MessageType("nav_msgs/msg/Odometry", ODOMETRY, _read_covaried, _from_cdr, write=_write),
     MessageType("geometry_msgs/msg/TwistWithCovarianceStamped", ODOMETRY, _read_covaried),
     MessageType("geometry_msgs/msg/TwistStamped", ODOMETRY, lambda each: _read(each, each.twist)),
 )

@@ -13,7 +13,7 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Fitting, Learning, Priors
+from swoba_ros.assumptions.tuning import Fitting, Learning
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine.noise.bursts import Bursts
 from swoba_ros.settings import Settings
@@ -147,7 +147,6 @@ class VarianceFactors:
         # A driver may have taken off the bias, but not its drift.
         factor[[Source.GYRO_WALK, Source.ACCEL_WALK]] = np.minimum(biases * 30**2, 1)
         factor[Source.WARMING] = min(gyro * 10**2, 1)
-        factor[Source.ACCEL_WALK] += Priors.ACCEL_WARMING * max(self.value[Source.WARMING] - 1, 0)
         return factor
 
     def learned(self, now: Evidence, expected: Array, priors: Array) -> VarianceFactors:

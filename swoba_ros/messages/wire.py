@@ -1,0 +1,37 @@
+"""The commonest messages straight from their CDR: several times quicker than as objects."""
+
+import struct
+
+_HEADER, _LENGTH = struct.Struct("<4siII"), struct.Struct("<I")
+_LITTLE_ENDIAN = b"\0\1"
+
+
+class Wire:
+    """Reads fields in turn, from the header on. What does not fit raises a struct.error."""
+
+    __slots__ = ("_place", "_raw", "frame", "stamp")
+
+    def __init__(self, raw: bytes) -> None:
+        encoding, sec, nanosec, length = _HEADER.unpack_from(raw)
+        if encoding[:2] != _LITTLE_ENDIAN:
+            raise struct.error("big-endian")
+        self._raw, self._place, self.stamp = raw, _HEADER.size + length, sec + 1e-9 * nanosec
+        self.frame = raw[_HEADER.size : self._place - 1].decode(errors="replace")
+
+    def text(self) -> str:
+        (length,) = self.fields(_LENGTH, 4)
+        self._place += length
+        return self._raw[self._place - length : self._place - 1].decode(errors="replace")
+
+    def fields(self, layout: struct.Struct, size: int) -> tuple:
+        """`size` is that of the first. CDR aligns it from the end of its own four bytes."""
+        start = self._place + (4 - self._place) % size
+        self._place = start + layout.size
+        return layout.unpack_from(self._raw, start)
+
+    def last_fields(self, layout: struct.Struct) -> tuple:
+        """They begin with a double, and end the message."""
+        values = self.fields(layout, 8)
+        if len(self._raw) - self._place > 3:
+            raise struct.error("too long")
+        return values
