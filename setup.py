@@ -45,6 +45,14 @@ setup(
             "ros-sensor-msgs",
             "ros-std-srvs",
         ],
-        "test": ["hypothesis", "pytest", "pytest-xdist", "python-ins", "setuptools>=70.1"],
+        "test": [
+            "evo",
+            "hypothesis",
+            "mcap",
+            "pytest",
+            "pytest-xdist",
+            "python-ins",
+            "setuptools>=70.1",
+        ],
     },
 )

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, Literal
 
 from swoba_ros.errors import InputError
-from swoba_ros.navigation import axes, velocity_frames
 
 Triple = tuple[float, float, float]
 Kind = Literal["bool", "text", "number", "triple", "axes"]
@@ -56,9 +55,11 @@ class Parameter:
         if self.kind == "text" and is_name and (value in self.choices or not self.choices):
             return value
         if self.kind == "axes" and isinstance(value, str | list | tuple):
-            with suppress(ValueError):
-                text = value if isinstance(value, str) else " ".join(map(str, value))
-                return axes.to_text(axes.from_text(text))
+            text = value if isinstance(value, str) else " ".join(map(str, value))
+            text = text.lower().replace("\N{MINUS SIGN}", "-")
+            words = re.findall(r"[+-]?[xyz]|[^\s,\[\]'\"]", text)
+            if sorted(word[-1] for word in words) == list("xyz"):
+                return " ".join(word.lstrip("+") for word in words)
         if self.kind == "number" and self._in_range(value):
             return float(value)
         if self.kind == "triple":
@@ -182,7 +183,7 @@ class Settings:
     gnss_velocity_frame: str = _declare(
         "gnss.velocity_frame", "text", "enu",
         "The velocity's axes, for message types that do not say.",
-        choices=velocity_frames.NAMES)
+        choices=("enu", "ned", "nwu", "ecef"))
     gnss_stamps: str = _declare(
         "gnss.stamps", "text", "header",
         "arrival: go by when the messages come, keeping their spacing and following the drift.",

@@ -26,6 +26,24 @@ int32 head_veh; int16 mag_dec; uint16 mag_acc
 NAV_VELNED = """
 uint32 i_tow; int32 vel_n vel_e vel_d; uint32 speed g_speed; int32 heading; uint32 s_acc c_acc
 """
+UBX_NAV_PVT = """
+std_msgs/Header header; uint32 itow; uint16 year; uint8 month day hour min sec;
+bool valid_date valid_time fully_resolved valid_mag; uint32 t_acc; int32 nano; GpsFix gps_fix;
+bool gnss_fix_ok diff_soln; PSMPVT psm; bool head_veh_valid; CarrSoln carr_soln;
+bool confirmed_avail confirmed_date confirmed_time; uint8 num_sv; int32 lon lat height hmsl;
+uint32 h_acc v_acc; int32 vel_n vel_e vel_d g_speed head_mot; uint32 s_acc head_acc; uint16 p_dop;
+bool invalid_llh; int32 head_veh; int16 mag_dec; uint16 mag_acc
+"""
+SBG_GPS_VEL = """
+std_msgs/Header header; uint32 time_stamp; SbgGpsVelStatus status; uint32 gps_tow;
+geometry_msgs/Vector3 velocity velocity_accuracy; float32 course course_acc
+"""
+SENSOR_COMBINED = """
+uint64 timestamp; float32[3] gyro_rad; uint32 gyro_integral_dt;
+int32 accelerometer_timestamp_relative; float32[3] accelerometer_m_s2;
+uint32 accelerometer_integral_dt;
+uint8 accelerometer_clipping gyro_clipping accel_calibration_count gyro_calibration_count
+"""
 
 
 def sensor_gps(release):
@@ -60,6 +78,20 @@ class Types:
             "gps_msgs/msg/GPSFix": GPS_FIX,
             "ublox_msgs/msg/NavPVT": NAV_PVT,
             "ublox_msgs/msg/NavVELNED": NAV_VELNED,
+            "ublox_ubx_msgs/msg/GpsFix": "uint8 fix_type",
+            "ublox_ubx_msgs/msg/PSMPVT": "uint8 state",
+            "ublox_ubx_msgs/msg/CarrSoln": "uint8 status",
+            "ublox_ubx_msgs/msg/UBXNavPVT": UBX_NAV_PVT,
+            "ublox_ubx_msgs/msg/UBXNavVelNED": "std_msgs/Header header;"
+            + NAV_VELNED.replace("i_tow", "itow"),
+            "sbg_driver/msg/SbgGpsVelStatus": "uint8 vel_status vel_type",
+            "sbg_driver/msg/SbgGpsVel": SBG_GPS_VEL,
+            "fixposition_driver_msgs/msg/FpaConsts": "",
+            "fixposition_driver_msgs/msg/FpaImu": (
+                "bool bias_comp; int8 imu_status; sensor_msgs/Imu data; FpaConsts consts"
+            ),
+            "novatel_oem7_msgs/msg/BESTVEL": "std_msgs/Header header; float64 hor_speed trk_gnd",
+            "px4_msgs/msg/SensorCombined": SENSOR_COMBINED,
             "px4_msgs/msg/SensorGps": sensor_gps(px4_release),
             "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
         }.items():
@@ -68,7 +100,7 @@ class Types:
             self.store.register(get_types_from_msg("\n".join(lines), name))
 
     def _spelt(self, type_name, field):
-        if self.ros1 and type_name.startswith("ublox"):
+        if self.ros1 and type_name.startswith("ublox_msgs"):
             return re.sub("_(.)", lambda match: match[1].upper(), field).replace("iTow", "iTOW")
         return field
 

@@ -1,18 +1,20 @@
 """A simulated drive as drivers would publish it: into a bag, or straight into a pipeline."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
 from scipy.spatial.transform import Rotation
 
+from benchmarks.accuracy import public_data
+from swoba_ros.cli.jobs import Job, run_jobs
 from swoba_ros.messages.drivers import MESSAGE_TYPES
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.screen import Screen
+from swoba_ros.recordings.replay import Selection
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
 from swoba_ros.simulation import simulate
@@ -25,6 +27,9 @@ TWIST, VECTOR = "geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/Vector3Stam
 COVARIED_TWIST = "geometry_msgs/msg/TwistWithCovarianceStamped"
 GPS_FIX, SENSOR_GPS = "gps_msgs/msg/GPSFix", "px4_msgs/msg/SensorGps"
 NAV_PVT, NAV_VELNED = "ublox_msgs/msg/NavPVT", "ublox_msgs/msg/NavVELNED"
+UBX_PVT, UBX_VELNED = "ublox_ubx_msgs/msg/UBXNavPVT", "ublox_ubx_msgs/msg/UBXNavVelNED"
+SBG_VELOCITY, ODOMETRY = "sbg_driver/msg/SbgGpsVel", "nav_msgs/msg/Odometry"
+SENSOR_COMBINED, FPA_IMU = "px4_msgs/msg/SensorCombined", "fixposition_driver_msgs/msg/FpaImu"
 
 types = cache(Types)
 
@@ -116,13 +121,17 @@ def _gnss_fields(drive, index, type_name, stamp):
         fields |= {"track": np.degrees(np.arctan2(east, north)) % 360, "climb": up}
         fields |= {"speed": np.hypot(east, north), "status": {"satellite_used_prn": [3, 7, 11]}}
         fields |= {"err_speed": 1.96 * sigma, "err_climb": 1.96 * sigma}
-    elif type_name in (NAV_PVT, NAV_VELNED):
-        per_metre = 1000 if type_name == NAV_PVT else 100
+    elif type_name == SBG_VELOCITY:
+        fields |= {"velocity": xyz(velocity), "velocity_accuracy": xyz(drive.velocity_sigma)}
+        fields |= {"status": {"vel_status": 0, "vel_type": 2}}
+    elif type_name in (NAV_PVT, NAV_VELNED, UBX_PVT, UBX_VELNED):
+        per_metre = 1000 if type_name in (NAV_PVT, UBX_PVT) else 100
         parts = {"vel_n": north, "vel_e": east, "vel_d": -up, "s_acc": sigma}
         parts |= {"height": altitude, "h_acc": level, "v_acc": vertical}
         fields |= {name: round(value * per_metre) for name, value in parts.items()}
         # The GPS week ends during the drive.
         fields |= {"i_tow": round((since_start - 8) * 1000) % 604_800_000, "flags": 1}
+        fields |= {"itow": fields["i_tow"], "gps_fix": {"fix_type": 3}, "gnss_fix_ok": True}
     elif type_name == SENSOR_GPS:
         fields |= {"timestamp": round((since_start + 321) * 1e6), "vel_ned_valid": True}
         fields |= {"vel_n_m_s": north, "vel_e_m_s": east, "vel_d_m_s": -up, "s_variance_m_s": sigma}
@@ -132,11 +141,20 @@ def _gnss_fields(drive, index, type_name, stamp):
     return fields
 
 
-def transform(parent, child, shift=(0, 0, 0), rpy_deg=(0, 0, 0), received=START):
+def transform(
+    parent, child, shift=(0, 0, 0), rpy_deg=(0, 0, 0), received=START, topic="/tf_static"
+):
     turn = Rotation.from_euler("xyz", rpy_deg, degrees=True).as_quat()
     pose = {"translation": xyz(shift), "rotation": xyz(turn)}
     item = {"header": header(0, parent), "child_frame_id": child, "transform": pose}
-    return Event(received, "/tf_static", TF, {"transforms": [item]})
+    return Event(received, topic, TF, {"transforms": [item]})
+
+
+def apart_events(drive, topics=("/camera/gyro/sample", "/camera/accel/sample"), frame="base_link"):
+    """The rates, and at half their rate the specific force, each with zeros for the other."""
+    zeros = np.zeros_like(drive.angular_rate)
+    rates = imu_events(replace(drive, specific_force=zeros), frame=frame, topic=topics[0])
+    return rates + imu_events(replace(drive, angular_rate=zeros), frame=frame, topic=topics[1])[::2]
 
 
 def usual_events(drive):
@@ -203,6 +221,15 @@ def screened(events, parameters=None, tick=1000.0):
     return Samples.joined([batch for batch in batches if batch.run == batches[-1].run])
 
 
+def replayed(bag, parameters=None, **topics):
+    """The result of `swoba align`."""
+    job = Job(Selection(bag, topics), Settings.from_parameters(parameters or {}))
+    (outcome,) = run_jobs([job])
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome.result
+
+
 def codes(notices):
     return [notice.code for notice in notices]
 
@@ -214,9 +241,9 @@ def assert_aligned(result, drive):
 
 
 def real_recording(name):
-    path = Path(__file__).resolve().parents[2] / "shared" / "recordings" / name
+    path = public_data.folder() / name
     if not path.exists():
-        pytest.skip("the real recordings are not beside the repository")
+        pytest.skip(f"needs {name}: give the recordings' folder with --recordings")
     return path
 
 

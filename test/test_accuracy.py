@@ -15,6 +15,7 @@ from benchmarks.accuracy.study import Study, rms
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.simulation import Setup
+from test.publishing import real_recording
 
 CHANCE = 0.005
 
@@ -96,11 +97,11 @@ def test_a_car_on_a_straight_road_aligns_within_7_s_of_moving(scene):
     assert [met for met, _ in finding.verdicts] == [True], finding.markdown()
 
 
-@pytest.mark.skipif(not recorded.FOLDER.is_dir(), reason="the recordings are not here")
 def test_a_cold_start_on_each_real_car_is_not_confidently_wrong():
+    real_recording("fog_car")
     finding = recorded.starts(Study(runs=1, only=["fog_car", "mems_car"]))
-    aligns, _, within_3_sigma, none_wrong = (met for met, _ in finding.verdicts)
-    assert aligns and within_3_sigma and none_wrong, finding.markdown()
+    aligns, _, *is_honest = (met for met, _ in finding.verdicts)
+    assert aligns and all(is_honest), finding.markdown()
 
 
 def test_the_benchmark_reports_a_miss_when_nothing_aligns(capsys):

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from benchmarks.accuracy import recorded
 from benchmarks.accuracy.mistakes import named, none_named
+from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.recorded import Recording
 from benchmarks.accuracy.study import Finding, Study, figure
 from swoba_ros import Settings
@@ -32,8 +32,8 @@ Trial = tuple[str, dict[str, object], bool]
 @lru_cache(maxsize=1)
 def _cart(name: str, with_odometry: bool) -> Recording:
     topics = CARTS[name][0] | ({} if with_odometry else {"odometry": "none"})
-    samples, _ = load(Selection(recorded.FOLDER / name, topics), Settings())
-    reference = read_reference(recorded.FOLDER / f"{name.removesuffix('.db3')}.reference.csv")
+    samples, _ = load(Selection(folder() / name, topics), Settings())
+    reference = read_reference(folder() / f"{name.removesuffix('.db3')}.reference.csv")
     return Recording(samples, reference, _REFERENCE_SIGMA_DEG)
 
 

@@ -12,6 +12,7 @@ from benchmarks.accuracy import (
     carts,
     mistakes,
     peers,
+    public_data,
     recorded,
     robots,
     simulated,
@@ -19,7 +20,6 @@ from benchmarks.accuracy import (
     untidy,
 )
 from benchmarks.accuracy.study import Study
-from swoba_ros.errors import InputError
 from swoba_ros.files import parameter_files
 
 SIMULATED = {
@@ -72,6 +72,7 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
     add("--seed", type=int, default=0, help="added to every run's seed")
     add("--processes", type=int, default=os.cpu_count(), help="(default: one a core)")
     add("--only", nargs="+", default=[], choices=NAMES, metavar="NAME", help="scene, grade or bag")
+    add("--recordings", metavar="FOLDER", help="where the public recordings are")
     add("--no-gtsam", action="store_true", help="leave out the smoother, which is slow")
     add("-p", action="append", default=[], metavar="NAME:=VALUE", help="a parameter for every run")
     args = parser.parse_args(argv)
@@ -80,8 +81,9 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
     if args.seed < 0 or (args.runs is not None and args.runs < 1):
         parser.error("--runs must be positive, and --seed not negative")
     try:
+        public_data.look_in(args.recordings)
         parameters = parameter_files.load([], args.p)
-    except InputError as error:
+    except ValueError as error:
         parser.error(str(error))
     gtsam = peers.gtsam is not None and not args.no_gtsam
     study = Study(args.runs, args.seed, args.processes, args.only, gtsam, parameters)
@@ -92,8 +94,10 @@ def main(argv: list[str]) -> int:
     sections, study = parse(argv)
     missed = False
     for name in sections:
-        if name in RECORDED and not recorded.FOLDER.is_dir():
-            print(f"{name}: not run, as {recorded.FOLDER} is absent", file=sys.stderr)
+        if name in RECORDED and not public_data.folder().is_dir():
+            print(
+                f"{name}: not run; give the recordings' folder with --recordings", file=sys.stderr
+            )
             continue
         began = time.perf_counter()
         finding = SECTIONS[name](study)

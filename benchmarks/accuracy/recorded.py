@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.accuracy.mistakes import named, none_named
 from benchmarks.accuracy.peers import course_error, smoothed
+from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure
 from swoba_ros import Settings
 from swoba_ros.analysis.field import reference_attitude
@@ -22,8 +22,6 @@ from swoba_ros.recordings.reference import Reference, read_reference
 from swoba_ros.recordings.replay import Selection
 from swoba_ros.result import Estimate
 from swoba_ros.samples.kinds import Samples
-
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "recordings"
 
 # The sigma of each reference's heading in degrees, and the cold starts in seconds.
 RECORDINGS = {
@@ -57,8 +55,10 @@ class Recording:
 
 @lru_cache(maxsize=1)
 def recording_of(name: str) -> Recording:
-    samples, _ = load(Selection(FOLDER / name), Settings())
-    return Recording(samples, read_reference(FOLDER / f"{name}.reference.csv"), RECORDINGS[name][0])
+    samples, _ = load(Selection(folder() / name), Settings())
+    return Recording(
+        samples, read_reference(folder() / f"{name}.reference.csv"), RECORDINGS[name][0]
+    )
 
 
 @dataclass(frozen=True)

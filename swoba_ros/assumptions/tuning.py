@@ -187,6 +187,8 @@ class Mounting:
     LEAST_CHANGE_M_S = 0.08
     # deg and cost. A yaw this far from the fit's, and this much likelier, starts the fit anew.
     FAR_DEG, LIKELIER = 25.0, 6.0
+    # Two velocities are one, but for a turn, if they then correlate by this much.
+    ALIKE = 0.8
     # deg. With a sigma under this the yaw has no rival, and the fit can do the rest.
     KNOWN_DEG = 12.0
     # deg. With a sigma under this, forward is told from backward.
@@ -198,6 +200,9 @@ class Mounting:
     SIGMA_FACTOR = (1.0, 1.25, 1.5)
     # deg. A course this far from the nose is slip, and a vehicle tilted further is on no road.
     SLACK_DEG, TILTED_DEG = 15.0, 50.0
+    # Cost. A course that is this much likelier holds an alignment back. It is little, as an IMU
+    # that lies crosswise leaves it to chance whether the fit goes forward or backward.
+    DOUBTED = 3.5
     # m/s. Nothing reverses faster.
     FASTEST_REVERSING_M_S = 5.5
 
@@ -414,6 +419,8 @@ class Tracks:
     SLACK, DELAY_S = 0.04, 0.3
     # A share of the path. A smaller difference is no mistake, however long it lasts.
     LEAST_MISMATCH = 0.1
+    # A ratio. A velocity is smoother than the differences of fixes; one this much rougher is junk.
+    ERRATIC = 3.0
 
 
 class TrialFit:

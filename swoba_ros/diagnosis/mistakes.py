@@ -1,5 +1,7 @@
 """Each mistake's code and its fix. A fix is the value to set, whatever is set now."""
 
+import re
+
 import numpy as np
 
 from swoba_ros.navigation import axes
@@ -131,6 +133,19 @@ def imu_axes(gyroscope: Array, accelerometer: Array, settings: Settings) -> Noti
         "imu_axes",
         f"The IMU fits the motion only with axes flipped or swapped. Set {' and '.join(values)}."
         + caveat,
+    )
+
+
+def with_rivals(mistake: Notice, rivals: list[Notice]) -> Notice:
+    """A multicopter's accelerometer feels only thrust, so it fits a gyroscope at any yaw."""
+    others = [re.findall(r"'.*?'", each.message) for each in rivals if each.code == "imu_axes"]
+    if mistake.code != "imu_axes" or not others:
+        return mistake
+    listed = " or ".join(" with ".join(values) for values in others[:3])
+    return Notice(
+        mistake.code,
+        f"{mistake.message} But {listed} fits as well, and may give another heading. To tell, tilt "
+        "the IMU by hand: its x rate is positive as its left side rises, its y as its nose dips.",
     )
 
 

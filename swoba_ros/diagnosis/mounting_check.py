@@ -66,7 +66,7 @@ def of_tilt(up_imu: Array, trials: Trials | None, sensors: SensorModel) -> Findi
 def of_yaw(course: Course, base_from_imu: Array, may_reverse: bool) -> Finding | None:
     is_too_fast = course.speed > Mounting.FASTEST_REVERSING_M_S
     margin = course.against(0.0, np.pi) if may_reverse and not is_too_fast else course.against(0.0)
-    if margin < Diagnosis.SUSPICION:
+    if margin < Mounting.DOUBTED:
         return None
     mistake = mistakes.mounting(about_up(-course.yaw) @ base_from_imu)
     return Finding(mistake, margin > Diagnosis.PROOF and course.is_known)

@@ -34,8 +34,9 @@ _TRACK, _GIVEN, _MIRRORED, _FRAMES = 0, 1, 2, slice(3, 3 + len(velocity_frames.N
 class TrackEvidence:
     # The whitened columns' products with each other.
     gram: Array = field(default_factory=lambda: np.zeros((_FRAMES.stop,) * 2, complex))
-    # The cost if the velocity is in the body's frame, and the count of values and of blocks.
-    sums: Array = field(default_factory=lambda: np.zeros(3))
+    # The cost if the velocity is in the body's frame, and the counts of values, of blocks, and of
+    # those in which it is erratic.
+    sums: Array = field(default_factory=lambda: np.zeros(4))
 
     def plus(self, other: TrackEvidence, memory: float = 1.0) -> TrackEvidence:
         return TrackEvidence(memory * self.gram + other.gram, memory * self.sums + other.sums)
@@ -78,7 +79,7 @@ class TrackCheck:
         return replace(check, closed=evidence if block else self.closed, closed_at=stamp)
 
     def _judged(self, evidence: TrackEvidence, epochs: Epochs) -> TrackCheck:
-        names, (of_body, count, blocks) = velocity_frames.NAMES, evidence.sums
+        names, (of_body, count, blocks, erratic) = velocity_frames.NAMES, evidence.sums
         as_given, of_frames = evidence.apart(_GIVEN, _TRACK), evidence.apart(_FRAMES, _TRACK)
         (factor, of_turned), (_, of_mirrored) = map(evidence.best_factor, (_GIVEN, _MIRRORED))
         least = min(of_turned, of_mirrored, of_frames.min())
@@ -90,8 +91,11 @@ class TrackCheck:
         slack = Tracks.LEAST_MISMATCH**2 * evidence.gram[_GIVEN, _GIVEN].real
         margin = (as_given - least - slack) / scale
         if margin < Diagnosis.SUSPICION:
-            is_dead = _is_dead(evidence, scale)
-            finding = Finding(mistakes.velocity_mismatch(0), True) if is_dead else None
+            finding = None
+            if _is_dead(evidence, scale):
+                finding = Finding(mistakes.velocity_mismatch(0), True)
+            elif scale > Diagnosis.GOOD_MISFIT and erratic > blocks / 2:
+                finding = Finding(mistakes.velocity_mismatch(None), True)
             return replace(self, finding=finding, ruled_out=ruled_out)
         as_good = min(least, of_body + blocks) + (Diagnosis.SUSPICION + blocks) * scale + slack / 4
         ahead, aside = np.abs(epochs.velocity_enu[:, :2]).sum(axis=0)
@@ -146,7 +150,17 @@ def _block(
     whitened = solve_triangular(np.linalg.cholesky(covariance), points, lower=True)
     gram = whitened.conj().T @ whitened
     of_body = (gram[_TRACK, _TRACK] + gram[-1, -1]).real - 2 * abs(gram[-1, _TRACK])
-    return TrackEvidence(gram[:-1, :-1], np.array([of_body, 2 * len(fixes) - 2, 1]))
+    is_erratic = _is_erratic(given, points[:, _TRACK], fixes.stamp, epochs)
+    return TrackEvidence(gram[:-1, :-1], np.array([of_body, 2 * len(fixes) - 2, 1, is_erratic]))
+
+
+def _is_erratic(velocity: Array, track: Array, track_stamps: Array, epochs: Epochs) -> bool:
+    """Whether it leaps about far more than it states, and than the fixes do."""
+    of_velocity, of_track = (
+        median(np.abs(np.diff(each, 2))) if len(each) > 2 else 0.0
+        for each in (velocity, np.diff(track) / np.diff(track_stamps))
+    )
+    return bool(of_velocity > Tracks.ERRATIC * max(of_track, 3 * median(epochs.sigma_enu[:, 0])))
 
 
 def _covariance(

@@ -41,7 +41,7 @@ class Outcomes:
     velocity_imu: Array
 
 
-class Trial:
+class TrialWindow:
     """One span of GNSS, ready for any readings of the IMU. Arrays run by time, then by wiring."""
 
     def __init__(self, chain: BodyChain, epochs: Epochs, time_offset: float) -> None:

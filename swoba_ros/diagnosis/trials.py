@@ -7,7 +7,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Diagnosis, Gnss
 from swoba_ros.diagnosis import gravity, mistakes, movement, wirings
 from swoba_ros.diagnosis.finding import Finding
-from swoba_ros.diagnosis.trial_fit import Outcomes, Trial
+from swoba_ros.diagnosis.trial_fit import Outcomes, TrialWindow
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, levelling
 from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.result import Notice
@@ -24,7 +24,7 @@ class Trials:
     def __init__(
         self,
         timeline: Timeline,
-        trial: Trial,
+        trial: TrialWindow,
         time_offset: float,
         settings: Settings,
         base_from_imu: Array,
@@ -79,6 +79,8 @@ class Trials:
             key=lambda remedy: (remedy[1] != self._named, remedy[0]),
         )
         changes, wiring, mistake = ranked[0]
+        rivals = [other for its, _, other in ranked[1:] if its < changes + 0.5]
+        mistake = mistakes.with_rivals(mistake, rivals)
         is_upright = not gravity.is_upside_down(self.up_imu, self._base_from_imu)
         if may_be_ned and wirings.MIRRORED in tied and is_upright:
             # The fixes will tell better; and so may a turn, if one flipped axis fits too.
@@ -122,7 +124,9 @@ class Trials:
         # Other epochs may fit better only for being calmer.
         unshifted = trial.epochs.between(chain.stamps[0] - self._time_offset, stamp)
         if len(unshifted) == len(trial.epochs):
-            as_given = min(as_given, Trial(chain, unshifted, self._time_offset).as_wired().cost[0])
+            as_given = min(
+                as_given, TrialWindow(chain, unshifted, self._time_offset).as_wired().cost[0]
+            )
         if (is_proven := self._judged(as_given, undone.cost[0], trial)) is None:
             return None
         offset += undone.time_offset[0]
@@ -131,7 +135,7 @@ class Trials:
         mistake = mistakes.clock_offset(self._settings.gnss_time_offset + offset)
         return Finding(mistake, bool(is_proven), undone.cost[0] / trial.freedom)
 
-    def _judged(self, as_given: float, undone: float, trial: Trial) -> bool | None:
+    def _judged(self, as_given: float, undone: float, trial: TrialWindow) -> bool | None:
         """True if the mistake is proven, False if it is suspected, and otherwise None."""
         misfit = undone / trial.freedom
         margin, ratio = (as_given - undone) / max(misfit, 1.0), as_given / max(undone, 1e-9)
@@ -144,7 +148,7 @@ class Trials:
         return False if ratio > Diagnosis.SUSPICION_RATIO else None
 
 
-def latest(timeline: Timeline, stamp: float, time_offset: float) -> Trial | None:
+def latest(timeline: Timeline, stamp: float, time_offset: float) -> TrialWindow | None:
     """Of the epochs that fall in the latest span once the offset is added, if they can tell."""
     first = max(stamp - Diagnosis.SPAN_S - max(-time_offset, 0), timeline.chain.stamps[0])
     epochs = timeline.epochs.between(first - time_offset, min(stamp - time_offset, stamp))
@@ -155,4 +159,4 @@ def latest(timeline: Timeline, stamp: float, time_offset: float) -> Trial | None
     is_lively = movement.turned_by(timeline.chain, start, end) > Diagnosis.TURN
     if not (is_lively or movement.manoeuvres(epochs)):
         return None
-    return Trial(timeline.chain, epochs, time_offset)
+    return TrialWindow(timeline.chain, epochs, time_offset)

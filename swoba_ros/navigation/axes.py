@@ -1,6 +1,5 @@
 """Flips and swaps of a sensor's axes, as matrices and as users write them: `x y -z`."""
 
-import re
 from functools import lru_cache
 from itertools import permutations, product
 
@@ -22,10 +21,8 @@ TURNS = EVERY[np.linalg.det(EVERY) > 0]
 
 @lru_cache(maxsize=64)
 def from_text(text: str) -> Array:
-    """The matrix that gives x, y and z from the driver's axes. A ValueError if it names none."""
-    words = re.findall(r"[+-]?[xyz]|[^\s,\[\]'\"]", text.lower().replace("\N{MINUS SIGN}", "-"))
-    if sorted(word[-1] for word in words) != list("xyz"):
-        raise ValueError(text)
+    """The matrix that gives x, y and z from the driver's axes."""
+    words = text.split()
     return np.array([IDENTITY["xyz".index(w[-1])] * (-1 if w[0] == "-" else 1) for w in words])
 
 

@@ -46,6 +46,8 @@ class MountingYaw:
 
 def search(fit: Fit, window: Window) -> MountingYaw | None:
     """None if the data cannot tell."""
+    if shown := _by_what_is_left_out(fit, window):
+        return shown
     velocity = fit.trajectory.states[:, state.VELOCITY][:, :2]
     speed = np.linalg.norm(velocity, axis=1).max()
     if np.ptp(velocity, axis=0).max() < Mounting.LEAST_CHANGE_M_S + Odometry.NOISE_SHARE * speed:
@@ -75,3 +77,24 @@ def search(fit: Fit, window: Window) -> MountingYaw | None:
         gain=float(np.interp(-best.turn, TURNS, cost, period=2 * np.pi) - cost.min()),
         sigma_deg=float(np.degrees(np.sqrt(likelihood @ TURNS**2 / likelihood.sum()))),
     )
+
+
+def _by_what_is_left_out(fit: Fit, window: Window) -> MountingYaw | None:
+    """A brisk start can show the IMU's heading first. Odometry that then goes another way is all
+    left out, and the vehicle's heading, which the search holds, is wrong by that angle.
+    """
+    means = window.odometry
+    node = fit.trajectory.nearest_node(means.stamp)
+    is_left_out = means.is_moving & np.isin(node, fit.slipping)
+    if 2 * is_left_out.sum() <= means.is_moving.sum():
+        return None
+    predicted, _ = odometry.predict(Linearization.about(window, fit.trajectory, fit.factors), node)
+    felt, told = (
+        np.nan_to_num(each[is_left_out, :2]) @ (1, 1j) for each in (predicted, means.velocity_base)
+    )
+    along, turn = abs(np.vdot(felt, told)), float(np.angle(np.vdot(felt, told)))
+    is_alike = 2 * along > Mounting.ALIKE * (np.vdot(felt, felt) + np.vdot(told, told)).real
+    if not is_alike or abs(turn) < np.radians(Mounting.FAR_DEG):
+        return None
+    variance = fit.covariance[state.HEADING, state.HEADING] * fit.inflation + fit.rival_variance
+    return MountingYaw(turn, turn**2 / variance, float(np.degrees(np.sqrt(variance))))

@@ -125,7 +125,9 @@ class AlignNode(Node):
         self._relay.steer(self._result)
 
     def destroy_node(self) -> None:
-        self._relay.stop()
+        # A wrong parameter ends the node before it has one.
+        if hasattr(self, "_relay"):
+            self._relay.stop()
         super().destroy_node()
 
     def _now(self) -> float:

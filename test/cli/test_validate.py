@@ -3,7 +3,6 @@
 import contextlib
 import io
 from dataclasses import replace
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,8 +12,7 @@ from swoba_ros.analysis import agreement, paper, validation
 from swoba_ros.cli.main import main
 from swoba_ros.navigation.rotations import from_rotation_vector, from_rpy, skew
 from swoba_ros.simulation import simulate
-
-RECORDINGS = Path(__file__).resolve().parents[3] / "shared" / "recordings"
+from test.publishing import real_recording
 
 
 @pytest.fixture(scope="module")
@@ -125,9 +123,8 @@ def test_the_papers_angles_are_nose_up_right_side_down_and_counter_clockwise():
     assert paper.angles_from_error(truth) @ error == pytest.approx(exact, rel=1e-4)
 
 
-@pytest.mark.skipif(not RECORDINGS.is_dir(), reason="the public recordings are not here")
 def test_a_real_car_stays_inside_the_predicted_envelope(quick, validate_with, tmp_path):
-    bag = RECORDINGS / "fog_car"
+    bag = real_recording("fog_car")
     _, text = validate_with(
         quick.studies, "--field", str(bag), "--reference", f"{bag}.reference.csv"
     )

@@ -38,8 +38,9 @@ def test_bulk_reading_equals_rosbags_for_every_length_of_frame_id(ros1):
     rows, readable, frame = read_imu(raw, ros1)
     short = made.drive(duration=1)
     truth = np.column_stack([short.imu_stamps, short.angular_rate, short.specific_force])[:20]
+    rows = np.column_stack([rows.stamp, rows.measured])
     assert np.flatnonzero(~readable).tolist() == [9, 12]
-    assert rows.array[readable] == pytest.approx(truth[readable], abs=1e-6, rel=0)
+    assert rows[readable] == pytest.approx(truth[readable], abs=1e-6, rel=0)
     assert frame == "f" * 19
 
 

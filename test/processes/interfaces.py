@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from swoba_ros.messages.drivers import MESSAGE_TYPES
+from test.driver_types import SENSOR_COMBINED
 
 PACKAGE_XML = """<package format="3">
   <name>{name}</name><version>0.0.0</version><description>For tests</description>
@@ -40,10 +41,15 @@ ament_package()
 def packages():
     """The text of each .msg file, by package."""
     texts = {"tf2_msgs/TFMessage": "geometry_msgs/TransformStamped[] transforms"}
-    # One driver's package stands for all: each takes a quarter of a minute to build.
+    # One receiver's package and one IMU's stand for all: each takes a quarter of a minute to build.
     texts |= {
-        kind.name: kind.definitions[0] for kind in MESSAGE_TYPES if kind.name.startswith("ublox")
+        kind.name: kind.definitions[0]
+        for kind in MESSAGE_TYPES
+        if kind.name.startswith("ublox_msgs")
     }
+    groups = (group.split() for group in SENSOR_COMBINED.split(";"))
+    fields = [f"{kind} {name}" for kind, *names in groups for name in names]
+    texts["px4_msgs/SensorCombined"] = "\n".join(fields)
     files = defaultdict(dict)
     for type_name, text in texts.items():
         package, *_, name = type_name.split("/")

@@ -1,14 +1,13 @@
 import json
+import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import test.processes.rig  # noqa: F401
-
-RECORDINGS = Path(__file__).parents[3] / "shared" / "recordings"
+from test.publishing import real_recording
 
 
 def swoba(*arguments):
@@ -29,9 +28,8 @@ def test_the_demo_shows_the_sigma_falling_and_a_small_final_error(domain):
     assert abs(figure("truth: heading", done.stdout)) < 4 * figure("sigma:", done.stdout)
 
 
-@pytest.mark.skipif(not RECORDINGS.exists(), reason="needs the recordings in ../shared")
 def test_a_real_car_gives_the_same_through_the_node_as_offline(domain):
-    arguments = RECORDINGS / "fog_car", "-p", "imu.grade:=tactical", "-p", "refine:=false"
+    arguments = real_recording("fog_car"), "-p", "imu.grade:=tactical", "-p", "refine:=false"
     done = swoba("demo", *arguments)
     assert done.returncode == 0, done.stderr
     offline = json.loads(swoba("align", *arguments, "--json").stdout)["current"]["rpy_deg"]
@@ -54,9 +52,16 @@ def test_bad_input_gets_one_line(arguments):
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
 
 
-@pytest.mark.skipif(not RECORDINGS.exists(), reason="needs the recordings in ../shared")
 def test_a_ros_1_bag_with_fixes_alone_is_played_and_claims_no_heading(domain):
-    done = swoba("demo", RECORDINGS / "husky.bag", "--start", 100, "--duration", 10)
+    done = swoba("demo", real_recording("husky.bag"), "--start", 100, "--duration", 10)
     assert done.returncode == 1, done.stderr
     assert " aligning " in done.stdout
     assert "Not aligned" in done.stdout
+
+
+def test_the_demo_keeps_to_this_machine_on_humble_too(monkeypatch):
+    from swoba_ros.ros.process import private_arguments
+
+    monkeypatch.setattr(os, "environ", {"ROS_DISTRO": "humble"})
+    private_arguments()
+    assert os.environ["ROS_LOCALHOST_ONLY"] == "1"

@@ -18,12 +18,13 @@ from geometry_msgs.msg import (
     Vector3,
     Vector3Stamped,
 )
+from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 
 from swoba_ros.messages.streams import IMU
 from swoba_ros.ros.conversions import message_class
-from swoba_ros.ros.mailbox import Mailbox
+from swoba_ros.ros.mailbox import Arrivals, Mailbox
 from swoba_ros.ros.player import Player
 from swoba_ros.ros.subscriptions import STATIC_TRANSFORMS
 
@@ -165,3 +166,67 @@ def test_no_sample_is_lost_at_1000_hz_and_a_queue_that_nobody_empties_stays_boun
     rig.settle(rig.player)
     assert int(rig.values["imu_received"]) == len(messages) > IMU.depth
     assert mailbox.take()[0] == [raw for _, _, raw in messages[-IMU.depth :]]
+
+
+def test_rates_and_acceleration_on_two_topics_are_joined(start):
+    drive = drive_of()
+
+    def without(field):
+        def change(message):
+            setattr(message, field, Vector3())
+            return message
+
+        return changed(messages_of(drive), "imu/data", change)
+
+    forces = [
+        (t, "imu/accel", m) for t, name, m in without("angular_velocity") if name == "imu/data"
+    ]
+    rig = start(*SIMULATED_TIME, types={**TYPES, "imu/accel": Imu})
+    rig.play_all(sorted(without("linear_acceleration") + forces[::2], key=lambda each: each[0]))
+    assert_true_attitude(drive, rig.initial_poses[0])
+
+
+def test_px4s_own_imu_type_is_read(start):
+    kind, drive = installed("px4_msgs/msg/SensorCombined"), drive_of()
+
+    def combined(message):
+        rate, force, stamp = (
+            message.angular_velocity,
+            message.linear_acceleration,
+            message.header.stamp,
+        )
+        return kind(
+            timestamp=stamp.sec * 10**6 + stamp.nanosec // 1000,
+            gyro_rad=[rate.x, -rate.y, -rate.z],
+            accelerometer_m_s2=[force.x, -force.y, -force.z],
+        )
+
+    rig = start(*SIMULATED_TIME, types={**TYPES, "imu/data": kind})
+    rig.play_all(changed(messages_of(drive), "imu/data", combined))
+    assert_true_attitude(drive, rig.initial_poses[0])
+
+
+def test_an_odometry_message_serves_as_the_receivers_velocity(start):
+    drive = drive_of(position_sigma=30)
+    rig = start(*SIMULATED_TIME, types={**TYPES, "gps/vel": Odometry})
+    messages = changed(
+        messages_of(drive), "gps/vel", lambda m: Odometry(header=m.header, twist=m.twist)
+    )
+    rig.play_all(messages)
+    assert_true_attitude(drive, rig.initial_poses[0])
+
+
+@pytest.mark.parametrize("sender_ahead_s", [0, 3600, -3600])
+def test_a_middleware_that_gives_the_time_of_the_take_does_not_bunch_the_stamps(sender_ahead_s):
+    arrivals, ms = Arrivals(), 10**6
+    true_ns = arrivals.taken_ns + 10 * ms * np.arange(1, 51)
+    found_ns = []
+    for batch in true_ns.reshape(5, 10).tolist():
+        began_ns = batch[-1] + ms
+        for sent_ns in batch:
+            sent_ns += sender_ahead_s * 10**9
+            info = {"received_timestamp": began_ns + 1000, "source_timestamp": sent_ns}
+            found_ns.append(arrivals.of(info, began_ns))
+        arrivals.taken_ns = began_ns
+    assert np.diff(found_ns[10:]) == pytest.approx(10 * ms, abs=ms / 100)
+    assert np.abs(found_ns - true_ns)[10:].max() <= 60 * ms

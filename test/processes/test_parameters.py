@@ -66,6 +66,8 @@ def test_a_file_from_windows_is_read_and_shown_with_descriptions(start, tmp_path
     [
         ("-p imu.grad:=tactical", "did you mean imu.grade?"),
         ("-p window:=-1", "window must be a number from"),
+        ("-p imu.colour:=red", "imu.colour"),
+        ("-p vehicel:=ground", "did you mean vehicle?"),
         ("-p use_sim_time:=maybe", "use_sim_time must be true or false"),
         ("--params-file nowhere.yaml", "nowhere.yaml"),
         ("-r imu/data=imu", "imu/data=imu"),
@@ -78,3 +80,9 @@ def test_a_mistake_gets_one_line(domain, arguments, words):
     assert done.returncode == 2
     (line,) = [line for line in done.stderr.splitlines() if "[rcl]" not in line]
     assert words in line
+
+
+def test_a_parameter_that_is_set_for_all_nodes_is_passed_over_with_a_warning(start):
+    rig = start("-p", "robot_name:=rover")
+    rig.wait_until(lambda: rig.values.get("state") == "waiting")
+    assert "'robot_name' is not one of ours" in rig.log.read_text()

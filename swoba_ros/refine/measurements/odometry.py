@@ -27,7 +27,7 @@ def measure(here: Linearization, turns_with_gnss: bool = False) -> Measurements:
     if not len(means):
         return Measurements.none()
     node = trajectory.nearest_node(means.stamp)
-    predicted, jacobian = _predict(here, node)
+    predicted, jacobian = predict(here, node)
     is_known = np.isfinite(means.velocity_base)
     measured = np.nan_to_num(means.velocity_base)
     residual = heading_search.columns(measured - predicted, measured * turns_with_gnss)
@@ -54,7 +54,7 @@ def measure(here: Linearization, turns_with_gnss: bool = False) -> Measurements:
     )
 
 
-def _predict(here: Linearization, node: Array) -> tuple[Array, Array]:
+def predict(here: Linearization, node: Array) -> tuple[Array, Array]:
     chain, trajectory, earth = here.window.chain, here.trajectory, here.earth[node]
     start, half = trajectory[node], Odometry.MEAN_OVER_S / 2
     moment = here.window.odometry.stamp + start.states[:, state.ODOMETRY_TIME_OFFSET]
