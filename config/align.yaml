@@ -32,6 +32,9 @@
       gyroscope_unit: rad/s                  # or deg/s
       accelerometer_unit: m/s^2              # or g
       accelerometer_negated: false           # true if the axis that points up reads -9.8 at rest
+      gyroscope_axes: x y z                  # which of the driver's axes give x, y and z: x y -z
+      accelerometer_axes: x y z
+      stamps: header                         # or arrival, for a sensor on a boot clock
 
     gnss:
       # From the IMU to the antenna: forward, left, up. Unset: from /tf_static, else zeros.
@@ -46,7 +49,8 @@
       # velocity_sigma: [0.05, 0.05, 0.1]    # m/s
       # position_sigma: [1.0, 1.0, 2.0]      # m; counts only where there is no velocity
 
-      velocity_frame: enu                    # or ned, for message types that do not say
+      velocity_frame: enu                    # or ned, nwu, ecef; for message types that do not say
+      stamps: header                         # or arrival, if the computer lacks the time of day
 
     # Used until a fix arrives.
     # latitude_deg: 45.0

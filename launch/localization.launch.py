@@ -66,6 +66,6 @@ def filters(context):
         # Unlike the example: set_pose is not private, and the odom frame must never jump.
         node("ekf_node", "ekf_filter_node_odom", [local, ("set_pose", "~/set_pose")]),
         node("ekf_node", "ekf_filter_node_map", [world]),
-        # Unlike the example: its heading is the aligner's, not the IMU's.
-        node("navsat_transform_node", "navsat_transform", [world, ("imu", "swoba/orientation")]),
+        # Unlike the example: it reads no IMU. Its heading comes by way of the map filter.
+        node("navsat_transform_node", "navsat_transform", [world]),
     ]

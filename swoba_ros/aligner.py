@@ -80,10 +80,12 @@ class Aligner:
         *_, result = self.results(())
         return result
 
-    def results(self, ticks: Sequence[float], is_thorough: bool = True) -> Iterator[Result]:
+    def results(
+        self, ticks: Sequence[float], is_thorough: bool = True, with_oba: bool = True
+    ) -> Iterator[Result]:
         """As `update`, after a result as of each of these IMU stamps. Not public.
 
-        One that is not thorough has no `oba`, and may rest on a fit that is a few seconds old.
+        Only the last can have `oba`, or be thorough: fitted up to its very stamp.
         """
         timeline, schedule, waiting = self._timeline, self._schedule, deque(ticks)
         # Screen the samples, and integrate them.
@@ -94,14 +96,14 @@ class Aligner:
             schedule.go_back(piece, unaffected=timeline.integrate(piece))
             while waiting and waiting[0] <= timeline.now:
                 self._step_up_to(waiting[0])
-                yield self._result(waiting.popleft(), is_thorough=False)
+                yield self._result(waiting.popleft())
             self._step_up_to(timeline.now)
-            if is_thorough or timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
+            if with_oba or timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
                 self._paper = self._paper.advanced(timeline, timeline.settled)
         timeline.bound_queues()
         for _ in waiting:
-            yield self._result(timeline.now, is_thorough=False)
-        yield self._result(timeline.now, is_thorough)
+            yield self._result(timeline.now)
+        yield self._result(timeline.now, is_thorough, with_oba)
 
     def _step_up_to(self, now: float) -> None:
         while (stamp := self._schedule.next_stamp(self._timeline, now)) is not None:
@@ -156,7 +158,7 @@ class Aligner:
             return Assessment(), oba
         return consistency.assess(paper, oba, self._settings), oba
 
-    def _result(self, now: float, is_thorough: bool) -> Result:
+    def _result(self, now: float, is_thorough: bool = False, with_oba: bool = False) -> Result:
         """The last step, carried on to `now`. This is not kept."""
         timeline, last = self._timeline, self._schedule.last
         result = Result(
@@ -169,7 +171,7 @@ class Aligner:
         if result.reason:
             return replace(result, reason=last.inquiry.fault or result.reason)
         assessment, oba = Assessment(), None
-        if is_thorough or not last.refiner:
+        if with_oba or not last.refiner:
             assessment, oba = self._by_the_paper(now)
         if last.refiner:
             last = self._schedule.glance(now, is_thorough, self._step)

@@ -9,6 +9,7 @@ import sys
 import time
 
 from benchmarks.accuracy import (
+    calibrated,
     carts,
     mistakes,
     peers,
@@ -37,6 +38,7 @@ SIMULATED = {
     "axes": mistakes.axes,
     "innocent": mistakes.innocent,
     "smoothing": smoothed.smoothing,
+    "calibration": calibrated.calibration,
 }
 RECORDED = {
     "starts": recorded.starts,

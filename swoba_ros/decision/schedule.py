@@ -75,8 +75,7 @@ class Schedule:
         """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""
         last, stamp = self.last, now
         if not is_thorough:
-            is_settled = last.refiner and last.refiner.prior and last.inquiry.is_settled
-            period_s = Stepping.SETTLED_GLANCE_S if is_settled else Stepping.GLANCE_S
+            period_s = Stepping.SETTLED_GLANCE_S if last.inquiry.is_settled else Stepping.GLANCE_S
             stamp = last.stamp + min(now - last.stamp, 1e3) // period_s * period_s
         if not last.is_aligned or stamp < last.stamp + 1e-3:
             return last

@@ -27,15 +27,18 @@ class Pipeline(Screen):
 
     def update(self) -> Result:
         """One tick, on the messages added since the last."""
-        return self.use(self.drain()[-1:])[0]
+        return self.use(self.drain()[-1:], is_thorough=False, with_oba=True)[0]
 
-    def use(self, ticks: Sequence[Batch], is_thorough: bool = True) -> list[Result]:
+    def use(
+        self, ticks: Sequence[Batch], is_thorough: bool = True, with_oba: bool = False
+    ) -> list[Result]:
         """Ticks of one run, on samples that were drained before. Only the last may be thorough."""
         samples = Batch.joined(ticks)
         aligner = self._aligner_for(samples.run)
         samples.feed(aligner)
         self._remember(samples)
-        results = aligner.results([tick.imu.stamp.max() for tick in ticks[:-1]], is_thorough)
+        stamps = [tick.imu.stamp.max() for tick in ticks[:-1]]
+        results = aligner.results(stamps, is_thorough, with_oba or is_thorough)
         return [
             _with_status(self._with_advice_that_applies(result), tick.status)
             for result, tick in zip(results, ticks, strict=True)

@@ -29,7 +29,7 @@ def assert_true(stamps, quaternions_xyzw):
 
 def test_the_csv_has_the_columns_of_the_history(bag, tmp_path, capsys):
     assert swoba("smooth", bag, "-o", tmp_path / "all.csv") == 0
-    assert "first sample" in capsys.readouterr().out.lower()
+    assert "at first" in capsys.readouterr().out.lower()
     swoba("align", bag, "--history", tmp_path / "ticks.csv")
     rows, ticks = (
         list(csv.DictReader((tmp_path / name).read_text().splitlines()))
@@ -44,7 +44,8 @@ def test_the_csv_has_the_columns_of_the_history(bag, tmp_path, capsys):
 
 
 def test_evo_reads_the_tum_file_and_it_serves_as_a_reference(bag, tmp_path, capsys):
-    assert swoba("smooth", bag, "-o", tum := tmp_path / "all.tum") == 0
+    tum = tmp_path / "all.tum"
+    assert swoba("smooth", bag, "-o", tum) == 0
     trajectory = read_tum_trajectory_file(tum)
     assert trajectory.check()[0]
     assert_true(trajectory.timestamps, np.roll(trajectory.orientations_quat_wxyz, -1, axis=1))

@@ -18,8 +18,8 @@ def smooth(drive, kept=slice(None)):
     rows = smoothed(only_imu(drive, kept).samples, Settings())
     assert (rows.stamp == drive.imu_stamps[kept]).all()
     true = Rotation.from_matrix(drive.enu_from_base[kept])
-    error = (Rotation.from_quat(rows.quaternion_xyzw) * true.inv()).as_rotvec()
-    return rows, np.degrees(error), rows.sigma_deg
+    error = (Rotation.from_quat(np.nan_to_num(rows.of_base, nan=1)) * true.inv()).as_rotvec()
+    return rows, np.degrees(error), np.degrees(np.sqrt(rows.base_covariance.diagonal(0, 1, 2)))
 
 
 def test_its_sigma_is_neither_too_small_nor_too_large():

@@ -74,7 +74,10 @@ class Mcap(BlockStorage):
             (self._stated,) = struct.unpack("<Q", self._read(body, body + 8))
 
     def _is_whole(self) -> bool:
-        are_declared = all((_CHANNEL, channel) in self._declared for channel in self.counts)
+        # A channel that is not declared has the schema None, which none has. Schema 0 is no schema.
+        declared = (self._declared.get((_CHANNEL, channel)) for channel in self.counts)
+        schemas = {body and int.from_bytes(body[2:4], "little") for body in declared}
+        are_declared = schemas <= {0, *self._schemas}
         return are_declared and self._stated in (None, sum(self.counts.values()))
 
     def _declare(self, opcode: int, body: bytes) -> None:
@@ -93,7 +96,6 @@ class Mcap(BlockStorage):
             name, after = _string(body, 4)
             encoding = _string(body, after)[0]
             self.is_ros1 |= encoding == "ros1"
-            self.is_damaged |= schema != 0 and schema not in self._schemas
             if encoding in ("cdr", "ros1") and type_name:
                 self.channels[channel] = Topic(name, type_name, definition=definition)
 

@@ -37,7 +37,7 @@ class Ros1Bag(BlockStorage):
                 chunks_listed += opcode == _CHUNK_INFO
         except (struct.error, KeyError):
             self.is_damaged = True
-        self.is_damaged |= chunks_listed != len(blocks)
+        self.is_damaged |= chunks_listed != len(blocks) or place != self._size
         if self.is_damaged and blocks:
             blocks[-1].counts.clear()  # Its index may be only in part.
         return blocks

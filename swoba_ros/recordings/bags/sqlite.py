@@ -54,6 +54,11 @@ class Database(Storage):
             for channel in self.channels:
                 query = "SELECT count(*) FROM messages WHERE topic_id = ?"
                 (self.counts[channel],) = self._connection.execute(query, [channel]).fetchone()
+            (rows,) = self._connection.execute("SELECT count(*) FROM messages").fetchone()
+            (page_bytes,) = self._connection.execute("PRAGMA page_size").fetchone()
+            # SQLite fills a last page that is cut short with zeros.
+            is_cut = path.stat().st_size % page_bytes != 0
+            self.is_damaged = is_cut or rows != sum(self.counts.values())
         except _DAMAGE:
             self.close()
             raise
@@ -65,6 +70,8 @@ class Database(Storage):
             for record in self._connection.execute(query, list(channels)):
                 if isinstance(record[0], int) and isinstance(record[1], bytes):
                     yield record
+                else:
+                    self.is_damaged = True
         except _DAMAGE:
             self.is_damaged = True
 
