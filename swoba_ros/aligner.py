@@ -124,7 +124,7 @@ class Aligner:
         refiner, wheels, decision = last.refiner, last.wheels, last.decision
         if refiner:
             # Refine: fit the sensors' errors and noise too, and try every heading.
-            refiner = refiner.fitted(timeline, stamp)
+            refiner = refiner.fitted(timeline, stamp, is_in_vain=bool(last.inquiry.fault))
             # Take the odometry in, with the mounting that it shows; or leave it out.
             refiner, wheels = wheels.checked(refiner, timeline, stamp)
             assessment = refiner.assessment

@@ -173,7 +173,7 @@ class Inquiry:
         findings = [tried.of_wiring(has_velocity and is_open, has_fixes)]
         if not self.track.is_borne_out:
             findings.append(tried.of_body_frame())
-        if tried.is_strained:
+        if tried.is_strained and not (standing and findings[0] and findings[0].is_proven):
             findings.append(tried.of_clock(now.stamp))
         best = min(filter(None, findings), key=lambda f: (not f.is_proven, f.misfit), default=None)
 

@@ -108,8 +108,8 @@ class Refiner:
             moment += min(moment - since, Windows.CATCHING_UP_S)
         return refiner.fitted(timeline, stamp)
 
-    def fitted(self, timeline: Timeline, stamp: float) -> Refiner:
-        """With the window grown up to `stamp`, and fitted."""
+    def fitted(self, timeline: Timeline, stamp: float, is_in_vain: bool = False) -> Refiner:
+        """With the window grown up to `stamp`, and fitted; barely, while a mistake spoils it."""
         places = timeline.epochs.between(-np.inf, stamp)
         epochs = places.between(self.since, stamp - self.lead_s + 1e-6)
         if self.prior is None and (len(epochs) < 2 or stamp - epochs.stamp[0] < 0.3):
@@ -135,10 +135,11 @@ class Refiner:
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
             return self
-        fit = converged(window, trajectory, self.factors, stamp, (1, Fitting.MOST_STEPS))
+        most_steps = 1 if is_in_vain else Fitting.MOST_STEPS
+        fit = converged(window, trajectory, self.factors, stamp, (1, most_steps))
         if fit is None:
             return self._given_up(stamp, RAN_AWAY)
-        if not self.prior and is_suspect(fit, window):
+        if not (self.prior or is_in_vain) and is_suspect(fit, window):
             fit = _from_another_offset(fit, window, stamp)
         if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
             fit = _with_every_sample(fit, window, stamp)
