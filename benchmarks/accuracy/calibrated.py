@@ -28,7 +28,9 @@ def _errors(seed: int) -> list[float]:
     known["gnss.time_offset"] = float(known["gnss.time_offset"])
     known["gnss.time_offset_sigma"] = float(result.found["gnss.time_offset"].sigma)
     in_motion = drive.samples.between(_START_S, _START_S + 60)
-    firsts = [align(in_motion, Settings.from_parameters(each)).first_aligned for each in ({}, known)]
+    firsts = [
+        align(in_motion, Settings.from_parameters(each)).first_aligned for each in ({}, known)
+    ]
     return [
         100 * np.abs(np.array(ratios) - 1).max(),
         100 * np.abs(found["gnss.lever_arm"] - drive.lever_arm)[:2].max(),

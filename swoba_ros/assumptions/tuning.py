@@ -495,7 +495,7 @@ class Stepping:
     IDLE_PAUSE_S, STIRRING = 7.0, (0.01, 0.06)
     # rad/s. More than this is no gyroscope's bias.
     STEADY_TURN = 0.08
-    # s between the fits of an aligned estimate: as a rule, and once the set-up is known to be sound.
+    # s between the fits of an aligned estimate: as a rule, and once the set-up is borne out.
     GLANCE_S, SETTLED_GLANCE_S = 1.05, 3.4
     # s. While nobody asks for the paper's result, it is advanced in strides this long.
     PAPER_LAG_S = 20.0

@@ -266,7 +266,9 @@ ROWS = {
 def documented():
     page = (Path(__file__).parents[2] / "docs" / "drivers.md").read_text()
     rows = re.findall(r"^\| (?!Driver)(.*?) \|(.*)", page.partition("\n## Message")[0], re.M)
-    return {name.replace("`", ""): rest for name, rest in rows if rest.count("|") == 3 and name != "---"}
+    return {
+        name.replace("`", ""): rest for name, rest in rows if rest.count("|") == 3 and name != "---"
+    }
 
 
 def test_the_page_has_these_rows_with_these_settings():

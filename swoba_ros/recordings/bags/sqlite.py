@@ -56,9 +56,10 @@ class Database(Storage):
                 (self.counts[channel],) = self._connection.execute(query, [channel]).fetchone()
             (rows,) = self._connection.execute("SELECT count(*) FROM messages").fetchone()
             (page_bytes,) = self._connection.execute("PRAGMA page_size").fetchone()
-            # SQLite fills a last page that is cut short with zeros.
-            is_cut = path.stat().st_size % page_bytes != 0
-            self.is_damaged = is_cut or rows != sum(self.counts.values())
+            if path.stat().st_size % page_bytes:
+                # SQLite would fill it with zeros, which pass for readings.
+                raise sqlite3.DatabaseError("the last page is cut short")
+            self.is_damaged = rows != sum(self.counts.values())
         except _DAMAGE:
             self.close()
             raise
