@@ -490,7 +490,7 @@ class Stepping:
     # A factor on max_heading_sigma_deg. Past it, an alignment is far.
     FAR_FACTOR = 4.0
     # A share of the window's length, times the sigma over its limit. A pause may be this long.
-    PAUSE_SHARE = 0.02
+    PAUSE_SHARE = 0.025
     # s; and rad/s and m/s^2. With no heading to see, a step waits this long for such a change.
     IDLE_PAUSE_S, STIRRING = 7.0, (0.01, 0.06)
     # rad/s. More than this is no gyroscope's bias.
