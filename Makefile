@@ -38,7 +38,7 @@ JAZZY = rclpy rmw-fastrtps-cpp diagnostic-msgs geometry-msgs nav-msgs rosgraph-m
 	python-cmake-module
 
 .venv/installed: PACKAGES = -e ".[ros]"
-.venv-kilted/installed: PACKAGES = -e ".[ros,test]" catkin-pkg cmake \
+.venv-kilted/installed: PACKAGES = -e ".[ros,test]" catkin-pkg cmake evo \
 	$(addprefix ros-,$(GENERATORS) ament-cmake-ros-core)
 .venv-jazzy/installed: PACKAGES = -e ".[test]" catkin-pkg cmake \
 	$(addprefix ros-jazzy-,$(GENERATORS) $(JAZZY))

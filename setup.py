@@ -45,14 +45,6 @@ setup(
             "ros-sensor-msgs",
             "ros-std-srvs",
         ],
-        "test": [
-            "evo",
-            "hypothesis",
-            "mcap",
-            "pytest",
-            "pytest-xdist",
-            "python-ins",
-            "setuptools>=70.1",
-        ],
+        "test": ["hypothesis", "mcap", "pytest", "pytest-xdist", "python-ins", "setuptools>=70.1"],
     },
 )

@@ -87,6 +87,11 @@ class Aligner:
 
         Only the last can have `oba`, or be thorough: fitted up to its very stamp.
         """
+        yield from self.advance(ticks, with_oba)
+        yield self._result(self._timeline.now, is_thorough, with_oba)
+
+    def advance(self, ticks: Sequence[float], with_oba: bool) -> Iterator[Result]:
+        """Use all that was added, with a result at each tick. Not public."""
         timeline, schedule, waiting = self._timeline, self._schedule, deque(ticks)
         # Screen the samples, and integrate them.
         for piece in self._intake.screened(timeline.now):
@@ -103,7 +108,6 @@ class Aligner:
         timeline.bound_queues()
         for _ in waiting:
             yield self._result(timeline.now)
-        yield self._result(timeline.now, is_thorough, with_oba)
 
     def _step_up_to(self, now: float) -> None:
         while (stamp := self._schedule.next_stamp(self._timeline, now)) is not None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
 from swoba_ros.recordings.reference import HISTORY_HEADER, Reference, read_reference
-from swoba_ros.recordings.replay import COARSE_TICK, Progress, Replay, Selection
+from swoba_ros.recordings.replay import Progress, Replay, Selection
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.result import Result
 from swoba_ros.samples.kinds import Samples
@@ -79,7 +79,7 @@ def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputErr
 def _run(job: Job, progress: Progress | None) -> JobResult:
     reference = read_reference(job.reference) if job.reference else None
     inputs = [job.selection.path, *job.parameter_files, *filter(None, [job.reference])]
-    interval = 1 / job.settings.update_rate if job.history or job.report else COARSE_TICK
+    interval = 1 / job.settings.update_rate if job.history or job.report else None
     with ExitStack() as stack:
         replay = stack.enter_context(Replay(job.selection, job.settings, progress))
         history = job.history and stack.enter_context(output_file(job.history, inputs))

@@ -12,7 +12,7 @@ from swoba_ros.cli.jobs import Job, JobResult
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
 from swoba_ros.recordings.reference import read_reference
-from swoba_ros.recordings.replay import COARSE_TICK, Replay
+from swoba_ros.recordings.replay import Replay
 from swoba_ros.smoothing import writers
 from swoba_ros.smoothing.passes import Smoother
 from swoba_ros.smoothing.tally import Tally
@@ -52,7 +52,7 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
         page, log = stack.enter_context(output_file(job.report, inputs)), Log()
 
     start, count, tick_s = math.inf, 0, 1 / job.settings.update_rate
-    for samples, result in replay.results(tick_s if job.report else COARSE_TICK):
+    for samples, result in replay.results(tick_s if job.report else None):
         forward.keep(samples)
         start, count = min(start, samples.imu.stamp.min(initial=math.inf)), count + len(samples.imu)
         if job.report:

@@ -33,16 +33,23 @@ class Pipeline(Screen):
         self, ticks: Sequence[Batch], is_thorough: bool = True, with_oba: bool = False
     ) -> list[Result]:
         """Ticks of one run, on samples that were drained before. Only the last may be thorough."""
-        samples = Batch.joined(ticks)
-        aligner = self._aligner_for(samples.run)
-        samples.feed(aligner)
-        self._remember(samples)
-        stamps = [tick.imu.stamp.max() for tick in ticks[:-1]]
+        aligner, stamps = self._fed(ticks), [tick.imu.stamp.max() for tick in ticks[:-1]]
         results = aligner.results(stamps, is_thorough, with_oba or is_thorough)
         return [
             _with_status(self._with_advice_that_applies(result), tick.status)
             for result, tick in zip(results, ticks, strict=True)
         ]
+
+    def pass_over(self, ticks: Sequence[Batch]) -> None:
+        """As `use`, where nobody wants the results."""
+        list(self._fed(ticks).advance((), with_oba=False))
+
+    def _fed(self, ticks: Sequence[Batch]) -> Aligner:
+        samples = Batch.joined(ticks)
+        aligner = self._aligner_for(samples.run)
+        samples.feed(aligner)
+        self._remember(samples)
+        return aligner
 
     def _with_advice_that_applies(self, result: Result) -> Result:
         reason = result.reason

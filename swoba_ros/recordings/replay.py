@@ -86,13 +86,21 @@ class Replay:
         )
         return [Notice("stopped_topic", message)] if early else []
 
-    def results(self, interval: float = COARSE_TICK) -> Iterator[tuple[Batch, Result]]:
-        """Each tick's samples and result. There is at least one."""
+    def results(self, interval: float | None = None) -> Iterator[tuple[Batch, Result]]:
+        """Each tick's samples and result. There is at least one.
+
+        Without an interval, only the last result is worked out.
+        """
+        is_wanted, interval = interval is not None, interval or COARSE_TICK
         # Many at a time, which is far quicker.
         ticks: list[Batch] = []
         for tick in self.ticks(interval):
             if ticks and (tick.run != ticks[0].run or len(ticks) * interval >= COARSE_TICK):
-                yield from self._used(ticks, is_last=False)
+                if is_wanted:
+                    yield from self._used(ticks, is_last=False)
+                else:
+                    self.pipeline.pass_over(ticks)
+                    yield ticks[0], Result("waiting")
                 ticks = []
             ticks.append(tick)
         yield from self._used(ticks, is_last=True)

@@ -2,7 +2,6 @@ import csv
 
 import numpy as np
 import pytest
-from evo.tools.file_interface import read_tum_trajectory_file
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
@@ -46,7 +45,8 @@ def test_the_csv_has_the_columns_of_the_history(bag, tmp_path, capsys):
 def test_evo_reads_the_tum_file_and_it_serves_as_a_reference(bag, tmp_path, capsys):
     tum = tmp_path / "all.tum"
     assert swoba("smooth", bag, "-o", tum) == 0
-    trajectory = read_tum_trajectory_file(tum)
+    evo = pytest.importorskip("evo.tools.file_interface", reason="needs evo: run `make test`")
+    trajectory = evo.read_tum_trajectory_file(tum)
     assert trajectory.check()[0]
     assert_true(trajectory.timestamps, np.roll(trajectory.orientations_quat_wxyz, -1, axis=1))
     page = tmp_path / "page.html"

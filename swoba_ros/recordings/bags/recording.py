@@ -1,16 +1,19 @@
 """A recording: one file or a folder of them, read as one stream of messages."""
 
-import heapq
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
-from operator import itemgetter
+from itertools import chain, islice, repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+
 from swoba_ros.errors import InputError
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags import compression, mcap, ros1, sqlite
 from swoba_ros.recordings.bags.decoding import Decoder
 from swoba_ros.recordings.bags.parts import Parts
@@ -22,8 +25,9 @@ from swoba_ros.result import Notice
 Message = tuple[float, Topic, bytes]
 
 _FORMS = "give a rosbag2 folder, or a .mcap, .db3 or .bag file"
-# Receive times that go back by more than this many nanoseconds are a simulator's, started anew.
-_RESTART = 5 * 10**9
+# Receive times that go back by more than this are a simulator's, started anew.
+_RESTART_S = 5.0
+_AT_A_TIME = 1000
 
 
 class Recording:
@@ -112,22 +116,22 @@ class Recording:
 
     def messages(self, topics: Iterable[Topic]) -> Iterator[Message]:
         """The messages of these topics, in the order in which they were received."""
-        streams = [self._stream(topic, number) for number, topic in enumerate(topics)]
-        return map(itemgetter(1, 3, 4), heapq.merge(*streams))
+        return chain.from_iterable(_merged([self._stream(topic) for topic in topics]))
 
-    def _stream(self, topic: Topic, number: int) -> Iterator[tuple[int, float, int, Topic, bytes]]:
-        """One topic's messages, led by what orders them among the others'."""
-        restarts, last = 0, 0
+    def _stream(self, topic: Topic) -> Iterator[tuple[Array, list[Message]]]:
+        """One topic's messages, many at a time, each with what orders it among the others'."""
+        restarts, last, latest = 0, math.nan, 0j
         for storage in self._storages:
             channels = {key for key, its in storage.channels.items() if _key(its) == _key(topic)}
-            for nanoseconds, raw in storage.records(channels):
-                if nanoseconds < last - _RESTART:
-                    restarts += 1
-                last = nanoseconds
-                # rosbag2 can compress each message on its own. No CDR message starts this way.
-                if raw.startswith(compression.ZSTD_MAGIC):
-                    raw = compression.decompressed("zstd", raw)
-                yield restarts, nanoseconds / 1e9, number, topic, raw
+            records = storage.records(channels)
+            while some := list(islice(records, _AT_A_TIME)):
+                nanoseconds, raws = zip(*some, strict=True)
+                times = [each / 10**9 for each in nanoseconds]
+                # Complex numbers sort by their real parts first.
+                runs = restarts + np.cumsum(np.diff(times, prepend=last) < -_RESTART_S)
+                order = np.maximum.accumulate(np.append(latest, runs + 1j * np.array(times)))[1:]
+                restarts, last, latest = runs[-1], times[-1], order[-1]
+                yield order, list(zip(times, repeat(topic), map(_unpacked, raws), strict=False))
 
     def decode(self, topic: Topic, raw: bytes) -> Any | None:
         """The message as an object, or None if it is damaged."""
@@ -136,6 +140,30 @@ class Recording:
     def as_cdr(self, topic: Topic, raw: bytes) -> bytes | None:
         """The message as ROS 2 sends it, from a ROS 1 bag too; None if it is damaged."""
         return self._decoder(topic).as_cdr(raw)
+
+
+def _unpacked(raw: bytes) -> bytes:
+    # rosbag2 can compress each message on its own. No CDR message starts this way.
+    return compression.decompressed("zstd", raw) if raw[:4] == compression.ZSTD_MAGIC else raw
+
+
+def _merged(streams: list[Iterator[tuple[Array, list[Message]]]]) -> Iterator[list[Message]]:
+    """As heapq.merge, but sorting many messages at a time, which is several times quicker."""
+    heads = {stream: head for stream in streams if (head := next(stream, None))}
+    while heads:
+        horizon = np.min([order[-1] for order, _ in heads.values()])
+        orders, due = [], []
+        for stream, (order, messages) in list(heads.items()):
+            count = np.searchsorted(order, horizon, "right")
+            orders.append(order[:count])
+            due += messages[:count]
+            if count < len(order):
+                heads[stream] = order[count:], messages[count:]
+            elif head := next(stream, None):
+                heads[stream] = head
+            else:
+                del heads[stream]
+        yield [due[index] for index in np.argsort(np.concatenate(orders), kind="stable").tolist()]
 
 
 def _key(topic: Topic) -> tuple[str, str]:
