@@ -37,6 +37,8 @@ class OdometryCheck:
     # What the data have shown: that it is along the vehicle's axes, and that it has its sign.
     has_own_axes: bool = False
     has_right_sign: bool = False
+    # Whether they have leant toward another mounting than the given one.
+    is_contested: bool = False
     # Since when its scale has been impossible, and the fit has made next to nothing of it.
     off_scale_since: float = np.inf
     useless_since: float = np.inf
@@ -130,21 +132,23 @@ class OdometryCheck:
                 return refiner, replace(self, fault=fault, may_pass=False, shown=shown)
         else:
             is_contested = False
+        # Evidence against a given mounting may fade. Only evidence for it settles the matter.
+        is_contested |= self.is_contested and refiner.mounting_doubt_deg > Mounting.SIGN_KNOWN_DEG
         if refiner.assessment.objection:
             return refiner, replace(self, fault=faults.ERRATIC, may_pass=True)
         found = refiner.assessment.refinement and refiner.assessment.refinement.odometry
-        if not found or len(means) < 2:
+        if not (found and refiner.fit and refiner.window) or len(means) < 2:
             return refiner, self
-        check = self._by_its_axes(refiner, found, means, timeline, is_contested)
+        if self.fault and mounting_search.mostly_left_out(refiner.fit, refiner.window) is not None:
+            # It has not mended. The few samples that are let in could turn the mounting anywhere.
+            return refiner, self
+        check = replace(self, is_contested=is_contested)._by_its_axes(
+            refiner, found, means, timeline
+        )
         return refiner, check._by_its_scale(refiner, found)._with_news(refiner, found, means)
 
     def _by_its_axes(
-        self,
-        refiner: Refiner,
-        found: OdometryErrors,
-        means: OdometryMeans,
-        timeline: Timeline,
-        is_contested: bool,
+        self, refiner: Refiner, found: OdometryErrors, means: OdometryMeans, timeline: Timeline
     ) -> OdometryCheck:
         assert refiner.fit
         bias = state.gyro_bias(refiner.fit.trajectory.states[-1])
@@ -166,7 +170,7 @@ class OdometryCheck:
 
         doubt, has_own_axes = None, self.has_own_axes or in_world_axes is False
         is_borne_out = yaw_deg + found.mounting_sigma_deg[2] < Mismatch.BORNE_OUT_DEG
-        if is_contested or (is_sign_open and ahead_m < 0):
+        if self.is_contested or (is_sign_open and ahead_m < 0):
             doubt = faults.GOES_BACKWARD
         elif not (has_own_axes or is_borne_out) and faults.goes_sideways(means):
             doubt = faults.GOES_SIDEWAYS

@@ -79,15 +79,21 @@ def search(fit: Fit, window: Window) -> MountingYaw | None:
     )
 
 
+def mostly_left_out(fit: Fit, window: Window) -> Array | None:
+    """Which of the odometry's means in motion the fit has left out, if that is most of them."""
+    is_moving, node = window.odometry.is_moving, fit.trajectory.nearest_node(window.odometry.stamp)
+    is_left_out = is_moving & np.isin(node, fit.slipping)
+    return is_left_out if 2 * is_left_out.sum() > is_moving.sum() else None
+
+
 def _by_what_is_left_out(fit: Fit, window: Window) -> MountingYaw | None:
     """A brisk start can show the IMU's heading first. Odometry that then goes another way is all
     left out, and the vehicle's heading, which the search holds, is wrong by that angle.
     """
+    if (is_left_out := mostly_left_out(fit, window)) is None:
+        return None
     means = window.odometry
     node = fit.trajectory.nearest_node(means.stamp)
-    is_left_out = means.is_moving & np.isin(node, fit.slipping)
-    if 2 * is_left_out.sum() <= means.is_moving.sum():
-        return None
     predicted, _ = odometry.predict(Linearization.about(window, fit.trajectory, fit.factors), node)
     felt, told = (
         np.nan_to_num(each[is_left_out, :2]) @ (1, 1j) for each in (predicted, means.velocity_base)

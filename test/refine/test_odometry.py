@@ -144,3 +144,16 @@ def test_an_axis_or_a_yaw_rate_may_be_left_out_but_not_all():
     assert aligner.update().unused == {"odometry_not_finite": 1}
     with pytest.raises(ValueError, match="velocity_base has shape"):
         aligner.add_odometry(0.3, [1.0, 0.0])
+
+
+@pytest.mark.parametrize(
+    ("fault", "seed"),
+    [("negated", 899000029), ("in_another_unit", 880000058), ("in_another_unit", 880000016)],
+    ids=["evidence that fades", "a retry that leaves it all out", "millimetres"],
+)
+def test_faulty_odometry_does_not_slip_in_between_the_checks(fault, seed):
+    drive, parameters = robots.faulty(fault, seed)
+    result = align(drive, parameters)
+    for estimate in filter(None, (result.first_aligned, result.last_aligned)):
+        assert abs(np.degrees(drive.error(estimate)[2])) < 8
+    assert codes(result) == ["odometry_mismatch"]
