@@ -73,7 +73,16 @@ def slipped(slip: Slip) -> Ending:
             heading = Heading.of(mended.current, drive)
             is_mended = not named([mended]) and abs(heading.error) < 4 * heading.sigma
     code = result.reason.code if result.reason else "aligned"
+    if code == "accel_negated" and _is_negation(slip):
+        mended = align(drive.samples, Settings(imu_accelerometer_negated=True))
+        heading = Heading.of(mended.current, drive)
+        is_mended = mended.state == "aligned" and abs(heading.error) < 4 * heading.sigma
     return Ending(code, longest_s, is_wrong, is_mended)
+
+
+def _is_negation(slip: Slip) -> bool:
+    """The drone's accelerometer feels nothing along x and y, so to flip its z is to negate it."""
+    return (slip.scene, slip.sensor, slip.axes) == ("drone", "accelerometer", "x y -z")
 
 
 def axes(study: Study) -> Finding:
@@ -112,7 +121,7 @@ def axes(study: Study) -> Finding:
 
 
 def _blames_another(ending: Ending) -> bool:
-    return ending.code in MISTAKES - {"imu_axes"}
+    return ending.code in MISTAKES - {"imu_axes"} and not ending.is_mended
 
 
 def none_named(codes: Iterable[set[str]]) -> tuple[bool, str]:
