@@ -82,6 +82,8 @@ class OdometryCheck:
     def _left_out(self, refiner: Refiner) -> OdometryCheck:
         # If the fit is poor without it too, the odometry is not to blame.
         is_to_blame = not (self.may_pass and refiner.assessment.is_suspect)
+        # One skid can spoil a young fit. It is named if it spoils the next one too.
+        is_to_blame &= self.fault is not faults.ERRATIC or self.retry_s > Mismatch.RETRY_S
         warnings = (self.fault,) if self.fault and is_to_blame else ()
         return replace(self, doubt=None, warnings=warnings, has_moved_the_heading=False)
 
