@@ -243,6 +243,8 @@ class Priors:
     MOST_SCALE_FACTOR = 15.0
     # Sigmas of the bias, with `auto` and with a stated grade; and s. A gyroscope warms up.
     WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
+    # The same for a hobby gyroscope.
+    HOBBY_WARMING = 0.15
     # rad/s. Smaller rates are faded out of scale errors, or one of -100% would explain noise away.
     SMALL_RATE = 0.02
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.

@@ -10,6 +10,7 @@ from benchmarks.accuracy.robots import robot
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import smoothed
 from swoba_ros.simulation import simulate
+from swoba_ros.simulation.hardware import untidy
 from test.driving import align, only_gnss, only_imu
 
 
@@ -69,3 +70,11 @@ def test_a_set_up_mistake_leaves_nothing_aligned():
     drive = simulate("car", duration=30, imu_rate=25)
     rows, _, _ = smooth(replace(drive, angular_rate=drive.angular_rate * (1, 1, -1)))
     assert not rows.is_aligned.any()
+
+
+def test_the_first_sample_allows_for_a_warming_that_vibration_hides():
+    drives = (
+        simulate("car", duration=90, **untidy(seed, ["shaken", "warming"])) for seed in range(5)
+    )
+    sigmas_off = [error[0, 2] / sigma[0, 2] for _, error, sigma in map(smooth, drives)]
+    assert 0.3 < np.sqrt(np.mean(np.square(sigmas_off))) < 1.6

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss, Learning
+from swoba_ros.assumptions.tuning import Gnss, Learning, Priors
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine import outliers
@@ -22,6 +22,10 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     """By source. `scatter` is that of `imu_scatter`."""
     factors = here.factors.by_grade()
     _raise_for_vibration(factors, here, scatter)
+    if here.window.sensors.may_hide_warming:
+        # Noise hides it from the fit, so a noisy gyroscope is taken to warm up as hobby ones do.
+        hobby = (Priors.HOBBY_WARMING / Priors.WARMING) ** 2
+        factors[Source.WARMING] *= np.clip(factors[Source.GYRO], 1, hobby)
     _follow_velocity_scatter(factors, here.factors.floor, gnss)
     _follow_fix_scatter(factors, gnss)
     if here.window.sensors.uses_odometry:
