@@ -78,6 +78,9 @@ class Trials:
             ),
             key=lambda remedy: (remedy[1] != self._named, remedy[0]),
         )
+        if not ranked:
+            # None of them was fitted to the end, as shifted stamps did better.
+            return None
         changes, wiring, mistake = ranked[0]
         rivals = [other for its, _, other in ranked[1:] if its < changes + 0.5]
         mistake = mistakes.with_rivals(mistake, rivals)
