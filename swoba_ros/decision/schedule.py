@@ -99,7 +99,8 @@ class Schedule:
         is_far = excess > Stepping.FAR_FACTOR or assessment.objection
         least_s = Stepping.LONG_PAUSE_S if is_far else Stepping.SHORT_PAUSE_S
         # The longer the window, the dearer a fit, and the less one more second changes.
-        length_s = refiner.length_s if refiner else 0.0
+        # On wheels tracking starts from a rough heading, which rests on these fits.
+        length_s = refiner.length_s if refiner and not refiner.is_on_wheels else 0.0
         by_length_s = Stepping.PAUSE_SHARE * length_s * min(excess, Stepping.FAR_FACTOR)
         return float(np.clip(by_length_s, least_s, Stepping.LONGEST_PAUSE_S))
 
