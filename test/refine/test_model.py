@@ -116,7 +116,7 @@ def test_the_odometrys_jacobian_matches_finite_differences():
     here = replace(here, window=replace(here.window, odometry=means))
     # Some columns go by the measured velocity, so it is made the predicted one.
     nodes = here.trajectory.nearest_node(means.stamp)
-    means.velocity_base = odometry._predict(here, nodes)[0]
+    means.velocity_base = odometry.predict(here, nodes)[0]
     rows = odometry.measure(here)
     assert len(rows.node) == 3 * len(set(nodes))
     for index in range(state.SIZE):

@@ -126,7 +126,7 @@ class Recording:
             records = storage.records(channels)
             while some := list(islice(records, _AT_A_TIME)):
                 nanoseconds, raws = zip(*some, strict=True)
-                times = [each / 10**9 for each in nanoseconds]
+                times = [each / 1e9 for each in nanoseconds]
                 # Complex numbers sort by their real parts first.
                 runs = restarts + np.cumsum(np.diff(times, prepend=last) < -_RESTART_S)
                 order = np.maximum.accumulate(np.append(latest, runs + 1j * np.array(times)))[1:]
