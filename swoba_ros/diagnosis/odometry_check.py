@@ -135,7 +135,7 @@ class OdometryCheck:
         else:
             is_contested = False
         # Evidence against a given mounting may fade. Only evidence for it settles the matter.
-        is_contested |= self.is_contested and refiner.mounting_doubt_deg > Mounting.SIGN_KNOWN_DEG
+        is_contested |= self.is_contested and refiner.mounting_doubt_deg > 0
         if refiner.assessment.objection:
             return refiner, replace(self, fault=faults.ERRATIC, may_pass=True)
         found = refiner.assessment.refinement and refiner.assessment.refinement.odometry

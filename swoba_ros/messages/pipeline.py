@@ -25,9 +25,9 @@ class Pipeline(Screen):
         self._aligner_run, self._aligner_settings = 0, settings
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
 
-    def update(self) -> Result:
+    def update(self, is_thorough: bool = True) -> Result:
         """One tick, on the messages added since the last."""
-        return self.use(self.drain()[-1:], is_thorough=False, with_oba=True)[0]
+        return self.use(self.drain()[-1:], is_thorough, with_oba=True)[0]
 
     def use(
         self, ticks: Sequence[Batch], is_thorough: bool = True, with_oba: bool = False

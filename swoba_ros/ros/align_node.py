@@ -59,7 +59,9 @@ class AlignNode(Node):
         started = time.perf_counter()
         now = self._collect()
         ahead_s = now - time.time()
-        self._result = result = self._pipeline.update()
+        # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
+        is_replay = self.get_clock().ros_time_is_active
+        self._result = result = self._pipeline.update(is_thorough=is_replay)
         self._relay.steer(result, ahead_s)
         self._outputs.publish(result)
         if self._handover:

@@ -23,13 +23,13 @@ def mounting_in(message):
 @RUNS
 @pytest.mark.parametrize("frame", ["nwu", "ecef"])
 def test_a_velocity_in_another_frame_is_named_with_that_frame(scene, seed, frame):
-    drive = simulate(scene, duration=25, seed=seed)
+    drive = simulate(scene, duration=35, seed=seed)
     sent = miswiring.with_velocity_in(drive, frame)
     reason = align(sent).reason
     assert reason.code == "velocity_mismatch"
     assert re.search(rf"gnss.velocity_frame\W+(to )?{frame}", reason.message)
     events = made.usual_events(replace(sent, **shifted(sent)))
-    mended = made.results(events, {"gnss.velocity_frame": frame}, tick=30)[-1]
+    mended = made.results(events, {"gnss.velocity_frame": frame}, tick=40)[-1]
     assert_rightly_aligned(replace(drive, **shifted(drive)), mended, 3)
 
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import carts, recorded, untidy
+from benchmarks.accuracy import carts, untidy
 from benchmarks.accuracy.simulated import Case, run
 from swoba_ros.refine.noise import bursts
 from swoba_ros.simulation import hardware, simulate
 from test.driving import align, assert_rightly_aligned, sigmas_off, ticks
+from test.publishing import real_recording
 from test.test_accuracy import rms_limits
 
 RTK = hardware.RECEIVERS["rtk"]
@@ -120,8 +121,8 @@ def test_one_that_sticks_during_a_cruise_is_not():
     assert "Standing still" not in result.reason.message
 
 
-@pytest.mark.skipif(not recorded.FOLDER.is_dir(), reason="the recordings are not here")
 @pytest.mark.parametrize("start", [30, 32, 33, 87])
 def test_a_real_cart_is_not_aligned_backward(start):
+    real_recording("cart.db3")
     time_s, off_deg, _ = carts.cold_start((("cart.db3", {"vehicle": "ground"}, False), start))
     assert time_s < 20 and off_deg < 5
