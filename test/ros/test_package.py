@@ -67,3 +67,9 @@ def test_only_the_map_filter_takes_a_yaw_and_only_from_the_aligner():
             if name.endswith("_config") and np.reshape(value, (5, 3))[1, 2]:
                 yaw_sources.append((title, parameters[name.removesuffix("_config")]))
     assert yaw_sources == [("/**/ekf_filter_node_map", "swoba/orientation")]
+
+
+def test_navsat_transform_is_not_remapped_to_a_topic_that_it_does_not_read():
+    root = Path(__file__).parents[2]
+    assert "use_odometry_yaw: true" in (root / "config/localization.yaml").read_text()
+    assert "swoba/orientation" not in (root / "launch/localization.launch.py").read_text()
