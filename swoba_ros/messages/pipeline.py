@@ -85,10 +85,8 @@ class Pipeline(Screen):
 
 def _with_status(result: Result, status: Status) -> Result:
     state, reason, warnings = result.state, result.reason, (*status.warnings, *result.warnings)
-    if result.refinement and result.refinement.odometry:
-        # The odometry stands in for the transform.
-        warnings = tuple(warning for warning in warnings if warning.code != "no_transform")
-    if reason and reason.code == "mounting":
+    # The odometry stands in for the transform, or the reason says more of it.
+    if (result.refinement and result.refinement.odometry) or (reason and reason.code == "mounting"):
         warnings = tuple(warning for warning in warnings if warning.code != "no_transform")
     if status.fault:
         state, reason = "waiting" if state == "waiting" else "aligning", status.fault

@@ -160,8 +160,7 @@ class Replay:
             elif by_topic[topic]:
                 received, _, raw = zip(*by_topic[topic], strict=True)
                 pipeline.add_imu(raw, received, recording.is_ros1, kind)
-        imu = self.topics.imu
-        for message in [each for each in batch if each[1] is not imu and id(each[1]) in others]:
+        for message in [each for each in batch if id(each[1]) in others]:
             self._add(others[id(message[1])], *message)
         for topic in self.topics.moving_transforms:
             for when, _, data in by_topic[topic]:
