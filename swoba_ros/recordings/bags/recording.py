@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
-from itertools import chain, islice, repeat
+from itertools import chain, repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -27,7 +27,6 @@ Message = tuple[float, Topic, bytes]
 _FORMS = "give a rosbag2 folder, or a .mcap, .db3 or .bag file"
 # Receive times that go back by more than this are a simulator's, started anew.
 _RESTART_S = 5.0
-_AT_A_TIME = 1000
 
 
 class Recording:
@@ -123,8 +122,7 @@ class Recording:
         restarts, last, latest = 0, math.nan, 0j
         for storage in self._storages:
             channels = {key for key, its in storage.channels.items() if _key(its) == _key(topic)}
-            records = storage.records(channels)
-            while some := list(islice(records, _AT_A_TIME)):
+            for some in storage.records(channels):
                 nanoseconds, raws = zip(*some, strict=True)
                 times = [each / 1e9 for each in nanoseconds]
                 # Complex numbers sort by their real parts first.

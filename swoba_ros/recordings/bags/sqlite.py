@@ -5,12 +5,14 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
 
 from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Record, Storage
 from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"SQLite format 3\0"
+_AT_A_TIME = 1000
 
 # SQLite quotes damaged text in its errors, which Python then fails to decode.
 _DAMAGE = (sqlite3.Error, UnicodeDecodeError)
@@ -64,7 +66,12 @@ class Database(Storage):
             self.close()
             raise
 
-    def records(self, channels: set[int]) -> Iterator[Record]:
+    def records(self, channels: set[int]) -> Iterator[list[Record]]:
+        rows = self._rows(channels)
+        while some := list(islice(rows, _AT_A_TIME)):
+            yield some
+
+    def _rows(self, channels: set[int]) -> Iterator[Record]:
         marks = ", ".join("?" * len(channels))
         query = f"SELECT timestamp, data FROM messages WHERE topic_id IN ({marks}) ORDER BY id"
         try:

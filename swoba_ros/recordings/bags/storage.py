@@ -29,8 +29,8 @@ class Storage(ABC):
         self.is_ros1 = False
 
     @abstractmethod
-    def records(self, channels: set[int]) -> Iterator[Record]:
-        """The messages of one topic's channels, in the order in which they were written."""
+    def records(self, channels: set[int]) -> Iterator[list[Record]]:
+        """The messages of one topic's channels as they were written, some at a time."""
 
     @abstractmethod
     def span(self) -> tuple[int, int] | None:
@@ -95,11 +95,13 @@ class BlockStorage(Storage):
         self.is_damaged |= {key: len(each) for key, each in by_channel.items()} != block.counts
         return by_channel
 
-    def records(self, channels: set[int]) -> Iterator[Record]:
+    def records(self, channels: set[int]) -> Iterator[list[Record]]:
+        """A block at a time, or a slow topic would run ahead, and each block be parsed twice."""
         for number, block in enumerate(self._blocks):
             if present := channels & block.counts.keys():
                 parts = [self._cached(number).get(channel, []) for channel in sorted(present)]
-                yield from parts[0] if len(parts) == 1 else heapq.merge(*parts)
+                if some := parts[0] if len(parts) == 1 else list(heapq.merge(*parts)):
+                    yield some
 
     def span(self) -> tuple[int, int] | None:
         filled = [block for block in self._blocks if block.counts]
