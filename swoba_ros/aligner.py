@@ -33,7 +33,7 @@ class Aligner:
 
     def __init__(self, settings: Settings | None = None) -> None:
         self._settings = settings = settings or Settings()
-        self._sensors = sensors = self._sensor_model(settings)
+        self._sensors = sensors = SensorModel.from_settings(settings)
         self._unused: Counter[str] = Counter()
         self._intake = Intake(settings, self._unused)
         self._timeline = Timeline(settings, sensors, self._unused)
@@ -43,9 +43,6 @@ class Aligner:
         # For a smoother, and not public: called with each step that is kept, the first IMU stamp
         # since the last break, and whether the next break follows.
         self.on_step: Callable[[Step, float, bool], None] | None = None
-
-    def _sensor_model(self, settings: Settings) -> SensorModel:
-        return SensorModel.from_settings(settings)
 
     def add_imu(self, stamp: ArrayLike, angular_rate: ArrayLike, specific_force: ArrayLike) -> None:
         """Readings in the IMU's axes: rad/s, and m/s^2 with +9.8 upward at rest."""

@@ -29,8 +29,6 @@ class SensorModel:
     mounting_sigma_deg: tuple[float, ...] | None = None
     # Odometry is used from this stamp on.
     odometry_since: float = np.inf
-    # For a smoother, whose estimates reach back to when the gyroscope was cold.
-    may_hide_warming: bool = False
 
     @classmethod
     def from_settings(cls, settings: Settings) -> SensorModel:

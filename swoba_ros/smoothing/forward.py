@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from swoba_ros.aligner import Aligner
-from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.decision.step import Step
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.pipeline import Pipeline
@@ -58,7 +57,7 @@ class ForwardPass(Pipeline):
         kept = self.runs[run].samples if run in self.runs else self._new_samples()
         # What an earlier aligner made of this run rested on other transforms.
         self.runs[run] = Run(kept)
-        self._present = aligner = _InHindsight(self.settings)
+        self._present = aligner = Aligner(self.settings)
         aligner.on_step = _Keeper(self.runs[run], self._spill).take
         return aligner
 
@@ -85,12 +84,6 @@ class ForwardPass(Pipeline):
     def _spill_samples(self) -> None:
         self.runs[self._unkept[0].run].samples.add(Batch.joined(self._unkept))
         self._unkept = []
-
-
-class _InHindsight(Aligner):
-    def _sensor_model(self, settings: Settings) -> SensorModel:
-        is_unstated = settings.imu_grade == "auto"
-        return replace(super()._sensor_model(settings), may_hide_warming=is_unstated)
 
 
 class _Keeper:
