@@ -14,6 +14,7 @@ from swoba_ros.decision.schedule import Schedule
 from swoba_ros.decision.step import Step
 from swoba_ros.diagnosis.inquiry import Occasion
 from swoba_ros.oba import consistency
+from swoba_ros.oba.checkpoints import Checkpoints
 from swoba_ros.oba.paper_estimator import PaperEstimator
 from swoba_ros.result import Assessment, Oba, Result
 from swoba_ros.samples.intake import Intake
@@ -37,9 +38,8 @@ class Aligner:
         self._unused: Counter[str] = Counter()
         self._intake = Intake(settings, self._unused)
         self._timeline = Timeline(settings, sensors, self._unused)
-        self._schedule = Schedule(settings, sensors)
-        # The paper's estimator, up to a stamp that no late sample can reach.
-        self._paper = PaperEstimator.before_any(sensors, settings.window)
+        self._schedule = Schedule(settings, sensors, self._step)
+        self._paper = Checkpoints(PaperEstimator.before_any(sensors, settings.window))
         # For a smoother, and not public: called with each step that is kept, the first IMU stamp
         # since the last break, and whether the next break follows.
         self.on_step: Callable[[Step, float, bool], None] | None = None
@@ -80,38 +80,43 @@ class Aligner:
         *_, result = self.results(())
         return result
 
-    def results(
-        self, ticks: Sequence[float], is_thorough: bool = True, with_oba: bool = True
-    ) -> Iterator[Result]:
+    def tick(self) -> tuple[Result, bool]:
+        """As `update` with fewer fits, and whether work is left for another tick. Not public."""
+        list(self.advance((), is_live=True))
+        return self._result(self._timeline.now, with_oba=True), self._schedule.is_behind
+
+    def results(self, ticks: Sequence[float], is_thorough: bool = True) -> Iterator[Result]:
         """As `update`, after a result as of each of these IMU stamps. Not public.
 
-        Only the last can have `oba`, or be thorough: fitted up to its very stamp.
+        Only the last can be thorough: fitted up to its very stamp, and with `oba`.
         """
-        yield from self.advance(ticks, with_oba)
-        yield self._result(self._timeline.now, is_thorough, with_oba)
+        yield from self.advance(ticks)
+        yield self._result(self._timeline.now, is_thorough, with_oba=is_thorough)
 
-    def advance(self, ticks: Sequence[float], with_oba: bool) -> Iterator[Result]:
+    def advance(self, ticks: Sequence[float], is_live: bool = False) -> Iterator[Result]:
         """Use all that was added, with a result at each tick. Not public."""
-        timeline, schedule, waiting = self._timeline, self._schedule, deque(ticks)
+        timeline, waiting = self._timeline, deque(ticks)
         # Screen the samples, and integrate them.
         for piece in self._intake.screened(timeline.now):
             if piece.after_gap or piece.after_rewind:
                 self.flush()
-                self._paper = PaperEstimator.before_any(self._sensors, self._settings.window)
-            schedule.go_back(piece, unaffected=timeline.integrate(piece))
+                first = PaperEstimator.before_any(self._sensors, self._settings.window)
+                self._paper = Checkpoints(first)
+            unaffected = timeline.integrate(piece)
+            self._schedule.go_back(piece, unaffected)
+            self._paper.go_back(unaffected)
             while waiting and waiting[0] <= timeline.now:
                 self._step_up_to(waiting[0])
                 yield self._result(waiting.popleft())
-            self._step_up_to(timeline.now)
-            if with_oba or timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
-                self._paper = self._paper.advanced(timeline, timeline.settled)
+            self._step_up_to(timeline.now, is_live)
+            if timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
+                self._paper.at(timeline, timeline.settled)
         timeline.bound_queues()
         for _ in waiting:
             yield self._result(timeline.now)
 
-    def _step_up_to(self, now: float) -> None:
-        while (stamp := self._schedule.next_stamp(self._timeline, now)) is not None:
-            self._schedule.keep(step := self._step(self._schedule.last, stamp), self._timeline)
+    def _step_up_to(self, now: float, is_live: bool = False) -> None:
+        for step in self._schedule.steps_up_to(self._timeline, now, is_live):
             if self.on_step:
                 self.on_step(step, self._timeline.start, False)
 
@@ -119,11 +124,12 @@ class Aligner:
         """Give `on_step` a step at the newest IMU sample. Not public."""
         last, now = self._schedule.last, self._timeline.now
         if self.on_step and len(self._timeline.epochs):
-            is_there = now < last.stamp + 1e-3
-            self.on_step(last if is_there else self._step(last, now), self._timeline.start, True)
+            *_, step = [last] if now < last.stamp + 1e-3 else self._step(last, now)
+            assert step
+            self.on_step(step, self._timeline.start, True)
 
-    def _step(self, last: Step, stamp: float) -> Step:
-        """The method, from the last step up to `stamp`."""
+    def _step(self, last: Step, stamp: float) -> Iterator[Step | None]:
+        """The method, from the last step up to `stamp`. At a None it may wait for a tick."""
         timeline = self._timeline
         refiner, wheels, decision = last.refiner, last.wheels, last.decision
         if refiner:
@@ -136,7 +142,6 @@ class Aligner:
                 decision = decision.lost()
         else:
             # Or solve the paper's problem alone.
-            self._paper = self._paper.advanced(timeline, min(stamp, timeline.settled))
             assessment, _ = self._by_the_paper(stamp)
         sensors, was_aligned = refiner.sensors if refiner else self._sensors, not decision.reason
         # Have data that it has not seen confirm the heading.
@@ -147,16 +152,17 @@ class Aligner:
         would_align = is_good and (was_aligned or confirmation.is_confirmed)
         # Test for set-up mistakes.
         has_odometry = wheels.speaks_of_mounting(timeline, self._settings)
-        inquiry = last.inquiry.continued(
-            Occasion(timeline, stamp, sensors, assessment, was_aligned, would_align, has_odometry)
-        )
+        now = Occasion(timeline, stamp, sensors, assessment, was_aligned, would_align, has_odometry)
+        if last.inquiry.is_time_to_try(now):
+            yield None
+        inquiry = last.inquiry.continued(now)
         # Decide.
         decision = decision.after(stamp, assessment, inquiry, wheels, would_align)
         fitted, refiner = refiner, refiner and refiner.moved_on(stamp, not decision.reason)
-        return Step(stamp, fitted, refiner, wheels, assessment, confirmation, inquiry, decision)
+        yield Step(stamp, fitted, refiner, wheels, assessment, confirmation, inquiry, decision)
 
     def _by_the_paper(self, stamp: float) -> tuple[Assessment, Oba | None]:
-        paper = self._paper.advanced(self._timeline, stamp)
+        paper = self._paper.at(self._timeline, stamp)
         oba = paper.solve(self._timeline.chain)
         if self._settings.refine:
             return Assessment(), oba
@@ -178,7 +184,7 @@ class Aligner:
         if with_oba or not last.refiner:
             assessment, oba = self._by_the_paper(now)
         if last.refiner:
-            last = self._schedule.glance(now, is_thorough, self._step)
+            last = self._schedule.glance(now, is_thorough)
             assessment = last.carried(now)
         reason, current = last.decision.for_now(assessment)
         if reason and not last.decision.veto:

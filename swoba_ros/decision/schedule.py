@@ -6,13 +6,14 @@ that it changes. So the result depends on the samples alone.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Confirming, Odometry, Stepping, Windows
+from swoba_ros.decision.pacing import Method, Pacer
 from swoba_ros.decision.step import Step
 from swoba_ros.diagnosis import movement
 from swoba_ros.samples.intake import Piece
@@ -23,19 +24,25 @@ from swoba_ros.settings import Settings
 class Schedule:
     """The steps that a late sample may yet take back, each with the pause that follows it."""
 
-    def __init__(self, settings: Settings, sensors: SensorModel) -> None:
+    def __init__(self, settings: Settings, sensors: SensorModel, method: Method) -> None:
         self._settings, self._start = settings, Step.before_any(settings, sensors)
         self._steps = [(self._start, Stepping.SHORT_PAUSE_S)]
         self._glance: Step | None = None
+        self._method, self._pacer = method, Pacer(method)
 
     @property
     def last(self) -> Step:
         return self._steps[-1][0]
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether the last tick left work for the next."""
+        return self._pacer.is_behind
+
     def go_back(self, piece: Piece, unaffected: float) -> None:
         """To the last step that these samples leave as it is."""
         if piece.after_rewind or piece.after_gap:
-            start, self._glance = self._start, None
+            start, self._glance, self._pacer = self._start, None, Pacer(self._method)
             if not piece.after_rewind:
                 # The attitude is lost, but not that it was once found.
                 start = replace(start, decision=self.last.decision.lost())
@@ -44,8 +51,18 @@ class Schedule:
             self._steps.pop()
         if self._glance and self._glance.stamp > unaffected:
             self._glance = None
+        self._pacer.go_back(unaffected)
 
-    def next_stamp(self, timeline: Timeline, now: float) -> float | None:
+    def steps_up_to(self, timeline: Timeline, now: float, is_live: bool) -> Iterator[Step]:
+        """Make and keep those that are due. Live, the newest may be left for the next tick."""
+        self._pacer.new_tick(whole_up_to=timeline.settled if is_live else np.inf)
+        while (stamp := self._next_stamp(timeline, now)) is not None:
+            if (step := self._pacer.step(self.last, stamp)) is None:
+                break
+            self._keep(step, timeline)
+            yield step
+
+    def _next_stamp(self, timeline: Timeline, now: float) -> float | None:
         """When the next step falls, or None if that is after `now`."""
         last, pause_s = self._steps[-1]
         due = max(last.stamp, timeline.start) + pause_s
@@ -65,13 +82,13 @@ class Schedule:
         is_overdue = due + Stepping.PATIENCE_S < timeline.settled - (timeline.now - now)
         return due + Stepping.PATIENCE_S if is_overdue else None
 
-    def keep(self, step: Step, timeline: Timeline) -> None:
+    def _keep(self, step: Step, timeline: Timeline) -> None:
         self._steps.append((step, self._pause_s(step)))
         self._glance = None
         while self._steps[1][0].stamp < timeline.settled and len(self._steps) > 2:
             del self._steps[0]
 
-    def glance(self, now: float, is_thorough: bool, step: Callable[[Step, float], Step]) -> Step:
+    def glance(self, now: float, is_thorough: bool) -> Step:
         """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""
         last, stamp = self.last, now
         if not is_thorough:
@@ -79,9 +96,9 @@ class Schedule:
             stamp = last.stamp + min(now - last.stamp, 1e3) // period_s * period_s
         if not last.is_aligned or stamp < last.stamp + 1e-3:
             return last
-        if self._glance is None or self._glance.stamp != stamp:
-            self._glance = step(last, stamp)
-        return self._glance
+        if not (self.is_behind or (self._glance and self._glance.stamp == stamp)):
+            self._glance = self._pacer.step(last, stamp) or self._glance
+        return self._glance or last
 
     def _pause_s(self, step: Step) -> float:
         """Steps come often only while the moment of alignment may be near."""

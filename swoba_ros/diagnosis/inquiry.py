@@ -113,7 +113,7 @@ class Inquiry:
         if not (inquiry.of_imu or inquiry.is_blind):
             inquiry = replace(inquiry, track=inquiry.track.continued(now.timeline, now.stamp))
             found = inquiry.track.finding
-            if not (found and found.is_proven) and inquiry._is_time_to_try(now):
+            if not (found and found.is_proven) and inquiry.is_time_to_try(now):
                 inquiry = inquiry._tried(now)
         return replace(inquiry, doubt=inquiry._doubt(now))
 
@@ -133,7 +133,7 @@ class Inquiry:
             has_moved=self.has_moved or movement.travels(recent),
         )
 
-    def _is_time_to_try(self, now: Occasion) -> bool:
+    def is_time_to_try(self, now: Occasion) -> bool:
         waited_s, age_s = now.stamp - self.tried_at, now.stamp - now.timeline.start
         if self.fault:
             return waited_s > Diagnosis.LONG_PAUSE_S

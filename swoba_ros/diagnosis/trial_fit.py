@@ -78,7 +78,7 @@ class TrialWindow:
         """Of angle and of velocity in each step, in the IMU's own axes; so much later, if asked."""
         moments = self._grid + shift_s
         imu = self._chain.covering(moments[0], moments[-1])
-        readings, stamps = imu.measured, imu.stamp
+        readings, stamps = imu.measured.copy(), imu.stamp.copy()
         sums = running_sum(0.0, (readings[1:] + readings[:-1]) / 2 * np.diff(stamps)[:, None])
         # Past either end of the chain, the readings hold.
         before, after = np.minimum(moments - stamps[0], 0), np.maximum(moments - stamps[-1], 0)
@@ -89,8 +89,9 @@ class TrialWindow:
     def _grid_covariance(self) -> Array:
         """Of the velocity on one axis: by the IMU's noise, the receiver's drift, and its start."""
         imu = self._chain.covering(self._grid[0], self._grid[-1])
-        scatter = np.diff(imu.measured, 2, axis=0) ** 2 * median(np.diff(imu.stamp)) / 6
-        variance = scatter.reshape(-1, 2, 3).sum(axis=(0, 2)) / max(3 * len(scatter), 1)
+        rough = np.diff(imu.measured.copy(), 2, axis=0)
+        squares = np.einsum("ni,ni->i", rough, rough).reshape(2, 3).sum(axis=1)
+        variance = squares * median(np.diff(imu.stamp)) / 6 / max(3 * len(rough), 1)
         density = np.clip(np.sqrt(variance), TrialFit.LEAST_NOISE, TrialFit.MOST_NOISE)
         on_grid = self._chain.at(self._grid)
         turn = np.minimum(np.linalg.norm(np.diff(on_grid.angle, axis=0), axis=1), self._step_s)

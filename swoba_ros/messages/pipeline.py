@@ -24,25 +24,28 @@ class Pipeline(Screen):
         self._aligner: Aligner | None = None
         self._aligner_run, self._aligner_settings = 0, settings
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
+        # Whether a live tick has left work for another, which should follow soon.
+        self.is_behind = False
 
-    def update(self, is_thorough: bool = True) -> Result:
+    def update(self, is_live: bool = False) -> Result:
         """One tick, on the messages added since the last."""
-        return self.use(self.drain()[-1:], is_thorough, with_oba=True)[0]
+        ticks = self.drain()[-1:]
+        aligner = self._fed(ticks)
+        result, self.is_behind = aligner.tick() if is_live else (aligner.update(), False)
+        return self._told(result, ticks[0].status)
 
-    def use(
-        self, ticks: Sequence[Batch], is_thorough: bool = True, with_oba: bool = False
-    ) -> list[Result]:
+    def use(self, ticks: Sequence[Batch], is_thorough: bool = True) -> list[Result]:
         """Ticks of one run, on samples that were drained before. Only the last may be thorough."""
-        aligner, stamps = self._fed(ticks), [tick.imu.stamp.max() for tick in ticks[:-1]]
-        results = aligner.results(stamps, is_thorough, with_oba or is_thorough)
-        return [
-            _with_status(self._with_advice_that_applies(result), tick.status)
-            for result, tick in zip(results, ticks, strict=True)
-        ]
+        stamps = [tick.imu.stamp.max() for tick in ticks[:-1]]
+        results = self._fed(ticks).results(stamps, is_thorough)
+        return [self._told(each, tick.status) for each, tick in zip(results, ticks, strict=True)]
 
     def pass_over(self, ticks: Sequence[Batch]) -> None:
         """As `use`, where nobody wants the results."""
-        list(self._fed(ticks).advance((), with_oba=False))
+        list(self._fed(ticks).advance(()))
+
+    def _told(self, result: Result, status: Status) -> Result:
+        return _with_status(self._with_advice_that_applies(result), status)
 
     def _fed(self, ticks: Sequence[Batch]) -> Aligner:
         samples = Batch.joined(ticks)

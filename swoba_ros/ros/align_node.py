@@ -51,25 +51,35 @@ class AlignNode(Node):
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1 / settings.update_rate, self._tick)
-        self.create_timer(_COLLECT_PERIOD, self._collect, clock=steady)
+        self.create_timer(_COLLECT_PERIOD, self._between_ticks, clock=steady)
         self.create_timer(_WATCH_PERIOD, self._watch, clock=steady)
         self.create_service(Trigger, "~/reset", self._on_reset)
 
-    def _tick(self) -> None:
+    def _tick(self, is_extra: bool = False) -> None:
         started = time.perf_counter()
         now = self._collect()
         ahead_s = now - time.time()
         # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
         is_replay = self.get_clock().ros_time_is_active
-        self._result = result = self._pipeline.update(is_thorough=is_replay)
-        self._relay.steer(result, ahead_s)
+        before, self._result = self._result, self._pipeline.update(is_live=not is_replay)
+        self._relay.steer(self._result, ahead_s)
+        if not is_extra or self._result.state != before.state:
+            self._publish(self._result, now)
+        self._longest_tick = max(self._longest_tick, time.perf_counter() - started)
+
+    def _between_ticks(self) -> None:
+        if self._pipeline.is_behind:
+            self._tick(is_extra=True)
+        else:
+            self._collect()
+
+    def _publish(self, result: Result, now: float) -> None:
         self._outputs.publish(result)
         if self._handover:
             is_fresh = now - self._inputs.last_heard.get("imu", now) < _FRESH
             is_usable = result.state == "aligned" and is_fresh
             self._handover.step(result.current if is_usable else None, now)
         self._report(now)
-        self._longest_tick = max(self._longest_tick, time.perf_counter() - started)
 
     def _collect(self) -> float:
         """Empty the queues, so that they never fill between ticks. Returns the node's time."""

@@ -55,6 +55,11 @@ class BodyChain:
     def at(self, stamps: Array) -> Preintegrals:
         return Preintegrals(interpolate(self.stamps, self._array[self._first : self._end], stamps))
 
+    def at_each(self, *stamps: Array) -> list[Preintegrals]:
+        """As `at` for several arrays of one length, in the time of little more than one."""
+        rows = self.at(np.concatenate(stamps)).array
+        return list(map(Preintegrals, rows.reshape(len(stamps), -1, Preintegrals.width)))
+
     def covering(self, start: float, end: float) -> Preintegrals:
         """The samples from the last at or before `start` to the first at or after `end`."""
         first = max(int(np.searchsorted(self.stamps, start, "right")) - 1, 0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Odometry
@@ -25,29 +27,28 @@ class OdometryMeans(OdometrySamples):
         firsts = np.flatnonzero(np.diff(span, prepend=-np.inf))
         counts = np.diff(firsts, append=len(span))[:, None]
 
-        def mean(values: Array) -> Array:
-            known = np.add.reduceat(np.isfinite(values), firsts, dtype=float)
-            return np.add.reduceat(np.nan_to_num(values), firsts) / np.where(known, known, np.nan)
+        each = cls.like(samples)
+        each.stamp -= samples.stamp[0]
+        each.scatter[1:-1] = np.diff(samples.velocity_base, 2, axis=0) ** 2 / 6
+        is_known = np.isfinite(each.array)
+        known = np.add.reduceat(is_known, firsts, dtype=float)
+        sums = np.add.reduceat(np.where(is_known, each.array, 0.0), firsts)
+        means = cls(sums / np.where(known, known, np.nan))
+        means.stamp += samples.stamp[0]
+        # Drivers that have none fill in zeros.
+        if not (np.abs(samples.yaw_rate) > 0).any():
+            means.yaw_rate = np.nan
+        means.sigma = np.fmax(means.sigma, 0) / np.sqrt(counts)
+        means.scatter = np.sqrt(np.fmax(means.scatter, 0) / counts)
+        return means
 
-        velocity = samples.velocity_base
-        rough = np.zeros_like(velocity)
-        rough[1:-1] = np.diff(velocity, 2, axis=0) ** 2 / 6
-        return cls.of(
-            samples.stamp[0] + mean(samples.stamp - samples.stamp[0]),
-            velocity_base=mean(velocity),
-            # Drivers that have none fill in zeros.
-            yaw_rate=mean(samples.yaw_rate) if np.nan_to_num(samples.yaw_rate).any() else np.nan,
-            sigma=np.nan_to_num(mean(samples.sigma)) / np.sqrt(counts),
-            scatter=np.sqrt(np.nan_to_num(mean(rough)) / counts),
-        )
-
-    @property
+    @cached_property
     def speed(self) -> Array:
-        return np.linalg.norm(np.nan_to_num(self.velocity_base), axis=1)
+        return np.sqrt(np.fmax(self.velocity_base**2, 0).sum(axis=1))
 
-    @property
+    @cached_property
     def is_moving(self) -> Array:
         """Whether it shows travel or a turn, beyond its noise."""
         noise = median(np.linalg.norm(self.scatter, axis=1)) if len(self) else 0.0
-        is_turning = np.abs(np.nan_to_num(self.yaw_rate)) > Odometry.TURNING_RATE
+        is_turning = np.abs(self.yaw_rate) > Odometry.TURNING_RATE
         return (self.speed > Odometry.MOVING_M_S + 4 * noise) | is_turning

@@ -139,8 +139,8 @@ def _predict(here: Linearization, moment: Array, node: Array) -> tuple[Array, Ar
     half = min(Gnss.SMOOTHING_S, max(latest - earliest, 1e-6) / 2)
     inside = np.clip(moment, earliest, latest)
     centre = np.clip(moment, earliest + half, latest - half)
-    start, imu = trajectory[node], chain.at(inside)
-    before, middle, after = (chain.at(centre + side * half) for side in (-1, 0, 1))
+    start = trajectory[node]
+    imu, before, middle, after = chain.at_each(inside, centre - half, centre, centre + half)
     carried = propagation.propagate(start, earth, here.imu[node], imu)
     enu_from_imu, states = carried.end.enu_from_imu, carried.end.states
 

@@ -29,7 +29,7 @@ def measure(here: Linearization, turns_with_gnss: bool = False) -> Measurements:
     node = trajectory.nearest_node(means.stamp)
     predicted, jacobian = predict(here, node)
     is_known = np.isfinite(means.velocity_base)
-    measured = np.nan_to_num(means.velocity_base)
+    measured = np.where(is_known, means.velocity_base, 0.0)
     residual = heading_search.columns(measured - predicted, measured * turns_with_gnss)
 
     firsts = np.flatnonzero(np.diff(node, prepend=-1))
@@ -59,8 +59,8 @@ def predict(here: Linearization, node: Array) -> tuple[Array, Array]:
     start, half = trajectory[node], Odometry.MEAN_OVER_S / 2
     moment = here.window.odometry.stamp + start.states[:, state.ODOMETRY_TIME_OFFSET]
     earliest, latest = max(chain.stamps[0], trajectory.stamps[0] - 1.0), trajectory.stamps[-1]
-    before, imu, after = (
-        chain.at(np.clip(moment + side * half, earliest, latest)) for side in (-1, 0, 1)
+    before, imu, after = chain.at_each(
+        *np.clip([moment - half, moment, moment + half], earliest, latest)
     )
     carried = propagation.propagate(start, earth, here.imu[node], imu)
     states, base_from_imu = (
