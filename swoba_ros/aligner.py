@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -80,10 +81,20 @@ class Aligner:
         *_, result = self.results(())
         return result
 
-    def tick(self) -> tuple[Result, bool]:
-        """As `update` with fewer fits, and whether work is left for another tick. Not public."""
+    def tick(self) -> Result:
+        """As `update`, on a robot: fits are fewer, and are left to `catch_up`. Not public."""
         list(self.advance((), is_live=True))
-        return self._result(self._timeline.now, with_oba=True), self._schedule.is_behind
+        return self._result(self._timeline.now, with_oba=True)
+
+    @property
+    def is_behind(self) -> bool:
+        return self._schedule.pacer.is_behind
+
+    def catch_up(self) -> Result:
+        """After one more fit or round of trials, of those that `tick` has left. Not public."""
+        self._schedule.pacer.allow(self._timeline.settled, one_part=True)
+        self._step_up_to(self._timeline.now)
+        return self._result(self._timeline.now)
 
     def results(self, ticks: Sequence[float], is_thorough: bool = True) -> Iterator[Result]:
         """As `update`, after a result as of each of these IMU stamps. Not public.
@@ -105,18 +116,19 @@ class Aligner:
             unaffected = timeline.integrate(piece)
             self._schedule.go_back(piece, unaffected)
             self._paper.go_back(unaffected)
+            self._schedule.pacer.allow(timeline.settled if is_live else math.inf)
             while waiting and waiting[0] <= timeline.now:
                 self._step_up_to(waiting[0])
                 yield self._result(waiting.popleft())
-            self._step_up_to(timeline.now, is_live)
+            self._step_up_to(timeline.now)
             if timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
                 self._paper.at(timeline, timeline.settled)
         timeline.bound_queues()
         for _ in waiting:
             yield self._result(timeline.now)
 
-    def _step_up_to(self, now: float, is_live: bool = False) -> None:
-        for step in self._schedule.steps_up_to(self._timeline, now, is_live):
+    def _step_up_to(self, now: float) -> None:
+        for step in self._schedule.steps_up_to(self._timeline, now):
             if self.on_step:
                 self.on_step(step, self._timeline.start, False)
 
@@ -129,7 +141,7 @@ class Aligner:
             self.on_step(step, self._timeline.start, True)
 
     def _step(self, last: Step, stamp: float) -> Iterator[Step | None]:
-        """The method, from the last step up to `stamp`. At a None it may wait for a tick."""
+        """The method, from the last step up to `stamp`. At a None it may pause."""
         timeline = self._timeline
         refiner, wheels, decision = last.refiner, last.wheels, last.decision
         if refiner:

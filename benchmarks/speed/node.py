@@ -178,11 +178,18 @@ def samples(_: Path) -> Iterator[Row]:
     unused = sum(int(count) for key, count in values.items() if key.startswith("unused.imu"))
     lost = sent - int(values["imu_received"]) + unused
     yield Row(f"Samples lost of {sent} at 1000 Hz", "", lost, bare_lost, BARE, 0)
-    yield Row("Longest tick at 1000 Hz", "ms", float(values["longest_tick_ms"]), 60, "the limit", 1)
-    with bench() as it:
-        it.play(recorded(miswiring.with_axes(drive, gyroscope="x y -z")))
-        values = it.observer.values
-    assert values["reason"] == "imu_axes"
-    yield Row(
-        "The same with a flipped axis", "ms", float(values["longest_tick_ms"]), 60, "the limit", 1
-    )
+    for name, played, state in (
+        ("Longest tick at 1000 Hz", drive, "aligned"),
+        (
+            "The same with a flipped axis",
+            miswiring.with_axes(drive, gyroscope="x y -z"),
+            "imu_axes",
+        ),
+    ):
+        with bench() as it:
+            # At this rate it takes a whole core, and the wall time would be the scheduler's.
+            it.bare.kill()
+            it.play(recorded(played))
+            values = it.observer.values
+        assert state in (values["state"], values["reason"])
+        yield Row(name, "ms", float(values["longest_tick_ms"]), 60, "the limit", 1)

@@ -1,4 +1,4 @@
-"""On a robot no tick may be long. So each makes one fit, or one round of trials, and no more."""
+"""A robot's node must never be busy for long, so it makes one fit or round of trials at a time."""
 
 from __future__ import annotations
 
@@ -14,25 +14,26 @@ Method = Callable[[Step, float], Iterator[Step | None]]
 class Pacer:
     def __init__(self, method: Method) -> None:
         self._method = method
+        self.forget()
+        self.allow(math.inf)
+
+    def forget(self) -> None:
         self._begun: tuple[Step, float, Iterator[Step | None]] | None = None
         self._furthest = -math.inf
-        self.new_tick(math.inf)
 
-    def new_tick(self, whole_up_to: float) -> None:
-        """Steps up to this stamp are made in one go."""
-        self._whole_up_to, self._has_worked, self.is_behind = whole_up_to, False, False
+    def allow(self, whole_up_to: float, one_part: bool = False) -> None:
+        """Steps up to this stamp are made in one go; and of the later ones, one part or none."""
+        self._whole_up_to, self._may_work, self.is_behind = whole_up_to, one_part, False
 
     def step(self, last: Step, stamp: float) -> Step | None:
-        """None if it is not done yet. The same call at the next tick goes on with it."""
-        # One that a late sample took back must not be missing for a tick.
-        may_wait = stamp > max(self._whole_up_to, self._furthest)
-        if not (self._begun and self._begun[0] is last and self._begun[1] == stamp):
-            if may_wait and self._has_worked:
-                self.is_behind = True
-                return None
-            self._begun = last, stamp, self._method(last, stamp)
-        self._has_worked, parts = True, self._begun[2]
-        step = next(parts) if may_wait else next(filter(None, parts))
+        """None if it is not done yet. The same call goes on with it, once more is allowed."""
+        # One that a late sample took back must not go missing meanwhile.
+        may_wait, step = stamp > max(self._whole_up_to, self._furthest), None
+        if self._may_work or not may_wait:
+            if not (self._begun and self._begun[0] is last and self._begun[1] == stamp):
+                self._begun = last, stamp, self._method(last, stamp)
+            self._may_work, parts = False, self._begun[2]
+            step = next(parts) if may_wait else next(filter(None, parts))
         if step:
             self._begun, self._furthest = None, max(self._furthest, stamp)
         self.is_behind |= step is None

@@ -28,21 +28,17 @@ class Schedule:
         self._settings, self._start = settings, Step.before_any(settings, sensors)
         self._steps = [(self._start, Stepping.SHORT_PAUSE_S)]
         self._glance: Step | None = None
-        self._method, self._pacer = method, Pacer(method)
+        self.pacer = Pacer(method)
 
     @property
     def last(self) -> Step:
         return self._steps[-1][0]
 
-    @property
-    def is_behind(self) -> bool:
-        """Whether the last tick left work for the next."""
-        return self._pacer.is_behind
-
     def go_back(self, piece: Piece, unaffected: float) -> None:
         """To the last step that these samples leave as it is."""
         if piece.after_rewind or piece.after_gap:
-            start, self._glance, self._pacer = self._start, None, Pacer(self._method)
+            start, self._glance = self._start, None
+            self.pacer.forget()
             if not piece.after_rewind:
                 # The attitude is lost, but not that it was once found.
                 start = replace(start, decision=self.last.decision.lost())
@@ -51,18 +47,17 @@ class Schedule:
             self._steps.pop()
         if self._glance and self._glance.stamp > unaffected:
             self._glance = None
-        self._pacer.go_back(unaffected)
+        self.pacer.go_back(unaffected)
 
-    def steps_up_to(self, timeline: Timeline, now: float, is_live: bool) -> Iterator[Step]:
-        """Make and keep those that are due. Live, the newest may be left for the next tick."""
-        self._pacer.new_tick(whole_up_to=timeline.settled if is_live else np.inf)
-        while (stamp := self._next_stamp(timeline, now)) is not None:
-            if (step := self._pacer.step(self.last, stamp)) is None:
+    def steps_up_to(self, timeline: Timeline, now: float) -> Iterator[Step]:
+        """Make and keep those that are due, as far as the pacer allows."""
+        while (stamp := self.next_stamp(timeline, now)) is not None:
+            if (step := self.pacer.step(self.last, stamp)) is None:
                 break
             self._keep(step, timeline)
             yield step
 
-    def _next_stamp(self, timeline: Timeline, now: float) -> float | None:
+    def next_stamp(self, timeline: Timeline, now: float) -> float | None:
         """When the next step falls, or None if that is after `now`."""
         last, pause_s = self._steps[-1]
         due = max(last.stamp, timeline.start) + pause_s
@@ -96,8 +91,8 @@ class Schedule:
             stamp = last.stamp + min(now - last.stamp, 1e3) // period_s * period_s
         if not last.is_aligned or stamp < last.stamp + 1e-3:
             return last
-        if not (self.is_behind or (self._glance and self._glance.stamp == stamp)):
-            self._glance = self._pacer.step(last, stamp) or self._glance
+        if not (self.pacer.is_behind or (self._glance and self._glance.stamp == stamp)):
+            self._glance = self.pacer.step(last, stamp) or self._glance
         return self._glance or last
 
     def _pause_s(self, step: Step) -> float:

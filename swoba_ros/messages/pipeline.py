@@ -24,15 +24,19 @@ class Pipeline(Screen):
         self._aligner: Aligner | None = None
         self._aligner_run, self._aligner_settings = 0, settings
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
-        # Whether a live tick has left work for another, which should follow soon.
-        self.is_behind = False
+        self._last = Result("waiting")
 
     def update(self, is_live: bool = False) -> Result:
         """One tick, on the messages added since the last."""
         ticks = self.drain()[-1:]
         aligner = self._fed(ticks)
-        result, self.is_behind = aligner.tick() if is_live else (aligner.update(), False)
-        return self._told(result, ticks[0].status)
+        self._last = aligner.tick() if is_live else aligner.update()
+        return self._told(self._last, ticks[0].status)
+
+    def catch_up(self) -> bool:
+        """Do a part of the work that a live tick has left. True if the state has changed since."""
+        aligner = self._aligner
+        return bool(aligner and aligner.is_behind and aligner.catch_up().state != self._last.state)
 
     def use(self, ticks: Sequence[Batch], is_thorough: bool = True) -> list[Result]:
         """Ticks of one run, on samples that were drained before. Only the last may be thorough."""

@@ -1,7 +1,8 @@
 """The node: messages wait in their queues, and a timer runs the aligner and publishes."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -48,6 +49,8 @@ class AlignNode(Node):
         self._set_up_notices: list[Notice | None] = []
         self._started = self._last_report = time.monotonic()
         self._watched_time = self._longest_tick = 0.0
+        # An alignment that is found or lost between ticks does not wait for the next.
+        self._has_news = False
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1 / settings.update_rate, self._tick)
@@ -55,23 +58,29 @@ class AlignNode(Node):
         self.create_timer(_WATCH_PERIOD, self._watch, clock=steady)
         self.create_service(Trigger, "~/reset", self._on_reset)
 
-    def _tick(self, is_extra: bool = False) -> None:
-        started = time.perf_counter()
-        now = self._collect()
-        ahead_s = now - time.time()
-        # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
-        is_replay = self.get_clock().ros_time_is_active
-        before, self._result = self._result, self._pipeline.update(is_live=not is_replay)
-        self._relay.steer(self._result, ahead_s)
-        if not is_extra or self._result.state != before.state:
+    def _tick(self) -> None:
+        with self._timed():
+            now = self._collect()
+            ahead_s = now - time.time()
+            # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
+            is_replay = self.get_clock().ros_time_is_active
+            self._result, self._has_news = self._pipeline.update(is_live=not is_replay), False
+            self._relay.steer(self._result, ahead_s)
             self._publish(self._result, now)
-        self._longest_tick = max(self._longest_tick, time.perf_counter() - started)
 
     def _between_ticks(self) -> None:
-        if self._pipeline.is_behind:
-            self._tick(is_extra=True)
-        else:
+        if self._has_news:
+            self._tick()
+            return
+        with self._timed():
             self._collect()
+            self._has_news = self._pipeline.catch_up()
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._longest_tick = max(self._longest_tick, time.perf_counter() - started)
 
     def _publish(self, result: Result, now: float) -> None:
         self._outputs.publish(result)
