@@ -491,6 +491,8 @@ class Stepping:
     SHORT_PAUSE_S, LONG_PAUSE_S, LONGEST_PAUSE_S = 0.35, 0.95, 1.95
     # A factor on max_heading_sigma_deg. Past it, an alignment is far.
     FAR_FACTOR = 4.0
+    # A factor on it, and s. Under it, a young search is fitted this often.
+    NEAR_FACTOR, SHORTEST_PAUSE_S = 1.25, 0.15
     # A share of the window's length, times the sigma over its limit. A pause may be this long.
     PAUSE_SHARE = 0.025
     # s; and rad/s and m/s^2. With no heading to see, a step waits this long for such a change.

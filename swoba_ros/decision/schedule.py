@@ -110,6 +110,9 @@ class Schedule:
         excess = max(assessment.heading_sigma_deg / settings.max_heading_sigma_deg, 1.0)
         is_far = excess > Stepping.FAR_FACTOR or assessment.objection
         least_s = Stepping.LONG_PAUSE_S if is_far else Stepping.SHORT_PAUSE_S
+        is_cheap = refiner and refiner.length_s < Windows.TRACKING_S
+        if is_cheap and not is_far and 1 < excess < Stepping.NEAR_FACTOR:
+            least_s = Stepping.SHORTEST_PAUSE_S
         # The longer the window, the dearer a fit, and the less one more second changes.
         # On wheels tracking starts from a rough heading, which rests on these fits.
         length_s = refiner.length_s if refiner and not refiner.is_on_wheels else 0.0

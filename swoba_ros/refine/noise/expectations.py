@@ -22,8 +22,8 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     """By source. `scatter` is that of `imu_scatter`."""
     factors = here.factors.by_grade()
     _raise_for_vibration(factors, here, scatter)
-    if here.window.settings.imu_grade == "auto":
-        # Noise hides warming from the fit, so a noisy gyroscope is taken for a hobby one.
+    if here.window.settings.imu_grade == "auto" and not here.window.sensors.uses_odometry:
+        # Without wheels, noise hides warming. So a noisy gyroscope is taken for a hobby one.
         hobby = (Priors.HOBBY_WARMING / Priors.WARMING) ** 2
         factors[Source.WARMING] *= np.clip(factors[Source.GYRO], 1, hobby)
     _follow_velocity_scatter(factors, here.factors.floor, gnss)
