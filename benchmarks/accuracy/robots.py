@@ -50,15 +50,17 @@ def trip(case: tuple[str, dict[str, Any], Study]) -> Trip:
 
 def routes(study: Study) -> Finding:
     """Four routes with three receivers, beside the bound."""
-    return _beside_the_bound(study, [np.zeros(3)], "with odometry")
+    return _beside_the_bound(study, [np.zeros(3)], 40, "with odometry")
 
 
 def mountings(study: Study) -> Finding:
     """The same with the IMU in each right-angle mounting in turn, and turned 30 deg."""
-    return _beside_the_bound(study, MOUNTINGS, "with odometry, and the IMU in 25 mountings")
+    return _beside_the_bound(
+        study, MOUNTINGS, 2 * len(MOUNTINGS), "with odometry, and the IMU in 25 mountings"
+    )
 
 
-def _beside_the_bound(study: Study, mounted: list[Array], title: str) -> Finding:
+def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str) -> Finding:
     rows, sigmas = [], []
     targets = {
         "the error is at most 1.5 times the bound, taken as 0.3 deg or more": [],
@@ -67,7 +69,7 @@ def _beside_the_bound(study: Study, mounted: list[Array], title: str) -> Finding
     }
     for route in study.chosen(ROUTES):
         for receiver in study.chosen(RECEIVERS):
-            name, seeds = f"{route}, {receiver}", study.seeds(40, route, receiver, title)
+            name, seeds = f"{route}, {receiver}", study.seeds(runs, route, receiver, title)
             options = [
                 robot(receiver, seed=seed, mounting_rpy_deg=mounted[seed % len(mounted)])
                 for seed in seeds

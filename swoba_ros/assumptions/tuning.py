@@ -135,16 +135,12 @@ class Wheels:
 
     # m/s. What an axle moves sideways or up at any speed.
     SLIDING_M_S = 0.03
-    # rad, and rad per m/s^2 of cornering. Tyres slip and springs give.
-    SLIP, SLIP_PER_ACCELERATION = 0.003, 0.005
     # rad per rad/s, and s. A turn builds up a sideslip, which fades in this time.
     SKID_S, SLIP_TIME_S = 0.3, 8.0
     # m/s. Vehicles that are faster than this steer, and slide no faster.
     SKID_UP_TO_M_S = 1.0
     # A share of its usual sideslip. A vehicle that slides in turns slides between them too.
     BETWEEN_TURNS = 0.6
-    # m. The IMU rides about this far above the axle, so it sways as the body rolls.
-    HEIGHT_M = 0.5
     # s. The rate is a mean over twice this, or its noise would pass for motion.
     SMOOTHING_S = 0.2
     # deg; roll, pitch and yaw. How far a mounting may be off. Driving straight never shows roll.
@@ -245,8 +241,6 @@ class Priors:
     WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
     # The same for a hobby gyroscope.
     HOBBY_WARMING = 0.15
-    # rad/s. Smaller rates are faded out of scale errors, or one of -100% would explain noise away.
-    SMALL_RATE = 0.02
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.
     GRAVITY_SIGMA = 0.02
     # Odds against the preset. A far smaller bias is believed only on strong evidence, as three

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class OdometryCheck:
     may_pass: bool = False
     # The last that was found, if it is clearly not the one assumed.
     mounting: OdometryErrors | None = None
+    # How far the IMU is turned from where the settings, or their absence, put it.
+    apart_deg: Array = field(default_factory=lambda: np.zeros(3))
     # Holds back a new alignment.
     doubt: Notice | None = None
     warnings: tuple[Notice, ...] = ()
@@ -144,10 +146,10 @@ class OdometryCheck:
         if self.fault and mounting_search.mostly_left_out(refiner.fit, refiner.window) is not None:
             # It has not mended. The few samples that are let in could turn the mounting anywhere.
             return refiner, self
-        check = replace(self, is_contested=is_contested)._by_its_axes(
-            refiner, found, means, timeline
-        )
-        return refiner, check._by_its_scale(refiner, found)._with_news(refiner, found, means)
+        apart = to_rotation_vector(found.base_from_imu @ self.sensors.base_from_imu.T)
+        check = replace(self, is_contested=is_contested, apart_deg=np.degrees(apart))
+        check = check._by_its_axes(refiner, found, means, timeline)._by_its_scale(refiner, found)
+        return refiner, check._with_news(refiner, found, means)
 
     def _by_its_axes(
         self, refiner: Refiner, found: OdometryErrors, means: OdometryMeans, timeline: Timeline
@@ -157,7 +159,7 @@ class OdometryCheck:
         turn = faults.turns(means, timeline.chain, found.base_from_imu[2], bias)
         in_world_axes = None if self.has_own_axes else faults.is_in_world_axes(means, turn)
         # A wrong sign looks just like an IMU that faces backward, on a robot that only reverses.
-        ahead_m, yaw_deg = faults.distance_ahead(means), abs(self._apart_deg(found)[2])
+        ahead_m, yaw_deg = faults.distance_ahead(means), abs(self.apart_deg[2])
         is_reversed = yaw_deg > 150
         is_sign_open = not self.has_right_sign and (
             is_reversed or refiner.mounting_doubt_deg > Mounting.SIGN_KNOWN_DEG
@@ -201,7 +203,7 @@ class OdometryCheck:
     ) -> OdometryCheck:
         """What is worth a warning, and a mounting that is worth keeping."""
         assert refiner.fit
-        stamp, apart_deg = refiner.fit.trajectory.stamps[-1], np.linalg.norm(self._apart_deg(found))
+        stamp, apart_deg = refiner.fit.trajectory.stamps[-1], np.linalg.norm(self.apart_deg)
         useless_since = min(self.useless_since, stamp) if _is_useless(refiner, means) else np.inf
         warnings = [faults.ERRATIC] * bool(stamp > useless_since + Mismatch.USELESS_S)
         sigma_deg = found.mounting_sigma_deg[2]
@@ -215,10 +217,6 @@ class OdometryCheck:
             warnings=tuple(warnings),
             useless_since=useless_since,
         )
-
-    def _apart_deg(self, found: OdometryErrors) -> Array:
-        """How far the IMU is turned from where the settings, or their absence, put it."""
-        return np.degrees(to_rotation_vector(found.base_from_imu @ self.sensors.base_from_imu.T))
 
 
 def _with_best_yaw(

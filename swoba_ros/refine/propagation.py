@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Fitting, Gnss, Priors
+from swoba_ros.assumptions.tuning import Fitting, Gnss
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
 from swoba_ros.navigation.strapdown import running_sum
@@ -58,21 +58,15 @@ class Propagation:
 
 def gyro_error(states: Array, rate: Array) -> Array:
     scale = states[:, state.GYRO_SCALE].reshape(-1, 3, 3)
-    return state.gyro_bias(states) + apply(scale, _real_rate(states, rate))
+    bias = state.gyro_bias(states)
+    return bias + apply(scale, rate - bias)
 
 
 def complete_gyro_columns(jacobian: Array, states: Array, rate: Array) -> None:
     """From those of the bias. A scale error acts as a bias in proportion to the rate."""
     jacobian[..., state.GYRO_WARMING] = per_bias = jacobian[..., state.GYRO_BIAS]
-    per_scale = per_bias[..., None] * _real_rate(states, rate)[:, None, None, :]
+    per_scale = per_bias[..., None] * (rate - state.gyro_bias(states))[:, None, None, :]
     jacobian[..., state.GYRO_SCALE] = per_scale.reshape(*per_bias.shape[:2], 9)
-
-
-def _real_rate(states: Array, rate: Array) -> Array:
-    """Small rates are faded out, or a scale error of -100% would explain the noise away."""
-    rate = rate - state.gyro_bias(states)
-    fourth_power = (rate**2) ** 2
-    return rate * fourth_power / (fourth_power + Priors.SMALL_RATE**4)
 
 
 def propagate(

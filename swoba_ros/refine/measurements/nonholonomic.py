@@ -52,11 +52,8 @@ def measure(here: Linearization) -> Measurements:
     residual = swing * lead[:, None] - velocity
     residual[:, 1] += nodes.states[:, state.SIDESLIP]
 
-    speed = np.linalg.norm(velocity, axis=1)
-    slip = Wheels.SLIP + Wheels.SLIP_PER_ACCELERATION * speed * np.abs(rate[:, 2])
-    variance = Wheels.SLIDING_M_S**2 + (speed * slip) ** 2 + (Wheels.HEIGHT_M * rate[:, 0]) ** 2
     # A last node close to the one before it repeats that one's error.
-    variance /= np.clip(here.spans_s / Fitting.NODE_SPACING_S, 0.05, 1)
+    variance = Wheels.SLIDING_M_S**2 / np.clip(here.spans_s / Fitting.NODE_SPACING_S, 0.05, 1)
     node, sources = np.arange(len(lead)) + 1, np.array([Source.SLIDING, Source.BOUNCING])
     # Odometry that measures the sideways velocity takes the constraint's place.
     odometry = here.window.odometry
