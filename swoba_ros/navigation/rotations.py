@@ -9,10 +9,14 @@ IDENTITY = np.eye(3)
 
 # Row k is the flattened cross-product matrix of the k-th unit vector.
 _GENERATORS = np.array([np.cross(axis, IDENTITY).T.ravel() for axis in IDENTITY])
+# A stack this long is several times quicker if it is laid out, and run through, element by element.
+_LONG = 200
 
 
 def skew(vector: Array) -> Array:
     """The cross-product matrix: `skew(a) @ b` is a x b."""
+    if vector.ndim == 2 and len(vector) >= _LONG:
+        return (_GENERATORS.T @ vector.T).T.reshape(-1, 3, 3)
     return (vector @ _GENERATORS).reshape(*vector.shape, 3)
 
 
@@ -27,10 +31,15 @@ def apply(matrix: Array, vector: Array) -> Array:
 
 
 def product(a: Array, b: Array) -> Array:
-    """a @ b. For long stacks of 3x3 matrices, running along the stack is several times quicker."""
-    if a.shape[1:] != (3, 3) or len(a) < 200:
+    """a @ b."""
+    if a.shape[1:] != (3, 3) or len(a) < _LONG:
         return a @ b
-    return np.einsum("nij,njk->nik", np.asfortranarray(a), np.asfortranarray(b))
+    return np.einsum("nij,njk->nik", along_stack(a), along_stack(b))
+
+
+def along_stack(array: Array) -> Array:
+    """The same, with the first axis contiguous in memory."""
+    return array if array.strides[0] == array.itemsize else np.asfortranarray(array)
 
 
 def transposed(matrix: Array) -> Array:
@@ -89,7 +98,7 @@ def orthonormalized(matrix: Array) -> Array:
 
 def running_product(matrices: Array) -> Array:
     """m0, m0 m1, m0 m1 m2, ... by halving, so that Python loops only log(n) times."""
-    products = matrices.copy()
+    products = matrices.copy("K")
     if len(matrices) > 1:
         products[1::2] = running_product(product(matrices[:-1:2], matrices[1::2]))
         products[2::2] = product(products[1:-1:2], matrices[2::2])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.navigation.rotations import IDENTITY, Array, product, skew, transposed
+from swoba_ros.navigation.rotations import Array, along_stack, product, skew, transposed
 from swoba_ros.navigation.strapdown import half_increments, running_sum
 from swoba_ros.samples.body_chain import Preintegrals
 
@@ -21,33 +21,49 @@ from swoba_ros.samples.body_chain import Preintegrals
 SHAPE = (7, 3, 3)
 
 
-def running_sums(start: Array, imu: Preintegrals, sensors: SensorModel) -> Array:
-    """The sums at every sample, given those at the first."""
-    period = np.diff(imu.stamp)[:, None, None]
-    missed = np.diff(imu.missed_variance, axis=0)[..., None, None] * IDENTITY
-    frozen_from_imu = np.asfortranarray(imu.frozen_from_imu)
+def running_sums(start: Array, imu: Preintegrals, sensors: SensorModel, stamps: Array) -> Array:
+    """The sums at these stamps, given those at the first sample."""
+    if len(imu) < 2:
+        return np.tile(start, (len(stamps), 1, 1, 1))
+    steps = _steps(start[ATTITUDE_PER_GYRO_BIAS], imu, sensors)
+    period = np.clip(np.searchsorted(imu.stamp, stamps, "right") - 1, 0, len(steps) - 1)
+    share = np.clip((stamps - imu.stamp[period]) / np.diff(imu.stamp)[period], 0, 1)
+    firsts, stretch = np.unique(np.append(0, period), return_inverse=True)
+    sums = running_sum(start, np.add.reduceat(steps, firsts))
+    return sums[stretch[1:]] + share[:, None, None, None] * steps[period]
+
+
+def _steps(first_attitude: Array, imu: Preintegrals, sensors: SensorModel) -> Array:
+    """What each period adds."""
+    stamps, frozen_from_imu, velocity, rate = map(
+        along_stack, (imu.stamp, imu.frozen_from_imu, imu.velocity, imu.angular_rate)
+    )
+    period = np.diff(stamps)[:, None, None]
+    missed = np.diff(along_stack(imu.missed_variance), axis=0)
     steps = np.empty((len(period), *SHAPE), order="F")
 
     steps[:, ATTITUDE_PER_GYRO_BIAS] = attitude_step = frozen_from_imu[1:] * period
-    attitude = running_sum(start[ATTITUDE_PER_GYRO_BIAS], attitude_step)[:-1]
-    steps[:, VELOCITY_PER_GYRO_BIAS] = product(skew(-np.diff(imu.velocity, axis=0)), attitude)
+    attitude = running_sum(first_attitude, attitude_step)[:-1]
+    steps[:, VELOCITY_PER_GYRO_BIAS] = product(skew(-np.diff(velocity, axis=0)), attitude)
 
     # The two halves of A_a, which carry each half period's velocity error.
-    angle_1, angle_2 = half_increments(imu.stamp, imu.angular_rate)
+    angle_1, angle_2 = half_increments(stamps, rate)
     halves = [
-        product(frozen_from_imu[:-1], IDENTITY + skew((angle_1 + angle_2) / 2 + sculling))
-        for sculling in (-2 / 3 * angle_2, 2 / 3 * angle_1)
+        frozen_from_imu[:-1] + product(frozen_from_imu[:-1], skew((angle_1 + angle_2) / 2 + scull))
+        for scull in (-2 / 3 * angle_2, 2 / 3 * angle_1)
     ]
     steps[:, VELOCITY_PER_ACCEL_BIAS] = (halves[0] + halves[1]) * (period / 2)
     spread = [_spread(half, sensors.accelerometer_noise_density) for half in halves]
-    steps[:, ACCEL_NOISE] = (spread[0] + spread[1]) * (period / 2) + missed[:, 1]
+    steps[:, ACCEL_NOISE] = (spread[0] + spread[1]) * (period / 2)
+    steps[:, GYRO_NOISE] = _spread(frozen_from_imu[1:], sensors.gyroscope_noise_density) * period
+    for axis in range(3):
+        steps[:, GYRO_NOISE, axis, axis] += missed[:, 0]
+        steps[:, ACCEL_NOISE, axis, axis] += missed[:, 1]
 
-    noise = _spread(frozen_from_imu[1:], sensors.gyroscope_noise_density) * period + missed[:, 0]
-    lever = skew(imu.velocity[1:])
-    steps[:, GYRO_NOISE] = noise
-    steps[:, GYRO_NOISE_FIRST_MOMENT] = moment = product(lever, noise)
-    steps[:, GYRO_NOISE_SECOND_MOMENT] = product(moment, -lever)
-    return running_sum(start, steps)
+    lever = skew(velocity[1:])
+    steps[:, GYRO_NOISE_FIRST_MOMENT] = moment = product(lever, steps[:, GYRO_NOISE])
+    steps[:, GYRO_NOISE_SECOND_MOMENT] = product(moment, transposed(lever))
+    return steps
 
 
 def _spread(matrix: Array, sigma: Array) -> Array:

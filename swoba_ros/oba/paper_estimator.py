@@ -8,7 +8,6 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.navigation.rotations import Array, skew
-from swoba_ros.navigation.strapdown import interpolate
 from swoba_ros.oba import imu_errors
 from swoba_ros.oba.attitude import PaperAttitude
 from swoba_ros.oba.error_model import ErrorModel, NoiseSums, total_covariance, window_sensitivities
@@ -42,14 +41,15 @@ class PaperEstimator:
         if not (self.attitude.ends or len(epochs)):
             return replace(self, stamp=stamp)
         imu = timeline.chain.covering(self.stamp if self.attitude.ends else epochs.stamp[0], stamp)
-        sums = imu_errors.running_sums(self.imu_sums, imu, self.attitude.sensors)
-        last_sample = np.searchsorted(imu.stamp, stamp, "right") - 1
-        moved = replace(self, stamp=stamp, imu_sums=sums[last_sample].copy())
+        last_sample = imu.stamp[np.searchsorted(imu.stamp, stamp, "right") - 1]
+        wanted = np.append(epochs.stamp, last_sample)
+        sums = imu_errors.running_sums(self.imu_sums, imu, self.attitude.sensors, wanted)
+        moved = replace(self, stamp=stamp, imu_sums=sums[-1].copy())
         if not len(epochs):
             return moved
 
         attitude, new = self.attitude.including(epochs, timeline.chain)
-        sums = np.concatenate([self.sums_at_ends, interpolate(imu.stamp, sums, epochs.stamp)])
+        sums = np.concatenate([self.sums_at_ends, sums[:-1]])
         per_error = skew(new.alpha) @ window_sensitivities(new, sums)
         return replace(
             moved,
