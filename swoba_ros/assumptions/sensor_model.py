@@ -27,6 +27,8 @@ class SensorModel:
     lever_arm_sigma_base: Array
     # About base_frame's axes, for a mounting that was found and not given.
     mounting_sigma_deg: tuple[float, ...] | None = None
+    # Whether its tilt is from the accelerometer alone, which any acceleration misleads.
+    is_roughly_levelled: bool = False
     # Odometry is used from this stamp on.
     odometry_since: float = np.inf
 

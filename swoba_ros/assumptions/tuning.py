@@ -179,6 +179,8 @@ class Mounting:
     SQUARE_DEG = 7.0
     # deg; roll, pitch and yaw. How far the first guess may be off: if square, and if not.
     SQUARE_SIGMA_DEG, SLANTED_SIGMA_DEG = (3.0, 5.0, 20.0), (8.0, 8.0, 20.0)
+    # deg. Once the fit knows the tilt this well, a slanted first guess that is further off goes.
+    TILT_KNOWN_DEG = 2.5
     # m/s. Only a change of velocity shows the yaw; in less than this, noise would seem to.
     LEAST_CHANGE_M_S = 0.08
     # deg and cost. A yaw this far from the fit's, and this much likelier, starts the fit anew.

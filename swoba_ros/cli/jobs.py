@@ -29,6 +29,11 @@ class Job:
     reference: Path | None = None
     parameter_files: Sequence[Path] = ()
 
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that no output may replace."""
+        return [self.selection.path, *self.parameter_files, *filter(None, [self.reference])]
+
 
 @dataclass(frozen=True)
 class JobResult:
@@ -63,9 +68,13 @@ def run_jobs(jobs: Sequence[Job]) -> Iterator[JobResult | InputError]:
         pool.shutdown(cancel_futures=True)
 
 
-def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputError:
-    # Reading makes millions of short-lived tuples and no cycles; collecting took a quarter of it.
+def collect_garbage_seldom() -> None:
+    """Reading makes millions of short-lived tuples, and no cycles."""
     gc.set_threshold(50_000)
+
+
+def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputError:
+    collect_garbage_seldom()
     try:
         return _run(job, progress)
     except InputError as error:
@@ -78,18 +87,17 @@ def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputErr
 
 def _run(job: Job, progress: Progress | None) -> JobResult:
     reference = read_reference(job.reference) if job.reference else None
-    inputs = [job.selection.path, *job.parameter_files, *filter(None, [job.reference])]
     interval = 1 / job.settings.update_rate if job.history or job.report else None
     with ExitStack() as stack:
         replay = stack.enter_context(Replay(job.selection, job.settings, progress))
-        history = job.history and stack.enter_context(output_file(job.history, inputs))
+        history = job.history and stack.enter_context(output_file(job.history, job.inputs))
         if history:
             print(HISTORY_HEADER, file=history)
         if job.report:
             from swoba_ros.report import Log, render
 
             page = stack.enter_context(
-                output_file(job.report, [*inputs, *filter(None, [job.history])])
+                output_file(job.report, [*job.inputs, *filter(None, [job.history])])
             )
             log = Log()
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import gc
 import math
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from swoba_ros.cli.jobs import Job, JobResult
+from swoba_ros.cli.jobs import Job, JobResult, collect_garbage_seldom
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
 from swoba_ros.recordings.reference import read_reference
@@ -22,8 +21,7 @@ _FORWARD = 0.6
 
 
 def run(job: Job, output: Path) -> tuple[JobResult, Tally]:
-    # Reading makes millions of short-lived tuples and no cycles.
-    gc.set_threshold(50_000)
+    collect_garbage_seldom()
     try:
         with ExitStack() as stack:
             return _run(job, output, stack)
@@ -35,21 +33,20 @@ def run(job: Job, output: Path) -> tuple[JobResult, Tally]:
 
 def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
     reference = read_reference(job.reference) if job.reference else None
-    inputs = [job.selection.path, *job.parameter_files, *filter(None, [job.reference])]
     progress = stack.enter_context(progress_bar(job.selection.path.name))
     smoother = stack.enter_context(Smoother(job.settings))
     forward = smoother.forward
     replay = Replay(job.selection, job.settings, lambda share: progress(_FORWARD * share), forward)
     stack.enter_context(replay)
     if output.suffix in (".csv", ".tum"):
-        file = stack.enter_context(output_file(output, inputs))
+        file = stack.enter_context(output_file(output, job.inputs))
         write = (writers.to_csv if output.suffix == ".csv" else writers.to_tum)(file)
     else:
         write = stack.enter_context(writers.to_bag(output, lambda: forward.imu_frame))
     if job.report:
         from swoba_ros.report import Log, render
 
-        page, log = stack.enter_context(output_file(job.report, inputs)), Log()
+        page, log = stack.enter_context(output_file(job.report, job.inputs)), Log()
 
     start, count, tick_s = math.inf, 0, 1 / job.settings.update_rate
     for samples, result in replay.results(tick_s if job.report else None):

@@ -128,6 +128,8 @@ class OdometryCheck:
                 sensors = mounting_search.levelled(sensors, up_imu)
             refiner = refiner.anew(sensors, timeline, stamp)
 
+        if refiner.sensors.is_roughly_levelled and refiner.fit and not refiner.prior:
+            refiner = _levelled_by_the_fit(refiner, timeline, stamp)
         if refiner.mounting_doubt_deg and refiner.fit and refiner.window and not refiner.prior:
             refiner, shown, is_contested = _with_best_yaw(refiner, timeline, stamp)
             if shown is not None:
@@ -208,6 +210,7 @@ class OdometryCheck:
         warnings = [faults.ERRATIC] * bool(stamp > useless_since + Mismatch.USELESS_S)
         sigma_deg = found.mounting_sigma_deg[2]
         is_news = refiner.settings.imu_mounting_rpy_deg is None and sigma_deg < Mounting.TOLD_DEG
+        is_news &= not refiner.sensors.is_roughly_levelled
         if is_news and apart_deg > Mounting.WORTH_TELLING_DEG + 3 * sigma_deg:
             warnings.append(_mounting_found(found))
         is_turned = apart_deg > Mounting.FAR_DEG and not (self.doubt or refiner.mounting_doubt_deg)
@@ -217,6 +220,22 @@ class OdometryCheck:
             warnings=tuple(warnings),
             useless_since=useless_since,
         )
+
+
+def _levelled_by_the_fit(refiner: Refiner, timeline: Timeline, stamp: float) -> Refiner:
+    """A vehicle that corners as it starts seems to lean, and no odometry shows a wrong roll."""
+    assert refiner.fit
+    fit, before = refiner.fit, refiner.sensors
+    tilt_variance = fit.covariance.diagonal()[:2].max() * fit.inflation
+    if refiner.mounting_doubt_deg or tilt_variance > np.radians(Mounting.TILT_KNOWN_DEG) ** 2:
+        return refiner
+    sensors = mounting_search.levelled(before, fit.trajectory.enu_from_imu[:, 2].mean(axis=0))
+    apart = to_rotation_vector(before.base_from_imu @ sensors.base_from_imu.T)
+    turned = about_up(apart[2]) @ sensors.base_from_imu
+    sensors = replace(sensors, base_from_imu=turned, is_roughly_levelled=False)
+    if np.degrees(np.arccos(min(turned[2] @ before.base_from_imu[2], 1))) < Mounting.TILT_KNOWN_DEG:
+        return replace(refiner, sensors=replace(before, is_roughly_levelled=False))
+    return refiner.anew(sensors, timeline, stamp)
 
 
 def _with_best_yaw(

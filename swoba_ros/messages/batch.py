@@ -7,13 +7,21 @@ from dataclasses import dataclass, field
 
 from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import ImuSamples, Samples
-from swoba_ros.samples.table import Column
+from swoba_ros.samples.table import Column, Table
 
 
 class ReceivedImu(ImuSamples):
     received = Column()
     # The header's own, which a stamp in seconds holds only to a quarter of a microsecond.
     nanosec = Column()
+
+
+class ReceivedTwists(Table):
+    """Odometry as its messages give it: along the axes of their own frame."""
+
+    received = Column()
+    velocity = Column(3)
+    angular_rate = Column(3)
 
 
 @dataclass(frozen=True)

@@ -105,6 +105,15 @@ class ClockGate:
         self._drop(len(self._held) - self._MOST_HELD)
         return []
 
+    def admit_all(self, rows: Array, arrivals: Array) -> Array:
+        """As `admit` for each."""
+        offsets = arrivals - rows[:, 0]
+        if not self._held and (np.abs(offsets - self._time_offset) <= TOLERANCE).all():
+            self._passed_offsets.extend(offsets.tolist())
+            return rows
+        each = map(self.admit, map(tuple, rows.tolist()), arrivals.tolist())
+        return np.reshape([row for passed in each for row in passed], (-1, rows.shape[1]))
+
     def _drop(self, count: int) -> None:
         for _ in range(count):
             self._held.popleft()

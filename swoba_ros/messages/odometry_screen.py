@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from swoba_ros.messages.clocks import ClockGate, Row
-from swoba_ros.messages.reports import OdometryReport
-from swoba_ros.navigation.rotations import IDENTITY, Array
+from swoba_ros.messages.batch import ReceivedTwists
+from swoba_ros.messages.clocks import ClockGate
+from swoba_ros.navigation.rotations import IDENTITY, Array, cross
 from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import OdometrySamples
 
@@ -20,19 +20,17 @@ _OFF_CLOCK = Notice(
 class OdometryScreen:
     def __init__(self, unused: Counter[str]) -> None:
         self._gate = ClockGate("odometry", 0.0, unused)
-        self._rows: list[Row] = []
 
-    def add(self, report: OdometryReport, arrival: float) -> None:
-        """`arrival` is the receive time on the IMU's clock."""
-        row = (report.stamp or arrival, *report.velocity, *report.angular_rate)
-        self._rows += self._gate.admit(row, arrival)
-
-    def take(self, pose: Array | None) -> OdometrySamples:
-        """The samples since the last call. `pose` is that of their frame within base_frame."""
-        rows, self._rows = np.array(self._rows, float).reshape(-1, 7), []
+    def screened(
+        self, twists: ReceivedTwists, arrivals: Array, pose: Array | None
+    ) -> OdometrySamples:
+        """`arrivals` are on the IMU's clock, and `pose` is their frame's within base_frame."""
+        stamps = np.where(twists.stamp != 0, twists.stamp, arrivals)
+        rows = np.column_stack([stamps, twists.velocity, twists.angular_rate])
+        rows = self._gate.admit_all(rows, arrivals)
         turn, place = (IDENTITY, np.zeros(3)) if pose is None else (pose[:3, :3], pose[:3, 3])
         velocity, rate = _turned(rows[:, 1:4], turn), _turned(rows[:, 4:], turn)
-        velocity -= np.cross(np.nan_to_num(rate, posinf=0, neginf=0), place)
+        velocity -= cross(np.nan_to_num(rate, posinf=0, neginf=0), place)
         return OdometrySamples.of(rows[:, 0], velocity_base=velocity, yaw_rate=rate[:, 2])
 
     @property

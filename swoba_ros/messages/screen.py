@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swoba_ros.messages.batch import Batch, ReceivedImu, Status
+from swoba_ros.messages.batch import Batch, ReceivedImu, ReceivedTwists, Status
 from swoba_ros.messages.clocks import ArrivalClock, ImuClock
 from swoba_ros.messages.drivers import standard
 from swoba_ros.messages.drivers.declaration import MessageType
@@ -23,7 +23,7 @@ from swoba_ros.messages.track_convention import TrackConvention
 from swoba_ros.navigation import velocity_frames
 from swoba_ros.result import Notice
 from swoba_ros.samples.clock_jumps import JumpScreen
-from swoba_ros.samples.kinds import ImuSamples
+from swoba_ros.samples.kinds import ImuSamples, OdometrySamples
 from swoba_ros.settings import Settings
 
 _MOST_WAITING = 10_000
@@ -61,7 +61,8 @@ class Screen:
         """Start again, keeping what is known of the frames."""
         self.unused: Counter[str] = Counter()
         self._imu: list[ReceivedImu] = []
-        self._reports: deque[tuple[float, Report | OdometryReport]] = deque()
+        self._reports: deque[tuple[float, Report]] = deque()
+        self._twists: list[ReceivedTwists] = []
         self._last_imu = ImuSamples.of([np.nan])
         self._joiner, self._filler = Joiner(self.unused), Filler()
         self._arrival_clock = ArrivalClock()
@@ -102,16 +103,29 @@ class Screen:
     def add_report(
         self, kind: MessageType, report: Report | OdometryReport, received: float
     ) -> None:
-        if isinstance(report, Report):
-            if report.has_fix and report.position and abs(report.position[0]) <= 90:
-                self._place_deg = report.position[:2]
-            if report.velocity_enu:
-                self.has_any_axes = kind.has_any_axes
-            if kind.has_any_axes and (frame := self._given.gnss_velocity_frame) != "enu":
-                # ECEF is of no use until a fix has come, and is then not finite.
-                report.turn(velocity_frames.enu_from(frame, *self._place_deg or (np.nan, np.nan)))
-            self._track.learn(report)
-        self._queue(kind.stream.name, report, received)
+        if isinstance(report, OdometryReport):
+            row = [[report.stamp, received, *report.velocity, *report.angular_rate]]
+            self.add_twists(ReceivedTwists(np.array(row, float)), report.frame)
+            return
+        if report.has_fix and report.position and abs(report.position[0]) <= 90:
+            self._place_deg = report.position[:2]
+        if report.velocity_enu:
+            self.has_any_axes = kind.has_any_axes
+        if kind.has_any_axes and (frame := self._given.gnss_velocity_frame) != "enu":
+            # ECEF is of no use until a fix has come, and is then not finite.
+            report.turn(velocity_frames.enu_from(frame, *self._place_deg or (np.nan, np.nan)))
+        self._track.learn(report)
+        self._note_frame(kind.stream.name, report.frame)
+        self._meter.count(kind.stream.name, 1, received)
+        self._reports.append((received, report))
+        if len(self._reports) > _MOST_WAITING:
+            self._reports.popleft()
+            self.unused["gnss_without_imu"] += 1
+
+    def add_twists(self, twists: ReceivedTwists, frame_id: str) -> None:
+        self._note_frame("odometry", frame_id)
+        self._meter.count("odometry", len(twists), twists.received[-1])
+        self._twists.append(twists)
 
     def add_transforms(self, message: Any) -> None:
         """A `tf2_msgs/TFMessage` from /tf_static."""
@@ -134,14 +148,6 @@ class Screen:
         """One from /tf."""
         if self._frames.add_moving(message, received):
             self._geometry = None
-
-    def _queue(self, name: str, report: Report | OdometryReport, received: float) -> None:
-        self._note_frame(name, report.frame)
-        self._meter.count(name, 1, received)
-        self._reports.append((received, report))
-        if len(self._reports) > _MOST_WAITING:
-            is_gnss = isinstance(self._reports.popleft()[1], Report)
-            self.unused["gnss_without_imu" if is_gnss else "odometry_without_imu"] += 1
 
     def _note_frame(self, name: str, frame_id: str) -> None:
         if frame_id and frame_id != self._frame_ids[name]:
@@ -189,17 +195,29 @@ class Screen:
             self._reports = deque(waiting[len(due) :])
             arrivals = self._imu_clock.at(np.array([received for received, _ in due]))
             for (_, report), arrival in zip(due, arrivals.tolist(), strict=True):
-                if isinstance(report, OdometryReport):
-                    self._odometry.add(report, arrival)
-                else:
-                    self._track.resolve(report)
-                    self._gnss.add(report, arrival)
+                self._track.resolve(report)
+                self._gnss.add(report, arrival)
         imu = self._spreader.spread(received_imu)
         if self._spreader.fault:
             imu = imu.keeping(np.zeros(len(imu), dtype=bool), self.unused, "imu_too_frequent")
-        pose = self._frames.pose(self._frame_ids["odometry"], self._given.base_frame)
-        batch = Batch(imu, odometry=self._odometry.take(pose), run=self._run, status=self._status())
+        odometry = self._odometry_before(received_before)
+        batch = Batch(imu, odometry=odometry, run=self._run, status=self._status())
         return batch.with_streams(*self._gnss.take())
+
+    def _odometry_before(self, received: float) -> OdometrySamples:
+        if not self._twists:
+            return OdometrySamples()
+        twists = ReceivedTwists.joined(self._twists)
+        twists = twists[np.argsort(twists.received, kind="stable")]
+        is_due = (twists.received < received) & self._imu_clock.is_known
+        due, waiting = twists[is_due], twists[~is_due]
+        is_recent = np.arange(len(waiting)) >= len(waiting) - _MOST_WAITING
+        waiting = waiting.keeping(is_recent, self.unused, "odometry_without_imu")
+        self._twists = [waiting] if len(waiting) else []
+        if not len(due):
+            return OdometrySamples()
+        pose = self._frames.pose(self._frame_ids["odometry"], self._given.base_frame)
+        return self._odometry.screened(due, self._imu_clock.at(due.received), pose)
 
     @property
     def imu_frame(self) -> str:

@@ -89,7 +89,7 @@ class Replay:
     def results(self, interval: float | None = None) -> Iterator[tuple[Batch, Result]]:
         """Each tick's samples and result. There is at least one.
 
-        Without an interval, only the last result is worked out.
+        Without an interval, only the last result is worked out, and the others say "waiting".
         """
         is_wanted, interval = interval is not None, interval or COARSE_TICK
         # Many at a time, which is far quicker.
@@ -154,12 +154,17 @@ class Replay:
     def _add_batch(self, batch: list[Message], by_topic: dict[Topic, list[Message]]) -> None:
         recording, pipeline, others = self.recording, self.pipeline, {}
         for topic, stream in self.topics.sensors.items():
+            if not by_topic[topic]:
+                continue
             kind = types_of(stream)[topic.type]
-            if not kind.read_bytes:
-                others[id(topic)] = stream
-            elif by_topic[topic]:
-                received, _, raw = zip(*by_topic[topic], strict=True)
+            received, _, raw = zip(*by_topic[topic], strict=True)
+            if kind.read_bytes:
                 pipeline.add_imu(raw, received, recording.is_ros1, kind)
+            elif kind.read_alike and not recording.is_ros1 and (alike := kind.read_alike(raw)):
+                alike[0].received = received
+                pipeline.add_twists(*alike)
+            else:
+                others[id(topic)] = stream
         for message in [each for each in batch if id(each[1]) in others]:
             self._add(others[id(message[1])], *message)
         for topic in self.topics.moving_transforms:

@@ -32,6 +32,7 @@ def levelled(sensors: SensorModel, up_imu: Array) -> SensorModel:
         sensors,
         base_from_imu=levelling(square if is_square else up_imu),
         mounting_sigma_deg=Mounting.SQUARE_SIGMA_DEG if is_square else Mounting.SLANTED_SIGMA_DEG,
+        is_roughly_levelled=not is_square,
     )
 
 

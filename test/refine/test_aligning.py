@@ -154,3 +154,8 @@ def test_a_rover_may_turn_on_the_spot_with_its_sensors_ahead_of_the_axle():
     for _, result in ticks(drive, {"vehicle": "forward"}, period=3):
         assert result.state != "aligned" or abs(sigmas_off(drive, result.current)[2]) < 3.5
     assert_rightly_aligned(drive, result)
+
+
+def test_stamps_that_are_over_a_second_early_do_not_trap_the_fit():
+    drive = simulate("boat", duration=30, seed=6, gnss_delay=-1.2)
+    assert_rightly_aligned(drive, align(drive))

@@ -51,6 +51,17 @@ def test_the_mounting_is_found_at_any_angle_and_told(rpy_deg):
     assert np.linalg.norm(error_deg) < 6
 
 
+@pytest.mark.parametrize("roll_deg", [0, 20])
+def test_cornering_at_the_start_does_not_pass_for_a_mounting(roll_deg):
+    drive = simulate("car", duration=10, odometry_rate=20, mounting_rpy_deg=(roll_deg, 0, 0))
+    results = [result for _, result in ticks(drive)]
+    told = [each.refinement.odometry for each in results if "mounting_found" in codes(each)]
+    assert bool(told) == bool(roll_deg)
+    for found in *told, results[-1].refinement.odometry:
+        error = to_rotation_vector(found.base_from_imu @ from_rpy(np.radians([roll_deg, 0, 0])).T)
+        assert abs(np.degrees(error[0])) < 3
+
+
 def test_in_a_cruise_the_heading_does_not_wait_for_the_mounting():
     drive = simulate("cruise", **robot("rtk", duration=8, mounting_rpy_deg=(0, 0, 90)))
     result = align(drive)

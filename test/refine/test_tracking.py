@@ -63,6 +63,22 @@ def test_a_jolt_that_the_gyro_misreads_does_not_lose_the_heading(jolt_deg):
     assert_rightly_aligned(drive, results[-1])
 
 
+def test_after_a_jolt_that_is_spread_over_samples_gnss_is_not_taken_for_wrong():
+    drive = simulate("rover", duration=70, imu_rate=50)
+    drive.angular_rate[(drive.imu_stamps > 53) & (drive.imu_stamps < 53.2), 0] += 0.3
+    results = [result for _, result in ticks(drive, period=2)][25:]
+    assert all(result.state == "aligned" for result in results)
+    assert_rightly_aligned(drive, results[-1], sigma_under_deg=5)
+
+
+def test_a_burst_of_bad_velocities_may_fill_much_of_a_window():
+    drive = simulate("rover", duration=70, imu_rate=50, seed=2)
+    drive.velocity_enu[(drive.gnss_stamps > 54) & (drive.gnss_stamps < 58), :2] += (1, -0.7)
+    results = [result for _, result in ticks(drive, period=2)][25:]
+    assert all(result.state == "aligned" for result in results)
+    assert_rightly_aligned(drive, results[-1], sigma_under_deg=5)
+
+
 def test_a_heading_that_no_longer_fits_is_given_up_and_found_again():
     drive = simulate("car", duration=130, imu_rate=50)
     turned = drive.velocity_enu @ about_up(1.0).T

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.messages.batch import ReceivedImu, ReceivedTwists
 from swoba_ros.messages.reports import OdometryReport, Report
 from swoba_ros.messages.streams import Stream
 from swoba_ros.messages.wire import Wire
@@ -23,6 +23,8 @@ class MessageType:
     read: Callable[[Any], Report | OdometryReport] | None = None
     # The same from its CDR, for a type that is worth it. Where that fails, `read` serves.
     read_cdr: Callable[[Wire], Report | OdometryReport] | None = None
+    # For odometry, many at once with their frame; None unless they differ in their numbers alone.
+    read_alike: Callable[[Sequence[bytes]], tuple[ReceivedTwists, str] | None] | None = None
     # In their place for an IMU, whose messages are many: as `imu_bytes.read_imu`.
     read_bytes: Callable[[Sequence[bytes], bool], tuple[ReceivedImu, Array, str]] | None = None
     # Whether anything may publish it. Otherwise only a sensor's driver does.
