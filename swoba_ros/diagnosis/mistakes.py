@@ -9,6 +9,8 @@ from swoba_ros.navigation.rotations import IDENTITY, Array, to_rpy
 from swoba_ros.result import Notice
 from swoba_ros.settings import Settings
 
+_SET_VELOCITY_FRAME = "Set gnss.velocity_frame"
+
 _SENSORS = ("gyroscope", "accelerometer")
 FIXES_ALONE = "Use the fixes alone: --velocity none, or do not remap gps/vel."
 
@@ -158,8 +160,12 @@ def mirrored_velocity(settings: Settings) -> Notice:
     return velocity_frame(mirror_of(settings), settings)
 
 
+def advises_a_velocity_frame(notice: Notice) -> bool:
+    return _SET_VELOCITY_FRAME in notice.message
+
+
 def velocity_frame(frame: str, settings: Settings) -> Notice:
-    advice = f"Set gnss.velocity_frame to {frame}."
+    advice = f"{_SET_VELOCITY_FRAME} to {frame}."
     if {frame, settings.gnss_velocity_frame} == {"enu", "ned"}:
         return Notice(
             "velocity_ned", f"The GNSS velocity fits only with east and north swapped. {advice}"

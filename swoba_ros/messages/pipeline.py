@@ -60,7 +60,7 @@ class Pipeline(Screen):
 
     def _with_advice_that_applies(self, result: Result) -> Result:
         reason = result.reason
-        if self.has_any_axes or not reason or "gnss.velocity_frame" not in reason.message:
+        if self.has_any_axes or not (reason and mistakes.advises_a_velocity_frame(reason)):
             return result
         # A driver's own type has its axes, and no setting changes them.
         advice = mistakes.velocity_mismatch(None)

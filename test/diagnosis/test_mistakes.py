@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from swoba_ros import Aligner, Settings
+from swoba_ros.diagnosis import trials
 from swoba_ros.navigation.rotations import apply, transposed
 from swoba_ros.simulation import simulate
 from test.driving import align, assert_rightly_aligned, without_fixes
@@ -88,3 +90,14 @@ def test_an_imu_from_another_vehicle_is_a_poor_fit():
         replace(car, angular_rate=drone.angular_rate, specific_force=drone.specific_force)
     )
     assert (result.first_aligned, result.reason.code) == (None, "poor_fit")
+
+
+def test_a_wiring_that_was_not_fitted_to_the_end_is_not_named():
+    aligner, settings = Aligner(), Settings()
+    mistaken(simulate("car", duration=13, seed=4), "accel_negated").feed(aligner)
+    aligner.update()
+    window = trials.latest(aligner._timeline, 13.0, 0.0)
+    tried = trials.Trials(aligner._timeline, window, 0.0, settings, np.eye(3), None, True)
+    assert tried.of_wiring(False, False).mistake.code == "accel_negated"
+    tried.outcomes.velocity_imu[:] = 0.0
+    assert tried.of_wiring(False, False) is None

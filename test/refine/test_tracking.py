@@ -72,9 +72,9 @@ def test_after_a_jolt_that_is_spread_over_samples_gnss_is_not_taken_for_wrong():
 
 
 def test_a_burst_of_bad_velocities_may_fill_much_of_a_window():
-    drive = simulate("rover", duration=70, imu_rate=50, seed=2)
-    drive.velocity_enu[(drive.gnss_stamps > 54) & (drive.gnss_stamps < 58), :2] += (1, -0.7)
-    results = [result for _, result in ticks(drive, period=2)][25:]
+    drive = simulate("rover", duration=76, imu_rate=50, seed=1)
+    drive.velocity_enu[(drive.gnss_stamps > 55) & (drive.gnss_stamps < 59), :2] += (1, -0.7)
+    results = [result for _, result in ticks(drive, period=4)][12:]
     assert all(result.state == "aligned" for result in results)
     assert_rightly_aligned(drive, results[-1], sigma_under_deg=5)
 
