@@ -60,6 +60,26 @@ def mountings(study: Study) -> Finding:
     )
 
 
+def _over_sigma(trips: list[Trip]) -> float:
+    return rms([each.final.error for each in trips]) / rms([each.final.sigma for each in trips])
+
+
+def _trips(
+    study: Study, route: str, receiver: str, mounted: list[Array], seeds: range
+) -> list[Trip]:
+    def of(seeds: range) -> list[Trip]:
+        options = [
+            robot(receiver, seed=s, mounting_rpy_deg=mounted[s % len(mounted)]) for s in seeds
+        ]
+        return study.map(trip, [(route, each, study) for each in options])
+
+    trips = of(seeds)
+    # The ratio is uncertain by a tenth. That near a limit, on either side, more runs must decide.
+    if study.runs is None and not 0.7 * 1.1 < _over_sigma(trips) < 1.2 / 1.1:
+        trips += of(range(seeds.stop, seeds.stop + 2 * len(seeds)))
+    return trips
+
+
 def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str) -> Finding:
     rows, sigmas = [], []
     targets = {
@@ -69,17 +89,15 @@ def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str)
     }
     for route in study.chosen(ROUTES):
         for receiver in study.chosen(RECEIVERS):
-            name, seeds = f"{route}, {receiver}", study.seeds(runs, route, receiver, title)
-            options = [
-                robot(receiver, seed=seed, mounting_rpy_deg=mounted[seed % len(mounted)])
-                for seed in seeds
-            ]
-            trips = study.map(trip, [(route, each, study) for each in options])
+            name = f"{route}, {receiver}"
+            trips = _trips(
+                study, route, receiver, mounted, study.seeds(runs, route, receiver, title)
+            )
             sigmas += [each.mounting_sigmas for each in trips]
             bound = planar_bound(route, Setup(**robot(receiver)))
             least, earliest_s = bound.heading_deg(90), bound.time_to(2) - scenes.ROUTE_STANDING_TIME
             error = rms([each.final.error for each in trips])
-            over_sigma = error / rms([each.final.sigma for each in trips])
+            over_sigma = _over_sigma(trips)
             time_s = np.median([each.first.time for each in trips]) - scenes.ROUTE_STANDING_TIME
             allowed_s = 4 if receiver == "rtk" else 2.5 * earliest_s + 5 if least < 1 else math.inf
             met = error <= 1.5 * max(least, 0.3), 0.7 <= over_sigma <= 1.2, time_s <= allowed_s
@@ -93,7 +111,10 @@ def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str)
                 "Bound at 2 deg, s": earliest_s,
                 "Limit, s": allowed_s if allowed_s < math.inf else math.nan,
             }
-            rows.append({"Route, receiver": name} | {k: figure(v) for k, v in figures.items()})
+            rows.append(
+                {"Route, receiver": name, "Runs": str(len(trips))}
+                | {k: figure(v) for k, v in figures.items()}
+            )
     verdicts = [
         (not missed, target + (f"; not for {'; '.join(missed)}" if missed else ""))
         for target, missed in targets.items()

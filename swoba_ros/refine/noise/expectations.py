@@ -30,6 +30,7 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     _follow_fix_scatter(factors, gnss)
     if here.window.sensors.uses_odometry:
         factors[Source.FIX_DRIFT] = Learning.DRIFT_BESIDE_ODOMETRY
+        factors[Source.GYRO_UP] = factors[Source.GYRO]
     return np.maximum(factors, here.factors.floor)
 
 

@@ -25,6 +25,7 @@ class Source(IntEnum):
     GYRO = 0
     ACCEL = auto()
     ACCEL_UP = auto()
+    GYRO_UP = auto()
     GYRO_AT_REST = auto()
     ACCEL_AT_REST = auto()
     GYRO_WALK = auto()
@@ -88,6 +89,7 @@ LEVEL_NOISES = [
     *(Source.ODOMETRY, Source.ODOMETRY_SIDEWAYS),
 ]
 ODOMETRY_NOISES = [Source.ODOMETRY, Source.ODOMETRY_SIDEWAYS, Source.ODOMETRY_UP]
+_GYRO_NOISES = [Source.GYRO, Source.GYRO_UP, Source.GYRO_AT_REST]
 _ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
 _NOT_LEARNED = [Source.BURST, Source.LATENCY_STEP, Source.FIXED]
 _IS_WHITE = np.isin(np.arange(COUNT), [Source.VELOCITY, Source.VELOCITY_AT_REST, Source.POSITION])
@@ -121,7 +123,7 @@ class VarianceFactors:
         if settings.gnss_velocity_sigma is None:
             floor[[Source.VELOCITY, Source.VELOCITY_UP, Source.VELOCITY_AT_REST]] = 0.04
         learnable = [
-            (settings.imu_gyroscope_noise_density, [Source.GYRO, Source.GYRO_AT_REST], 1e-5),
+            (settings.imu_gyroscope_noise_density, _GYRO_NOISES, 1e-5),
             (settings.imu_accelerometer_noise_density, _ACCEL_NOISES, 1e-3),
             (settings.imu_gyroscope_random_walk, [Source.GYRO_WALK], 1e-9),
             (settings.imu_accelerometer_random_walk, [Source.ACCEL_WALK], 1e-3),

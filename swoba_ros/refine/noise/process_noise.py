@@ -51,8 +51,12 @@ def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]
         ratio = vibration / vibration.mean(axis=0)
         shaking[moving] = np.sqrt(np.maximum(ratio, Learning.CALMEST_SHARE))
     of_gyro, of_accel = shaking.T[..., None, None] * root_span
-    gyro_source = np.where(at_rest, Source.GYRO_AT_REST, Source.GYRO)
-    yield state.ATTITUDE, enu_from_imu * sensors.gyroscope_noise_density * of_gyro, gyro_source
+    gyro_enu, gyro_source = enu_from_imu * sensors.gyroscope_noise_density, [Source.GYRO] * 3
+    if sensors.uses_odometry:
+        # Its means smooth the accelerometer's noise, which then passes for the level gyroscopes'.
+        gyro_enu = IDENTITY * np.linalg.norm(gyro_enu, axis=2, keepdims=True)
+        gyro_source[2] = Source.GYRO_UP
+    yield state.ATTITUDE, gyro_enu * of_gyro, np.where(at_rest, Source.GYRO_AT_REST, gyro_source)
     accel_enu = np.sqrt(enu_from_imu**2 @ sensors.accelerometer_noise_density**2)[:, None]
     accel_source = np.where(at_rest, Source.ACCEL_AT_REST, [*[Source.ACCEL] * 2, Source.ACCEL_UP])
     yield state.VELOCITY, IDENTITY * accel_enu * of_accel, accel_source
