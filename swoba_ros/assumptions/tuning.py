@@ -218,6 +218,8 @@ class Mismatch:
     SIDEWAYS = 0.07
     # deg. Unless the accelerometer bears their direction out to this.
     BORNE_OUT_DEG = 5.0
+    # A share of the time. A fit that leaves more of them out cannot clear them of that.
+    FEW_LEFT_OUT = 0.1
     # m. A robot that goes further with both its IMU and its wheels backward has a wrong sign.
     BACKWARD_M = 5.0
     # s. Wheels may slip for this long. Odometry that was left out is tried again after the second,

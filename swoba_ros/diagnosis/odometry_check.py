@@ -160,6 +160,10 @@ class OdometryCheck:
         bias = state.gyro_bias(refiner.fit.trajectory.states[-1])
         turn = faults.turns(means, timeline.chain, found.base_from_imu[2], bias)
         in_world_axes = None if self.has_own_axes else faults.is_in_world_axes(means, turn)
+        is_misfit = _share_left_out(refiner) > Mismatch.FEW_LEFT_OUT
+        if in_world_axes is False and is_misfit and faults.goes_sideways(means):
+            # The turns are about the fit's vertical, which such odometry drags away.
+            in_world_axes = None
         # A wrong sign looks just like an IMU that faces backward, on a robot that only reverses.
         ahead_m, yaw_deg = faults.distance_ahead(means), abs(self.apart_deg[2])
         is_reversed = yaw_deg > 150

@@ -168,3 +168,10 @@ def test_faulty_odometry_does_not_slip_in_between_the_checks(fault, seed):
     for estimate in filter(None, (result.first_aligned, result.last_aligned)):
         assert abs(np.degrees(drive.error(estimate)[2])) < 8
     assert codes(result) == ["odometry_mismatch"]
+
+
+def test_world_axes_are_not_cleared_by_a_fit_that_they_have_spoilt():
+    # It backs off, turns round and leaves the same way, so their direction never changes.
+    drive, parameters = robots.faulty("in_world_axes", 756000097)
+    result = align(drive, parameters)
+    assert (result.first_aligned, result.reason.code) == (None, "checking_setup")
