@@ -84,7 +84,10 @@ def test_the_node_keeps_its_released_topics_service_and_diagnostics(start):
 
 def test_a_parked_car_gets_no_heading_and_is_told_why(start):
     rig = start(*SIMULATED_TIME)
-    rig.play(messages_of(drive_of("still", grade="consumer")))
+    drive = drive_of("still", grade="consumer")
+    rig.play(messages_of(drive, end=10))
+    # At full speed a busy node's clock lags by up to 3 s, and the rates are of the last 5.
+    list(rig.follow(rig.player, messages_of(drive, start=10), speed=2))
     rates = [float(rig.values[f"{name}_rate_hz"]) for name in ("imu", "velocity", "fix")]
     assert rates == pytest.approx([50, 5, 5], rel=0.35)
     rig.settle(rig.player)
