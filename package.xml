@@ -30,14 +30,14 @@
   <exec_depend>robot_localization</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
-  <!-- Recordings and the command line -->
+  <!-- The command line. Recordings also need rosbags, which only pip has. -->
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-rich</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
 
   <test_depend>launch_pytest</test_depend>
+  <test_depend>launch_xml</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 

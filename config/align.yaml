@@ -69,3 +69,5 @@
     world_frame: map                         # the east-north-up frame named in the outputs
     # true: also initialize robot_localization, once, through its set_pose.
     set_pose: false
+    # true: publish the IMU's and the antenna's frames on tf_static, where nothing else does.
+    publish_tf: false

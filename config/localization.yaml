@@ -8,44 +8,61 @@
   ros__parameters:
     frequency: 30.0
     world_frame: odom
-    # Process noise and initial covariance are left to their defaults.
+    # Without it, the filter's own check of its rate reports an error throughout.
+    print_diagnostics: true
 
+    # The wheels' velocity alone. Their yaw rate is often a zero that was never measured, and with
+    # a covariance of zero the filter would believe that over the gyroscope.
     odom0: odometry/wheel
     odom0_config: [false, false, false,
                    false, false, false,
                    true,  true,  true,
-                   false, false, true,
+                   false, false, false,
                    false, false, false]
 
-    # Rates only. A raw IMU has no orientation, and without one gravity stays in its accelerations.
-    imu0: imu/data
+    # The IMU by way of the aligner: in base_link's axes, less its biases, and with roll and pitch
+    # from power-on, without which the filter tumbles. No yaw: the odom frame must never jump.
+    imu0: swoba/imu_level
     imu0_config: [false, false, false,
-                  false, false, false,
+                  true,  true,  false,
                   false, false, false,
                   true,  true,  true,
                   false, false, false]
+    imu0_queue_size: 100
 
-    # Roll and pitch from the aligner. No yaw: the odom frame must not jump at alignment.
-    imu1: swoba/orientation
-    imu1_config: [false, false, false,
-                  true,  true,  false,
-                  false, false, false,
-                  false, false, false,
-                  false, false, false]
+    # The usual values. Left out, they are zeros in version 3.6.0, and the filter never moves.
+    process_noise_covariance: [
+      0.05, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.06, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.03, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.03, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.06, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.025, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.025, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.04, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.01, 0.0, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.01, 0.0, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.02, 0.0, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.01, 0.0, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.01, 0.0,
+      0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.015]
 
 /**/ekf_filter_node_map:
   ros__parameters:
     frequency: 30.0
     world_frame: map
+    print_diagnostics: true
     # The aligner's messages come one tick's work after their stamps: apply them at their stamps.
     smooth_lagged_data: true
     history_length: 1.0
 
+    # As above.
     odom0: odometry/wheel
     odom0_config: [false, false, false,
                    false, false, false,
                    true,  true,  true,
-                   false, false, true,
+                   false, false, false,
                    false, false, false]
 
     odom1: odometry/gps
@@ -55,18 +72,19 @@
                    false, false, false,
                    false, false, false]
 
-    # Rates only, as above.
-    imu0: imu/data
+    # As above.
+    imu0: swoba/imu_level
     imu0_config: [false, false, false,
-                  false, false, false,
+                  true,  true,  false,
                   false, false, false,
                   true,  true,  true,
                   false, false, false]
+    imu0_queue_size: 100
 
-    # The whole attitude from the aligner, as an absolute orientation, in place of a compass.
+    # The heading from the aligner, as an absolute yaw, in place of a compass.
     imu1: swoba/orientation
     imu1_config: [false, false, false,
-                  true,  true,  true,
+                  false, false, true,
                   false, false, false,
                   false, false, false,
                   false, false, false]

@@ -4,7 +4,7 @@ import os
 import sys
 
 from ament_index_python.packages import get_package_prefix
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
@@ -29,6 +29,8 @@ ARGUMENTS = {
     "use_sim_time": "true to follow /clock. A bag sets it.",
     "bag": "A recording to replay on simulated time.",
     "set_pose": "true to initialize robot_localization through its set_pose.",
+    "filter_odometry": "That filter's output, for set_pose. Default: odometry/filtered.",
+    "publish_tf": "true to publish the IMU's and the antenna's frames, where nothing else does.",
 }
 
 
@@ -37,14 +39,16 @@ def generate_launch_description():
         DeclareLaunchArgument(name, default_value="", description=description)
         for name, description in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=processes)])
+    # In a group, or the empty defaults would stand for those of a later include, such as Nav2's.
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=processes)])])
 
 
 def processes(context):
     given = {name: value for name in ARGUMENTS if (value := context.launch_configurations[name])}
+    topics = {**TOPICS, "filter_odometry": "odometry/filtered"}
     placement = {
         "namespace": given.get("namespace"),
-        "remappings": [(topic, given[name]) for name, topic in TOPICS.items() if name in given],
+        "remappings": [(topic, given[name]) for name, topic in topics.items() if name in given],
         "output": "screen",
     }
     # Passed as arguments, as launch_ros would pass over a missing file with only a warning.
@@ -53,7 +57,7 @@ def processes(context):
         arguments += ["--params-file", os.path.expanduser(given["params_file"])]
     if "bag" in given:
         given["use_sim_time"] = "true"
-    for name in ("use_sim_time", "set_pose"):
+    for name in ("use_sim_time", "set_pose", "publish_tf"):
         if name in given:
             arguments += ["-p", f"{name}:={given[name]}"]
 

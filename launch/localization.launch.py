@@ -3,6 +3,8 @@
 It takes all arguments of align.launch.py too.
 """
 
+import os
+
 from launch.actions import (
     DeclareLaunchArgument,
     GroupAction,
@@ -11,7 +13,7 @@ from launch.actions import (
 )
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import PathJoinSubstitution
-from launch_ros.actions import Node, SetRemap
+from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from launch import LaunchDescription
@@ -23,28 +25,30 @@ def generate_launch_description():
     align = PythonLaunchDescriptionSource(
         PathJoinSubstitution([SHARE, "launch", "align.launch.py"])
     )
-    aligner = [
-        # With set_pose:=true, the filter to initialize is the global one.
-        SetRemap("odometry/filtered", "odometry/global"),
-        IncludeLaunchDescription(align),
+    actions = [
+        DeclareLaunchArgument(
+            "filters_file",
+            default_value=PathJoinSubstitution([SHARE, "config", "localization.yaml"]),
+            description="The parameters of the two filters and of navsat_transform.",
+        ),
+        DeclareLaunchArgument(
+            "publish_tf",
+            default_value="true",
+            description="false to leave the IMU's and the antenna's frames to the robot.",
+        ),
+        # With set_pose:=true, the filter to initialize is the global one. No SetRemap can say so:
+        # it adds to a list that the including launch shares, whatever group it is in.
+        IncludeLaunchDescription(align, launch_arguments=[("filter_odometry", "odometry/global")]),
+        OpaqueFunction(function=filters),
     ]
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument(
-                "filters_file",
-                default_value=PathJoinSubstitution([SHARE, "config", "localization.yaml"]),
-                description="The parameters of the two filters and of navsat_transform.",
-            ),
-            GroupAction(aligner),
-            OpaqueFunction(function=filters),
-        ]
-    )
+    return LaunchDescription([GroupAction(actions)])
 
 
 def filters(context):
     given = {name: value for name, value in context.launch_configurations.items() if value}
     use_sim_time = "bag" in given or given.get("use_sim_time", "").lower() == "true"
     sensors = [
+        # For a filters_file that reads the IMU itself.
         ("imu/data", given.get("imu", "imu/data")),
         ("gps/fix", given.get("fix", "gps/fix")),
         ("odometry/wheel", given.get("odometry", "odometry/wheel")),
@@ -56,7 +60,10 @@ def filters(context):
             executable=executable,
             name=name,
             namespace=given.get("namespace"),
-            parameters=[given["filters_file"], *[{"use_sim_time": True}] * use_sim_time],
+            parameters=[
+                os.path.expanduser(given["filters_file"]),
+                *[{"use_sim_time": True}] * use_sim_time,
+            ],
             remappings=[*sensors, *remappings],
             output="screen",
         )

@@ -111,8 +111,9 @@ class Refinement:
     # The GNSS samples of the latest fit: measured less fitted, in sigmas; NaN if not measured.
     residual_stamps: Array
     residuals_enu: Array
-    # The attitude of the IMU's own frame, in place of base_frame's.
+    # The attitude of the IMU's own frame, in place of base_frame's; and the turn between the two.
     of_imu: Estimate
+    base_from_imu: Array
     # None unless odometry is in use.
     odometry: OdometryErrors | None = None
 

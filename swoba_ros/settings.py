@@ -226,6 +226,10 @@ class Settings:
     set_pose: bool = _declare(
         "set_pose", "bool", False,
         "Also initialize robot_localization through its set_pose.")
+    publish_tf: bool = _declare(
+        "publish_tf", "bool", False,
+        "Publish the IMU's and the antenna's frames on tf_static, where nothing else joins them "
+        "to base_frame.")
     # fmt: on
 
     def __post_init__(self) -> None:

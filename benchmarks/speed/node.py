@@ -13,7 +13,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
 from benchmarks.speed.rows import Row, cpu_seconds, thread_count
-from swoba_ros.recordings.writing import TOPICS, serialized
+from swoba_ros.messages.composing import TOPICS
+from swoba_ros.recordings.writing import serialized
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.observer import Observer
@@ -121,10 +122,15 @@ def cpu(_: Path) -> Iterator[Row]:
 
 
 def relay(_: Path) -> Iterator[Row]:
-    """`~/imu` at 200 Hz. Each message is known by the eight bytes of its stamp."""
+    yield from _relayed("imu")
+    yield from _relayed("imu_level")
+
+
+def _relayed(output: str) -> Iterator[Row]:
+    """One such topic at 200 Hz. Each message is known by the eight bytes of its stamp."""
     messages = recorded(simulated("car", 60, imu_rate=200))
     with bench(bare=BARE_RELAY) as it:
-        topics = "imu/data", "swoba/imu", "bare/imu"
+        topics = "imu/data", f"swoba/{output}", "bare/imu"
         mailboxes = {topic: Mailbox(it.own, Imu, topic, 1000, raw=True) for topic in topics}
         heard: dict[str, dict[bytes, int]] = {topic: {} for topic in topics}
 
@@ -143,7 +149,7 @@ def relay(_: Path) -> Iterator[Row]:
         for out in (ours, bare)
     ]
     peer = "a bare relay"
-    yield Row("Node CPU at 200 Hz with a subscriber to `~/imu`", "%", *shares, peer, 1.25)
+    yield Row(f"Node CPU at 200 Hz with a subscriber to `~/{output}`", "%", *shares, peer, 1.25)
     ours_lost, bare_lost = lost
     yield Row("Its samples lost", "%", ours_lost, 0.1, f"the limit; {peer} {bare_lost:.2g}", 1)
     name = f"the limit; {peer} {delays_ms[1]:.2g}"

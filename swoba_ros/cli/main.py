@@ -3,6 +3,7 @@
 import difflib
 import os
 import sys
+from collections.abc import Callable
 from importlib import import_module
 
 from swoba_ros.errors import InputError
@@ -18,6 +19,10 @@ COMMANDS = {
     "validate": "Reproduce the paper's tables and figures.",
 }
 BAD_INPUT = 2
+# Where a package is not named as its module.
+_PIP_NAMES = {"yaml": "pyyaml"}
+# Recordings need all three, and rosdep has none from apt.
+_PIP_NAMES |= dict.fromkeys(("rosbags", "lz4", "backports"), "rosbags lz4 backports.zstd")
 
 _USAGE = """usage: swoba COMMAND [ARGUMENTS]
 
@@ -34,13 +39,21 @@ def main(argv: list[str] | None = None) -> int:
     # The matrices are small, and idle BLAS threads spin. This only works before numpy loads.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    return reported(f"swoba {name}", lambda: _run(name, arguments))
+
+
+def reported(command: str, run: Callable[[], int]) -> int:
+    """The exit status, after one line if the command cannot be carried out."""
     try:
         try:
-            return _run(name, arguments)
+            return run()
         finally:
             sys.stdout.flush()
     except InputError as error:
         complain(error)
+        return BAD_INPUT
+    except ModuleNotFoundError as error:
+        complain(InputError(f"`{command}` needs {_how_to_get(error.name or str(error))}"))
         return BAD_INPUT
     except KeyboardInterrupt:
         return 130
@@ -59,13 +72,13 @@ def _run(name: str, arguments: list[str]) -> int:
         close = difflib.get_close_matches(name, COMMANDS, n=1)
         advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(COMMANDS)}"
         raise InputError(f"unknown command {name!r:.40}; {advice}")
-    try:
-        return import_module(f"swoba_ros.cli.{name}").main(arguments)
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"`swoba {name}` needs the Python module {error.name}; "
-            "run `pip install .` in the project's folder"
-        ) from None
+    return import_module(f"swoba_ros.cli.{name}").main(arguments)
+
+
+def _how_to_get(module: str) -> str:
+    module = module.partition(".")[0]
+    package = _PIP_NAMES.get(module, module)
+    return f"the Python module {module}; install it with `pip install {package}`"
 
 
 def complain(error: InputError) -> None:

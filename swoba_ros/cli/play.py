@@ -2,11 +2,11 @@
 
 import sys
 import time
+from contextlib import ExitStack
 
-from swoba_ros.cli.main import BAD_INPUT, complain
+from swoba_ros.cli.main import reported
 from swoba_ros.cli.options import Parser, topics_from
 from swoba_ros.cli.ros_support import catch_stop_signals
-from swoba_ros.errors import InputError
 from swoba_ros.messages.streams import STREAMS
 
 # Seconds for the node, which has been seen, to see this process in turn.
@@ -23,12 +23,15 @@ def main(argv: list[str]) -> int:
 
     from swoba_ros.recordings.bags import Recording
     from swoba_ros.recordings.topic_choice import choose_in
-    from swoba_ros.ros.player import from_recording
+    from swoba_ros.ros.player import Player, from_recording
     from swoba_ros.ros.process import plain_node, running_ros
 
-    with Recording(arguments.bag) as recording, running_ros(argv[own_count:]):
-        choice = choose_in(recording, topics_from(arguments))
+    with running_ros(argv[own_count:]), ExitStack() as stack:
         node = plain_node("swoba_player")
+        # A large bag is slow to open. By this one's /clock the aligner knows that it is coming.
+        Player(node, {})
+        recording = stack.enter_context(Recording(arguments.bag))
+        choice = choose_in(recording, topics_from(arguments))
         for notice in (*recording.warnings, *choice.warnings):
             node.get_logger().warning(f"{notice.code}: {notice.message}")
         player, messages = from_recording(node, recording, choice)
@@ -43,8 +46,4 @@ def main(argv: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main(sys.argv[1:]))
-    except InputError as error:
-        complain(error)
-        sys.exit(BAD_INPUT)
+    sys.exit(reported("bag:=", lambda: main(sys.argv[1:])))

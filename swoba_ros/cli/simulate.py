@@ -9,11 +9,13 @@ from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.cli.options import Parser, number
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
+from swoba_ros.messages.composing import Places
 from swoba_ros.recordings.reference import HEADER, Reference
 from swoba_ros.recordings.writing import write_bag
 from swoba_ros.samples.kinds import Samples
-from swoba_ros.simulation import SCENES, simulate_in_pieces
+from swoba_ros.simulation import SCENES, Setup, simulate_in_pieces
 from swoba_ros.simulation.hardware import FLAWS, RECEIVERS, ROBOT, USUAL_FLAWS, untidy
+from swoba_ros.simulation.setup import triple
 
 _START_STAMP = 1_700_000_000.0
 _PIECE = 60.0
@@ -43,8 +45,9 @@ def _parser() -> Parser:
         type=number(-360, 360),
         nargs=3,
         metavar=("ROLL", "PITCH", "YAW"),
-        help="the IMU's, in degrees; the recording does not tell it",
+        help="the IMU's, in degrees; only --tf tells it",
     )
+    add("--tf", action="store_true", help="write the IMU's and the antenna's frames on /tf_static")
     add(
         "--untidy",
         nargs="*",
@@ -58,6 +61,7 @@ def _parser() -> Parser:
 def main(argv: list[str]) -> int:
     options = vars(_parser().parse_args(argv))
     scene, bag, flaws, receiver = map(options.pop, ("scene", "bag", "untidy", "receiver"))
+    has_tf = options.pop("tf")
     options = {
         **(ROBOT if options.pop("robot") else {}),
         **({} if flaws is None else untidy(options["seed"], flaws or USUAL_FLAWS)),
@@ -83,6 +87,10 @@ def main(argv: list[str]) -> int:
                     progress((drive.imu_stamps[-1] - _START_STAMP) / options["duration"])
 
         truth_file.write(f"{HEADER}\n")
-        write_bag(bag, pieces())
+        write_bag(bag, pieces(), _places(Setup(**options)) if has_tf else None)
     print(f"Wrote {bag} and its truth. Next:\n  swoba align {bag} --reference {truth}")
     return 0
+
+
+def _places(setup: Setup) -> Places:
+    return Places(*map(triple, (setup.mounting_rpy_deg, setup.imu_place, setup.lever_arm)))

@@ -42,7 +42,7 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
         file = stack.enter_context(output_file(output, job.inputs))
         write = (writers.to_csv if output.suffix == ".csv" else writers.to_tum)(file)
     else:
-        write = stack.enter_context(writers.to_bag(output, lambda: forward.imu_frame))
+        write = stack.enter_context(writers.to_bag(output, forward))
     if job.report:
         from swoba_ros.report import Log, render
 

@@ -1,5 +1,6 @@
 """From messages to screened samples."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Sequence
 from itertools import starmap
@@ -11,16 +12,17 @@ from swoba_ros.messages.batch import Batch, ReceivedImu, ReceivedTwists, Status
 from swoba_ros.messages.clocks import ArrivalClock, ImuClock
 from swoba_ros.messages.drivers import standard
 from swoba_ros.messages.drivers.declaration import MessageType
-from swoba_ros.messages.frames import Frames
+from swoba_ros.messages.frames import Frames, tf_name
 from swoba_ros.messages.gnss_screen import GnssScreen
 from swoba_ros.messages.imu_join import Joiner
 from swoba_ros.messages.odometry_screen import OdometryScreen
 from swoba_ros.messages.rates import RateMeter
 from swoba_ros.messages.reports import OdometryReport, Report
 from swoba_ros.messages.stamps import Filler, Spreader
-from swoba_ros.messages.streams import ACCEL, STREAMS
+from swoba_ros.messages.streams import ACCEL
 from swoba_ros.messages.track_convention import TrackConvention
 from swoba_ros.navigation import velocity_frames
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice
 from swoba_ros.samples.clock_jumps import JumpScreen
 from swoba_ros.samples.kinds import ImuSamples, OdometrySamples
@@ -28,7 +30,7 @@ from swoba_ros.settings import Settings
 
 _MOST_WAITING = 10_000
 # Seconds. /tf may be the busiest topic there is, so it is heard only this long in every so many.
-_TF_HEARD_S, _TF_PERIOD_S = 3.0, 15.0
+TF_HEARD_S, _TF_PERIOD_S = 3.0, 15.0
 _REWOUND = Notice(
     "clock_rewound",
     "The IMU's clock went back, so the alignment started again. "
@@ -45,14 +47,17 @@ class Screen:
 
     def __init__(self, settings: Settings) -> None:
         self._given = settings
-        self._frames = Frames(settings.base_frame)
+        self.frames = Frames(settings.base_frame)
         self._geometry: tuple[Settings, Notice | None] | None = None
-        self._frame_ids = dict.fromkeys(STREAMS, "")
+        # The frame that each input names, once it has come.
+        self.frame_ids: dict[str, str] = {}
         self._track = TrackConvention()
         self._run = 0
         self._place_deg: tuple[float, ...] | None = None
-        # Whether gnss.velocity_frame applies, and what `imu.stamps` last added to a stamp.
-        self.has_any_axes, self.imu_shift_s = True, 0.0
+        # Whether gnss.velocity_frame applies.
+        self.has_any_axes = True
+        # What `imu.stamps` last added to a stamp; NaN until that is known.
+        self.imu_shift_s = math.nan if settings.imu_stamps == "arrival" else 0.0
         self._first_tf: float | None = None
         self._meter = RateMeter(settings.update_rate)
         self.reset()
@@ -127,31 +132,39 @@ class Screen:
         self._meter.count("odometry", len(twists), twists.received[-1])
         self._twists.append(twists)
 
-    def add_transforms(self, message: Any) -> None:
+    def add_transforms(self, message: Any, is_namespaced: bool = False) -> None:
         """A `tf2_msgs/TFMessage` from /tf_static."""
-        self._frames.add(message)
+        self.frames.add(message, is_namespaced)
         self._geometry = None
 
     def wants_moving_transforms(self, now: float) -> bool:
-        """Whether to listen to /tf: at first, and now and then if the IMU's frame needs it."""
-        if not (imu_frame := self._frame_ids["imu"]):
+        """Whether to listen to /tf: at first, and now and then if a frame hangs on it."""
+        imu_frame, is_publishing = self._frame_id("imu"), self._given.publish_tf
+        if not (imu_frame or (is_publishing and self.frame_ids)):
             return False
         self._first_tf = now if self._first_tf is None else min(self._first_tf, now)
-        if now - self._first_tf < _TF_HEARD_S:
-            frames = imu_frame, self._frame_ids["fix"], self._frame_ids["odometry"]
-            return any(map(self._frames.needs_moving, frames))
-        is_time = (now - self._first_tf) % _TF_PERIOD_S < _TF_HEARD_S
+        is_time = (now - self._first_tf) % _TF_PERIOD_S < TF_HEARD_S
+        if is_publishing:
+            return is_time or now - self._first_tf < _TF_PERIOD_S
+        if now - self._first_tf < TF_HEARD_S:
+            frames = imu_frame, self._frame_id("fix"), self._frame_id("odometry")
+            return any(map(self.frames.needs_moving, frames))
         is_unset = self._given.imu_mounting_rpy_deg is None
-        return is_time and is_unset and self._frames.needs_moving(imu_frame)
+        return is_time and is_unset and self.frames.needs_moving(imu_frame)
 
-    def add_moving_transforms(self, message: Any, received: float) -> None:
+    def add_moving_transforms(
+        self, message: Any, received: float, is_namespaced: bool = False
+    ) -> None:
         """One from /tf."""
-        if self._frames.add_moving(message, received):
+        if self.frames.add_moving(message, received, is_namespaced):
             self._geometry = None
 
     def _note_frame(self, name: str, frame_id: str) -> None:
-        if frame_id and frame_id != self._frame_ids[name]:
-            self._frame_ids[name], self._geometry = frame_id, None
+        if name not in self.frame_ids or frame_id not in ("", self.frame_ids[name]):
+            self.frame_ids[name], self._geometry = frame_id, None
+
+    def _frame_id(self, name: str) -> str:
+        return self.frame_ids.get(name, "")
 
     def drain(self) -> list[Batch]:
         """The samples since the last call: one batch for each run that they belong to."""
@@ -216,12 +229,26 @@ class Screen:
         self._twists = [waiting] if len(waiting) else []
         if not len(due):
             return OdometrySamples()
-        pose = self._frames.pose(self._frame_ids["odometry"], self._given.base_frame)
+        pose = self.frames.pose(self._frame_id("odometry"), self._given.base_frame)
         return self._odometry.screened(due, self._imu_clock.at(due.received), pose)
 
     @property
     def imu_frame(self) -> str:
-        return self._frame_ids["imu"] or self._given.base_frame
+        return self._frame_id("imu") or self.base_frame
+
+    @property
+    def base_frame(self) -> str:
+        return tf_name(self._given.base_frame)
+
+    @property
+    def base_from_imu_frame(self) -> Array | None:
+        """None if `imu_frame` has the IMU's own axes."""
+        return self.frames.base_from_label(self._given, self._frame_id("imu"))
+
+    @property
+    def places_imu(self) -> bool:
+        """Whether anything says how the IMU lies: the parameter, tf, or its frame's name."""
+        return "imu" in self.frame_ids and self._settings_and_warning()[1] is None
 
     @property
     def rates_hz(self) -> dict[str, float]:
@@ -235,11 +262,11 @@ class Screen:
 
     def _settings_and_warning(self) -> tuple[Settings, Notice | None]:
         if self._geometry is None:
-            ids = self._frame_ids
-            antenna_frame = ids["fix"] or ids["velocity"]
-            self._geometry = self._frames.applied(self._given, ids["imu"], antenna_frame)
-            if ids["odometry"]:
-                placed = self._frames.with_imu_placed(self._geometry[0], ids["imu"])
+            imu_frame = self._frame_id("imu")
+            antenna_frame = self._frame_id("fix") or self._frame_id("velocity")
+            self._geometry = self.frames.applied(self._given, imu_frame, antenna_frame)
+            if self._frame_id("odometry"):
+                placed = self.frames.with_imu_placed(self._geometry[0], imu_frame)
                 self._geometry = placed, self._geometry[1]
         return self._geometry
 

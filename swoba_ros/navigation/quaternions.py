@@ -8,6 +8,8 @@ from swoba_ros.navigation.rotations import Array
 
 Quaternion = Any
 
+NO_TURN: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
 
 def times(p: Quaternion, q: Quaternion) -> Quaternion:
     (px, py, pz, pw), (qx, qy, qz, qw) = p, q
@@ -21,6 +23,12 @@ def times(p: Quaternion, q: Quaternion) -> Quaternion:
 
 def inverse(q: Quaternion) -> Quaternion:
     return -q[0], -q[1], -q[2], q[3]
+
+
+def rotated(q: Quaternion, vector: Any) -> tuple[Any, Any, Any]:
+    (x, y, z, w), (a, b, c) = q, vector
+    d, e, f = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * d + y * f - z * e, b + w * e + z * d - x * f, c + w * f + x * e - y * d
 
 
 def normalized(q: Quaternion) -> Quaternion:

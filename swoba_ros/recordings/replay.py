@@ -133,7 +133,7 @@ class Replay:
         # Static transforms hold for all time, so they are known from the start.
         for _, topic, raw in recording.messages(topics.transforms):
             if message := recording.decode(topic, raw):
-                pipeline.add_transforms(message)
+                pipeline.add_transforms(message, is_namespaced=topic.name != "/tf_static")
         sources = [*topics.sensors, *topics.moving_transforms]
         messages, total = recording.messages(sources), sum(topic.count for topic in sources)
         size, done, last_heard = _SMALL_BATCH, 0, dict[str, float]()
@@ -171,7 +171,7 @@ class Replay:
             for when, _, data in by_topic[topic]:
                 is_wanted = pipeline.wants_moving_transforms(when)
                 if is_wanted and (transforms := recording.decode(topic, data)):
-                    pipeline.add_moving_transforms(transforms, when)
+                    pipeline.add_moving_transforms(transforms, when, topic.name != "/tf")
 
     def _add(self, stream: Stream, received: float, topic: Topic, raw: bytes) -> None:
         kind = types_of(stream)[topic.type]

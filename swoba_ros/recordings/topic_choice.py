@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from swoba_ros.errors import InputError
-from swoba_ros.messages.drivers import types_of
+from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
 from swoba_ros.messages.streams import (
     ACCEL,
     FIX,
@@ -18,9 +18,10 @@ from swoba_ros.messages.streams import (
     VELOCITY,
     Stream,
 )
+from swoba_ros.recordings import robots
 from swoba_ros.recordings import topic_names as names
 from swoba_ros.recordings.bags import Recording
-from swoba_ros.recordings.topic_contents import Contents
+from swoba_ros.recordings.topic_contents import Contents, OdometryLook
 from swoba_ros.recordings.topic_names import RECEIVER_TYPES, Topic, are_siblings
 from swoba_ros.result import Notice
 
@@ -64,7 +65,9 @@ class _Chooser:
     def __init__(
         self, topics: Sequence[Topic], named: Mapping[str, str | None], contents: Contents | None
     ) -> None:
-        self._topics, self._contents = topics, contents
+        self._all, self._contents = topics, contents
+        # Those that may be of the IMU's robot.
+        self._topics = topics
         self._named = {stream: name for stream, name in named.items() if name}
         # The choices that are open, by stream. The first of each stands in meanwhile.
         self._open: dict[str, list[Topic]] = {}
@@ -77,11 +80,12 @@ class _Chooser:
                 _listed([topic for topic in self._topics if topic.count]) or "no messages at all"
             )
             raise InputError(f"no sensor_msgs/Imu messages; record the IMU's topic. Found: {found}")
+        self._leave_out_other_robots(imu)
         if not self._named.keys() & {IMU.name, ACCEL.name}:
             accel = self._chosen(ACCEL, lambda topics: self._accels(topics, imu))
         fix = self._chosen(FIX, self._fixes)
         velocity = self._chosen(VELOCITY, lambda topics: self._velocities(topics, fix))
-        odometry = self._chosen(ODOMETRY, lambda topics: _odometries(topics, velocity))
+        odometry = self._chosen(ODOMETRY, lambda topics: self._odometries(topics, imu, velocity))
         if self._open:
             raise InputError(self._question(source))
         transforms = _of_type(self._topics, [TRANSFORMS_TYPE])
@@ -91,6 +95,14 @@ class _Chooser:
         )
         warnings = self._warnings(fix, velocity, odometry)
         return TopicChoice(imu, velocity, fix, odometry, accel, static, moving, tuple(warnings))
+
+    def _leave_out_other_robots(self, imu: Topic) -> None:
+        types = {TRANSFORMS_TYPE, *(kind.name for kind in MESSAGE_TYPES)}
+        others = robots.other_robots((t.name for t in self._all if t.type in types), imu.name)
+        # What the user has named is this robot's, and so is what lies beside it.
+        named = (f"/{name.lstrip('/')}" for name in self._named.values())
+        others -= {space for name in named for space in robots.namespaces(name)}
+        self._topics = [t for t in self._all if others.isdisjoint(robots.namespaces(t.name))]
 
     def _chosen(self, stream: Stream, best: Callable[[list[Topic]], list[Topic]]) -> Topic | None:
         fitting, name = _of_type(self._topics, types_of(stream)), self._named.get(stream.name)
@@ -167,6 +179,20 @@ class _Chooser:
             return False
         return not (self._contents and self._contents.is_of_the_body(velocity, fix))
 
+    def _odometries(self, topics: list[Topic], imu: Topic, velocity: Topic | None) -> list[Topic]:
+        """It is optional, so several are no error: the most like this robot's wheels is taken."""
+        topics = [t for t in topics if t is not velocity and names.may_be_odometry(t)]
+
+        def rank(topic: Topic) -> tuple:
+            look = self._contents.odometry(topic) if self._contents else OdometryLook()
+            return (
+                (not look.moves, look.is_estimated, look.leaves_the_plane),
+                (not names.names_wheels(topic), -robots.nearness(topic.name, imu.name)),
+                (list(types_of(ODOMETRY)).index(topic.type), topic.name.count("/"), topic.name),
+            )
+
+        return [min(topics, key=rank)] if len(topics) > 1 else topics
+
     def _warnings(
         self, fix: Topic | None, velocity: Topic | None, odometry: Topic | None
     ) -> list[Notice]:
@@ -190,13 +216,6 @@ class _Chooser:
             )
             warnings.append(Notice("velocity_not_used", message))
         return warnings
-
-
-def _odometries(topics: list[Topic], velocity: Topic | None) -> list[Topic]:
-    candidates = (
-        topic for topic in topics if topic is not velocity and names.may_be_odometry(topic)
-    )
-    return sorted(candidates, key=names.odometry_rank)[:1]
 
 
 def _silent(topics: list[Topic]) -> list[Notice]:

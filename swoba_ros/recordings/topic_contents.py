@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from swoba_ros.assumptions.tuning import Odometry
 from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.streams import FIX, IMU, VELOCITY
+from swoba_ros.messages.streams import FIX, IMU, ODOMETRY, VELOCITY
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags import Recording
@@ -21,6 +22,8 @@ from swoba_ros.recordings.topic_names import Topic
 # Enough for a gyroscope that its driver zeroes at rest to stir, and for a vehicle to turn.
 _IMU_MESSAGES, _GNSS_MESSAGES = 6000, 600
 _SLOWEST_IMU_HZ = 5.0
+# Of odometry: so many that show motion, among at most so many from all over the recording.
+_MOVING_MESSAGES, _MOST_DECODED = 100, 3000
 
 
 @dataclass(frozen=True)
@@ -62,12 +65,22 @@ class Look:
         return len(found) > 0 and bool(np.mean(found) > 0.8)
 
 
+@dataclass(frozen=True)
+class OdometryLook:
+    # Whether its twist ever shows travel. A mapper's is often left at zero.
+    moves: bool = True
+    # Whether its covariance keeps changing, as a filter's does; and it has motion off the ground.
+    is_estimated: bool = False
+    leaves_the_plane: bool = False
+
+
 class Contents:
     """Each topic is read only if a choice hangs on it, and only once."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         self.look = cache(self._look)
+        self.odometry = cache(self._odometry)
 
     def sound_imus(self, topics: Sequence[Topic]) -> list[Topic]:
         """Those with the most of: rates, gravity, and enough samples a second."""
@@ -102,6 +115,23 @@ class Contents:
         latitude = np.radians(fixes.values[fixes.received <= look.received[-1], 0])
         north_m = np.ptp(latitude) * earth.radii(0.0, 0.0)[0] if len(latitude) else 0.0
         return bool(aside < 0.1 * ahead and 10 + 4 * aside < north_m < 1.5 * ahead)
+
+    def _odometry(self, topic: Topic) -> OdometryLook:
+        """By its first messages in motion, however long the vehicle stood before."""
+        kind, twists, covariances = types_of(ODOMETRY)[topic.type], [], set()
+        assert kind.read
+        step = max(topic.count // _MOST_DECODED, 1)
+        for _, _, raw in islice(self._recording.messages([topic]), 0, None, step):
+            with suppress(AttributeError):
+                message: Any = self._recording.decode(topic, raw)
+                report: Any = kind.read(message)
+                if np.abs(np.nan_to_num(report.velocity)).max() > Odometry.MOVING_M_S:
+                    twists.append([report.velocity[2], *report.angular_rate[:2]])
+                    covariances.add(np.asarray(message.twist.covariance).tobytes())
+            if len(twists) == _MOVING_MESSAGES:
+                break
+        is_estimated = 2 * len(covariances) > max(len(twists), 2)
+        return OdometryLook(bool(twists), is_estimated, bool(np.nan_to_num(twists).any()))
 
     def _look(self, topic: Topic) -> Look:
         recording = self._recording

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.streams import ODOMETRY, VELOCITY
+from swoba_ros.messages.streams import VELOCITY
 
 RECEIVER_TYPES = [name for name, kind in types_of(VELOCITY).items() if not kind.is_generic]
 
@@ -20,13 +20,14 @@ _NOT_GNSS = re.compile(
 )
 # An estimator's output, which may rest on the very heading that is sought; or no place at all.
 _FUSED = re.compile(
-    r"filter|fused|[eu]kf|global_position/global|odometry_llh|datum|(?<![a-z])ins(?![a-z])"
+    r"(?<!un)filter|fused|[eu]kf|global_position/global|odometry_llh|datum|(?<![a-z])ins(?![a-z])"
 )
 _ODOMETRY = re.compile(r"odom|wheel|encoder|dvl")
-_WHEELS = re.compile(r"wheel|encoder|controller|diff_drive")
+_WHEELS = re.compile(r"wheel|encoder|controller|diff_drive|platform|unfiltered|(?<![a-z])raw")
 # A command; or what a filter, a mapper, an autopilot or an inertial navigator puts out.
 _NOT_ODOMETRY = re.compile(
-    r"cmd|command|setpoint|target|desired|reference|truth|filter|fus(?:ed|ion)|[eu]kf|combined"
+    r"cmd|command|setpoint|target|desired|reference|truth|(?<!un)filter|fus(?:ed|ion)|[eu]kf"
+    r"|combined"
     r"|(?<![a-z])(?:local|global|map|utm|enu|ned|ecef|earth|gt|ins|imu|lio|fmu|px4)(?![a-z])"
     r"|locali[sz]|slam|mavros|vectornav|sbg|fixposition|novatel|septentrio|xsens|microstrain|oxts"
 )
@@ -51,7 +52,7 @@ def is_ours(name: str, all_names: Collection[str]) -> bool:
     """An aligner's outputs are Imu messages too. Its node may have any name."""
     node, _, leaf = name.rpartition("/")
     is_aligner = node.endswith("/swoba") or f"{node}/oba_pose" in all_names
-    return is_aligner and leaf in ("imu", "orientation")
+    return is_aligner and leaf in ("imu", "imu_level", "orientation")
 
 
 def is_fused(topic: Topic) -> bool:
@@ -84,7 +85,5 @@ def may_be_odometry(topic: Topic) -> bool:
     return bool(is_named and not names_a_receiver(topic))
 
 
-def odometry_rank(topic: Topic) -> tuple[bool, int, int, str]:
-    """It is optional, so several are no error: wheels go first, and then the plainest."""
-    by_type = list(types_of(ODOMETRY)).index(topic.type)
-    return not _WHEELS.search(topic.name.lower()), by_type, len(topic.name), topic.name
+def names_wheels(topic: Topic) -> bool:
+    return bool(_WHEELS.search(topic.name.lower()))

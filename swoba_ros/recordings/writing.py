@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from swoba_ros.messages.drivers import MESSAGE_TYPES
-from swoba_ros.messages.streams import IN_READING_ORDER
-from swoba_ros.samples.kinds import Samples, StreamSamples
+from swoba_ros.messages.composing import IMU_FRAME, TOPICS, Places, messages, transforms
+from swoba_ros.messages.streams import TRANSFORMS_TYPE
+from swoba_ros.samples.kinds import Samples
 
-_WRITTEN = {kind.stream.name: kind for kind in MESSAGE_TYPES if kind.write}
-_STREAMS = [stream for stream in IN_READING_ORDER if stream.name in _WRITTEN]
-# Each topic's type.
-TOPICS = {f"/{stream.topic}": _WRITTEN[stream.name].name for stream in _STREAMS}
 STORE = get_typestore(Stores.ROS2_HUMBLE)
 
 
@@ -37,34 +40,45 @@ def new_bag(path: Path) -> Iterator[Writer]:
         (next(folder.glob(f"*{path.suffix}")) if is_bare else folder).rename(path)
 
 
-def write_bag(path: Path, pieces: Iterable[Samples]) -> None:
+def write_bag(path: Path, pieces: Iterable[Samples], places: Places | None = None) -> None:
+    """With `places` the IMU names a frame of its own, and /tf_static has it and the antenna's."""
     with new_bag(path) as writer:
-        connections = {}
+        connections: dict[str, Any] = {}
         for samples in pieces:
-            for nanoseconds, name, raw in serialized(samples):
+            for nanoseconds, name, raw in serialized(samples, IMU_FRAME if places else None):
+                if places and not connections:
+                    _write_transforms(writer, nanoseconds, places)
                 if name not in connections:
                     connections[name] = writer.add_connection(name, TOPICS[name], typestore=STORE)
                 writer.write(connections[name], nanoseconds, raw)
 
 
-def serialized(samples: Samples) -> Iterator[tuple[int, str, bytes]]:
+def _write_transforms(writer: Writer, nanoseconds: int, places: Places) -> None:
+    """Latched, as `ros2 bag play` must send them for a listener that comes late."""
+    never = QosTime(0, 0)
+    latched = Qos(
+        QosHistory.KEEP_LAST,
+        1,
+        QosReliability.RELIABLE,
+        QosDurability.TRANSIENT_LOCAL,
+        *(never, never, QosLiveliness.AUTOMATIC, never, False),
+    )
+    connection = writer.add_connection(
+        "/tf_static", TRANSFORMS_TYPE, typestore=STORE, offered_qos_profiles=[latched]
+    )
+    writer.write(connection, nanoseconds, _cdr(transforms(places, nanoseconds, _make)))
+
+
+def serialized(samples: Samples, imu_frame: str | None = None) -> Iterator[tuple[int, str, bytes]]:
     """Each message's stamp in nanoseconds, its topic and its CDR, in the order of the stamps."""
-    tables = {table.stream: table for table in samples}
-    streams = (_messages(tables[stream.name]) for stream in _STREAMS)
-    return heapq.merge(*streams, key=lambda message: message[0])
+    for nanoseconds, topic, message in messages(samples, _make, imu_frame):
+        yield nanoseconds, topic, _cdr(message)
 
 
-def _messages(table: StreamSamples) -> Iterator[tuple[int, str, bytes]]:
-    kind = _WRITTEN[table.stream]
-    assert kind.write
-    topic, message_class = f"/{kind.stream.topic}", STORE.types[kind.name]
-    for stamp, (frame, *fields) in zip(table.stamp.tolist(), kind.write(table, _make), strict=True):
-        nanoseconds = int(stamp) * 10**9 + round(stamp % 1 * 1e6) * 1000
-        time = _make("builtin_interfaces/Time", *divmod(nanoseconds, 10**9))
-        message = message_class(_make("std_msgs/Header", time, frame), *fields)
-        yield nanoseconds, topic, bytes(STORE.serialize_cdr(message, kind.name))
+def _cdr(message: Any) -> bytes:
+    return bytes(STORE.serialize_cdr(message, message.__msgtype__))
 
 
 def _make(type_name: str, *fields: Any) -> Any:
-    package, name = type_name.split("/")
+    package, *_, name = type_name.split("/")
     return STORE.types[f"{package}/msg/{name}"](*fields)

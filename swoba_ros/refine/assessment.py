@@ -147,9 +147,9 @@ def _refinement(
     fit: Fit, window: Window, mounting_doubt_deg: float, of_imu: Estimate
 ) -> Refinement:
     settings, sensors = window.settings, window.sensors
-    states, to_base = fit.trajectory.states[-1], sensors.base_from_imu
-    if sensors.uses_odometry:
-        to_base = nonholonomic.base_from_imu(fit.trajectory[-1:], sensors)[0]
+    states = fit.trajectory.states[-1]
+    mounting = nonholonomic.base_from_imu(fit.trajectory[-1:], sensors)[0]
+    to_base = mounting if sensors.uses_odometry else sensors.base_from_imu
     sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
     arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
     odometry = OdometryErrors(
@@ -179,5 +179,6 @@ def _refinement(
         residual_stamps=fit.stamps,
         residuals_enu=fit.residuals_enu,
         of_imu=of_imu,
+        base_from_imu=mounting,
         odometry=odometry if sensors.uses_odometry else None,
     )

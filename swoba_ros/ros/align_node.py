@@ -11,27 +11,21 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.result import Notice, Result
+from swoba_ros.result import Result
+from swoba_ros.ros.broadcaster import Broadcaster
 from swoba_ros.ros.diagnostics import Diagnostics
 from swoba_ros.ros.handover import Handover
 from swoba_ros.ros.outputs import Outputs
 from swoba_ros.ros.parameters import declare_settings
 from swoba_ros.ros.relay import Relay
-from swoba_ros.ros.silence import silent_notice, stopped_inputs, stopped_notice
+from swoba_ros.ros.silence import Beginning, stopped_inputs, stopped_notice
 from swoba_ros.ros.subscriptions import Subscriptions
 
 # Seconds on the wall's clock, which runs on when simulated time does not.
 _COLLECT_PERIOD = 0.1
 _WATCH_PERIOD = 1.0
-_DISCOVERY = 3.0
 # An attitude older than this many seconds is no longer handed to a filter as the present one.
 _FRESH = 0.5
-
-_NO_CLOCK = Notice(
-    "no_clock",
-    "use_sim_time is true, but nothing has come on /clock. "
-    "Play the bag with --clock, or set use_sim_time:=false.",
-)
 
 
 class AlignNode(Node):
@@ -45,9 +39,10 @@ class AlignNode(Node):
         self._outputs = Outputs(self, settings)
         self._diagnostics = Diagnostics(self)
         self._handover = Handover(self, settings.base_frame) if settings.set_pose else None
+        self._broadcaster = Broadcaster(self, self._pipeline) if settings.publish_tf else None
+        self._beginning = Beginning(self)
         self._result = Result("waiting")
-        self._set_up_notices: list[Notice | None] = []
-        self._started = self._last_report = time.monotonic()
+        self._last_report = time.monotonic()
         self._watched_time = self._longest_tick = 0.0
         # An alignment that is found or lost between ticks does not wait for the next.
         self._has_news = False
@@ -61,11 +56,10 @@ class AlignNode(Node):
     def _tick(self) -> None:
         with self._timed():
             now = self._collect()
-            ahead_s = now - time.time()
             # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
             is_replay = self.get_clock().ros_time_is_active
             self._result, self._has_news = self._pipeline.update(is_live=not is_replay), False
-            self._relay.steer(self._result, ahead_s)
+            self._relay.steer(self._result)
             self._publish(self._result, now)
 
     def _between_ticks(self) -> None:
@@ -73,7 +67,9 @@ class AlignNode(Node):
             self._tick()
             return
         with self._timed():
-            self._collect()
+            now = self._collect()
+            if self._broadcaster:
+                self._broadcaster.step(self._result, now)
             self._has_news = self._pipeline.catch_up()
 
     @contextmanager
@@ -102,9 +98,7 @@ class AlignNode(Node):
     def _watch(self) -> None:
         """Look for what is missing, and keep going while ticks are rare or time stands still."""
         now = self._now()
-        if time.monotonic() - self._started > _DISCOVERY:
-            silent = silent_notice(self, self._inputs.last_heard, self._result.state == "aligned")
-            self._set_up_notices = [silent, None if now else _NO_CLOCK]
+        self._beginning.look(now, self._inputs.last_heard, self._result.state == "aligned")
         if now == self._watched_time:
             self._tick()
         elif time.monotonic() - self._last_report > _WATCH_PERIOD:
@@ -114,7 +108,9 @@ class AlignNode(Node):
     def _report(self, now: float) -> None:
         result = self._result
         stopped = stopped_inputs(self._inputs.last_heard, now)
-        notices = [*result.warnings, *self._set_up_notices]
+        notices = self._beginning.notices(result.warnings, now, self._inputs.last_heard)
+        if self._broadcaster:
+            notices.append(self._broadcaster.notice)
         if "imu" in stopped:
             result = replace(result, reason=stopped_notice(self, stopped))
         else:

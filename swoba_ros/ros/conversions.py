@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseWithCovariance, PoseWithCovarianceStamped, Qua
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 from transforms3d.euler import quat2euler
-from transforms3d.quaternions import quat2mat
+from transforms3d.quaternions import mat2quat, quat2mat
 
 from swoba_ros.navigation import quaternions
 from swoba_ros.navigation.rotations import Array, to_rpy
@@ -66,13 +66,14 @@ def pose_message(
     if position_from is not None:
         message.pose.pose.position = position_from.pose.position
         covariance[:3, :3] = np.reshape(position_from.covariance, (6, 6))[:3, :3]
-    message.pose.pose.orientation = _quaternion(estimate)
+    message.pose.pose.orientation = quaternion_of(estimate.enu_from_base)
     message.pose.covariance = covariance.ravel()
     return message
 
 
 def orientation_message(estimate: Estimate, frame: str) -> Imu:
-    message = Imu(header=_header(estimate, frame), orientation=_quaternion(estimate))
+    message = Imu(header=_header(estimate, frame))
+    message.orientation = quaternion_of(estimate.enu_from_base)
     message.orientation_covariance = rpy_covariance(estimate).ravel()
     message.angular_velocity_covariance[0] = _ABSENT
     message.linear_acceleration_covariance[0] = _ABSENT
@@ -83,6 +84,6 @@ def _header(estimate: Estimate, frame: str) -> Header:
     return Header(stamp=to_time(estimate.stamp), frame_id=frame)
 
 
-def _quaternion(estimate: Estimate) -> Quaternion:
-    x, y, z, w = estimate.quaternion_xyzw.tolist()
+def quaternion_of(rotation: Array) -> Quaternion:
+    w, x, y, z = mat2quat(rotation).tolist()
     return Quaternion(x=x, y=y, z=z, w=w)

@@ -36,6 +36,8 @@ class Observer:
         self.orientation = orientation
 
     def _on_report(self, report: DiagnosticArray) -> None:
+        if not (report.status and report.status[0].name.endswith(": alignment")):
+            return
         self.status = report.status[0]
         self.values = {item.key: item.value for item in self.status.values}
         self._report_times.append(to_seconds(report.header.stamp))

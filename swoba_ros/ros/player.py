@@ -3,17 +3,20 @@
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message, serialize_message
 from rosgraph_msgs.msg import Clock
 
 from swoba_ros.errors import InputError
-from swoba_ros.messages.streams import TRANSFORMS_TYPE
+from swoba_ros.messages.frames import tf_name
+from swoba_ros.messages.streams import FIX, ODOMETRY, TRANSFORMS_TYPE
 from swoba_ros.recordings.bags import Recording
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.ros.conversions import message_class, to_time
-from swoba_ros.ros.subscriptions import STATIC_TRANSFORMS, TF, TF_STATIC
+from swoba_ros.ros.transform_topics import STATIC_TRANSFORMS, TF, TF_STATIC
 
 # When it was received, its topic, and the message as an object or serialized.
 Cue = tuple[float, str, Any]
@@ -21,6 +24,8 @@ Cue = tuple[float, str, Any]
 # Seconds on the wall's clock: between two messages on /clock, and the most that a gap is kept.
 _CLOCK_PERIOD = 0.01
 _LONGEST_WAIT = 2.0
+# Bytes. The names of frames begin within so many of a message.
+_FRAMES_WITHIN = 128
 
 
 class Player:
@@ -42,12 +47,15 @@ class Player:
         """Yields at each step of the clock. Time that the caller takes is not made up for."""
         due, received = time.monotonic(), self.now
         for received, topic, message in messages:
-            if abs(step := received - self.now) > _CLOCK_PERIOD * speed:
-                wait = min(abs(step) / speed, _LONGEST_WAIT) if self.now else 0.0
+            while abs(step := received - self.now) > _CLOCK_PERIOD * speed:
+                wait, moment = min(abs(step) / speed, _LONGEST_WAIT) * bool(self.now), received
+                # Between slow sensors' messages too, or a filter's timer would miss its rate.
+                if 2 * _CLOCK_PERIOD < wait < _LONGEST_WAIT and step > 0:
+                    wait, moment = _CLOCK_PERIOD, self.now + _CLOCK_PERIOD * speed
                 due = max(due + wait, time.monotonic() - _CLOCK_PERIOD)
                 time.sleep(max(due - time.monotonic(), 0.0))
-                self.set_clock(received)
-                yield received
+                self.set_clock(moment)
+                yield moment
             self._publishers[topic].publish(message)
         self.set_clock(received)
 
@@ -84,6 +92,24 @@ def from_recording(
                 return
             is_wanted = received >= begin or names[topic] == TF_STATIC
             if is_wanted and (cdr := recording.as_cdr(topic, raw)):
-                yield max(received, begin), names[topic], cdr
+                name = names[topic]
+                is_filtered = name in (FIX.topic, ODOMETRY.topic)
+                yield (
+                    max(received, begin),
+                    name,
+                    unslashed(cdr, types[name]) if is_filtered else cdr,
+                )
 
     return Player(node, types), messages()
+
+
+def unslashed(cdr: bytes, kind: type) -> bytes:
+    """ROS 1 drivers begin their frames with a slash, which tf2 refuses, and so do the filters."""
+    if b"/" in cdr[:_FRAMES_WITHIN]:
+        with suppress(RuntimeError):
+            message = deserialize_message(cdr, kind)
+            message.header.frame_id = tf_name(message.header.frame_id)
+            if hasattr(message, "child_frame_id"):
+                message.child_frame_id = tf_name(message.child_frame_id)
+            return serialize_message(message)
+    return cdr

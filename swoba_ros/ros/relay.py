@@ -1,10 +1,11 @@
-"""`~/imu`: the IMU's own stream, with the orientation in it.
+"""`~/imu` and `~/imu_level`: the IMU's own stream, with an orientation in it.
 
 A thread of its own takes the samples, so that none waits for a fit. It sleeps while nobody listens.
 """
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 import time
@@ -12,43 +13,63 @@ from collections.abc import Callable
 
 import numpy as np
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from sensor_msgs.msg import Imu
 
-from swoba_ros.messages.carrier import Bearing, Carrier
+from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.messages.carrier import Bearing, Carried, Carrier
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.imu_bytes import serialized_imus
+from swoba_ros.messages.leveller import Leveller
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import ACCEL
 from swoba_ros.result import Result
 
 # Seconds: between two takes, and for which a fit may keep this thread from running.
 _PERIOD_S, _SWITCH_S = 0.016, 0.001
+# Seconds for which the first samples of ~/imu_level wait for a transform, or for odometry.
+_LONGEST_HOLD_S = 1.0
 
 
 class Relay:
     def __init__(self, node: Node, pipeline: Pipeline) -> None:
-        self._pipeline, self._carrier = pipeline, Carrier(pipeline.settings)
-        self._publisher = node.create_publisher(Imu, "~/imu", 200)
+        self._pipeline = pipeline
+        self._aligned = node.create_publisher(Imu, "~/imu", 200)
+        self._level = node.create_publisher(Imu, "~/imu_level", 200)
+        # Each is there only while its topic has a subscriber.
+        self._carrier: Carrier | None = None
+        self._leveller: Leveller | None = None
+        # The leveller's first samples, for as long as they wait.
+        self._held: ReceivedImu | None = None
         # Held by whoever takes IMU samples, or changes the estimate.
         self.lock = threading.RLock()
         self._is_heard, self._is_stopped = threading.Event(), False
         self._thread: threading.Thread | None = None
         self._force: np.ndarray | None = None
-        # What the pipeline adds to a header's stamp; or, in want of one, to the wall's clock.
-        self._shift_s, self._is_unstamped = 0.0, False
+        # How far the node's clock is ahead of the wall's, for samples that have no stamp.
+        self._clock_ahead_s, self._is_unstamped = 0.0, False
 
-    def watch(self, take: Callable[[], None]) -> None:
+    def watch(self, take: Callable[[], None], now: float) -> None:
         """Start or pause as subscribers come and go. `take` brings waiting samples to `forward`."""
-        if not self._publisher.get_subscription_count():
+        settings = self._pipeline.settings
+        with self.lock:
+            self._clock_ahead_s = now - time.time()
+            if not self._aligned.get_subscription_count():
+                self._carrier = None
+            elif not self._carrier:
+                self._carrier = Carrier(settings)
+            if not self._level.get_subscription_count():
+                self._leveller = self._held = None
+            elif not self._leveller:
+                self._leveller, self._held = Leveller(settings), ReceivedImu()
+        if not (self._carrier or self._leveller):
             self._is_heard.clear()
-        elif not self._is_heard.is_set():
-            with self.lock:
-                self._carrier.restart()
-                self._is_heard.set()
-            if self._thread is None:
-                sys.setswitchinterval(_SWITCH_S)
-                self._thread = threading.Thread(target=self._run, args=[take], daemon=True)
-                self._thread.start()
+            return
+        self._is_heard.set()
+        if self._thread is None:
+            sys.setswitchinterval(_SWITCH_S)
+            self._thread = threading.Thread(target=self._run, args=[take], daemon=True)
+            self._thread.start()
 
     def stop(self) -> None:
         self._is_stopped = True
@@ -61,24 +82,39 @@ class Relay:
             take()
             time.sleep(_PERIOD_S)
 
-    def steer(self, result: Result, clock_ahead_s: float = 0.0) -> None:
-        """`clock_ahead_s` is how far the node's clock is ahead of the wall's."""
-        if not self._is_heard.is_set():
+    def mount(self) -> None:
+        """Once the pipeline has seen the latest messages: tell the leveller how the IMU lies."""
+        if not (leveller := self._leveller):
             return
-        bearing = Bearing.of(result, self._pipeline.settings)
+        pipeline = self._pipeline
+        with self.lock:
+            held = self._held or ReceivedImu()
+            leveller.mount(pipeline.settings, "odometry" in pipeline.frame_ids, held.measured)
+            if not len(held) or math.isnan(held_s := np.ptp(self._stamps(held))):
+                return
+            # A first orientation that is a right angle off would be a jump in a filter's.
+            is_plausible = pipeline.places_imu and leveller.is_upright(held.measured)
+            if is_plausible or held_s > _LONGEST_HOLD_S:
+                self._held = None
+                self._publish(self._level, leveller.carry, held, pipeline.base_frame)
+
+    def steer(self, result: Result) -> None:
+        pipeline = self._pipeline
         with self.lock:
             self._is_unstamped = any(each.code == "imu_unstamped" for each in result.warnings)
-            self._shift_s = clock_ahead_s if self._is_unstamped else self._pipeline.imu_shift_s
-            self._carrier.steer(bearing)
+            if self._carrier:
+                bearing = Bearing.aligned(result, pipeline.settings, pipeline.base_from_imu_frame)
+                self._carrier.steer(bearing)
+            if self._leveller:
+                self._leveller.steer(result)
 
     def forward(self, kind: MessageType, raw: list[bytes], received_ns: list[int]) -> None:
         """With the lock held."""
         if not (raw and kind.read_bytes and self._is_heard.is_set()):
             return
         imu, is_usable, frame = kind.read_bytes(raw, False)
+        imu.received = 1e-9 * np.array(received_ns) + self._clock_ahead_s
         is_usable &= np.abs(imu.measured).sum(axis=1) < 1e5
-        if self._is_unstamped:
-            imu.stamp = 1e-9 * np.array(received_ns)
         if not len(imu := imu if is_usable.all() else imu[is_usable]):
             return
         if kind.stream is ACCEL:
@@ -86,8 +122,30 @@ class Relay:
             return
         if self._force is not None:
             imu.specific_force = self._force
-        imu.stamp += self._shift_s
-        if carried := self._carrier.carry(imu.stamp, imu.measured):
+        if self._carrier:
+            frame = frame or self._pipeline.imu_frame
+            self._publish(self._aligned, self._carrier.carry, imu, frame)
+        if self._held is not None:
+            self._held = ReceivedImu.joined([self._held, imu])[-kind.stream.depth :]
+        elif self._leveller:
+            self._publish(self._level, self._leveller.carry, imu, self._pipeline.base_frame)
+
+    def _publish(
+        self,
+        publisher: Publisher,
+        carry: Callable[[np.ndarray, np.ndarray], Carried | None],
+        imu: ReceivedImu,
+        frame: str,
+    ) -> None:
+        imu = imu.copy()
+        imu.stamp = self._stamps(imu)
+        if not math.isnan(imu.stamp[0]) and (carried := carry(imu.stamp, imu.measured)):
             imu.measured[:], *attitude = carried
-            for message in serialized_imus(imu, frame or self._pipeline.imu_frame, *attitude):
-                self._publisher.publish(message)
+            for message in serialized_imus(imu, frame, *attitude):
+                publisher.publish(message)
+
+    def _stamps(self, imu: ReceivedImu) -> np.ndarray:
+        """As the pipeline mends them; NaN until it has found how."""
+        if self._is_unstamped or not imu.stamp.any():
+            return imu.received
+        return imu.stamp + self._pipeline.imu_shift_s

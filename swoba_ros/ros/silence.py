@@ -1,22 +1,69 @@
 """What to say when an input is silent."""
 
-from collections.abc import Mapping
+import math
+import time
+from collections.abc import Iterable, Mapping
 
 from rclpy.node import Node
 
 from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.streams import STREAMS
+from swoba_ros.messages.screen import TF_HEARD_S
+from swoba_ros.messages.streams import FIX, STREAMS
 from swoba_ros.recordings import topic_names
 from swoba_ros.recordings.topic_names import Topic
 from swoba_ros.result import Notice
 from swoba_ros.ros.conversions import message_class
 
+# Seconds: for nodes to find each other, and for a player that is there to open its bag.
+_DISCOVERY_S, _OPENING_S = 3.0, 15.0
+_NO_CLOCK = Notice(
+    "no_clock",
+    "use_sim_time is true, but nothing has come on /clock. "
+    "Play the bag with --clock, or set use_sim_time:=false.",
+)
 _MOST_SUGGESTIONS = 5
 _PLAUSIBLE = {
     "imu": bool,
     "velocity": topic_names.may_be_gnss_velocity,
     "odometry": topic_names.may_be_odometry,
 }
+
+
+class Beginning:
+    """Names what is missing, but not while a robot or a bag is still starting."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._started = node, time.monotonic()
+        # On the node's clock: when that was first seen to run, and when an input first came.
+        self._clock_since = self._input_since = math.inf
+        self._missing: Notice | None = None
+
+    def look(self, now: float, heard: Mapping[str, float], is_aligned: bool) -> None:
+        """It asks the graph, which is dear."""
+        node, self._missing = self._node, None
+        if not now:
+            is_coming = not heard and node.count_publishers(node.resolve_topic_name("/clock"))
+            if time.monotonic() - self._started > (_OPENING_S if is_coming else _DISCOVERY_S):
+                self._missing = _NO_CLOCK
+        elif self._has_begun(now, heard):
+            self._missing = silent_notice(node, heard, is_aligned)
+
+    def notices(
+        self, warnings: Iterable[Notice], now: float, heard: Mapping[str, float]
+    ) -> list[Notice | None]:
+        """The warnings with what is missing, and without what may be on its way."""
+        has_begun = not now or self._has_begun(now, heard)
+        is_tf_due = now - self._input_since > TF_HEARD_S
+        warnings = [each for each in warnings if is_tf_due or each.code != "no_transform"]
+        is_stale = now and self._missing is _NO_CLOCK
+        return [*warnings, self._missing if has_begun and not is_stale else None]
+
+    def _has_begun(self, now: float, heard: Mapping[str, float]) -> bool:
+        self._clock_since = min(self._clock_since, now)
+        if not heard:
+            return now - self._clock_since > _DISCOVERY_S
+        self._input_since = min(self._input_since, now)
+        return now - self._input_since > FIX.longest_pause_s
 
 
 def published_types(node: Node, topic: str) -> set[str]:

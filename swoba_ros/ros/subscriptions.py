@@ -5,33 +5,22 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import (
-    ACCEL,
-    IMU,
-    IN_READING_ORDER,
-    STREAMS,
-    TRANSFORMS_TYPE,
-    Stream,
-)
+from swoba_ros.messages.streams import ACCEL, IMU, IN_READING_ORDER, STREAMS, Stream
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.relay import Relay
 from swoba_ros.ros.silence import published_types
-
-TF, TF_STATIC = "/tf", "/tf_static"
-STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+from swoba_ros.ros.transform_topics import TransformTopics
 
 # A clock that gains more than this on the wall's, in seconds a second, has jumped.
 _FASTEST_CLOCK = 1000.0
 # A step back by more than this many seconds is a rewind.
 _REWIND = 1.0
-_TF_DEPTH = 50
 _INERTIAL = ACCEL, IMU
 
 
@@ -44,11 +33,7 @@ class Subscriptions:
         self._mailboxes: dict[Stream, tuple[str, Mailbox]] = {}
         for stream in STREAMS.values():
             self._subscribe(stream)
-        if transforms_class := message_class(TRANSFORMS_TYPE):
-            node.create_subscription(
-                transforms_class, TF_STATIC, pipeline.add_transforms, STATIC_TRANSFORMS
-            )
-        self._moving: Mailbox | None = None
+        self._transforms = TransformTopics(node, pipeline)
         self._last_wall, self._last_now = time.time(), 0.0
         # By stream: how many messages have come, and when the last was taken, on the node's clock.
         self.counts = dict.fromkeys(STREAMS, 0)
@@ -59,7 +44,7 @@ class Subscriptions:
 
     def collect(self, now: float) -> None:
         """Hand the pipeline all that has come since the last call."""
-        self._relay.watch(self._take_inertial)
+        self._relay.watch(self._take_inertial, now)
         with self._relay.lock:
             self._take_inertial()
             taken, self._taken = self._taken, {}
@@ -79,7 +64,8 @@ class Subscriptions:
             if not taken.get(stream, [None])[0]:
                 with self._relay.lock:
                     self._subscribe(stream)
-        self._hear_moving_transforms(now)
+        self._transforms.collect(now)
+        self._relay.mount()
 
     def _take_inertial(self) -> None:
         with self._relay.lock:
@@ -90,16 +76,6 @@ class Subscriptions:
                 held = self._taken.setdefault(stream, ([], []))
                 held[0].extend(messages)
                 held[1].extend(received_ns)
-
-    def _hear_moving_transforms(self, now: float) -> None:
-        for message in self._moving.take()[0] if self._moving else ():
-            self._pipeline.add_moving_transforms(message, now)
-        is_wanted = self._pipeline.wants_moving_transforms(now)
-        if self._moving and not is_wanted:
-            self._node.destroy_subscription(self._moving.subscription)
-            self._moving = None
-        elif is_wanted and not self._moving and (kind := message_class(TRANSFORMS_TYPE)):
-            self._moving = Mailbox(self._node, kind, TF, _TF_DEPTH)
 
     def _advance(self, now: float) -> tuple[list[float], list[float]]:
         """The span since the last call, on the wall's clock and on the node's."""

@@ -92,20 +92,21 @@ def sound(table: Kind, unused: Counter[str]) -> Kind:
     return table.keeping(~absurd, unused, f"{table.stream}_out_of_range")
 
 
-def from_driver(settings: Settings) -> tuple[Array, Array]:
-    """The matrices that put a driver's rates and its forces into SI units and the right axes."""
+def from_driver(settings: Settings) -> Array:
+    """The matrix that puts a driver's rate and force, side by side, into SI and the right axes."""
     rate_scale = np.pi / 180 if settings.imu_gyroscope_unit == "deg/s" else 1.0
     force_scale = STANDARD_GRAVITY if settings.imu_accelerometer_unit == "g" else 1.0
     force_scale *= -1 if settings.imu_accelerometer_negated else 1
-    return (
-        rate_scale * axes.from_text(settings.imu_gyroscope_axes),
-        force_scale * axes.from_text(settings.imu_accelerometer_axes),
-    )
+    matrix = np.zeros((6, 6))
+    matrix[:3, :3] = rate_scale * axes.from_text(settings.imu_gyroscope_axes)
+    matrix[3:, 3:] = force_scale * axes.from_text(settings.imu_accelerometer_axes)
+    return matrix
 
 
 def in_si_units(imu: ImuSamples, settings: Settings) -> ImuSamples:
     """As the settings say that the driver gives them, and less the known biases."""
-    of_rate, of_force = from_driver(settings)
+    matrix = from_driver(settings)
+    of_rate, of_force = matrix[:3, :3], matrix[3:, 3:]
     return ImuSamples.of(
         imu.stamp,
         angular_rate=imu.angular_rate @ of_rate.T - settings.imu_gyroscope_bias,

@@ -46,6 +46,16 @@ class Attitudes(ReceivedImu):
         enu_from_base = Rotation.from_quat(self.of_base[row]).as_matrix()
         return Estimate(float(self.stamp[row]), enu_from_base, self.base_covariance[row].copy())
 
+    def in_frame(self, base_from_frame: Array) -> Attitudes:
+        """As an IMU with that frame's axes would have them."""
+        rows, turn = self.copy(), Rotation.from_matrix(base_from_frame).as_quat()
+        of_frame = quaternions.times(self.of_base.T, turn)
+        frame_from_imu = quaternions.times(quaternions.inverse(of_frame), self.of_imu.T)
+        for vectors in rows.angular_rate, rows.specific_force:
+            vectors[:] = np.transpose(quaternions.rotated(frame_from_imu, vectors.T))
+        rows.of_imu, rows.imu_covariance = np.transpose(of_frame), self.base_covariance
+        return rows
+
     def thinned(self, period_s: float) -> Attitudes:
         return self[np.unique(self.stamp // period_s, return_index=True)[1]]
 

@@ -10,6 +10,7 @@ from typing import TextIO
 import numpy as np
 
 from swoba_ros.messages.imu_bytes import serialized_imus
+from swoba_ros.messages.screen import Screen
 from swoba_ros.navigation import quaternions
 from swoba_ros.recordings.reference import HISTORY_HEADER
 from swoba_ros.smoothing.attitudes import Attitudes
@@ -47,16 +48,18 @@ def to_tum(file: TextIO) -> Write:
 
 
 @contextmanager
-def to_bag(path: Path, frame: Callable[[], str]) -> Iterator[Write]:
-    """`frame` gives the IMU's frame_id, which is known only once the recording is read."""
+def to_bag(path: Path, screen: Screen) -> Iterator[Write]:
+    """`screen` knows the IMU's frame once the recording is read."""
     from swoba_ros.recordings.writing import STORE, new_bag
 
     def write(rows: Attitudes) -> None:
         rows = rows[(rows.is_aligned == 1) & np.isfinite(rows.measured).all(axis=1)]
+        if len(rows) and (base_from_frame := screen.base_from_imu_frame) is not None:
+            rows = rows.in_frame(base_from_frame)
         covariance = quaternions.rpy_covariance(
             quaternions.to_rpy(rows.of_imu.T), rows.imu_covariance
         )
-        messages = serialized_imus(rows, frame(), rows.of_imu, covariance, rows.variances)
+        messages = serialized_imus(rows, screen.imu_frame, rows.of_imu, covariance, rows.variances)
         seconds = np.floor(rows.received)
         # A double holds today's times to a quarter of a microsecond.
         fraction_ns = np.round((rows.received - seconds) * 1e6).astype(np.int64) * 1000

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -24,3 +25,22 @@ def test_no_command_lists_them_all_and_a_misspelt_one_gets_a_suggestion(capsys):
     assert all(name in listing for name in COMMANDS)
     assert main(["alihn"]) == 2
     assert capsys.readouterr().err == "swoba: unknown command 'alihn'; did you mean align?\n"
+
+
+@pytest.mark.parametrize(
+    ("module", "arguments"),
+    [
+        ("rosbags", ["align", "bag"]),
+        ("rosbags", ["simulate", "car", "bag"]),
+        ("allantools", ["calibrate", "bag", "-o", "file.yaml"]),
+    ],
+)
+def test_a_command_that_lacks_a_module_says_in_one_line_what_to_install(
+    tmp_path, module, arguments
+):
+    script = f"import sys; sys.modules['{module}'] = None; import swoba_ros.cli.main as m"
+    command = [sys.executable, "-c", f"{script}; sys.exit(m.main())", *arguments]
+    environment = {**os.environ, "PYTHONPATH": f"{ROOT}:{os.environ.get('PYTHONPATH', '')}"}
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=environment)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 2 and f"`pip install {module}" in line

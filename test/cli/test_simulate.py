@@ -44,3 +44,15 @@ def test_bad_input_gets_one_line_and_touches_nothing(
     (line,) = capsys.readouterr().err.splitlines()
     assert advice in line
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_with_tf_the_bag_tells_the_mounting_and_the_lever_arm_and_is_latched(tmp_path):
+    options = "--tf --duration 2 --mounting 90 0 -60 --lever-arm 1 0 -2"
+    assert main(["simulate", "boat", str(tmp_path / "boat"), *options.split()]) == 0
+    samples, settings = load_samples(Selection(tmp_path / "boat"), Settings())
+    assert settings.imu_mounting_rpy_deg == pytest.approx((90, 0, -60))
+    assert settings.gnss_lever_arm == pytest.approx((1, 0, -2))
+    assert samples.status.warnings == ()
+    with AnyReader([tmp_path / "boat"]) as reader:
+        (qos,) = reader.topics["/tf_static"].connections[0].ext.offered_qos_profiles
+    assert qos.durability.name == "TRANSIENT_LOCAL"

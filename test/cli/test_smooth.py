@@ -86,3 +86,24 @@ def test_an_output_is_replaced_only_by_force_and_only_after_a_good_run(bag, tmp_
     assert (output.read_text(), list(tmp_path.iterdir())) == ("precious", [output])
     assert swoba("smooth", bag, "-o", output, "--force") == 0
     assert output.read_text() != "precious"
+
+
+@pytest.mark.parametrize("frame", ["base_link", "imu_link"])
+def test_what_the_bag_holds_is_of_the_frame_that_it_names(tmp_path, frame):
+    drive = made.drive(mounting_rpy_deg=(0, 0, 90))
+    events = made.imu_events(drive, frame=frame) + made.gnss_events(drive)
+    bag, mounted = made.write(tmp_path / "drive", events), "imu.mounting_rpy_deg:=[0, 0, 90]"
+    assert swoba("smooth", bag, "-p", mounted, "-o", tmp_path / "out") == 0
+    with AnyReader([tmp_path / "out"]) as reader:
+        *_, last = (reader.deserialize(raw, c.msgtype) for c, _, raw in reader.messages())
+    mounting = Rotation.from_euler("z", 90, degrees=True)
+    base_from_frame = mounting if frame == "imu_link" else Rotation.identity()
+    true = Rotation.from_matrix(drive.enu_from_base[-1]) * base_from_frame
+    written = Rotation.from_quat([getattr(last.orientation, q) for q in "xyzw"])
+    assert last.header.frame_id == frame and np.degrees((written * true.inv()).magnitude()) < 1
+    for vector, read, bias, limit in (
+        (last.angular_velocity, drive.angular_rate, drive.gyroscope_bias, 2e-3),
+        (last.linear_acceleration, drive.specific_force, drive.accelerometer_bias, 0.2),
+    ):
+        in_frame = (base_from_frame.inv() * mounting).apply(read[-1] - bias)
+        assert [vector.x, vector.y, vector.z] == pytest.approx(in_frame, abs=limit)

@@ -4,6 +4,7 @@ import os
 import subprocess
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,20 +14,26 @@ pytest.importorskip("rclpy", reason="needs ROS 2: run `make test`, or source an 
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 from std_srvs.srv import Trigger
 
-from swoba_ros.recordings.writing import serialized
-from swoba_ros.ros.conversions import to_seconds
+from swoba_ros.messages import composing
+from swoba_ros.ros.conversions import message_class, to_seconds
 from swoba_ros.ros.observer import Observer
 from swoba_ros.ros.outputs import LATCHED
 from swoba_ros.ros.player import Player
 from swoba_ros.ros.process import node_process, running_ros
 from swoba_ros.simulation import simulate
 
+LAUNCH = Path(__file__).parents[2] / "launch"
 START = 1_700_000_000.0
 TYPES = {"imu/data": Imu, "gps/vel": TwistWithCovarianceStamped, "gps/fix": NavSatFix}
 SIMULATED_TIME = ("-p", "use_sim_time:=true")
+
+
+def installed(type_name):
+    return message_class(type_name) or pytest.skip(f"needs {type_name}: run `make test`")
 
 
 @cache
@@ -36,11 +43,23 @@ def drive_of(scene="drone", duration=20, **options):
     return simulate(scene, duration=duration, **{**defaults, "start_stamp": START, **options})
 
 
-def messages_of(drive, start=-np.inf, end=np.inf):
+def make(type_name, *values):
+    """In ROS's own classes, so that the node is tested where rosbags is not installed."""
+    package, *_, name = type_name.split("/")
+    kind = message_class(f"{package}/msg/{name}")
+    fields = zip(kind.get_fields_and_field_types().items(), values, strict=True)
+    return kind(**{key: float(value) if its == "double" else value for (key, its), value in fields})
+
+
+def messages_of(drive, start=-np.inf, end=np.inf, imu_frame=None):
     """Those stamped after `start` and up to `end`, in seconds from the drive's beginning."""
     first = drive.imu_stamps[0]
-    messages = [(1e-9 * ns, topic.lstrip("/"), raw) for ns, topic, raw in serialized(drive.samples)]
-    return [message for message in messages if start < message[0] - first <= end]
+    samples = drive.samples.between(first + start - 1e-3, first + end + 1e-3)
+    return [
+        (1e-9 * ns, topic.lstrip("/"), serialize_message(message))
+        for ns, topic, message in composing.messages(samples, make, imu_frame)
+        if start < 1e-9 * ns - first <= end
+    ]
 
 
 def error_deg(drive, message):

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from test.processes.rig import SIMULATED_TIME, TYPES, assert_true_attitude, drive_of, messages_of
+from test.processes.rig import (
+    SIMULATED_TIME,
+    TYPES,
+    assert_true_attitude,
+    drive_of,
+    installed,
+    messages_of,
+)
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -23,16 +30,11 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 
 from swoba_ros.messages.streams import IMU
-from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Arrivals, Mailbox
 from swoba_ros.ros.player import Player
-from swoba_ros.ros.subscriptions import STATIC_TRANSFORMS
+from swoba_ros.ros.transform_topics import STATIC_TRANSFORMS
 
 WITHOUT_VELOCITY = {"imu/data": Imu, "gps/fix": NavSatFix}
-
-
-def installed(type_name):
-    return message_class(type_name) or pytest.skip(f"needs {type_name}: run `make test`")
 
 
 def changed(messages, topic, change):

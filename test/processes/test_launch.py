@@ -5,8 +5,6 @@ import pytest
 pytest.importorskip("launch_ros", reason="needs launch_ros, from a ROS 2 installation")
 pytest.importorskip("launch_pytest", reason="needs launch_pytest")
 
-from pathlib import Path
-
 import launch_pytest
 from launch.actions import IncludeLaunchDescription, RegisterEventHandler
 from launch.event_handlers import OnProcessExit
@@ -14,11 +12,10 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from rclpy.node import Node
 
 from launch import LaunchDescription
-from swoba_ros.recordings.writing import write_bag
 from swoba_ros.ros.process import running_ros
-from test.processes.rig import TYPES, Rig, assert_true_attitude, drive_of, messages_of
+from test.processes.rig import LAUNCH, TYPES, Rig, assert_true_attitude, drive_of, messages_of
 
-LAUNCH_FILE = Path(__file__).parents[2] / "launch" / "align.launch.py"
+LAUNCH_FILE = LAUNCH / "align.launch.py"
 
 
 @pytest.fixture
@@ -48,6 +45,8 @@ def on_a_robot(domain, exit_codes, tmp_path):
 
 @launch_pytest.fixture
 def on_a_bag(domain, exit_codes, tmp_path):
+    from swoba_ros.recordings.writing import write_bag
+
     write_bag(tmp_path / "flight", [drive_of().samples])
     return described(exit_codes, bag=str(tmp_path / "flight"))
 

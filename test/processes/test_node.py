@@ -23,8 +23,6 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from swoba_ros import Settings
-from swoba_ros.recordings.replay import Replay, Selection
-from swoba_ros.recordings.writing import write_bag
 from swoba_ros.ros.conversions import attitude_of, to_seconds
 from swoba_ros.ros.outputs import LATCHED
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
@@ -63,6 +61,9 @@ def test_a_drone_aligns_and_a_late_subscriber_gets_its_attitude(start, tmp_path)
     assert int(rig.values["imu_received"]) == len(drive.imu_stamps)
 
     # The same messages give the same answer offline.
+    from swoba_ros.recordings.replay import Replay, Selection
+    from swoba_ros.recordings.writing import write_bag
+
     write_bag(tmp_path / "drive.mcap", [drive.samples])
     with Replay(Selection(tmp_path / "drive.mcap"), Settings(imu_grade="industrial")) as replay:
         *_, (_, offline) = replay.results()

@@ -238,6 +238,15 @@ ROWS = {
         imu_rate=100,
         parameters={"imu.stamps": "arrival"},
     ),
+    "gz-sim": Row(
+        lambda d: (
+            imu(d, "/imu", "imu_link")
+            + gnss(replace(d, position_sigma=np.zeros(3)), navsat=FIX)
+            + [made.transform("base_link", "imu_link")]
+        ),
+        imu_rate=200,
+        has_velocity=False,
+    ),
     "Gazebo": Row(
         lambda d: (
             imu(d, "/imu/out")

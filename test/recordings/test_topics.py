@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from swoba_ros.errors import InputError
-from swoba_ros.recordings.topic_choice import choose_topics
+from swoba_ros.recordings.bags import Recording
+from swoba_ros.recordings.topic_choice import choose_in, choose_topics
 from swoba_ros.recordings.topic_names import Topic
 from test.publishing import (
     COVARIED_TWIST,
@@ -10,9 +12,18 @@ from test.publishing import (
     IMU,
     NAV_PVT,
     NAV_VELNED,
+    ODOMETRY,
+    START,
+    TF,
     TWIST,
     VECTOR,
+    Event,
     codes,
+    drive,
+    header,
+    imu_events,
+    write,
+    xyz,
 )
 
 # What a robot records besides its GNSS.
@@ -108,3 +119,61 @@ def test_a_gnss_topic_that_was_recorded_but_never_spoke_is_named():
     choice = choose({"/gps/fix": FIX, "/gps/vel": TWIST}, empty=["/gps/vel"])
     assert (choice.velocity, codes(choice.warnings)) == (None, ["silent_topic"])
     assert choice.warnings[0].message.startswith("/gps/vel is")
+
+
+def fleet(*robots):
+    kinds = {"imu/data": IMU, "gps/fix": FIX, "tf_static": TF}
+    return {f"/{robot}/{name}": kind for robot in robots for name, kind in kinds.items()}
+
+
+@pytest.mark.parametrize(("ours", "other"), [("robot_2", "robot_1"), ("bravo", "alpha")])
+def test_another_robots_wheels_receiver_and_transforms_are_never_taken(ours, other):
+    types = fleet(ours, other) | {f"/{other}/odom": ODOMETRY, f"/{other}/gps/vel": TWIST}
+    topics = [Topic(name, kind, 1) for name, kind in (types | {"/tf_static": TF}).items()]
+    choice = choose_topics(topics, imu=f"{ours}/imu/data")
+    assert (choice.fix.name, choice.velocity, choice.odometry) == (f"/{ours}/gps/fix", None, None)
+    assert [topic.name for topic in choice.transforms] == [f"/{ours}/tf_static", "/tf_static"]
+    assert choice.warnings == ()
+    named = {"imu": f"{ours}/imu/data", "fix": f"{ours}/gps/fix", "odometry": f"{other}/odom"}
+    assert choose_topics(topics, **named).odometry.name == f"/{other}/odom"
+
+
+def test_a_device_with_an_imu_of_its_own_is_no_other_robot():
+    types = {"/livox/imu/data": IMU, "/mavros/imu/data": IMU, "/mavros/raw/fix": FIX}
+    assert choose(types, imu="/livox/imu/data").fix.name == "/mavros/raw/fix"
+
+
+def odometry_events(topic, speed=1.0, is_filtered=False, climbs=False):
+    """It stands for the first half."""
+    return [
+        Event(
+            START + index / 20,
+            topic,
+            ODOMETRY,
+            {
+                "header": header(START + index / 20, "odom"),
+                "twist": {
+                    "twist": {"linear": xyz([speed * (index > 200), 0, 0.01 * climbs])},
+                    "covariance": np.full(36, 0.01 + 1e-6 * index * is_filtered),
+                },
+            },
+        )
+        for index in range(400)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("wheels", "other", "its"),
+    [
+        ("/odom/unfiltered", "/odom", {}),
+        ("/base/odometry", "/odom", {"is_filtered": True}),
+        ("/a200_0000/platform/odom", "/kiss/odometry", {"speed": 0}),
+        ("/rover/base/odom", "/Odometry", {"speed": 0}),
+        ("/rover/base/odom", "/zed/odom", {"climbs": True}),
+        ("/camera/odom", "/wheel/odom", {"speed": 0}),
+    ],
+)
+def test_odometry_is_chosen_by_what_it_holds(tmp_path, wheels, other, its):
+    events = imu_events(drive())[:50] + odometry_events(wheels) + odometry_events(other, **its)
+    with Recording(write(tmp_path / "bag", events)) as recording:
+        assert choose_in(recording, {}).odometry.name == wheels

@@ -73,3 +73,10 @@ def test_navsat_transform_is_not_remapped_to_a_topic_that_it_does_not_read():
     root = Path(__file__).parents[2]
     assert "use_odometry_yaw: true" in (root / "config/localization.yaml").read_text()
     assert "swoba/orientation" not in (root / "launch/localization.launch.py").read_text()
+
+
+def test_package_xml_has_no_key_of_pips_which_bloom_refuses():
+    keys = [
+        item.text for item in ElementTree.parse(ROOT / "package.xml").iter() if "depend" in item.tag
+    ]
+    assert "python3-numpy" in keys and not [key for key in keys if key.endswith("-pip")]

@@ -1,0 +1,160 @@
+"""Roll and pitch at each IMU sample from power-on, and a yaw that only the gyroscope moves.
+
+    u' = (f / |f| - u) / T,    d' = [(d u x e_up) / T_blend x] d
+
+u is the vertical in the frozen frame of the gyroscope's chain. It is the aligner's while that has
+one; otherwise it is the mean direction of the specific force f, in which the vehicle's own
+acceleration cancels. d, which makes the chain meet the level, is only ever turned about level axes.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.messages.carrier import BLEND_S, Bearing, Carried
+from swoba_ros.messages.gyro_chain import GyroChain
+from swoba_ros.messages.rest_bias import RestBias
+from swoba_ros.navigation.earth import STANDARD_GRAVITY
+from swoba_ros.navigation.quaternions import inverse, rotated, times
+from swoba_ros.navigation.rotations import Array, levelling
+from swoba_ros.refine import mounting_search
+from swoba_ros.result import ANY_ANGLE_VARIANCE, Result
+from swoba_ros.samples import intake
+from swoba_ros.settings import Settings
+
+# Seconds. T outlasts most accelerations, unless an unknown bias would tilt it by more than this.
+_LONGEST_MEAN_S, _MOST_DRIFT = 3.0, math.radians(0.7)
+# m/s^2. What is left of a moving vehicle's acceleration in that mean.
+_ACCELERATION_SIGMA = 1.0
+# The aligner's vertical serves for this many seconds, if its sigma and its bias's are under these.
+_FRESH_S, _USABLE_SIGMA, _USABLE_BIAS_SIGMA = 5.0, math.radians(6), math.radians(0.4)
+# These say nothing against the aligner's tilt.
+_HARMLESS = ("starting", "low_excitation", "gnss_outage")
+# A filter that is already running would jump at the first samples. So their variances have this
+# added, which fades with this time constant in seconds.
+_FIRST_VARIANCE, _FADING_S = 100.0, 0.12
+# The cosine of the largest tilt that is no sign of a mounting.
+_UPRIGHT = math.cos(math.radians(20))
+
+Vector = tuple[float, float, float]
+
+
+class Leveller:
+    def __init__(self, settings: Settings) -> None:
+        self._from_driver = intake.from_driver(settings)
+        self._settings, self._sensors = settings, SensorModel.from_settings(settings)
+        densities = self._sensors.gyroscope_noise_density, self._sensors.accelerometer_noise_density
+        self._noise = np.max(densities, axis=1) ** 2
+        self._biases = RestBias(settings, self._sensors)
+        self._chain = GyroChain()
+        self._chain.remount(self._sensors.base_from_imu)
+        self._is_level = self._is_mounted_by_odometry = False
+        # u; the seconds that are in that mean, and T.
+        self._up: Vector = (0.0, 0.0, 1.0)
+        self._age_s = self._mean_s = BLEND_S
+        # The aligner's tilt variance, and the seconds for which it still holds.
+        self._fitted_variance = self._fitted_s = 0.0
+        self._fading_variance = _FIRST_VARIANCE
+
+    def is_upright(self, readings: Array) -> bool:
+        """Whether base_frame is, by the mounting as it stands."""
+        up = self._chain.frame_from_imu @ self._mean_force(readings)
+        return bool(up[2] > _UPRIGHT * np.linalg.norm(up))
+
+    def mount(self, settings: Settings, has_odometry: bool, readings: Array) -> None:
+        """As the aligner does: by the settings or tf, or else so that wheels stand level."""
+        if settings is not self._settings:
+            self._settings, self._sensors = settings, SensorModel.from_settings(settings)
+            if settings.imu_mounting_rpy_deg is not None:
+                self._chain.remount(self._sensors.base_from_imu)
+        is_open = settings.imu_mounting_rpy_deg is None and not self._is_mounted_by_odometry
+        if is_open and has_odometry and (self._is_level or len(readings)):
+            up_imu = np.array(rotated(inverse(self._chain.frozen_from_imu), self._up))
+            up_imu = self._mean_force(readings) if len(readings) else up_imu
+            self._chain.remount(mounting_search.levelled(self._sensors, up_imu).base_from_imu)
+            self._is_mounted_by_odometry = True
+
+    def steer(self, result: Result) -> None:
+        bearing, chain = Bearing.of_base(result, self._settings), self._chain
+        if not bearing or (result.reason and result.reason.code not in _HARMLESS):
+            return
+        of_base, found = bearing.of_frame, result.refinement
+        of_imu = found.of_imu if found else of_base
+        then = chain.frozen_from_imu_at(of_base.stamp)
+        if not then or of_imu.covariance[:2, :2].trace() > 2 * _USABLE_SIGMA**2:
+            return
+        # The vertical gyroscope's may stay unknown for long, and tilts nothing.
+        if found and np.median(found.sigmas.gyroscope_bias) > _USABLE_BIAS_SIGMA:
+            return
+        if found and found.odometry and self._settings.imu_mounting_rpy_deg is None:
+            chain.remount(bearing.frame_from_imu)
+        self._up = rotated(then, (of_base.enu_from_base[2] @ bearing.frame_from_imu).tolist())
+        # The heading is not given out, so the worst direction stands for all.
+        self._fitted_variance = float(np.linalg.eigvalsh(of_base.covariance[:2, :2])[-1])
+        self._fitted_s, self._age_s, self._noise = _FRESH_S, _LONGEST_MEAN_S, bearing.noise
+        if found:
+            self._biases.take(bearing.biases, bearing.sigma)
+
+    def carry(self, stamps: Array, readings: Array) -> Carried:
+        chain, orientations = self._chain, []
+        if self._is_level:
+            self._fading_variance *= math.exp(-len(stamps) * chain.period_s / _FADING_S)
+        else:
+            self._start_level(self._mean_force(readings))
+        readings = readings @ self._from_driver.T
+        if self._fitted_s <= 0:
+            self._biases.watch(stamps, readings)
+        readings -= self._biases.value
+        self._mean_s = _MOST_DRIFT / max(self._biases.variance**0.5, _MOST_DRIFT / _LONGEST_MEAN_S)
+        for stamp, reading in zip(stamps.tolist(), readings.tolist(), strict=True):
+            if (span_s := chain.advance(stamp, reading)) is None:
+                self._age_s, self._fitted_s, span_s = BLEND_S, 0.0, 0.0
+            self._fitted_s -= span_s
+            if self._fitted_s <= 0:
+                self._average(rotated(chain.frozen_from_imu, reading[3:]), span_s)
+            lean = self._ease(span_s)
+            orientations.append(chain.world_from_frame)
+        of_tilt = self._tilt_variance() + lean**2 + self._fading_variance
+        covariance = np.diag([of_tilt, of_tilt, ANY_ANGLE_VARIANCE])
+        variances = self._noise / chain.period_s
+        variances[0] += self._biases.variance + self._fading_variance
+        return chain.in_frame(readings), np.array(orientations), covariance, variances
+
+    def _mean_force(self, readings: Array) -> Array:
+        return np.median(readings @ self._from_driver[3:].T, axis=0) - self._biases.value[3:]
+
+    def _start_level(self, up_imu: Array) -> None:
+        chain = self._chain
+        level_from_base = Rotation.from_matrix(levelling(chain.frame_from_imu @ up_imu))
+        meeting = times(level_from_base.as_quat().tolist(), inverse(chain.frozen_from_frame))
+        chain.world_from_frozen, self._is_level = meeting, True
+        self._up = rotated(inverse(meeting), (0.0, 0.0, 1.0))
+
+    def _average(self, force: Vector, span_s: float) -> None:
+        """Directions alone, so that neither a wrong unit nor a corrupt reading does harm."""
+        self._age_s = min(self._age_s + span_s, self._mean_s)
+        share = min(span_s / self._age_s, 1.0)
+        kept, added = 1 - share, share / (math.hypot(*force) + 1e-12)
+        (x, y, z), (u, v, w) = self._up, force
+        self._up = kept * x + added * u, kept * y + added * v, kept * z + added * w
+
+    def _ease(self, span_s: float) -> float:
+        """Turn d toward the vertical. Returns the angle that there was to go."""
+        x, y, z = rotated(self._chain.world_from_frozen, self._up)
+        level = math.hypot(x, y) + 1e-12
+        lean = math.atan2(level, z)
+        step = min(span_s / BLEND_S, 0.5) * lean / level
+        self._chain.turn(y * step, -x * step, 0.0)
+        return lean
+
+    def _tilt_variance(self) -> float:
+        if self._fitted_s > 0:
+            coasted_s = _FRESH_S - self._fitted_s
+            return self._fitted_variance + self._biases.variance * coasted_s**2
+        acceleration = 0.0 if self._biases.is_at_rest else _ACCELERATION_SIGMA
+        of_force = math.hypot(self._sensors.accelerometer_bias_sigma.max(), acceleration)
+        return (of_force / STANDARD_GRAVITY) ** 2 + self._biases.variance * self._mean_s**2

@@ -1,0 +1,91 @@
+"""Roll and pitch from power-on, against the simulator's truth."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from swoba_ros import Aligner, Settings
+from swoba_ros.messages.leveller import Leveller
+from swoba_ros.simulation import simulate
+from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+
+RTK_ROBOT = ROBOT | RECEIVERS["rtk"]
+
+
+@dataclass
+class Levelled:
+    readings: np.ndarray
+    attitude: Rotation
+    tilt_deg: np.ndarray
+    sigma_deg: np.ndarray
+    step_deg: np.ndarray
+
+
+def levelled(drive, parameters=None, has_gnss=True):
+    settings = Settings.from_parameters(parameters or {})
+    aligner, leveller, fed = Aligner(settings), Leveller(settings), -np.inf
+    readings, parts = np.hstack([drive.angular_rate, drive.specific_force]), []
+    leveller.mount(settings, len(drive.odometry) > 0, readings[:10])
+    for first in range(0, len(readings) - 9, 10):
+        stamps = drive.imu_stamps[first : first + 10]
+        mended, quaternions, covariance, _ = leveller.carry(stamps, readings[first : first + 10])
+        parts.append(np.column_stack([mended, quaternions, np.full(10, covariance[0, 0])]))
+        if has_gnss and first % 50 == 40:
+            drive.feed(aligner, fed, fed := stamps[-1])
+            leveller.steer(aligner.update())
+    table = np.vstack(parts)
+    ours, true = Rotation.from_quat(table[:, 6:10]), drive.enu_from_base[: len(table)]
+    cosine = (ours.as_matrix()[:, 2] * true[:, 2]).sum(axis=1).clip(-1, 1)
+    error = ours * Rotation.from_matrix(true).inv()
+    steps = (error[1:] * error[:-1].inv()).magnitude()
+    angles = np.arccos(cosine), np.sqrt(table[:, 10]), steps
+    return Levelled(table[:, :6], ours, *map(np.degrees, angles))
+
+
+@pytest.mark.parametrize("mounting", [(0, 0, 90), (90, 0, -90), (180, 0, 0)])
+def test_a_robot_that_says_nothing_of_its_imu_is_level_and_never_jumps(mounting):
+    drive = simulate("courier", duration=12, **RTK_ROBOT, mounting_rpy_deg=mounting)
+    found = levelled(drive)
+    assert found.attitude[0].as_euler("xyz")[2] == pytest.approx(0, abs=1e-3)
+    assert found.tilt_deg.max() < 5 and found.tilt_deg[-300:].max() < 2
+    assert found.step_deg.max() < 0.3
+    in_base = drive.specific_force @ Rotation.from_euler("xyz", mounting, True).as_matrix().T
+    assert found.readings[-300:, 3:] == pytest.approx(in_base[-301:-1], abs=0.7)
+
+
+def test_the_aligner_keeps_a_cars_acceleration_out_of_the_tilt():
+    drive = simulate("car", duration=20)
+    with_gnss, without = (levelled(drive, has_gnss=each).tilt_deg[1000:] for each in (True, False))
+    assert with_gnss.max() < 2 < 6 < without.max()
+
+
+def test_without_gnss_rest_gives_the_bias_and_the_units_are_mended():
+    drive = simulate("still", duration=30, gyroscope_bias=np.radians([1.5, -2, 2.5]))
+    drive = replace(drive, angular_rate=np.degrees(drive.angular_rate) * [1, 1, -1])
+    mends = {"imu.gyroscope_unit": "deg/s", "imu.gyroscope_axes": "x y -z"}
+    found = levelled(drive, mends, has_gnss=False)
+    assert np.degrees(np.abs(found.readings[500:, :3].mean(axis=0))).max() < 0.05
+    assert np.degrees(np.ptp(found.attitude[500:].as_euler("xyz")[:, 2])) < 1
+
+
+def test_a_slow_turn_after_rest_is_no_bias():
+    drive = simulate("still", duration=30)
+    drive.angular_rate[1000:, 2] += np.radians(1)
+    yaw = levelled(drive, has_gnss=False).attitude.as_euler("xyz")[:, 2]
+    assert np.degrees(yaw[-1] - yaw[1000]) == pytest.approx(20, abs=1)
+
+
+@pytest.mark.parametrize(("scene", "has_gnss"), [("still", False), ("car", False), ("car", True)])
+def test_the_tilts_sigma_is_neither_too_small_nor_too_large(scene, has_gnss):
+    runs = [levelled(simulate(scene, duration=15, seed=s), has_gnss=has_gnss) for s in range(8)]
+    ratios = np.array([(run.tilt_deg / run.sigma_deg)[500:] for run in runs]) / np.sqrt(2)
+    assert 0.5 < np.sqrt(np.mean(ratios**2)) < 1.3
+
+
+def test_the_yaw_goes_on_across_a_gap_and_a_clock_that_goes_back():
+    drive = simulate("rover", duration=9)
+    jumps = np.repeat([0.0, 60.0, -100.0], [300, 300, 301])
+    found = levelled(replace(drive, imu_stamps=drive.imu_stamps + jumps), has_gnss=False)
+    assert found.step_deg.max() < 0.6
