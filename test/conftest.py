@@ -41,8 +41,10 @@ def skip_for_want_of_a_module(report):
 
 
 @pytest.hookimpl(hookwrapper=True)
-def pytest_make_collect_report():
-    skip_for_want_of_a_module((yield).get_result())
+def pytest_make_collect_report(collector):
+    report = (yield).get_result()
+    if collector.path.is_file():
+        skip_for_want_of_a_module(report)
 
 
 @pytest.hookimpl(hookwrapper=True)
