@@ -1,10 +1,12 @@
 """Publishing recorded messages on the node's input topics, with a simulated clock."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message, serialize_message
@@ -13,10 +15,13 @@ from rosgraph_msgs.msg import Clock
 from swoba_ros.errors import InputError
 from swoba_ros.messages.frames import tf_name
 from swoba_ros.messages.streams import FIX, ODOMETRY, TRANSFORMS_TYPE
-from swoba_ros.recordings.bags import Recording
-from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.ros.conversions import message_class, to_time
 from swoba_ros.ros.transform_topics import STATIC_TRANSFORMS, TF, TF_STATIC
+
+# Only pip has what reads recordings, and the node's tests go without it.
+if TYPE_CHECKING:
+    from swoba_ros.recordings.bags import Recording
+    from swoba_ros.recordings.topic_choice import TopicChoice
 
 # When it was received, its topic, and the message as an object or serialized.
 Cue = tuple[float, str, Any]
