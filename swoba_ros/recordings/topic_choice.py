@@ -80,7 +80,8 @@ class _Chooser:
                 _listed([topic for topic in self._topics if topic.count]) or "no messages at all"
             )
             raise InputError(f"no sensor_msgs/Imu messages; record the IMU's topic. Found: {found}")
-        self._leave_out_other_robots(imu)
+        if IMU.name not in self._open:
+            self._leave_out_other_robots(imu)
         if not self._named.keys() & {IMU.name, ACCEL.name}:
             accel = self._chosen(ACCEL, lambda topics: self._accels(topics, imu))
         fix = self._chosen(FIX, self._fixes)
