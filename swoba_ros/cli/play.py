@@ -23,13 +23,11 @@ def main(argv: list[str]) -> int:
 
     from swoba_ros.recordings.bags import Recording
     from swoba_ros.recordings.topic_choice import choose_in
-    from swoba_ros.ros.player import Player, from_recording
+    from swoba_ros.ros.player import from_recording
     from swoba_ros.ros.process import plain_node, running_ros
 
     with running_ros(argv[own_count:]), ExitStack() as stack:
         node = plain_node("swoba_player")
-        # A large bag is slow to open. By this one's /clock the aligner knows that it is coming.
-        Player(node, {})
         recording = stack.enter_context(Recording(arguments.bag))
         choice = choose_in(recording, topics_from(arguments))
         for notice in (*recording.warnings, *choice.warnings):

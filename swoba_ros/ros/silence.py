@@ -14,7 +14,7 @@ from swoba_ros.recordings.topic_names import Topic
 from swoba_ros.result import Notice
 from swoba_ros.ros.conversions import message_class
 
-# Seconds: for nodes to find each other, and for a player that is there to open its bag.
+# Seconds: for nodes to find each other, and for a player to start and open its bag.
 _DISCOVERY_S, _OPENING_S = 3.0, 15.0
 _NO_CLOCK = Notice(
     "no_clock",
@@ -42,8 +42,7 @@ class Beginning:
         """It asks the graph, which is dear."""
         node, self._missing = self._node, None
         if not now:
-            is_coming = not heard and node.count_publishers(node.resolve_topic_name("/clock"))
-            if time.monotonic() - self._started > (_OPENING_S if is_coming else _DISCOVERY_S):
+            if time.monotonic() - self._started > (_DISCOVERY_S if heard else _OPENING_S):
                 self._missing = _NO_CLOCK
         elif self._has_begun(now, heard):
             self._missing = silent_notice(node, heard, is_aligned)
