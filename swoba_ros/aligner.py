@@ -143,15 +143,17 @@ class Aligner:
     def _step(self, last: Step, stamp: float) -> Iterator[Step | None]:
         """The method, from the last step up to `stamp`. At a None it may pause."""
         timeline = self._timeline
-        refiner, wheels, decision = last.refiner, last.wheels, last.decision
+        refiner, wheels, monitor, decision = last.refiner, last.wheels, last.monitor, last.decision
         if refiner:
             # Refine: fit the sensors' errors and noise too, and try every heading.
             refiner = refiner.fitted(timeline, stamp, is_in_vain=bool(last.inquiry.fault))
             # Take the odometry in, with the mounting that it shows; or leave it out.
             refiner, wheels = wheels.checked(refiner, timeline, stamp)
-            assessment = refiner.assessment
             if wheels.has_moved_the_heading:
                 decision = decision.lost()
+            # Hold the attitude against solutions that each do without a sensor or an assumption.
+            monitor = monitor.tested(refiner, timeline, last.is_aligned, wheels.may_be_right)
+            assessment = monitor.widened(refiner.assessment)
         else:
             # Or solve the paper's problem alone.
             assessment, _ = self._by_the_paper(stamp)
@@ -171,7 +173,10 @@ class Aligner:
         # Decide.
         decision = decision.after(stamp, assessment, inquiry, wheels, would_align)
         fitted, refiner = refiner, refiner and refiner.moved_on(stamp, not decision.reason)
-        yield Step(stamp, fitted, refiner, wheels, assessment, confirmation, inquiry, decision)
+        if refiner and monitor.stands:
+            refiner = refiner.restarted(stamp)
+        parts = wheels, monitor, assessment, confirmation, inquiry, decision
+        yield Step(stamp, fitted, refiner, *parts)
 
     def _by_the_paper(self, stamp: float) -> tuple[Assessment, Oba | None]:
         paper = self._paper.at(self._timeline, stamp)
@@ -209,4 +214,5 @@ class Aligner:
             current=current,
             refinement=assessment.refinement,
             oba=oba,
+            test_ratios=last.monitor.ratios,
         )

@@ -161,6 +161,8 @@ class Assessment:
     estimate: Estimate | None = None
     # Why the estimate must not be trusted, whatever its sigma.
     objection: Notice | None = None
+    # What another solution says against it. The sigma has been widened for that.
+    dispute: Notice | None = None
     refinement: Refinement | None = None
     at_rest: bool = False
     has_converged: bool = True
@@ -187,6 +189,8 @@ class Result:
     oba: Oba | None = None
     # Samples left out so far, by reason, such as "imu_not_finite".
     unused: dict[str, int] = field(default_factory=dict)
+    # Of the tests of integrity that the latest data allow, by name.
+    test_ratios: dict[str, float] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """The result in its stored form, ready for JSON."""

@@ -18,7 +18,8 @@ SOURCES = sorted((ROOT / "swoba_ros").rglob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # From the bottom up.
 ESTIMATOR = (
-    "errors navigation settings result assumptions samples oba refine diagnosis decision aligner"
+    "errors navigation settings result assumptions samples oba refine integrity diagnosis "
+    "decision aligner"
 )
 AROUND_IT = (
     "__init__ files messages recordings smoothing simulation report analysis ros cli __main__"

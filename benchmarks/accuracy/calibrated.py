@@ -41,7 +41,7 @@ def _errors(seed: int) -> list[float]:
 
 def calibration(study: Study) -> Finding:
     """What `swoba calibrate` finds on a slalom, with each grade in turn."""
-    seeds = range(10 + study.seed, 10 + study.seed + (study.runs or 6))
+    seeds = range(10 + study.seed, 10 + study.seed + study.size(6))
     errors = np.array(study.map(_errors, seeds))
     names = "Noise density, %", "Level lever arm, cm", "Time offset, ms"
     names = *names, "Aligned without, s", "With noise, arm and offset set, s"

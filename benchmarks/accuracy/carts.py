@@ -62,7 +62,7 @@ def _measured(
     study: Study, title: str, trial: Trial, codes: list[set[str]]
 ) -> tuple[dict[str, str], Array, Array]:
     """A row of the table, and each cold start's time and difference. It adds to `codes`."""
-    cases = [(trial, float(start)) for start in CARTS[trial[0]][1][: study.runs]]
+    cases = [(trial, float(start)) for start in study.spread(CARTS[trial[0]][1])]
     starts, results = study.map(cold_start, cases), whole(trial)
     times, differences = np.transpose([each[:2] for each in starts])
     codes += [named(results), *(each[2] for each in starts)]
@@ -93,13 +93,16 @@ def carts(study: Study) -> Finding:
     codes = {code for each in (*rows, row) for code in each["Withdrawn"].split(", ")}
     verdicts = [
         (worst <= 10, f"none first aligns more than 10 deg off (the worst: {worst:.1f})"),
-        (least_share >= 0.85, f"with ground, at least 85% align ({least_share:.0%})"),
+        (
+            study.is_usual(least_share, 0.85, len(times)),
+            f"with ground, at least 85% align ({least_share:.0%})",
+        ),
         (
             codes <= {"never", "low_excitation"},
             "only a sigma that has grown withdraws an alignment",
         ),
         (
-            times.max() < math.inf and np.median(times) <= 7 and differences.max() <= 6,
+            times.max() < math.inf and study.is_median_under(times, 7) and differences.max() <= 6,
             "with odometry all align, in a median of at most 7 s, and none more than 6 deg off",
         ),
         none_named(mistakes),

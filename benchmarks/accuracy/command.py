@@ -11,6 +11,7 @@ import time
 from benchmarks.accuracy import (
     calibrated,
     carts,
+    integrity,
     mistakes,
     peers,
     public_data,
@@ -37,6 +38,8 @@ SIMULATED = {
     "faults": robots.faults,
     "axes": mistakes.axes,
     "innocent": mistakes.innocent,
+    "drawn": integrity.drawn,
+    "sound": integrity.sound,
     "smoothing": smoothed.smoothing,
     "calibration": calibrated.calibration,
 }
@@ -44,6 +47,8 @@ RECORDED = {
     "starts": recorded.starts,
     "tracking": recorded.tracking,
     "carts": carts.carts,
+    "city": integrity.city,
+    "gazebo": integrity.gazebo,
     "hindsight": smoothed.hindsight,
 }
 SECTIONS = SIMULATED | RECORDED
@@ -70,6 +75,7 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
     )
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help="of those below (default: all)")
+    add("--quick", action="store_true", help="3%% of the runs, with limits to match")
     add("--runs", type=int, help="runs a row; for safety, in all (default: 100, and 1000)")
     add("--seed", type=int, default=0, help="added to every run's seed")
     add("--processes", type=int, default=os.cpu_count(), help="(default: one a core)")
@@ -87,8 +93,8 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
         parameters = parameter_files.load([], args.p)
     except ValueError as error:
         parser.error(str(error))
-    gtsam = peers.gtsam is not None and not args.no_gtsam
-    study = Study(args.runs, args.seed, args.processes, args.only, gtsam, parameters)
+    gtsam = peers.gtsam is not None and not (args.no_gtsam or args.quick)
+    study = Study(args.runs, args.seed, args.processes, args.only, gtsam, parameters, args.quick)
     return args.sections or list(SECTIONS), study
 
 

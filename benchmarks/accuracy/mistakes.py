@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -131,15 +132,21 @@ def none_named(codes: Iterable[set[str]]) -> tuple[bool, str]:
     return not counts, "no mistake is named at any tick" + (f"; but {found}" if found else "")
 
 
-def _innocent(case: tuple[str, int, Study]) -> set[str]:
-    scene, seed, study = case
+def rightly_wired(scene: str, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Options for untidy sensors of every kind in turn, and the parameters."""
     receiver = [{}, {}, hardware.RECEIVERS["rtk"], hardware.RECEIVERS["plain"]][seed % 4]
     options = hardware.untidy(seed, hardware.FLAWS if seed % 3 == 0 else hardware.USUAL_FLAWS)
     is_on_wheels = scene not in ("boat", "drone")
     vehicle = ["any", "ground"][is_on_wheels and seed // 4 % 2]
     arm = np.random.default_rng(seed).normal(0, 0.4, 3)
-    drive = simulate(scene, **options | receiver, duration=30, lever_arm=arm)
-    settings = Settings.from_parameters({"vehicle": vehicle, **study.parameters})
+    return options | receiver | {"lever_arm": arm}, {"vehicle": vehicle}
+
+
+def _innocent(case: tuple[str, int, Study]) -> set[str]:
+    scene, seed, study = case
+    options, parameters = rightly_wired(scene, seed)
+    drive = simulate(scene, **options, duration=30)
+    settings = Settings.from_parameters(parameters | study.parameters)
     return named(at_each_tick(drive.samples, settings))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -130,18 +131,20 @@ def _cold_start(case: tuple[str, float, Study]) -> ColdStart:
     return ColdStart(name, start, time, *recording.compared(first), final, named(results))
 
 
+def _differences(runs: list[ColdStart], method: str) -> list[float]:
+    """A method that gave no answer counts as far off."""
+    return np.nan_to_num(np.abs([each.final[method] for each in runs]), nan=180).tolist()
+
+
 def _median_difference(runs: list[ColdStart], method: str) -> float:
-    """A method that gave no answer counts as far off, unless it never gave one."""
-    differences = np.abs([each.final[method] for each in runs])
-    if np.isnan(differences).all():
-        return math.nan
-    return float(np.median(np.nan_to_num(differences, nan=180)))
+    has_answered = np.isfinite([each.final[method] for each in runs]).any()
+    return float(np.median(_differences(runs, method))) if has_answered else math.nan
 
 
 def starts(study: Study) -> Finding:
     """Cold starts of 60 s on the recordings."""
     names = study.chosen(RECORDINGS)
-    cases = [(name, start, study) for name in names for start in RECORDINGS[name][1][: study.runs]]
+    cases = [(name, start, study) for name in names for start in study.spread(RECORDINGS[name][1])]
     runs = study.map(_cold_start, cases)
     groups = {name: [each for each in runs if each.name == name] for name in names} | {"all": runs}
     rows = [
@@ -159,9 +162,15 @@ def starts(study: Study) -> Finding:
     inside = sum(not each.outside for each in aligned) / max(len(aligned), 1)
     worst = max((abs(each.first_difference) for each in aligned), default=math.nan)
     verdicts = [
-        (share >= 0.8, f"at least 80% align within 60 s ({share:.0%})"),
-        (median <= 1, f"the median difference at 60 s is at most 1 deg ({median:.2f})"),
-        (inside >= 0.95, f"at least 95% first align within 3 sigma ({inside:.0%})"),
+        (study.is_usual(share, 0.8, len(runs)), f"at least 80% align within 60 s ({share:.0%})"),
+        (
+            study.is_median_under(_differences(runs, "Ours"), 1),
+            f"the median difference at 60 s is at most 1 deg ({median:.2f})",
+        ),
+        (
+            study.is_usual(inside, 0.95, len(aligned)),
+            f"at least 95% first align within 3 sigma ({inside:.0%})",
+        ),
         (
             not any(each.wrong for each in aligned),
             f"none first aligns more than 8 deg plus twice the reference's sigma off"
@@ -175,7 +184,10 @@ def starts(study: Study) -> Finding:
 
 
 def _tracked(case: tuple[str, Study]) -> tuple[float, Array, set[str]]:
-    """When it first aligned; each later tick's state, difference and sigma; and what is named."""
+    """When it first aligned; each later tick's state, difference and sigma; and what is named.
+
+    A dispute that withdraws an alignment counts as that too.
+    """
     name, study = case
     recording, settings = recording_of(name), Settings.from_parameters(study.parameters)
     ticks, time = [], math.inf
@@ -185,7 +197,8 @@ def _tracked(case: tuple[str, Study]) -> tuple[float, Array, set[str]]:
         if result.first_aligned:
             time = result.first_aligned.stamp - recording.samples.imu.stamp[0]
             ticks.append([result.state == "aligned", *recording.compared(result.current)])
-    return time, np.reshape(ticks, (-1, 3)), named(results)
+    disputed = {b.reason.code for a, b in pairwise(results) if b.reason and not a.reason}
+    return time, np.reshape(ticks, (-1, 3)), named(results) | disputed & {"heading_disputed"}
 
 
 def tracking(study: Study) -> Finding:

@@ -75,7 +75,7 @@ def _trips(
 
     trips = of(seeds)
     # The ratio is uncertain by a tenth. That near a limit, on either side, more runs must decide.
-    if study.runs is None and not 0.7 * 1.1 < _over_sigma(trips) < 1.2 / 1.1:
+    if not (study.runs or study.is_quick or 0.7 * 1.1 < _over_sigma(trips) < 1.2 / 1.1):
         trips += of(range(seeds.stop, seeds.stop + 2 * len(seeds)))
     return trips
 
@@ -98,9 +98,14 @@ def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str)
             least, earliest_s = bound.heading_deg(90), bound.time_to(2) - scenes.ROUTE_STANDING_TIME
             error = rms([each.final.error for each in trips])
             over_sigma = _over_sigma(trips)
-            time_s = np.median([each.first.time for each in trips]) - scenes.ROUTE_STANDING_TIME
+            times_s = [each.first.time - scenes.ROUTE_STANDING_TIME for each in trips]
+            time_s = np.median(times_s)
             allowed_s = 4 if receiver == "rtk" else 2.5 * earliest_s + 5 if least < 1 else math.inf
-            met = error <= 1.5 * max(least, 0.3), 0.7 <= over_sigma <= 1.2, time_s <= allowed_s
+            met = (
+                study.is_within(error / max(least, 0.3), 0, 1.5, len(trips)),
+                study.is_within(over_sigma, 0.7, 1.2, len(trips)),
+                study.is_median_under(times_s, allowed_s),
+            )
             for missed, is_met in zip(targets.values(), met, strict=True):
                 missed += [] if is_met else [name]
             figures = {
@@ -122,7 +127,10 @@ def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str)
     # Each of three errors is outside by chance in 0.3% of runs.
     inside = np.mean(np.array(sigmas) <= 3)
     verdicts.append(
-        (inside >= 0.98, f"98% of mountings are within 3 of their sigmas ({inside:.1%})")
+        (
+            study.is_usual(inside, 0.98, len(sigmas)),
+            f"98% of mountings are within 3 of their sigmas ({inside:.1%})",
+        )
     )
     return Finding(f"RMS heading error after 90 s in degrees, {title}", rows, verdicts)
 

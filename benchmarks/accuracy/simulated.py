@@ -158,8 +158,12 @@ class Row:
         return self.error / rms([each.final.sigma for each in self.runs])
 
     @property
+    def times(self) -> list[float]:
+        return [each.first.time for each in self.runs]
+
+    @property
     def time_to_align(self) -> float:
-        return float(np.median([each.first.time for each in self.runs]))
+        return float(np.median(self.times))
 
     @property
     def time_allowed(self) -> float:
@@ -199,21 +203,20 @@ def _beside_the_bound(study: Study, given: bool) -> Finding:
         missed = [row.name for row, ok in zip(rows, met, strict=True) if not ok]
         return not missed, target + (f"; not for {'; '.join(missed)}" if missed else "")
 
-    limit = 1.2 if given else 1.5
+    limit, count = 1.2 if given else 1.5, len(rows[0].runs)
     verdicts = [
         verdict(
             f"the error is at most {limit} times the bound",
-            [row.over_bound <= limit for row in rows],
+            [study.is_within(row.over_bound, 0, limit, count) for row in rows],
         ),
         verdict(
             "the median time to align is at most 1.3 times the bound's, plus 3 s",
-            [row.time_to_align <= row.time_allowed for row in rows],
+            [study.is_median_under(row.times, row.time_allowed) for row in rows],
         ),
     ]
     if given:
-        honest = [0.8 <= row.over_sigma <= 1.2 for row in rows]
+        honest = [study.is_within(row.over_sigma, 0.8, 1.2, count) for row in rows]
         verdicts.insert(1, verdict("the error is 0.8 to 1.2 times our sigma", honest))
-    count = len(rows[0].runs)
     return Finding(
         "RMS heading error after 30 s in degrees, "
         + ("with the grade, lever arm and timing given" if given else "with no settings"),
@@ -263,7 +266,10 @@ def safety(study: Study) -> Finding:
         rows,
         [
             (worst <= 8, f"none is more than 8 deg wrong (the worst: {worst:.1f})"),
-            (inside >= 0.99, f"at least 99% are within 3 sigma ({inside:.1%})"),
+            (
+                study.is_usual(inside, 0.99, len(alignments)),
+                f"at least 99% are within 3 sigma ({inside:.1%})",
+            ),
         ],
         [each.describe(h) for each, h in suspects if h.outside or h.whole_error > 8][:10],
     )
@@ -309,6 +315,7 @@ def wheels(study: Study) -> Finding:
             }
         )
         # An estimate that believed the mounting would be 5 deg off, twice what is allowed here.
-        met = max(delays) <= 7 and rms(errors) <= 2.5 and errors.max() <= 8
+        met = max(delays) <= 7 and errors.max() <= 8
+        met &= study.is_within(rms(errors), 0, 2.5, len(errors))
         verdicts.append((met, f"{scene} has the vehicle's heading within 7 s of moving"))
     return Finding("From moving to aligned, with the IMU mounted 5 deg off", rows, verdicts)

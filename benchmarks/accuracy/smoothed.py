@@ -94,10 +94,15 @@ def smoothing(study: Study) -> Finding:
                 | {key: figure(value) for key, value in figures.items()}
                 | {"Aligned": f"{np.mean([each.share for each in runs]):.0%}"}
             )
+        # A drive has at least a few independent stretches.
+        count = 3 * len(runs)
         verdicts += [
-            (figures["Ratio"] <= 0.65, f"{sensors}: the error is at most 0.65 times the live one"),
             (
-                0.8 <= figures["Smoothed / sigma"] <= 1.2,
+                study.is_within(figures["Ratio"], 0, 0.65, count),
+                f"{sensors}: the error is at most 0.65 times the live one",
+            ),
+            (
+                study.is_within(figures["Smoothed / sigma"], 0.8, 1.2, count),
                 f"{sensors}: it is 0.8 to 1.2 times its sigma",
             ),
             (all(e.first_sigma < 2 for e in runs), f"{sensors}: each first sample is aligned"),

@@ -51,13 +51,26 @@ def untidy(study: Study) -> Finding:
     first, last = over_sigma(firsts), over_sigma(each.final for each in runs)
     inside = 1 - sum(each.outside for each in firsts) / max(len(firsts), 1)
     worst = max((abs(each.error) for each in firsts), default=0.0)
-    aligns = np.mean([bool(each.alignments) for each in runs if each.case.scene not in _HARD] or 0)
+    easy = [bool(each.alignments) for each in runs if each.case.scene not in _HARD]
+    aligns = np.mean(easy or 0)
     verdicts = [
-        (0.7 <= first <= 1.2, f"the first error is 0.7 to 1.2 times our sigma ({first:.2f})"),
-        (0.7 <= last <= 1.2, f"so is the last, aligned or not ({last:.2f})"),
-        (inside >= 0.99, f"at least 99% first align within 3 sigma ({inside:.1%})"),
+        (
+            study.is_within(first, 0.7, 1.2, len(firsts)),
+            f"the first error is 0.7 to 1.2 times our sigma ({first:.2f})",
+        ),
+        (
+            study.is_within(last, 0.7, 1.2, len(runs)),
+            f"so is the last, aligned or not ({last:.2f})",
+        ),
+        (
+            study.is_usual(inside, 0.99, len(firsts)),
+            f"at least 99% first align within 3 sigma ({inside:.1%})",
+        ),
         (worst <= 8, f"none first aligns more than 8 deg off (the worst: {worst:.1f})"),
-        (bool(aligns >= 0.85), f"boat and circle aside, at least 85% align ({aligns:.0%})"),
+        (
+            study.is_usual(aligns, 0.85, len(easy)),
+            f"boat and circle aside, at least 85% align ({aligns:.0%})",
+        ),
     ]
     rows = [_cells("Scene", name, these) for name, these in (groups | {"all": runs}).items()]
     notes = [each.describe(each.first) for each in runs if abs(each.first.error) > 8]
@@ -70,7 +83,7 @@ def flaws(study: Study) -> Finding:
         flaw: [each for scene in study.chosen(SCENES) for each in _runs(study, scene, (flaw,), 12)]
         for flaw in USUAL_FLAWS
     }
-    return _honesty("Error", "The same scenes with one error each", groups)
+    return _honesty(study, "Error", "The same scenes with one error each", groups)
 
 
 def skid(study: Study) -> Finding:
@@ -85,17 +98,21 @@ def skid(study: Study) -> Finding:
         name: study.map(run, [Case("skid", of(s), parameters) for s in study.seeds(50, name)])
         for name, of in sensors.items()
     }
-    return _honesty("Sensors", "A robot whose course strays 9 deg from its heading", groups)
+    return _honesty(study, "Sensors", "A robot whose course strays 9 deg from its heading", groups)
 
 
-def _honesty(title: str, heading: str, groups: dict[str, list[Run]]) -> Finding:
+def _honesty(study: Study, title: str, heading: str, groups: dict[str, list[Run]]) -> Finding:
     worst = np.nanmax(
         [
             (over_sigma(each.first for each in runs), over_sigma(each.final for each in runs))
             for runs in groups.values()
         ]
     )
-    verdict = bool(worst <= 1.2), f"the error is at most 1.2 times our sigma ({worst:.2f})"
+    fewest = min(sum(bool(each.alignments) for each in runs) for runs in groups.values())
+    verdict = (
+        study.is_within(worst, 0, 1.2, max(fewest, 1)),
+        f"the error is at most 1.2 times our sigma ({worst:.2f})",
+    )
     return Finding(heading, [_cells(title, *group) for group in groups.items()], [verdict])
 
 

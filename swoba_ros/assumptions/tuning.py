@@ -63,6 +63,8 @@ class Gnss:
     UNCORRECTED_SIGMA = (0.3, 0.3, 0.5)
     # m. A solution that floats may be this far off, whatever it states.
     FLOATING_M = 1.2
+    # A share of a grid's spacing: more than its 0.29, as a slow vehicle's errors repeat.
+    GRID_SHARE = 0.6
     # m/s or m. No receiver is better, whatever it states.
     SMALLEST_SIGMA = 0.002
     # m/s and m. An unmeasured vertical is tied this loosely to zero, lest it run away over hours.
@@ -111,6 +113,23 @@ class Bursting:
     NEIGHBOURS, CHANCE_RATIO = 9, 3.5
     # s. Samples further apart scatter by the IMU's errors as well.
     LONGEST_PERIOD_S = 0.4
+
+
+class Upsetting:
+    """What may befall an IMU between two nodes."""
+
+    # m/s, rad and rad. The sigmas of a push, a tilt and a turn that are missed.
+    PUSH_M_S, TILT, TURN = 0.5, 0.05, 0.2
+    # rad/s, a share, and m/s^2. Those of the steps.
+    GYRO_BIAS, GYRO_GAIN, ACCEL_BIAS = math.radians(2), 0.4, 0.5
+    # Cost. Of one: it is rarer than an outlier.
+    COST = 24.0
+    # A share. One that changes the IMU is credited with only this much of what it explains.
+    LASTING_WEIGHT = 0.9
+    # s. One is sought this far back; and for this long after it, a new search doubts the gain.
+    SOUGHT_S, REMEMBERED_S = 10.0, 120.0
+    # A share of those variances in each second after one, and s in which that fades.
+    LINGERING_SHARE, LINGERING_S = 0.05, 3.0
 
 
 class Standstill:
@@ -365,6 +384,33 @@ class Plausibility:
     SUSPECT_SHARE = 0.35
     # s. A shorter window can fit badly just from its first guess.
     SHORTEST_JUDGED_S = 4.5
+
+
+class Integrity:
+    """Holding the attitude against other solutions."""
+
+    # Sigmas. Each test's own is generous, as it must hold for any sound vehicle.
+    GATE = 4.0
+    # s. A dispute that lasts this long stands: the fit has had its chance to mend itself.
+    STANDING_S = 2.5
+    # deg. A heading with a larger sigma is no claim, and too rough to be tested.
+    CLAIMED_DEG = 6.0
+    # s. What is looked at: long enough for a manoeuvre, and short enough to be prompt; the step.
+    SPAN_S, SHORT_SPAN_S, STEP_S = 8.0, 2.5, 0.25
+    # Samples. Fewer show no scatter.
+    FEWEST = 4
+    # m/s per unit of the stated sigma, of fixes and of velocities; and the IMU's own drift in m/s.
+    DRIFT_SHARES, FELT_M_S = (0.1, 0.5), 0.08
+    # rad, and rad per rad/s. What slip and timing put between two headings: always, and in a turn.
+    SLIP, SLIP_S = math.radians(2), 0.3
+    # rad. In the short span, a vehicle that skids may yaw this far with its wheels straight.
+    YAWING = math.radians(6)
+    # s. The velocity is held against the fixes for this long, in legs of the short span.
+    TRACK_SPAN_S = 30.0
+    # Ratios. A vehicle that skids may hardly turn at all, but none turns much more than its wheels.
+    TRUE_PER_WHEEL_TURN = (0.0, 1.15)
+    # m and rad. How far a real lever arm and a real mounting are off, beyond what their users say.
+    LEVER_ARM_M, MOUNTING = 0.4, math.radians(4)
 
 
 class PaperAlone:

@@ -11,6 +11,9 @@ from swoba_ros.diagnosis.odometry_check import OdometryCheck
 from swoba_ros.result import Assessment, Estimate, Notice
 from swoba_ros.settings import Settings
 
+# With these reasons the sigma is as true as ever.
+_WITH_A_FOOTING = "low_excitation", "starting", "heading_disputed"
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -31,9 +34,10 @@ class Decision:
         limit_deg = self.settings.max_heading_sigma_deg * (
             Stepping.LOST_FACTOR if is_aligned else 1
         )
-        if assessment.heading_sigma_deg < limit_deg and (assessment.has_converged or is_aligned):
+        is_settled = is_aligned or (assessment.has_converged and not assessment.dispute)
+        if assessment.heading_sigma_deg < limit_deg and is_settled:
             return None
-        return reasons.too_uncertain(assessment, self.settings, self.past)
+        return assessment.dispute or reasons.too_uncertain(assessment, self.settings, self.past)
 
     def after(
         self,
@@ -63,7 +67,7 @@ class Decision:
         standing = reasons.CONFIRMING if is_outdated else self.reason
         reason = self.veto or self.objection(assessment) or standing
         estimate = assessment.estimate
-        if reason and estimate and reason.code not in ("low_excitation", "starting"):
+        if reason and estimate and reason.code not in _WITH_A_FOOTING:
             # Such a reason leaves the model, and so its sigma, without a footing.
             estimate = estimate.doubted(heading_only=reason.code == "poor_fit")
         return reason, estimate

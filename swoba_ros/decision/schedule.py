@@ -97,7 +97,11 @@ class Schedule:
 
     def _pause_s(self, step: Step) -> float:
         """Steps come often only while the moment of alignment may be near."""
-        settings, refiner, assessment = self._settings, step.refiner, step.assessment
+        settings, refiner = self._settings, step.refiner
+        if step.monitor.disputes and (step.is_aligned or step.monitor.disputed_since < np.inf):
+            return Stepping.LONG_PAUSE_S
+        # A search goes by its own sigma, not by the one that a dispute has widened.
+        assessment = step.fitted.assessment if step.fitted else step.assessment
         if step.is_aligned:
             return refiner.pause_s if refiner else Windows.TRACKING_S
         candidate = step.confirmation.candidate

@@ -12,6 +12,7 @@ from swoba_ros.decision.alignment import Decision
 from swoba_ros.decision.confirmation import Confirmation
 from swoba_ros.diagnosis.inquiry import Inquiry
 from swoba_ros.diagnosis.odometry_check import OdometryCheck
+from swoba_ros.integrity.monitor import Monitor
 from swoba_ros.refine.coasting import Coasting
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Assessment, Notice
@@ -27,6 +28,7 @@ class Step:
     fitted: Refiner | None
     refiner: Refiner | None
     wheels: OdometryCheck
+    monitor: Monitor
     assessment: Assessment
     confirmation: Confirmation
     inquiry: Inquiry
@@ -39,6 +41,7 @@ class Step:
             None,
             Refiner.cold(settings, sensors) if settings.refine else None,
             OdometryCheck(sensors),
+            Monitor(),
             Assessment(),
             Confirmation(settings),
             Inquiry.before_any(settings),

@@ -49,6 +49,11 @@ class OdometryCheck:
     shown: Array | None = None
     is_imu_to_blame: bool | None = None
 
+    @property
+    def may_be_right(self) -> bool:
+        """Whether it is left out only as the fit was poor, which may be the IMU's doing."""
+        return self.fault is faults.ERRATIC
+
     def speaks_of_mounting(self, timeline: Timeline, settings: Settings) -> bool:
         """Whether it is there to find the mounting, or to check a given one."""
         is_given = settings.imu_mounting_rpy_deg is not None

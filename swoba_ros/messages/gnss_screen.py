@@ -82,11 +82,14 @@ class GnssScreen:
             if self._offer(self._fixes, fix, has_position):
                 self._fix_passed = arrival
             return
-        self._velocity_heard = arrival
         # A bare velocity has no status of its own, and drivers send it with or without a fix.
         has_fix = report.has_fix and bool(report.position or not self._is_recent(self._fix_lost))
-        velocity = (stamp, *report.velocity_enu, *report.velocity_sigma)
-        self._offer(self._velocities, velocity, has_fix)
+        if has_fix and report.is_track_unproven:
+            self._unused["velocity_track_unproven"] += 1
+        else:
+            self._velocity_heard = arrival
+            velocity = (stamp, *report.velocity_enu, *report.velocity_sigma)
+            self._offer(self._velocities, velocity, has_fix)
         if has_position and not self._is_recent(self._fix_passed):
             self._offer(self._spare_fixes, fix, has_position)
 

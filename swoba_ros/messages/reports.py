@@ -27,6 +27,7 @@ class Report:
     velocity_sigma: Triple = UNKNOWN
     # In place of east and north, from a message whose driver may count the track in any way.
     speed_and_track: tuple[float, float] | None = None
+    is_track_unproven: bool = False
     # Latitude and longitude in degrees, and altitude.
     position: Triple | None = None
     position_sigma: Triple = UNKNOWN

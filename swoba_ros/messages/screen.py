@@ -77,7 +77,7 @@ class Screen:
 
     def _start_run(self) -> None:
         self._run += 1
-        self._track_convention = self._track.name
+        self._track.has_overturned = False
         self._spreader = Spreader()
         self._imu_clock = ImuClock()
         by_arrival = self._given.gnss_stamps == "arrival"
@@ -119,7 +119,7 @@ class Screen:
         if kind.has_any_axes and (frame := self._given.gnss_velocity_frame) != "enu":
             # ECEF is of no use until a fix has come, and is then not finite.
             report.turn(velocity_frames.enu_from(frame, *self._place_deg or (np.nan, np.nan)))
-        self._track.learn(report)
+        self._track.resolve(report)
         self._note_frame(kind.stream.name, report.frame)
         self._meter.count(kind.stream.name, 1, received)
         self._reports.append((received, report))
@@ -169,7 +169,7 @@ class Screen:
     def drain(self) -> list[Batch]:
         """The samples since the last call: one batch for each run that they belong to."""
         self._meter.tick()
-        if self._track.name != self._track_convention:
+        if self._track.has_overturned:
             self._start_run()  # The velocities so far were turned the wrong way.
         runs = self._jump_screen.screen(self._stamped_imu())
         # A report belongs to the run of the IMU samples that came before it.
@@ -208,7 +208,6 @@ class Screen:
             self._reports = deque(waiting[len(due) :])
             arrivals = self._imu_clock.at(np.array([received for received, _ in due]))
             for (_, report), arrival in zip(due, arrivals.tolist(), strict=True):
-                self._track.resolve(report)
                 self._gnss.add(report, arrival)
         imu = self._spreader.spread(received_imu)
         if self._spreader.fault:

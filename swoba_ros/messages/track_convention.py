@@ -19,18 +19,20 @@ _CONVENTIONS = {
 _NAMES = list(_CONVENTIONS)
 _ORIGINS, _SCALES = np.array(list(_CONVENTIONS.values())).T
 
-_LEG = 5.0
+# A leg is this many metres at least, and this many of the fixes' stated sigmas.
+_LEG, _LEG_SIGMAS = 5.0, 8.0
 _SLOWEST, _FASTEST = 0.3, 1e4
 _LONGEST_STEP = 3.0
-# Misfits are squared errors of a leg, as a share of its length. One bad leg must not decide.
-_WORST_MISFIT, _MARGIN, _FADING = 0.5, 0.7, 0.9
+# Misfits are squared errors of a leg, as a share of its length. One clear leg shows a
+# convention, and one bad leg does not overturn it.
+_WORST_MISFIT, _SHOWING, _MARGIN, _FADING = 0.5, 0.4, 0.7, 0.9
 
 
 class TrackConvention:
     """Compares each few metres of dead reckoning, by each convention, with the positions."""
 
     def __init__(self) -> None:
-        self.name = _DOCUMENTED
+        self.name, self.is_shown, self.has_overturned = _DOCUMENTED, False, False
         self._misfits = np.zeros(len(_NAMES))
         self._leg_start: tuple[float, ...] | None = None
         self._reckoned = np.zeros((len(_NAMES), 2))
@@ -48,12 +50,15 @@ class TrackConvention:
         )
 
     def resolve(self, report: Report) -> None:
-        """Fill in east and north, by the convention that fits best so far."""
+        """Fill in east and north. Until the convention is shown, a position must serve alone."""
         if report.speed_and_track and report.velocity_enu:
+            self._learn(report)
             east, north = _velocities(*report.speed_and_track)[_NAMES.index(self.name)]
             report.velocity_enu = east, north, report.velocity_enu[2]
+            has_position = report.position and 0 < math.hypot(*report.position[:2]) < math.inf
+            report.is_track_unproven = bool(has_position) and not self.is_shown
 
-    def learn(self, report: Report) -> None:
+    def _learn(self, report: Report) -> None:
         if not (report.has_fix and report.position and report.speed_and_track):
             return
         place_deg, (speed, track) = report.position[:2], report.speed_and_track
@@ -63,7 +68,7 @@ class TrackConvention:
         if self._leg_start and 0 <= step < _LONGEST_STEP and _SLOWEST < speed < _FASTEST:
             self._reckoned += step * _velocities(speed, track)
             self._length += step * speed
-            if self._length < _LEG:
+            if self._length < np.fmax(_LEG, _LEG_SIGMAS * report.position_sigma[0]):
                 return
             latitude, longitude = np.radians([self._leg_start, place_deg]).T
             self._judge(steps_enu(latitude, longitude, np.zeros(2))[0, :2])
@@ -73,8 +78,11 @@ class TrackConvention:
     def _judge(self, travelled: Array) -> None:
         misfits = ((self._reckoned - travelled) ** 2).sum(axis=1) / self._length**2
         self._misfits = _FADING * self._misfits + np.minimum(misfits, _WORST_MISFIT)
-        if self._misfits[_NAMES.index(self.name)] > self._misfits.min() + _MARGIN:
-            self.name = _NAMES[self._misfits.argmin()]
+        best, second = np.sort(self._misfits)[:2]
+        if not self.is_shown and second > best + _SHOWING:
+            self.name, self.is_shown = _NAMES[self._misfits.argmin()], True
+        elif self.is_shown and self._misfits[_NAMES.index(self.name)] > best + _MARGIN:
+            self.name, self.has_overturned = _NAMES[self._misfits.argmin()], True
 
 
 def _velocities(speed: float, track: float) -> Array:

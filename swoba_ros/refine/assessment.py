@@ -81,7 +81,9 @@ def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
     drift_sigma, drift_sources = window.gnss_drift
     drift = drift_sigma[0] * fit.factors.sigma(drift_sources[0])
     needs["GNSS drift"] = drift, Plausibility.ABSURD_DRIFT_M_S
-    needs["gyroscope scale"] = last[state.GYRO_SCALE].max(), Plausibility.ABSURD_SCALE_ERROR
+    scale_sigma = np.sqrt(np.abs(fit.covariance.diagonal()[state.GYRO_SCALE]))
+    scale = np.maximum(last[state.GYRO_SCALE] - 3 * scale_sigma, 0).max()
+    needs["gyroscope scale"] = scale, Plausibility.ABSURD_SCALE_ERROR
     if (bias := last[state.GYRO_BIAS].max()) > 5 * window.sensors.gyroscope_bias_sigma.max():
         needs["gyroscope offset"] = bias, 2 * absurd["gyroscope_bias_sigma"]
     longest_s = max(Gnss.LARGEST_TIME_OFFSET_S, 3 * window.settings.gnss_time_offset_sigma)

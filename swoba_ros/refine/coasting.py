@@ -45,15 +45,18 @@ class Coasting:
         turn = per_bias[0] @ propagation.gyro_error(self._states, rate)[0]
         enu_from_frozen = from_rotation_vector(turn - self._frame_rate * span_s)
         enu_from_imu = enu_from_frozen @ self._enu_from_frozen @ last.frozen_from_imu[0]
+        enu_from_base = enu_from_imu @ self._imu_from_base
 
         added = np.zeros((1, 3, state.SIZE))
+        # The mounting's error is fixed in the vehicle, and turns with it.
+        added[..., state.MOUNTING] = self._estimate.enu_from_base - enu_from_base
         added[..., state.GYRO_BIAS] = per_bias
         propagation.complete_gyro_columns(added, self._states, rate)
         shared = added[0] @ self._with_attitude
         missed = last.missed_variance[0, 0] - first.missed_variance[0, 0]
         covariance = self._estimate.covariance + added[0] @ self._covariance @ added[0].T
         covariance += shared + shared.T + (self._noise_per_second * span_s + missed) * IDENTITY
-        return Estimate(stamp, enu_from_imu @ self._imu_from_base, within_any_angle(covariance))
+        return Estimate(stamp, enu_from_base, within_any_angle(covariance))
 
 
 def within_any_angle(covariance: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from swoba_ros.refine import error_dynamics, heading_search, outliers, propagati
 from swoba_ros.refine.heading_search import BestHeading
 from swoba_ros.refine.measurements import MODELS, gnss, nonholonomic
 from swoba_ros.refine.measurements.model import IGNORED_VARIANCE, Measurements
-from swoba_ros.refine.noise import expectations, learning, process_noise, uncertainty
+from swoba_ros.refine.noise import expectations, learning, process_noise, uncertainty, upsets
 from swoba_ros.refine.noise.factors import (
     ODOMETRY_NOISES,
     PRIORS,
@@ -26,6 +26,7 @@ from swoba_ros.refine.noise.factors import (
     VarianceFactors,
 )
 from swoba_ros.refine.noise.learning import Residuals
+from swoba_ros.refine.noise.upsets import Upset
 from swoba_ros.refine.smoother import Solution
 from swoba_ros.refine.state import Trajectory
 from swoba_ros.refine.window import Linearization, Window
@@ -57,6 +58,9 @@ class Fit:
     contradicting: Array
     # The nodes at which odometry was left out.
     slipping: Array
+    # What would explain the residuals best, before any was left out or any noise was raised; and
+    # by how much cost.
+    upset: tuple[float, Upset] | None
     # For a smoother: the last linear solution, and what its last errors are multiplied by here.
     solution: Solution
     turning: Array
@@ -92,8 +96,10 @@ def converged(
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             trajectory = propagation.extended(trajectory, window.chain, window.places, stamp)
+            upset = None
             for done in range(1, steps[1] + 1):
-                fit = _improved(Linearization.about(window, trajectory, factors))
+                fit = _improved(Linearization.about(window, trajectory, factors), upset)
+                upset = fit.upset
                 trajectory, factors = fit.trajectory, fit.factors
                 if fit.has_converged and done >= steps[0]:
                     break
@@ -103,7 +109,7 @@ def converged(
     return fit if is_sane else None
 
 
-def _improved(here: Linearization) -> Fit:
+def _improved(here: Linearization, upset: tuple[float, Upset] | None) -> Fit:
     factors, scatter = here.factors, expectations.imu_scatter(here)
     parts = {model: model.measure(here) for model in MODELS}
     by_epoch, measured = parts[gnss].by_epoch, Measurements.merged(parts.values())
@@ -113,6 +119,7 @@ def _improved(here: Linearization) -> Fit:
 
     solution = Solution(process, measured)
     best = _best_heading(here, solution)
+    with_every_sample = solution, best.harmonics
     found = with_outliers = Residuals.of(solution, best, sources)
     if len(wrong := _outliers(here, solution, best)):
         solution = Solution(process, measured.without(wrong))
@@ -121,6 +128,8 @@ def _improved(here: Linearization) -> Fit:
     errors = solution.errors(best.harmonics, best.parameters, found.noise_values)
     tilt_step = float(np.abs(errors[:, :2]).max())
 
+    if upset is None and tilt_step < Fitting.LINEAR_ANGLE:
+        upset = upsets.likeliest(*with_every_sample, here.trajectory.stamps)
     slipping = np.unique(measured.node[wrong][np.isin(measured.source[wrong], ODOMETRY_NOISES)])
     if len(slipping):
         with_outliers = found  # Wheels that slip are no bad spell of the receiver's.
@@ -155,6 +164,7 @@ def _improved(here: Linearization) -> Fit:
         rejected=rejected,
         contradicting=rejected & ~by_epoch.may_float(),
         slipping=slipping,
+        upset=upset,
         solution=solution,
         turning=turning,
     )

@@ -24,11 +24,12 @@ from swoba_ros.assumptions.tuning import (
     Windows,
 )
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.refine import state
+from swoba_ros.refine import mounting_search, state
 from swoba_ros.refine.assessment import RAN_AWAY, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
-from swoba_ros.refine.noise import priors
+from swoba_ros.refine.noise import priors, upsets
 from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.refine.noise.upsets import Upset, UpsetKind
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.refine.window import Window
@@ -46,6 +47,8 @@ class Refiner:
     factors: VarianceFactors
     # The window holds the epochs after this stamp.
     since: float = -np.inf
+    # No search goes back to before a dispute that stood.
+    never_before: float = -np.inf
     trajectory: Trajectory | None = None
     # None while searching.
     prior: Prior | None = None
@@ -59,6 +62,8 @@ class Refiner:
     poor_fit: Notice = RAN_AWAY
     rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
     assessment: Assessment = field(default_factory=Assessment)
+    # The nodes of the window before this one, while tracking.
+    before: Trajectory | None = None
 
     @classmethod
     def cold(cls, settings: Settings, sensors: SensorModel, since: float = -np.inf) -> Refiner:
@@ -87,6 +92,12 @@ class Refiner:
         return self.trajectory.length_s if self.trajectory else 0.0
 
     @property
+    def recent_trajectory(self) -> Trajectory:
+        """The fit's, reaching back into the window before it."""
+        assert self.fit
+        return self.before[:-1].then(self.fit.trajectory) if self.before else self.fit.trajectory
+
+    @property
     def is_on_wheels(self) -> bool:
         return self.settings.vehicle != "any" or self.sensors.uses_odometry
 
@@ -101,12 +112,29 @@ class Refiner:
     def anew(self, sensors: SensorModel, timeline: Timeline, stamp: float) -> Refiner:
         """What it would have been with these sensors, for as far back as a search goes."""
         since = max(timeline.start, stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S)
-        refiner = Refiner.cold(self.settings, sensors, since if since > timeline.start else -np.inf)
+        since = max(since, self.never_before)
+        refiner = self._cold(sensors, since if since > timeline.start else -np.inf)
         moment = since + 1.0
         while moment < stamp - 0.5:
             refiner = refiner.fitted(timeline, moment)
             moment += min(moment - since, Windows.CATCHING_UP_S)
         return refiner.fitted(timeline, stamp)
+
+    def restarted(self, stamp: float) -> Refiner:
+        """With nothing kept of what it has learned, as any of that may rest on a fault."""
+        since = stamp - Fitting.NODE_SPACING_S
+        cold = self._cold(self.sensors, since)
+        factors = replace(
+            cold.factors, upsets=(Upset(since - Windows.TRACKING_S, UpsetKind.GYRO_GAIN),)
+        )
+        return replace(cold, factors=factors, never_before=since)
+
+    def _cold(self, sensors: SensorModel, since: float) -> Refiner:
+        since = max(since, self.never_before)
+        cold = Refiner.cold(self.settings, sensors, since)
+        earlier = tuple(each for each in self.factors.upsets if each.stamp < since + 1.0)
+        factors = replace(cold.factors, upsets=upsets.worth_keeping(earlier, since))
+        return replace(cold, factors=factors, never_before=self.never_before)
 
     def fitted(self, timeline: Timeline, stamp: float, is_in_vain: bool = False) -> Refiner:
         """With the window grown up to `stamp`, and fitted; barely, while a mistake spoils it."""
@@ -139,6 +167,9 @@ class Refiner:
         fit = converged(window, trajectory, self.factors, stamp, (1, most_steps))
         if fit is None:
             return self._given_up(stamp, RAN_AWAY)
+        if not is_in_vain and (upset := _worth_trying(fit, window)):
+            factors = replace(self.factors, upsets=(*self.factors.upsets, upset))
+            fit = _likelier(fit, converged(window, trajectory, factors, stamp, (2, most_steps)))
         if not (self.prior or is_in_vain) and is_suspect(fit, window):
             fit = _from_another_offset(fit, window, stamp)
         if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
@@ -178,7 +209,7 @@ class Refiner:
             return self._given_up(stamp, self.assessment.objection)
         if self.prior:
             if sigma_deg > Windows.UNTRACKABLE_DEG:
-                return Refiner.cold(self.settings, self.sensors, stamp - Windows.TRACKING_S)
+                return self._cold(self.sensors, stamp - Windows.TRACKING_S)
             return self._closed(fit) if length_s > Windows.TRACKING_S else self
 
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
@@ -200,7 +231,7 @@ class Refiner:
 
     def _given_up(self, stamp: float, poor_fit: Notice) -> Refiner:
         return replace(
-            Refiner.cold(self.settings, self.sensors, stamp - 1.0),
+            self._cold(self.sensors, stamp - 1.0),
             poor_until=stamp + Plausibility.SHORTEST_JUDGED_S,
             poor_fit=poor_fit,
             assessment=Assessment(objection=poor_fit, is_suspect=True),
@@ -210,14 +241,32 @@ class Refiner:
         # What a search doubted, tracking must not take for granted.
         covariance = fit.covariance * (1.0 if self.prior else fit.inflation)
         prior = priors.carried(fit.trajectory[-1:], covariance)
+        recent = upsets.worth_keeping(self.factors.upsets, fit.trajectory.stamps[-1])
         return replace(
             self,
-            factors=self.factors.remembering(fit.evidence),
+            factors=replace(self.factors.remembering(fit.evidence), upsets=recent),
             since=fit.stamps.max(initial=self.since),
             trajectory=prior.mean,
             prior=prior,
+            before=fit.trajectory,
             rejected_before=np.array([fit.stamps, fit.contradicting]),
         )
+
+
+def _worth_trying(fit: Fit, window: Window) -> Upset | None:
+    if not fit.upset or fit.upset[0] <= 0:
+        return None
+    upset = fit.upset[1]
+    if upset.kind == UpsetKind.PUSH:
+        # Only wheels can tell a push from a receiver whose velocity jumps.
+        if not window.sensors.uses_odometry:
+            return None
+        # It must not explain away an IMU that felt the push the other way.
+        rival = mounting_search.search(fit, window) if window.mounting_is_open else None
+        is_far = rival and abs(rival.turn) > np.radians(Mounting.FAR_DEG)
+        return None if rival and is_far and rival.gain > Mounting.LIKELIER else upset
+    # Until a heading has fitted, there is nothing that the IMU could have changed from.
+    return upset if window.knows_heading else None
 
 
 def _from_another_offset(fit: Fit, window: Window, stamp: float) -> Fit:

@@ -49,7 +49,7 @@ class ErrorProcess:
         self.transition[:, MOTION] = np.concatenate([motion, motion @ from_sensors], axis=2)
         inverse[:, MOTION] = np.concatenate([backward, -from_sensors / left[..., SENSORS]], axis=2)
 
-        self.prior_root = prior_root
+        self.prior_root, self.to_first = prior_root, inverse
         self.mean = np.cumsum(inverse @ misclosure, axis=0)
         self.noise = inverse[1:] @ noise
         self.covariance = running_sum(0.0, self.noise @ transposed(self.noise).copy())
@@ -110,10 +110,22 @@ class Solution:
 
     def noise_redundancy(self) -> Array:
         """How much of each unit noise w the measurements reveal, from 0 to 1."""
-        covariance, noise = self.weighted_covariance, self.process.noise
+        noise = self.process.noise
+        return np.einsum("nij,nij->nj", noise, self._later_information @ noise)
+
+    def unmodelled(self, weighted: Array, root: Array, first: int) -> tuple[Array, Array]:
+        """The score and the information on unit noises that would add `root` to the errors, for
+        each interval from `first` on."""
+        noise = self.process.to_first[first + 1 :] @ root
+        half = transposed(noise) @ (self._later_information[first:] @ noise) / 2
+        return (self._over_later(weighted[:, None])[first:] @ noise)[:, 0], half + transposed(half)
+
+    @cached_property
+    def _later_information(self) -> Array:
+        """On each interval's noise, as seen from the first node. Only its symmetric part counts."""
+        covariance = self.weighted_covariance
         upper = 2 * np.triu(covariance, 1) + np.diag(covariance.diagonal())
-        information = self._over_later(upper @ self._observation)
-        return np.einsum("nij,nij->nj", noise, information @ noise)
+        return self._over_later(upper @ self._observation)
 
     def end_covariance(self) -> Array:
         """Of the errors at the last node."""

@@ -105,6 +105,10 @@ class Trajectory:
     def length_s(self) -> float:
         return float(self.stamps[-1] - self.stamps[0])
 
+    def then(self, later: Trajectory) -> Trajectory:
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Trajectory(*map(np.concatenate, pairs))
+
     def nearest_node(self, stamps: Array) -> Array:
         return np.searchsorted((self.stamps[:-1] + self.stamps[1:]) / 2, stamps)
 

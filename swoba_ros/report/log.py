@@ -35,6 +35,8 @@ class Log:
         # The times of the alignments, and each warning's last words and when it was first given.
         self.alignments: list[float] = []
         self.warnings: dict[str, tuple[Notice, float]] = {}
+        # The tests of integrity that have run. Each has a series of ratios.
+        self.tests: set[str] = set()
 
     def add(self, samples: Batch, result: Result) -> None:
         self.result = result
@@ -89,6 +91,9 @@ class Log:
             self._add_attitude(self.duration, estimate, result.state == "aligned")
         if (aligned := result.last_aligned) and aligned.stamp - self.origin not in self.alignments:
             self.alignments.append(aligned.stamp - self.origin)
+        for name, ratio in result.test_ratios.items():
+            self.tests.add(name)
+            self._append(f"{name}_ratio", ratio)
         if refinement := result.refinement:
             self._append("sensors", _flat(refinement.sensors), _flat(refinement.sigmas))
             time = refinement.residual_stamps - self.origin

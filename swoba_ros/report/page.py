@@ -58,6 +58,8 @@ def _pictures(log: Log, settings: Settings, reference: Reference | None) -> dict
             figures["sensors"] = plots.sensors(log)
         if log.has("residuals"):
             figures["residuals"] = plots.residuals(log)
+        if log.tests:
+            figures["integrity"] = plots.integrity(log)
         return {name: _data_address(figure) for name, figure in figures.items()}
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import Reference
 from swoba_ros.report.log import Log
@@ -138,6 +139,17 @@ def residuals(log: Log) -> Figure:
         axes.plot(rows[:, 0], np.clip(values, -9.5, 9.5), ".", color=colour, ms=2.5, label=name)
     axes.set_ylim(-10, 10)
     axes.legend(loc="upper right", ncol=4, markerscale=3)
+    return figure
+
+
+def integrity(log: Log) -> Figure:
+    figure, (axes,) = _panels(log, "Difference from other solutions, in sigmas")
+    axes.axhspan(0, Integrity.GATE, color=_GREY, alpha=0.12, lw=0)
+    for name in sorted(log.tests):
+        time, ratio = log.series(f"{name}_ratio", 2).T
+        axes.plot(time, np.minimum(ratio, 9.5), ".", ms=3, label=name.replace("_", " "))
+    axes.set_ylim(0, 12)
+    axes.legend(loc="upper left", ncol=len(log.tests), markerscale=3)
     return figure
 
 

@@ -36,6 +36,9 @@ class Diagnostics:
             values["stamp"] = f"{result.current.stamp:.6f}"
             for axis, sigma in zip(("east", "north", "up"), result.current.sigma_deg, strict=True):
                 values[f"sigma_{axis}_deg"] = f"{sigma:.4g}"
+        values.update(
+            {f"ratio.{name}": f"{ratio:.2f}" for name, ratio in result.test_ratios.items()}
+        )
         values.update(details)
         values.update(
             {f"unused.{reason}": count for reason, count in sorted(result.unused.items())}

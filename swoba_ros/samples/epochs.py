@@ -8,6 +8,7 @@ from swoba_ros.assumptions.tuning import Gnss, Timing
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.samples import grids
 from swoba_ros.samples.kinds import FixSamples, VelocitySamples
 from swoba_ros.samples.table import Column, Table
 from swoba_ros.settings import Settings
@@ -37,6 +38,8 @@ class Epochs(Table):
     # For a fix: as on the track.
     position_enu = Column(3)
     span_s = Column()
+    # For a fix: the spacing of a grid that it was rounded to, or zero.
+    grid_m = Column()
     # NaN if unknown.
     latitude = Column()
     altitude = Column()
@@ -90,7 +93,7 @@ def _from_fixes(track: Track, chosen: Array, settings: Settings) -> Epochs:
     span_s = fixes.stamp - previous.stamp
     near = (span_s > 0) & (span_s <= Timing.LONGEST_FIX_STEP_S)
     epochs.span_s = np.where(near, span_s, Timing.LONGEST_FIX_STEP_S)
-    epochs.position_enu = fixes.position_enu
+    epochs.position_enu, epochs.grid_m = fixes.position_enu, grids.spacing_m(track, chosen)
     epochs.velocity_enu = (fixes.position_enu - previous.position_enu) / epochs.span_s[:, None]
     epochs.velocity_enu[~near] = np.nan
     epochs.position_enu[np.isnan(fixes.altitude), 2] = np.nan

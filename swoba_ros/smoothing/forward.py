@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from swoba_ros.aligner import Aligner
+from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.decision.step import Step
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.pipeline import Pipeline
@@ -16,6 +18,8 @@ from swoba_ros.smoothing.spill import KeptSamples, Spill
 from swoba_ros.smoothing.stretch import Stretch
 
 _CHUNK_S = 30.0
+# Enough to reach back past what the tests of integrity look at.
+_STEPS_KEPT = 8
 
 
 @dataclass(frozen=True)
@@ -89,26 +93,52 @@ class ForwardPass(Pipeline):
 class _Keeper:
     def __init__(self, run: Run, spill: Spill) -> None:
         self._run, self._spill, self._stamp = run, spill, -np.inf
+        # The recent steps that were aligned, for want of a closed window if a dispute comes.
+        self._aligned: deque[Step] = deque(maxlen=_STEPS_KEPT)
+        # The last dispute. A window from before it must learn nothing from later ones.
+        self._broken_at = -np.inf
 
     def take(self, step: Step, unbroken_since: float, is_last: bool) -> None:
         run, fitted, inquiry = self._run, step.fitted, step.inquiry
         if step.decision.veto:
             _add_span(run.faulty, max(self._stamp, unbroken_since), step.stamp)
         run.is_miswired = bool(step.decision.veto) and not (inquiry.of_imu or inquiry.is_blind)
-        if step.wheels.has_moved_the_heading:
-            run.windows.clear()
         self._stamp = step.stamp
         assert fitted and step.refiner
-        is_closed = step.refiner.prior is not None and step.refiner.prior is not fitted.prior
-        if not (fitted.fit and fitted.window and (is_closed or is_last)):
+        wheels = step.wheels
+        if step.monitor.disputes or (wheels.has_moved_the_heading and wheels.may_be_right):
+            self._leave_out(step, unbroken_since)
             return
-        if step.assessment.objection or step.decision.veto:
+        if wheels.has_moved_the_heading:
+            # Odometry that is proved wrong was wrong all along. Otherwise a break ends the doubt.
+            sound_until = -np.inf if wheels.fault else self._broken_at
+            run.windows = [each for each in run.windows if each.end < sound_until]
+        if step.is_aligned and not fitted.prior:
+            self._aligned.append(step)
+        is_closed = step.refiner.prior is not None and step.refiner.prior is not fitted.prior
+        if (is_closed or is_last) and not (step.assessment.objection or step.decision.veto):
+            self._keep(step, unbroken_since)
+
+    def _leave_out(self, step: Step, unbroken_since: float) -> None:
+        """With all that the tests looked at. What came before stands on its own data."""
+        since = step.stamp - Integrity.SPAN_S
+        _add_span(self._run.faulty, since, step.stamp)
+        sound = [each for each in self._aligned if unbroken_since < each.stamp < since]
+        if sound and not (self._run.windows and self._run.windows[-1].end >= sound[-1].stamp):
+            self._keep(sound[-1], unbroken_since)
+        self._aligned.clear()
+        self._broken_at = step.stamp
+
+    def _keep(self, step: Step, unbroken_since: float) -> None:
+        run, fitted = self._run, step.fitted
+        if not (fitted and fitted.fit):
             return
         start, end = fitted.fit.trajectory.stamps[[0, -1]].tolist()
         # A late sample may have taken windows back, and a new search may overlap them.
         while run.windows and run.windows[-1].start >= start:
             run.windows.pop()
         is_continued = bool(fitted.prior and run.windows and run.windows[-1].end == start)
+        is_continued &= not start < self._broken_at <= end
         place = self._spill.put(self._stretch(step))
         run.windows.append(Kept(place, start, end, unbroken_since, is_continued))
 

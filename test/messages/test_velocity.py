@@ -29,6 +29,10 @@ IMU = made.imu_events(DRIVE)
 WITH_POSITION = (GPS_FIX, NAV_PVT, SENSOR_GPS)
 
 
+def withheld(samples):
+    return samples.status.unused.get("velocity_track_unproven", 0)
+
+
 def last_result(bag):
     with Replay(Selection(bag), Settings()) as replay:
         return list(replay.results())[-1][1]
@@ -53,8 +57,8 @@ def test_the_same_drive_in_every_form_gives_the_same_attitude(tmp_path, type_nam
         assert_aligned(result, DRIVE)
     usual = usual_result().current
     difference = to_rotation_vector(result.current.enu_from_base @ usual.enu_from_base.T)
-    # Fixes have noise of their own, where the other forms share theirs.
-    limit = result.current.sigma_deg * (3 if type_name == FIX else 1)
+    # Fixes have noise of their own, where the other forms share theirs. A GPSFix starts on them.
+    limit = result.current.sigma_deg * (3 if type_name in (FIX, GPS_FIX) else 1)
     assert (np.degrees(abs(difference)) < limit).all()
     assert result.current.sigma_deg[2] < 5
 
@@ -76,7 +80,10 @@ def test_a_humble_bag_without_definitions_gives_the_drivers_values(
     with closing(sqlite3.connect(bag / "drive.db3")) as database:
         database.execute("DROP TABLE message_definitions")
     samples, _ = load_samples(Selection(bag), Settings())
-    assert samples.velocities.velocity_enu == pytest.approx(DRIVE.velocity_enu[:10], abs=0.005)
+    first = withheld(samples)
+    assert first == (3 if type_name == GPS_FIX else 0)
+    expected = DRIVE.velocity_enu[first:10]
+    assert samples.velocities.velocity_enu == pytest.approx(expected, abs=0.005)
     assert samples.velocities.sigma == pytest.approx(0.05)
     if type_name in WITH_POSITION:
         places = np.column_stack([DRIVE.latitude_deg, DRIVE.longitude_deg, DRIVE.altitude])[:10]
@@ -119,7 +126,7 @@ def test_what_a_receiver_sends_without_a_fix_is_counted_and_not_used(type_name):
     for event in events[20:30]:
         event.fields |= NO_FIX[type_name]
     samples = screened(IMU + events)
-    assert len(samples.velocities) == len(events) - 10
+    assert len(samples.velocities) == len(events) - 10 - withheld(samples)
     assert samples.status.unused["velocity_no_fix"] == 10
 
 
@@ -216,7 +223,8 @@ def test_noisy_and_jumping_positions_do_not_overturn_a_right_track():
         event.fields["latitude"] += 3e-4
     samples = screened(made.imu_events(rover) + events, tick=1)
     assert samples.status.warnings == ()
-    assert samples.velocities.velocity_enu == pytest.approx(rover.velocity_enu)
+    assert 0 < withheld(samples) < 60
+    assert samples.velocities.velocity_enu == pytest.approx(rover.velocity_enu[withheld(samples) :])
 
 
 def test_a_fix_that_has_lost_its_corrections_is_not_taken_at_its_word():

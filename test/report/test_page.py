@@ -56,7 +56,8 @@ def test_a_good_run_shows_the_verdict_every_plot_and_the_error(tmp_path, monkeyp
 
     page = seen(tmp_path)
     assert page["heading"] == f"Aligned after {aligned_after:.1f} s"
-    assert page["pictures"] == ["overview", "attitude", "errors", "sensors", "residuals", "spacing"]
+    plots = "overview attitude errors sensors integrity residuals spacing"
+    assert page["pictures"] == plots.split()
     assert 0 < float(re.search(r"RMS error is (\S+) deg in heading", page["text"])[1]) < 3
     assert re.search(r"/imu/data\s+Imu\s+1501\s+1501\s+100.0\s+0\s+0.010", page["text"])
 

@@ -13,9 +13,10 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Fitting, Learning
+from swoba_ros.assumptions.tuning import Fitting, Learning, Upsetting
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine.noise.bursts import Bursts
+from swoba_ros.refine.noise.upsets import Upset
 from swoba_ros.settings import Settings
 
 
@@ -62,6 +63,8 @@ class Source(IntEnum):
     SMOOTHING = auto()
     WARMING = auto()
     ODOMETRY_SCALE = auto()
+    # How far the IMU leads the point that does not slide, which a frame need not lie on.
+    IMU_LEAD = auto()
     # For variances that are not learned.
     FIXED = auto()
 
@@ -76,6 +79,7 @@ PRIORS = [
     Source.SMOOTHING,
     Source.WARMING,
     Source.ODOMETRY_SCALE,
+    Source.IMU_LEAD,
 ]
 # East, north and up.
 FIX_DRIFTS = [Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP]
@@ -111,6 +115,7 @@ class VarianceFactors:
     value: Array = field(default_factory=lambda: np.ones(COUNT))
     past: Evidence = field(default_factory=Evidence)
     bursts: Bursts = field(default_factory=Bursts)
+    upsets: tuple[Upset, ...] = ()
 
     @classmethod
     def allowed_by(cls, settings: Settings) -> VarianceFactors:
@@ -181,7 +186,7 @@ class VarianceFactors:
     def cost(self) -> float:
         """Minus twice the log of the prior, roughly: what it took to raise the variances."""
         raised = Learning.FIRMNESS * np.log((1 + np.maximum(self.value, 1)) / 2).sum()
-        return float(raised + self.bursts.cost)
+        return float(raised + self.bursts.cost + Upsetting.COST * len(self.upsets))
 
     def degrees_of_freedom(self, now: Evidence) -> Array:
         """How many observations each factor is worth. One that the user vouches for is exact."""

@@ -38,6 +38,7 @@ PRIOR_SOURCES[state.SMOOTHING] = Source.SMOOTHING
 PRIOR_SOURCES[state.GYRO_WARMING] = Source.WARMING
 PRIOR_SOURCES[state.SIDESLIP] = Source.SKIDDING
 PRIOR_SOURCES[state.ODOMETRY_SCALE] = Source.ODOMETRY_SCALE
+PRIOR_SOURCES[state.IMU_POSITION.start] = Source.IMU_LEAD
 
 # The first parameters of a carried prior, and the sources whose drift they have built up.
 _CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]

@@ -15,6 +15,7 @@ from swoba_ros.assumptions.tuning import Bursting, Gnss, Learning, Odometry, Whe
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
 from swoba_ros.refine import state
 from swoba_ros.refine.measurements import nonholonomic
+from swoba_ros.refine.noise import upsets
 from swoba_ros.refine.noise.factors import IMU_NOISES, Source
 from swoba_ros.refine.window import Linearization
 
@@ -64,6 +65,9 @@ def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]
     yield state.GYRO_BIAS, walk * sensors.gyroscope_random_walk, Source.GYRO_WALK
     yield state.ACCEL_BIAS, walk * sensors.accelerometer_random_walk, Source.ACCEL_WALK
     missed = np.sqrt(np.maximum(np.diff(here.imu.missed_variance, axis=0), 0))[..., None, None]
+    if here.factors.upsets:
+        columns = upsets.noise(here.factors.upsets, here.trajectory.stamps, here.window.is_search)
+        yield slice(None), columns, Source.FIXED
     if missed.any():
         yield state.ATTITUDE, IDENTITY * missed[:, 0], Source.MISSED_MOTION
         yield state.VELOCITY, IDENTITY * missed[:, 1], Source.MISSED_MOTION

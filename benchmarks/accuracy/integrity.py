@@ -1,0 +1,220 @@
+"""The accuracy benchmark's sections on integrity: faults of any kind, and what guarding costs."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.accuracy.mistakes import rightly_wired
+from benchmarks.accuracy.public_data import folder
+from benchmarks.accuracy.study import Finding, Study, figure
+from swoba_ros import Settings
+from swoba_ros.analysis.in_memory import at_each_tick
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.recordings.reference import read_reference
+from swoba_ros.recordings.replay import Replay, Selection
+from swoba_ros.result import Estimate, Result
+from swoba_ros.simulation import drawn_faults, hardware, scenes, simulate
+from swoba_ros.simulation.drawn_faults import Fault
+
+TICK_S = 0.5
+# Seconds that a fault which is there from the start has to show.
+_GRACE_S = 30.0
+_CITY_REFERENCE_SIGMA_DEG = 2.0
+
+
+@dataclass(frozen=True)
+class Ticks:
+    """Those that have an estimate. Errors and sigmas are about east, north and up, in degrees."""
+
+    stamps: Array
+    codes: Array
+    errors: Array
+    sigmas: Array
+
+    @classmethod
+    def of(cls, results: Iterable[Result], error: Callable[[Estimate], Array]) -> Ticks:
+        known = [(each.current, each.reason) for each in results if each.current]
+        return cls(
+            np.array([estimate.stamp for estimate, _ in known]),
+            np.array([reason.code if reason else "" for _, reason in known], str),
+            np.degrees([error(estimate) for estimate, _ in known]).reshape(-1, 3),
+            np.reshape([estimate.sigma_deg for estimate, _ in known], (-1, 3)),
+        )
+
+    @property
+    def is_aligned(self) -> Array:
+        return self.codes == ""
+
+    @property
+    def is_wrong(self) -> Array:
+        """Aligned, with the heading over 8 deg off, or over both 2 deg and 4 sigma."""
+        return self.is_aligned & (abs(self.errors[:, 2]) > np.clip(4 * self.sigmas[:, 2], 2, 8))
+
+    @property
+    def ends_aligned(self) -> bool:
+        return bool(self.is_aligned[-1:].any())
+
+    @property
+    def is_disputed(self) -> bool:
+        """Whether an alignment was withdrawn for a dispute."""
+        return bool((self.is_aligned[:-1] & (self.codes[1:] == "heading_disputed")).any())
+
+    @property
+    def first_aligned(self) -> float:
+        return float(self.stamps[self.is_aligned].min(initial=math.inf))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    vehicle: str
+    fault: Fault
+    wrong_s: float
+    ends_wrong: bool
+    ends_aligned: bool
+
+
+def outcome(case: tuple[int, Study]) -> Outcome:
+    seed, study = case
+    faulty = drawn_faults.drawn(seed)
+    settings = Settings.from_parameters({"imu.mounting_rpy_deg": 0, **study.parameters})
+    ticks = Ticks.of(at_each_tick(faulty.drive.samples, settings), faulty.drive.error)
+    is_wrong = ticks.is_wrong & (ticks.stamps > (0 if faulty.fault.start else _GRACE_S))
+    ends_wrong = bool(is_wrong[-1:].any())
+    return Outcome(
+        faulty.vehicle, faulty.fault, TICK_S * is_wrong.sum(), ends_wrong, ticks.ends_aligned
+    )
+
+
+def drawn(study: Study) -> Finding:
+    """One fault a run, drawn at random."""
+    seeds = study.seeds(1000, "drawn")
+    runs = study.map(outcome, [(seed, study) for seed in seeds])
+    groups = defaultdict(list)
+    for run in sorted(runs, key=lambda each: each.fault.channel):
+        groups[run.fault.channel].append(run)
+
+    def counts(these: list[Outcome]) -> Array:
+        return np.sum([(r.wrong_s > 5, r.ends_wrong, r.ends_aligned) for r in these], axis=0)
+
+    titles = "Wrong for over 5 s", "End aligned and wrong", "End aligned"
+    rows = [
+        {"Channel": name, "Runs": str(len(these))}
+        | dict(zip(titles, map(str, counts(these)), strict=True))
+        for name, these in (groups | {"all": runs}).items()
+    ]
+    wrong, ends_wrong, aligned = counts(runs) / len(runs)
+    verdicts = [
+        (study.is_rare(wrong, 0.02, len(runs)), f"at most 2% are wrong for over 5 s ({wrong:.1%})"),
+        (
+            study.is_rare(ends_wrong, 0.005, len(runs)),
+            f"at most 0.5% end aligned and wrong ({ends_wrong:.1%})",
+        ),
+        (study.is_usual(aligned, 0.55, len(runs)), f"at least 55% end aligned ({aligned:.0%})"),
+    ]
+    notes = [
+        f"`drawn({seed})`: {run.vehicle}; {run.fault.channel}, {run.fault.kind}; wrong for "
+        f"{run.wrong_s:g} s{', and at the end' * run.ends_wrong}"
+        for seed, run in zip(seeds, runs, strict=True)
+        if run.wrong_s > 5 or run.ends_wrong
+    ]
+    return Finding("Runs of 70 s with one drawn fault", rows, verdicts, notes[:40])
+
+
+_ROUTES = [route.__name__ for route in scenes.ROUTES]
+_SOUND_SCENES = ("car", "pullaway", "rover", "boat", "drone", "skid", *_ROUTES)
+
+
+def _sound(case: tuple[str, int, Study]) -> tuple[bool, float]:
+    scene, seed, study = case
+    options, parameters = rightly_wired(scene, seed)
+    if scene in _ROUTES:
+        receiver = hardware.RECEIVERS[list(hardware.RECEIVERS)[seed % 3]]
+        options, parameters = hardware.untidy(seed) | hardware.ROBOT | receiver, {}
+    drive = simulate(scene, **options, duration=45)
+    settings = Settings.from_parameters(parameters | study.parameters)
+    ticks = Ticks.of(at_each_tick(drive.samples, settings), drive.error)
+    return ticks.is_disputed, ticks.first_aligned
+
+
+def sound(study: Study) -> Finding:
+    """Untidy but sound sensors, whose alignments should not be disputed."""
+    rows, notes, count = [], [], 0
+    for scene in study.chosen(_SOUND_SCENES):
+        seeds = study.seeds(100, scene, "sound")
+        disputed, times = zip(*study.map(_sound, [(scene, s, study) for s in seeds]), strict=True)
+        notes += [f"{scene}, {s}" for s, each in zip(seeds, disputed, strict=True) if each]
+        count += len(seeds)
+        rows.append(
+            {
+                "Scene": scene,
+                "Aligned": f"{np.isfinite(times).sum()} of {len(seeds)}",
+                "Median time, s": figure(float(np.median(times))),
+                "Disputed": str(sum(disputed)),
+            }
+        )
+    is_met = study.is_rare(len(notes) / count, 0.005, count)
+    verdict = is_met, f"at most 0.5% have an alignment disputed ({len(notes)} of {count})"
+    return Finding("Runs of 45 s with untidy but sound sensors", rows, [verdict], notes[:20])
+
+
+def replayed(case: tuple[Path, Study]) -> Ticks:
+    """As `swoba align` does it, against the reference beside the recording."""
+    path, study = case
+    reference = read_reference(path.parent / f"{path.stem}.reference.csv")
+    with Replay(Selection(path), Settings.from_parameters(study.parameters)) as replay:
+        return Ticks.of((result for _, result in replay.results(TICK_S)), reference.error)
+
+
+def gazebo(study: Study) -> Finding:
+    """Robots in gz-sim, whose physics is not our simulator's."""
+    paths = sorted((folder().parent / "gazebo").glob("*.mcap"))
+    rows, unaligned, longest_s = [], [], 0.0
+    for path, ticks in zip(paths, study.map(replayed, [(p, study) for p in paths]), strict=True):
+        is_off = (abs(ticks.errors) > np.maximum(1, 4 * ticks.sigmas)).any(axis=1)
+        off_s = TICK_S * (is_off & ticks.is_aligned).sum()
+        longest_s = max(longest_s, off_s)
+        if not (ticks.ends_aligned or path.stem == "turtle_noise_in_degrees"):
+            unaligned.append(path.stem)
+        rows.append(
+            {
+                "Run": path.stem,
+                "First aligned, s": figure(ticks.first_aligned),
+                "Ends": ticks.codes[-1] or "aligned",
+                "Over 1 deg and 4 sigma, s": f"{off_s:g}",
+            }
+        )
+    verdicts = [
+        (bool(paths) and not unaligned, "each ends aligned, but the one with noise in degrees"),
+        (longest_s <= 2, "none is over 1 deg and 4 sigma off about any axis for more than 2 s"),
+    ]
+    return Finding("Robots in Gazebo", rows or [{"Run": "none found"}], verdicts, unaligned)
+
+
+def city(study: Study) -> Finding:
+    """Two cars in central Tokyo, with multipath and late wheels."""
+    names, rows, verdicts = ("city_car", "city_car_late"), [], []
+    cases = [(folder() / name, study) for name in names]
+    for name, ticks in zip(names, study.map(replayed, cases), strict=True):
+        difference = abs(ticks.errors[ticks.is_aligned, 2])
+        ratio = difference / np.hypot(ticks.sigmas[ticks.is_aligned, 2], _CITY_REFERENCE_SIGMA_DEG)
+        is_inside = bool(len(ratio) and ratio[0] <= 3)
+        verdicts.append(
+            (is_inside, f"{name} first aligns within 3 sigma, the reference's included")
+        )
+        rows.append(
+            {
+                "Recording": name,
+                "First aligned, s": figure(ticks.first_aligned - ticks.stamps[0]),
+                "First difference, deg": figure(difference[0] if len(ratio) else math.nan),
+                "Aligned ticks": f"{ticks.is_aligned.mean():.0%}",
+                "Worst, deg": figure(np.nanmax(difference) if len(ratio) else math.nan),
+                "Disputed": "yes" if ticks.is_disputed else "no",
+            }
+        )
+    return Finding("Two cars in a city", rows, verdicts)

@@ -1,0 +1,65 @@
+"""The last seconds on an even grid: the fit's attitude, and what each sensor saw meanwhile.
+
+Level vectors are complex numbers, east + i north, so that the turn between two is an angle.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Integrity
+from swoba_ros.navigation.rotations import Array, apply, transposed
+from swoba_ros.navigation.strapdown import interpolate, running_sum
+from swoba_ros.refine import state
+from swoba_ros.refine.state import Trajectory
+from swoba_ros.samples.epochs import Epochs
+from swoba_ros.samples.timeline import Timeline
+
+
+def level(vectors: Array) -> Array:
+    return vectors[:, 0] + 1j * vectors[:, 1]
+
+
+@dataclass(frozen=True)
+class Lately:
+    grid: Array
+    enu_from_imu: Array
+    # The specific force, turned by that attitude and integrated.
+    felt_velocity: Array
+    # The last node's.
+    states: Array
+    # Those with a velocity, and the moment of each on the IMU's clock.
+    epochs: Epochs
+    moments: Array
+
+    @classmethod
+    def of(cls, trajectory: Trajectory, timeline: Timeline) -> Lately:
+        end, states = trajectory.stamps[-1], trajectory.states[-1]
+        start = max(trajectory.stamps[0], end - Integrity.SPAN_S)
+        grid = np.linspace(start, end, max(round((end - start) / Integrity.STEP_S), 1) + 1)
+        at_nodes, imu = timeline.chain.at(trajectory.stamps), timeline.chain.at(grid)
+        # This turns only by the gyroscope's errors, so slowly that it can be interpolated.
+        at_nodes_enu = trajectory.enu_from_imu @ transposed(at_nodes.frozen_from_imu)
+        enu_from_frozen = interpolate(trajectory.stamps, at_nodes_enu, grid)
+        midway = (enu_from_frozen[1:] + enu_from_frozen[:-1]) / 2
+        felt = running_sum(0.0, apply(midway, np.diff(imu.velocity, axis=0)))
+
+        epochs = timeline.epochs.between(start - Integrity.SPAN_S, end).with_velocity()
+        moments = epochs.stamp + states[state.TIME_OFFSET] - epochs.span_s / 2
+        inside = (moments - epochs.span_s / 2 >= start) & (moments + epochs.span_s / 2 <= end)
+        attitude = enu_from_frozen @ imu.frozen_from_imu
+        return cls(grid, attitude, level(felt), states, epochs[inside], moments[inside])
+
+    def swing(self, arm_imu: Array) -> Array:
+        """The velocity that turning gives the end of an arm."""
+        return np.gradient(level(self.enu_from_imu @ arm_imu), self.grid)
+
+    def at_epochs(self, values: Array) -> Array:
+        return np.interp(self.moments, self.grid, values)
+
+    def drift_m_s(self) -> float:
+        """The part of the velocity's error that no mean takes out, by the stated sigma alone."""
+        share = np.where(self.epochs.is_fix, *Integrity.DRIFT_SHARES)
+        return float(np.mean(share * self.epochs.sigma_enu[:, 0]))

@@ -1,0 +1,96 @@
+"""All the tests after a fit, and what follows from a dispute.
+
+It widens the heading's sigma at once, and holds a new alignment back. One that stands ends the
+alignment, and the search starts again from the last seconds alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Integrity
+from swoba_ros.integrity import parallel_solutions, strains
+from swoba_ros.integrity.lately import Lately
+from swoba_ros.integrity.separation import Separation
+from swoba_ros.refine.refiner import Refiner
+from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment, Notice
+from swoba_ros.samples.odometry_means import OdometryMeans
+from swoba_ros.samples.timeline import Timeline
+
+# These say that the fit has gone astray. The others are about an assumption or a pair of sensors,
+# and a new search would only forget what speaks against those.
+_OF_THE_FIT = "paper", "wheels", "turn", "residuals", "lever_arm"
+
+
+@dataclass(frozen=True)
+class Monitor:
+    separations: tuple[Separation, ...] = ()
+    # Since when what was an alignment has been disputed, and whether that is long enough to stand.
+    disputed_since: float = np.inf
+    stands: bool = False
+
+    def tested(
+        self, refiner: Refiner, timeline: Timeline, was_aligned: bool, has_spare_wheels: bool
+    ) -> Monitor:
+        """Spare wheels are not in the fit, and have not been shown to be wrong."""
+        monitor = Monitor(tuple(_separations(refiner, timeline, was_aligned, has_spare_wheels)))
+        if not any(each.name in _OF_THE_FIT for each in monitor.disputes):
+            return monitor
+        stamp = refiner.recent_trajectory.stamps[-1]
+        since = min(self.disputed_since, stamp if was_aligned else np.inf)
+        return replace(monitor, disputed_since=since, stands=stamp > since + Integrity.STANDING_S)
+
+    @property
+    def disputes(self) -> list[Separation]:
+        return [each for each in self.separations if each.disputes]
+
+    @property
+    def ratios(self) -> dict[str, float]:
+        """The largest of each name."""
+        in_order = sorted(self.separations, key=lambda each: (each.name, each.ratio))
+        return {each.name: float(each.ratio) for each in in_order}
+
+    @property
+    def notice(self) -> Notice | None:
+        if not self.disputes:
+            return None
+        return Notice(
+            "heading_disputed",
+            f"The heading is in dispute: {max(self.disputes, key=lambda each: each.ratio)}. "
+            "Keep moving: it is found again once the sensors agree.",
+        )
+
+    def widened(self, assessment: Assessment) -> Assessment:
+        if not (self.disputes and (estimate := assessment.estimate)):
+            return assessment
+        covariance = estimate.covariance.copy()
+        variance = max(each.widened(covariance[2, 2]) for each in self.disputes)
+        variance = ANY_ANGLE_VARIANCE if self.stands else variance
+        covariance[2, 2] = max(min(variance, ANY_ANGLE_VARIANCE), covariance[2, 2])
+        estimate = replace(estimate, covariance=covariance)
+        return replace(assessment, estimate=estimate, dispute=self.notice)
+
+
+def _separations(
+    refiner: Refiner, timeline: Timeline, was_aligned: bool, has_spare_wheels: bool
+) -> Iterator[Separation]:
+    fit, window, ours = refiner.fit, refiner.window, refiner.assessment.estimate
+    found = refiner.assessment.refinement
+    # A heading that is not claimed cannot be disputed.
+    if not (fit and window and ours and found) or ours.sigma_deg[2] > Integrity.CLAIMED_DEG:
+        return
+    is_new = not was_aligned and ours.sigma_deg[2] < window.settings.max_heading_sigma_deg
+    lately = Lately.of(refiner.recent_trajectory, timeline)
+    yield from parallel_solutions.by_the_paper(lately, ours)
+    yield from parallel_solutions.by_the_fixes(timeline, ours.stamp)
+    if window.sensors.uses_odometry or has_spare_wheels:
+        samples = timeline.odometry.between(lately.grid[0] - 1.0, lately.grid[-1])
+        odometry = OdometryMeans.over(samples)
+        yield from parallel_solutions.by_the_wheels(lately, odometry, found.base_from_imu, ours)
+    elif is_new and window.is_on_wheels and window.is_search:
+        yield from parallel_solutions.without_the_vehicle(fit, window, ours)
+    yield from strains.of_residuals(fit)
+    yield from strains.of_estimates(fit, window)

@@ -1,0 +1,155 @@
+"""Headings that each do without one sensor or assumption, as their difference from ours.
+
+    difference = angle(sum of seen conj(reckoned))
+
+`seen` are level vectors from GNSS. `reckoned` are the same vectors from another sensor, turned by
+our attitude. Nothing is left out as an outlier, and no learned noise is used: each sigma is from
+the vectors' own scatter about that turn, which a burst of bad data raises as much as the angle.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Fitting, Gnss, Integrity, Odometry
+from swoba_ros.integrity.lately import Lately, level
+from swoba_ros.integrity.separation import Separation
+from swoba_ros.navigation.rotations import Array, apply, to_rotation_vector
+from swoba_ros.navigation.strapdown import interpolate
+from swoba_ros.refine import state
+from swoba_ros.refine.assessment import assess
+from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.refine.window import Window
+from swoba_ros.result import Estimate
+from swoba_ros.samples.odometry_means import OdometryMeans
+from swoba_ros.samples.timeline import Timeline
+
+
+def turn_between(
+    seen: Array, reckoned: Array, drift: float, trends: int = 0
+) -> tuple[float, float] | None:
+    """And its sigma. None if the two are too unlike in size to be of one motion.
+
+    `drift` is the error that all vectors may share, and `trends` how many were taken off them.
+    """
+    size, product = np.vdot(reckoned, reckoned).real, np.vdot(reckoned, seen)
+    if len(seen) - trends < Integrity.FEWEST or not 0 < size / 2 < abs(product) < 2 * size:
+        return None
+    scatter = np.sum(np.abs(seen - reckoned * product / size) ** 2) / (len(seen) - trends - 1)
+    # The jackknife, lest the angle rest on one vector that is wrong.
+    by_one = np.sum(np.angle(1 - seen * reckoned.conj() / product) ** 2)
+    variance = max(scatter / size, by_one) + len(seen) * drift**2 / size
+    return float(np.angle(product)), float(np.sqrt(variance))
+
+
+def by_the_paper(lately: Lately, ours: Estimate) -> Iterator[Separation]:
+    """Without wheels: the paper's pairs of velocity changes, less what a tilt would add to them."""
+    seconds = np.floor(lately.moments - lately.grid[0])
+    firsts = np.flatnonzero(np.diff(seconds, prepend=-1))
+    if len(firsts) < Integrity.FEWEST + 2:
+        return
+    felt = lately.at_epochs(lately.felt_velocity + lately.swing(lately.states[state.LEVER_ARM]))
+    columns = np.column_stack(
+        [level(lately.epochs.velocity_enu), felt, lately.moments - lately.grid[0]]
+    )
+    means = np.add.reduceat(columns, firsts) / np.diff(firsts, append=len(felt))[:, None]
+    trends = np.linalg.qr(np.vander(means[:, 2].real, 2))[0]
+    seen, reckoned = (means[:, :2] - trends @ (trends.T @ means[:, :2])).T
+    if found := turn_between(seen, reckoned, np.hypot(lately.drift_m_s(), Integrity.FELT_M_S), 2):
+        what = "the paper's estimator over the last seconds differs"
+        yield Separation(
+            "paper", what, found[0], _with_ours(np.hypot(found[1], Integrity.SLIP), ours)
+        )
+
+
+def by_the_wheels(
+    lately: Lately, odometry: OdometryMeans, base_from_imu: Array, ours: Estimate
+) -> Iterator[Separation]:
+    """Without the IMU: the wheels against the last metres of track, and their own yaw rate."""
+    if len(odometry) < Integrity.FEWEST or not odometry.is_moving.any():
+        return
+    grid, states = lately.grid, lately.states
+    stamps = odometry.stamp + states[state.ODOMETRY_TIME_OFFSET]
+    read = OdometryMeans(interpolate(stamps, odometry.array, grid))
+    enu_from_base = lately.enu_from_imu @ base_from_imu.T
+    turn_rate = np.gradient(np.unwrap(np.angle(level(enu_from_base[:, :, 0]))), grid)
+    is_recent = (grid > grid[-1] - Integrity.SHORT_SPAN_S) & (
+        grid <= stamps[-1] + Odometry.MEAN_OVER_S
+    )
+    if is_recent.sum() > Integrity.FEWEST and np.isfinite(read.yaw_rate[is_recent]).all():
+        yield from _by_yaw_rate(turn_rate[is_recent], read[is_recent])
+
+    velocity = level(apply(enu_from_base, np.nan_to_num(read.velocity_base)))
+    swing = lately.swing(states[state.LEVER_ARM] + states[state.IMU_POSITION])
+    seen = level(lately.epochs.velocity_enu) - lately.at_epochs(swing)
+    reckoned, turning = lately.at_epochs(velocity), lately.at_epochs(turn_rate)
+    for span_s in Integrity.SHORT_SPAN_S, Integrity.SPAN_S:
+        chosen = (lately.moments > grid[-1] - span_s) & (lately.moments < stamps[-1])
+        if chosen.any() and (
+            found := turn_between(seen[chosen], reckoned[chosen], lately.drift_m_s())
+        ):
+            slip = np.hypot(Integrity.SLIP, Integrity.SLIP_S * np.abs(turning[chosen]).mean())
+            # Their line alone: many drivers give the speed no sign.
+            difference = np.arctan(np.tan(found[0]))
+            sigma = _with_ours(np.hypot(found[1], slip), ours)
+            yield Separation("wheels", "the wheels against the track differ", difference, sigma)
+
+
+def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
+    # Wheels that stand say nothing of a robot that is carried.
+    if read.is_moving.all():
+        turned, told = (Integrity.STEP_S * rates.sum() for rates in (ours, read.yaw_rate))
+        nearest = np.clip(turned, *sorted(told * np.array(Integrity.TRUE_PER_WHEEL_TURN)))
+        sigma = np.hypot(Integrity.YAWING, Integrity.SLIP_S * np.ptp(ours) / 2)
+        yield Separation("turn", "the wheels' own turn differs", float(turned - nearest), sigma)
+
+
+def by_the_fixes(timeline: Timeline, stamp: float) -> Iterator[Separation]:
+    """Without the receiver's velocity: the heading would turn as the track is turned from it."""
+    epochs = timeline.epochs.between(stamp - Integrity.TRACK_SPAN_S, stamp)
+    if len(epochs) < Integrity.FEWEST or epochs.is_fix.any():
+        return
+    track = timeline.track.between(epochs.stamp[0], epochs.stamp[-1])
+    ends = track[np.flatnonzero(np.diff(track.stamp // Integrity.SHORT_SPAN_S, prepend=-1))]
+    if len(ends) <= Integrity.FEWEST:
+        return
+    velocity = level(epochs.velocity_enu)
+    steps = (velocity[1:] + velocity[:-1]) / 2 * np.diff(epochs.stamp)
+    reckoned = np.diff(np.interp(ends.stamp, epochs.stamp, np.append(0, np.cumsum(steps))))
+    # The fixes' errors wander, so over many legs they average out.
+    stated_m = np.nan_to_num(ends.sigma[:, 0], nan=Gnss.POSITION_SIGMA[0]).mean()
+    wander_m = (
+        Integrity.DRIFT_SHARES[0] * stated_m * np.sqrt(Integrity.SHORT_SPAN_S / len(reckoned))
+    )
+    if found := turn_between(np.diff(level(ends.position_enu)), reckoned, wander_m):
+        # Two topics of one receiver may be stamped apart, which is a turn in a bend.
+        bend = np.angle(np.vdot(reckoned[:-1], reckoned[1:])) / Integrity.SHORT_SPAN_S
+        sigma = float(np.linalg.norm([found[1], Integrity.SLIP / 2, Integrity.SLIP_S * bend]))
+        yield Separation("fixes", "the fixes alone differ", found[0], sigma)
+
+
+def without_the_vehicle(fit: Fit, window: Window, ours: Estimate) -> Iterator[Separation]:
+    """The same fit, told nothing of `vehicle`.
+
+    With `ground`, the IMU alone decides between forward and backward, and one that lies crosswise
+    would decide by chance. So there it must be seen to agree, however unsure it is.
+    """
+    free = replace(window, settings=replace(window.settings, vehicle="any"), knows_heading=False)
+    factors = VarianceFactors.allowed_by(free.settings)
+    steps = 2, Fitting.MOST_STEPS
+    other = converged(free, fit.trajectory, factors, fit.trajectory.stamps[-1], steps)
+    if other is None or (estimate := assess(other, free).estimate) is None:
+        return
+    difference = to_rotation_vector(estimate.enu_from_base @ ours.enu_from_base.T)[2]
+    sigma = _with_ours(np.hypot(np.sqrt(estimate.covariance[2, 2]), Integrity.MOUNTING), ours)
+    if window.settings.vehicle == "ground":
+        sigma = min(sigma, np.pi / 4 / Integrity.GATE)
+    yield Separation("vehicle", "the heading without `vehicle` differs", difference, sigma)
+
+
+def _with_ours(sigma: float, ours: Estimate) -> float:
+    return float(np.sqrt(sigma**2 + ours.covariance[2, 2]))

@@ -1,0 +1,41 @@
+"""The one shape of every test: how far another solution is from ours, against how far it may be.
+
+ratio = |difference| / sigma
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from swoba_ros.assumptions.tuning import Integrity
+
+
+@dataclass(frozen=True)
+class Separation:
+    # A key for the diagnostics, and the other solution in words.
+    name: str
+    what: str
+    difference: float
+    sigma: float
+    # Of both. With none they are radians of heading.
+    unit: str = ""
+
+    @property
+    def ratio(self) -> float:
+        return abs(self.difference) / self.sigma
+
+    @property
+    def disputes(self) -> bool:
+        return self.ratio > Integrity.GATE
+
+    def widened(self, heading_variance: float) -> float:
+        """Such that either solution may be the true one."""
+        if self.unit:
+            return heading_variance * self.ratio**2
+        return heading_variance + self.difference**2
+
+    def __str__(self) -> str:
+        scale, unit = (1.0, self.unit) if self.unit else (math.degrees(1), "deg")
+        apart, sigma = scale * abs(self.difference), scale * self.sigma
+        return f"{self.what} by {apart:.3g} {unit}, against a sigma of {sigma:.2g}"

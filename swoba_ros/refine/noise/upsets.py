@@ -1,0 +1,107 @@
+"""Upsets of the IMU: a bias or a gain that steps, and a turn or a push that it missed.
+
+    Q_k += B B^T,    2 log(odds) = g^T (1 + I)^-1 g - log det(1 + I) - cost
+
+B is what a unit upset does to the errors in interval k. g and I are the score and the information
+that the fit has on it: the generalized likelihood ratio of Willsky and Jones. Without these, the
+fit could only ever blame the other sensors.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum, auto
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Upsetting
+from swoba_ros.navigation.rotations import IDENTITY, Array
+from swoba_ros.refine import state
+from swoba_ros.refine.smoother import Solution
+
+
+def _root(part: slice, block: Array) -> Array:
+    root = np.zeros((state.SIZE, 3))
+    root[part, : block.shape[1]] = block
+    return root
+
+
+class UpsetKind(IntEnum):
+    PUSH = 0
+    TILT = auto()
+    # Which of these it was is seldom clear, so any of them allows for all.
+    TURN = auto()
+    GYRO_BIAS = auto()
+    GYRO_GAIN = auto()
+    ACCEL_BIAS = auto()
+
+
+_ROOTS = np.array(
+    [
+        _root(state.VELOCITY, Upsetting.PUSH_M_S * IDENTITY),
+        _root(state.ATTITUDE, Upsetting.TILT * IDENTITY[:, :2]),
+        _root(state.ATTITUDE, np.diag([Upsetting.TILT, Upsetting.TILT, Upsetting.TURN])),
+        _root(state.GYRO_BIAS, Upsetting.GYRO_BIAS * IDENTITY),
+        _root(state.GYRO_SCALE, Upsetting.GYRO_GAIN * IDENTITY.reshape(9, 1)),
+        _root(state.ACCEL_BIAS, Upsetting.ACCEL_BIAS * IDENTITY),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Upset:
+    # Within the interval in which it happened.
+    stamp: float
+    kind: UpsetKind
+
+    @property
+    def passes(self) -> bool:
+        """Whether it leaves the IMU as it was."""
+        return self.kind < UpsetKind.TURN
+
+
+def likeliest(solution: Solution, harmonics: Array, node_stamps: Array) -> tuple[float, Upset]:
+    """And by how much it would lower the cost, less its own. `harmonics` are the best heading's."""
+    weighted = solution.weighted_residuals(harmonics, solution.parameters @ harmonics)
+    # Earlier fits have had their look at the older intervals.
+    first = max(int(np.searchsorted(node_stamps, node_stamps[-1] - Upsetting.SOUGHT_S)) - 1, 0)
+    score, information = solution.unmodelled(weighted, np.hstack(list(_ROOTS)), first)
+    kinds = np.arange(len(_ROOTS))
+    score = score.reshape(-1, len(kinds), 3)
+    blocks = information.reshape(-1, len(kinds), 3, len(kinds), 3)[:, kinds, :, kinds]
+    spread = IDENTITY + blocks.swapaxes(0, 1)
+    explained = (score * np.linalg.solve(spread, score[..., None])[..., 0]).sum(axis=-1)
+    # In its first seconds a change looks just like what passes, which is the commoner.
+    explained[:, UpsetKind.TURN :] *= Upsetting.LASTING_WEIGHT
+    gains = explained - np.linalg.slogdet(spread)[1] - Upsetting.COST
+    interval, kind = np.unravel_index(gains.argmax(), gains.shape)
+    upset = Upset(float(node_stamps[first + interval] + 1e-3), UpsetKind(kind))
+    return float(gains.max()), upset
+
+
+def noise(upsets: tuple[Upset, ...], node_stamps: Array, is_cold: bool) -> Array:
+    """The columns that these add to each interval's noise."""
+    shares = np.zeros((len(_ROOTS), len(node_stamps) - 1))
+    for upset in upsets:
+        since_s = node_stamps[:-1] - upset.stamp
+        during = (since_s < 0) & (upset.stamp < node_stamps[1:])
+        if upset.passes:
+            shares[upset.kind] += during
+            continue
+        shares[UpsetKind.TURN :] += during
+        # It may not be over: a gyroscope that clips or sticks goes on missing turns.
+        lingering = (since_s > 0) * np.exp(-np.abs(since_s) / Upsetting.LINGERING_S)
+        lingering *= Upsetting.LINGERING_SHARE * np.diff(node_stamps)
+        shares[[UpsetKind.TURN, UpsetKind.GYRO_BIAS]] += lingering
+        # A search that starts after it knows nothing of the gain.
+        shares[UpsetKind.GYRO_GAIN, 0] += is_cold and since_s[0] > 0
+    blocks = np.sqrt(np.minimum(shares, 1))[..., None, None] * _ROOTS[:, None]
+    columns = np.concatenate(blocks, axis=2)
+    return columns[..., columns.any(axis=(0, 1))]
+
+
+def worth_keeping(upsets: tuple[Upset, ...], stamp: float) -> tuple[Upset, ...]:
+    """For a window that starts at `stamp`: the last that has changed the IMU, unless long ago."""
+    oldest = stamp - Upsetting.REMEMBERED_S
+    changes = [each for each in upsets if not each.passes and each.stamp > oldest]
+    return tuple(sorted(changes, key=lambda each: each.stamp)[-1:])

@@ -1,0 +1,102 @@
+"""Other solutions against ours: each must speak for a fault that the fit absorbs, and only then."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.integrity import TICK_S, Ticks
+from swoba_ros import Settings
+from swoba_ros.analysis.in_memory import at_each_tick
+from swoba_ros.assumptions.tuning import Integrity
+from swoba_ros.integrity.monitor import Monitor
+from swoba_ros.integrity.parallel_solutions import turn_between
+from swoba_ros.integrity.separation import Separation
+from swoba_ros.navigation.rotations import about_up
+from swoba_ros.result import Assessment, Estimate
+from swoba_ros.samples import grids
+from swoba_ros.simulation import scenes, simulate
+from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+from test.integrity.test_upsets import MOUNTED, RTK_ROBOT, ticks_of
+
+
+def largest_ratios(results):
+    names = {name for result in results for name in result.test_ratios}
+    return {name: max(result.test_ratios.get(name, 0) for result in results) for name in names}
+
+
+def test_the_sigma_of_a_turn_between_vectors_is_neither_too_small_nor_too_large():
+    random, ratios = np.random.default_rng(0), []
+    for _ in range(400):
+        reckoned, noise = random.standard_normal((2, 30, 2)) @ (1, 1j)
+        angle, sigma = turn_between(reckoned * np.exp(0.7j) + 0.2 * noise, reckoned, 0.0)
+        ratios.append((angle - 0.7) / sigma)
+    # The scatter of both axes counts, as an error may lie along the one that matters.
+    assert np.std(ratios) == pytest.approx(2**-0.5, rel=0.12)
+
+
+def test_a_dispute_widens_the_sigma_so_that_either_heading_may_be_true():
+    ours = Assessment(Estimate(0.0, np.eye(3), np.radians(0.5) ** 2 * np.eye(3)))
+    near, far = (Separation("other", "it differs", *np.radians([deg, 3])) for deg in (9, 20))
+    assert Monitor((near,)).widened(ours) is ours
+    widened = Monitor((near, far)).widened(ours)
+    assert widened.estimate.sigma_deg == pytest.approx([0.5, 0.5, 20], rel=0.01)
+    assert "it differs by 20 deg, against a sigma of 3" in widened.dispute.message
+
+
+def test_a_sound_robot_runs_every_test_and_is_far_from_a_dispute():
+    drive = simulate("courier", duration=35, **ROBOT, **RECEIVERS["doppler"])
+    ratios = largest_ratios(list(at_each_tick(drive.samples, MOUNTED)))
+    assert set(ratios) == {"paper", "fixes", "wheels", "turn", "residuals", "lever_arm", "mounting"}
+    assert 0.3 < max(ratios.values()) < Integrity.GATE / 2
+
+
+def test_a_gyroscope_that_turns_further_than_the_wheels_is_disputed_in_the_turn():
+    drive = simulate("mower", duration=48, **ROBOT, **RECEIVERS["doppler"])
+    drive.angular_rate[:, 2] *= np.where(drive.imu_stamps > 32, 2.5, 1)
+    results = list(at_each_tick(drive.samples, MOUNTED))
+    ticks = Ticks.of(results, drive.error)
+    assert ticks.is_disputed and TICK_S * ticks.is_wrong.sum() <= 5
+    first = next(each for each in results if each.reason and each.reason.code == "heading_disputed")
+    assert "the wheels' own turn" in first.reason.message and first.current.stamp < 38
+
+
+def test_a_velocity_that_is_turned_from_the_fixes_is_disputed():
+    drive = simulate("tractor", duration=30, **ROBOT, **RECEIVERS["doppler"])
+    drive = replace(drive, velocity_enu=drive.velocity_enu @ about_up(np.radians(15)))
+    results = list(at_each_tick(drive.samples, MOUNTED))
+    assert largest_ratios(results)["fixes"] > Integrity.GATE and results[-1].state != "aligned"
+
+
+def test_a_lever_arm_that_no_robot_has_is_disputed_until_it_is_given():
+    drive = simulate("rover", duration=30, lever_arm=(6, 0, 0), velocity_sigma=0.02)
+    assert not ticks_of(drive, Settings()).ends_aligned
+    assert ticks_of(drive, Settings(gnss_lever_arm=(6, 0, 0))).ends_aligned
+
+
+def creeping(time):
+    return scenes.on_wheels(1.5 * scenes.step(time, 3, 6), 0.0, scenes.wave(time, 0.01, 5))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("yaw_deg", [96, -84])
+def test_an_imu_that_lies_crosswise_does_not_choose_between_forward_and_backward(yaw_deg, seed):
+    options = RTK_ROBOT | {"odometry_rate": 0, "mounting_rpy_deg": (0, 0, yaw_deg), "seed": seed}
+    ticks = ticks_of(simulate(creeping, duration=35, **options), Settings(vehicle="ground"))
+    assert not ticks.is_wrong.any()
+
+
+@pytest.mark.parametrize(
+    ("rounded", "spacing_m"),
+    [(lambda deg: deg.astype(np.float32).astype(float), 0.57), (lambda deg: deg.round(5), 1.11)],
+)
+def test_fixes_on_a_grid_are_as_noisy_as_it_whatever_they_state(rounded, spacing_m):
+    drive = simulate("mower", duration=60, **RTK_ROBOT, latitude_deg=48, longitude_deg=-122)
+    assert not grids.spacing_m(drive.samples.fixes, np.arange(300)).any()
+    place = {name: rounded(getattr(drive, name)) for name in ("latitude_deg", "longitude_deg")}
+    drive = replace(drive, **place)
+    assert grids.spacing_m(drive.samples.fixes, np.arange(300)).max() == pytest.approx(
+        spacing_m, 0.1
+    )
+    ticks = ticks_of(drive)
+    assert not ticks.is_wrong.any() and ticks.sigmas[-1, 2] < 5
