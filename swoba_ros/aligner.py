@@ -152,7 +152,8 @@ class Aligner:
             if wheels.has_moved_the_heading:
                 decision = decision.lost()
             # Hold the attitude against solutions that each do without a sensor or an assumption.
-            monitor = monitor.tested(refiner, timeline, last.is_aligned, wheels.may_be_right)
+            is_spare = wheels.is_spare(timeline, stamp)
+            monitor = monitor.tested(refiner, timeline, last.is_aligned, is_spare)
             assessment = monitor.widened(refiner.assessment)
         else:
             # Or solve the paper's problem alone.
@@ -174,7 +175,7 @@ class Aligner:
         decision = decision.after(stamp, assessment, inquiry, wheels, would_align)
         fitted, refiner = refiner, refiner and refiner.moved_on(stamp, not decision.reason)
         if refiner and monitor.stands:
-            refiner = refiner.restarted(stamp)
+            refiner, wheels = refiner.restarted(stamp), wheels.unproven()
         parts = wheels, monitor, assessment, confirmation, inquiry, decision
         yield Step(stamp, fitted, refiner, *parts)
 

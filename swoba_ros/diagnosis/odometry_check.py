@@ -54,6 +54,17 @@ class OdometryCheck:
         """Whether it is left out only as the fit was poor, which may be the IMU's doing."""
         return self.fault is faults.ERRATIC
 
+    def is_spare(self, timeline: Timeline, stamp: float) -> bool:
+        """Whether it can still test the heading. If it goes sideways, its axes may be wrong."""
+        if not self.may_be_right:
+            return False
+        samples = timeline.odometry.between(stamp - Mismatch.SPAN_S, stamp)
+        return not faults.goes_sideways(OdometryMeans.over(samples))
+
+    def unproven(self) -> OdometryCheck:
+        """For a search that starts again: a disputed fit has shown nothing in its favour."""
+        return replace(self, has_own_axes=False, has_right_sign=False)
+
     def speaks_of_mounting(self, timeline: Timeline, settings: Settings) -> bool:
         """Whether it is there to find the mounting, or to check a given one."""
         is_given = settings.imu_mounting_rpy_deg is not None
@@ -118,7 +129,7 @@ class OdometryCheck:
     def _examined(
         self, refiner: Refiner, timeline: Timeline, stamp: float
     ) -> tuple[Refiner, OdometryCheck]:
-        since = max(timeline.start, stamp - Mismatch.SPAN_S, self.left_out_at)
+        since = max(timeline.start, stamp - Mismatch.SPAN_S, self.left_out_at, refiner.never_before)
         means = OdometryMeans.over(timeline.odometry.between(since, stamp))
         is_given = refiner.settings.imu_mounting_rpy_deg is not None
         if not refiner.sensors.uses_odometry:

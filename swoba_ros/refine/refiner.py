@@ -259,14 +259,18 @@ def _worth_trying(fit: Fit, window: Window) -> Upset | None:
     upset = fit.upset[1]
     if upset.kind == UpsetKind.PUSH:
         # Only wheels can tell a push from a receiver whose velocity jumps.
-        if not window.sensors.uses_odometry:
-            return None
-        # It must not explain away an IMU that felt the push the other way.
-        rival = mounting_search.search(fit, window) if window.mounting_is_open else None
-        is_far = rival and abs(rival.turn) > np.radians(Mounting.FAR_DEG)
-        return None if rival and is_far and rival.gain > Mounting.LIKELIER else upset
+        return upset if window.sensors.uses_odometry and _faces_as_assumed(fit, window) else None
     # Until a heading has fitted, there is nothing that the IMU could have changed from.
     return upset if window.knows_heading else None
+
+
+def _faces_as_assumed(fit: Fit, window: Window) -> bool:
+    """Until that is shown, a push could explain away an IMU that felt it the other way."""
+    if not window.mounting_is_open:
+        return True
+    yaw = mounting_search.search(fit, window)
+    is_known = yaw is not None and yaw.sigma_deg < Mounting.KNOWN_DEG
+    return bool(yaw and is_known and abs(yaw.turn) < np.radians(Mounting.FAR_DEG))
 
 
 def _from_another_offset(fit: Fit, window: Window, stamp: float) -> Fit:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.accuracy import robots
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import at_each_tick
@@ -59,6 +60,17 @@ def test_a_gyroscope_that_turns_further_than_the_wheels_is_disputed_in_the_turn(
     assert ticks.is_disputed and TICK_S * ticks.is_wrong.sum() <= 5
     first = next(each for each in results if each.reason and each.reason.code == "heading_disputed")
     assert "the wheels' own turn" in first.reason.message and first.current.stamp < 38
+
+
+@pytest.mark.parametrize(
+    ("fault", "seed"),
+    [("in_world_axes", 756000002), ("in_world_axes", 756000086), ("negated", 899000124)],
+    ids=["a dispute while left out", "a new search", "a push"],
+)
+def test_faulty_wheels_gain_nothing_by_what_guards_against_a_faulty_imu(fault, seed):
+    drive, parameters = robots.faulty(fault, seed)
+    ticks = ticks_of(drive, Settings.from_parameters(parameters))
+    assert abs(ticks.errors[ticks.is_aligned, 2]).max(initial=0) < 8
 
 
 def test_a_velocity_that_is_turned_from_the_fixes_is_disputed():
