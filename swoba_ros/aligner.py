@@ -173,7 +173,8 @@ class Aligner:
         inquiry = last.inquiry.continued(now)
         # Decide.
         decision = decision.after(stamp, assessment, inquiry, wheels, would_align)
-        fitted, refiner = refiner, refiner and refiner.moved_on(stamp, not decision.reason)
+        fitted = refiner
+        refiner = refiner and refiner.moved_on(stamp, not decision.reason, monitor.allows_tracking)
         if refiner and monitor.stands:
             refiner, wheels = refiner.restarted(stamp), wheels.unproven()
         parts = wheels, monitor, assessment, confirmation, inquiry, decision

@@ -48,6 +48,11 @@ class Monitor:
         return [each for each in self.separations if each.disputes]
 
     @property
+    def allows_tracking(self) -> bool:
+        """Only a search can do without `vehicle`, so tracking would end that dispute unheard."""
+        return all(each.name != "vehicle" for each in self.disputes)
+
+    @property
     def ratios(self) -> dict[str, float]:
         """The largest of each name."""
         in_order = sorted(self.separations, key=lambda each: (each.name, each.ratio))

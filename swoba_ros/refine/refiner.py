@@ -197,7 +197,7 @@ class Refiner:
             timeline.odometry.between(max(start, self.sensors.odometry_since), stamp)
         )
 
-    def moved_on(self, stamp: float, aligned: bool) -> Refiner:
+    def moved_on(self, stamp: float, aligned: bool, may_track: bool = True) -> Refiner:
         """Ready for the next fit: with the window closed, shortened or given up if it is time."""
         fit, sigma_deg = self.fit, self.assessment.heading_sigma_deg
         if fit is None:
@@ -221,7 +221,7 @@ class Refiner:
         shortest_s = Windows.SHORTEST_SEARCH_S
         if self.sensors.uses_odometry:
             shortest_s = Windows.SHORTEST_SEARCH_WITH_ODOMETRY_S
-        if length_s > shortest_s and is_linear and fit.has_converged:
+        if length_s > shortest_s and is_linear and fit.has_converged and may_track:
             return moved._closed(fit)
         if length_s > Windows.LONGEST_SEARCH_S:
             oldest = stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S

@@ -94,7 +94,7 @@ def creeping(time):
 @pytest.mark.parametrize("yaw_deg", [96, -84])
 def test_an_imu_that_lies_crosswise_does_not_choose_between_forward_and_backward(yaw_deg, seed):
     options = RTK_ROBOT | {"odometry_rate": 0, "mounting_rpy_deg": (0, 0, yaw_deg), "seed": seed}
-    ticks = ticks_of(simulate(creeping, duration=35, **options), Settings(vehicle="ground"))
+    ticks = ticks_of(simulate(creeping, duration=50, **options), Settings(vehicle="ground"))
     assert not ticks.is_wrong.any()
 
 
