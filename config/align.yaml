@@ -30,6 +30,7 @@
 
       # For drivers that do not follow REP 145. The diagnostics say when one of these is needed.
       gyroscope_unit: rad/s                  # or deg/s
+      gyroscope_scale: [1.0, 1.0, 1.0]       # the rates are multiplied by it
       accelerometer_unit: m/s^2              # or g
       accelerometer_negated: false           # true if the axis that points up reads -9.8 at rest
       gyroscope_axes: x y z                  # which of the driver's axes give x, y and z: x y -z
@@ -52,9 +53,22 @@
       velocity_frame: enu                    # or ned, nwu, ecef; for message types that do not say
       stamps: header                         # or arrival, if the computer lacks the time of day
 
+    odometry:
+      # As for gnss. An offset of up to 2 s is found without them.
+      time_offset: 0.0                       # s
+      stamps: header                         # or arrival
+
     # Used until a fix arrives.
     # latitude_deg: 45.0
     # altitude: 100.0                        # m above the ellipsoid
+
+    # A heading that is known at power-up, as on a dock: zero is east, and north is 90.
+    # initial_yaw_deg: 90.0
+    initial_yaw_sigma_deg: 1.5
+    # Where the node keeps what it learns of the sensors, to align sooner next time.
+    # memory_file: ~/.ros/swoba_memory.yaml
+    # true: with that file, a vehicle that wakes where it was parked knows its heading.
+    remember_heading: false
 
     # Aligned once the heading's sigma is under this and no rival heading fits.
     max_heading_sigma_deg: 2.0

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from swoba_ros.assumptions.memory import Memory
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Stepping
-from swoba_ros.decision import reasons
-from swoba_ros.decision.schedule import Schedule
-from swoba_ros.decision.step import Step
-from swoba_ros.diagnosis.inquiry import Occasion
-from swoba_ros.oba import consistency
-from swoba_ros.oba.checkpoints import Checkpoints
-from swoba_ros.oba.paper_estimator import PaperEstimator
-from swoba_ros.result import Assessment, Oba, Result
-from swoba_ros.samples.intake import Intake
+from swoba_ros.diagnosis.observation import Effect
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.errors import InputError
+from swoba_ros.foreknowledge import recall
+from swoba_ros.foreknowledge.known_heading import GivenHeading
+from swoba_ros.foreknowledge.lessons import Lesson
+from swoba_ros.refine import orienting
+from swoba_ros.refine.refiner import Refiner
+from swoba_ros.result import Result
 from swoba_ros.samples.kinds import FixSamples, ImuSamples, OdometrySamples, VelocitySamples
-from swoba_ros.samples.timeline import Timeline
+from swoba_ros.schedule.runner import Runner
+from swoba_ros.schedule.step import Step
 from swoba_ros.settings import Settings
 
 if TYPE_CHECKING:
@@ -33,17 +34,18 @@ class Aligner:
     Each `add_` method takes one sample, or arrays of many. Stamps are in seconds.
     """
 
-    def __init__(self, settings: Settings | None = None) -> None:
+    def __init__(self, settings: Settings | None = None, _memory: Memory | None = None) -> None:
         self._settings = settings = settings or Settings()
-        self._sensors = sensors = SensorModel.from_settings(settings)
-        self._unused: Counter[str] = Counter()
-        self._intake = Intake(settings, self._unused)
-        self._timeline = Timeline(settings, sensors, self._unused)
-        self._schedule = Schedule(settings, sensors, self._step)
-        self._paper = Checkpoints(PaperEstimator.before_any(sensors, settings.window))
-        # For a smoother, and not public: called with each step that is kept, the first IMU stamp
-        # since the last break, and whether the next break follows.
-        self.on_step: Callable[[Step, float, bool], None] | None = None
+        unused = recall.for_other_settings(_memory, settings) if _memory else None
+        self._sensors = replace(
+            SensorModel.from_settings(settings), memory=None if unused else _memory
+        )
+        # Not public: it calls `_step` whenever one is due.
+        self.runner = Runner(settings, self._sensors, self._step)
+        self._intake, self._timeline = self.runner.intake, self.runner.timeline
+        self.runner.memory_notice = unused
+        if initial := GivenHeading.initial(settings):
+            self.runner.add_heading(initial)
 
     def add_imu(self, stamp: ArrayLike, angular_rate: ArrayLike, specific_force: ArrayLike) -> None:
         """Readings in the IMU's axes: rad/s, and m/s^2 with +9.8 upward at rest."""
@@ -76,145 +78,106 @@ class Aligner:
         """Along `base_frame`'s own axes, so [v, 0, 0] on wheels. NaN: not measured."""
         self._intake.add(OdometrySamples, stamp, velocity_base, yaw_rate, sigma)
 
+    def add_heading(self, stamp: float, yaw: float, sigma: float) -> None:
+        """One that is known at this stamp: of `base_frame`, in radians, zero toward east."""
+        if not (np.isfinite([stamp, yaw, sigma]).all() and sigma > 0):
+            raise InputError(
+                f"a heading needs a finite stamp and yaw, and a sigma over 0, not {sigma}"
+            )
+        self.runner.add_heading(GivenHeading(float(stamp), float(yaw), float(sigma)))
+
     def update(self) -> Result:
         """Use all that was added, in stamp order, and say how things stand."""
-        *_, result = self.results(())
+        *_, result = self.runner.results(())
         return result
-
-    def tick(self) -> Result:
-        """As `update`, on a robot: fits are fewer, and are left to `catch_up`. Not public."""
-        list(self.advance((), is_live=True))
-        return self._result(self._timeline.now, with_oba=True)
-
-    @property
-    def is_behind(self) -> bool:
-        return self._schedule.pacer.is_behind
-
-    def catch_up(self) -> Result:
-        """After one more fit or round of trials, of those that `tick` has left. Not public."""
-        self._schedule.pacer.allow(self._timeline.settled, one_part=True)
-        self._step_up_to(self._timeline.now)
-        return self._result(self._timeline.now)
-
-    def results(self, ticks: Sequence[float], is_thorough: bool = True) -> Iterator[Result]:
-        """As `update`, after a result as of each of these IMU stamps. Not public.
-
-        Only the last can be thorough: fitted up to its very stamp, and with `oba`.
-        """
-        yield from self.advance(ticks)
-        yield self._result(self._timeline.now, is_thorough, with_oba=is_thorough)
-
-    def advance(self, ticks: Sequence[float], is_live: bool = False) -> Iterator[Result]:
-        """Use all that was added, with a result at each tick. Not public."""
-        timeline, waiting = self._timeline, deque(ticks)
-        # Screen the samples, and integrate them.
-        for piece in self._intake.screened(timeline.now):
-            if piece.after_gap or piece.after_rewind:
-                self.flush()
-                first = PaperEstimator.before_any(self._sensors, self._settings.window)
-                self._paper = Checkpoints(first)
-            unaffected = timeline.integrate(piece)
-            self._schedule.go_back(piece, unaffected)
-            self._paper.go_back(unaffected)
-            self._schedule.pacer.allow(timeline.settled if is_live else math.inf)
-            while waiting and waiting[0] <= timeline.now:
-                self._step_up_to(waiting[0])
-                yield self._result(waiting.popleft())
-            self._step_up_to(timeline.now)
-            if timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
-                self._paper.at(timeline, timeline.settled)
-        timeline.bound_queues()
-        for _ in waiting:
-            yield self._result(timeline.now)
-
-    def _step_up_to(self, now: float) -> None:
-        for step in self._schedule.steps_up_to(self._timeline, now):
-            if self.on_step:
-                self.on_step(step, self._timeline.start, False)
-
-    def flush(self) -> None:
-        """Give `on_step` a step at the newest IMU sample. Not public."""
-        last, now = self._schedule.last, self._timeline.now
-        if self.on_step and len(self._timeline.epochs):
-            *_, step = [last] if now < last.stamp + 1e-3 else self._step(last, now)
-            assert step
-            self.on_step(step, self._timeline.start, True)
 
     def _step(self, last: Step, stamp: float) -> Iterator[Step | None]:
         """The method, from the last step up to `stamp`. At a None it may pause."""
-        timeline = self._timeline
-        refiner, wheels, monitor, decision = last.refiner, last.wheels, last.monitor, last.decision
-        if refiner:
-            # Refine: fit the sensors' errors and noise too, and try every heading.
-            refiner = refiner.fitted(timeline, stamp, is_in_vain=bool(last.inquiry.fault))
-            # Take the odometry in, with the mounting that it shows; or leave it out.
-            refiner, wheels = wheels.checked(refiner, timeline, stamp)
-            if wheels.has_moved_the_heading:
-                decision = decision.lost()
-            # Hold the attitude against solutions that each do without a sensor or an assumption.
-            is_spare = wheels.is_spare(timeline, stamp)
-            monitor = monitor.tested(refiner, timeline, last.is_aligned, is_spare)
-            assessment = monitor.widened(refiner.assessment)
+        timeline, step = self._timeline, replace(last, stamp=stamp)
+        if step.refiner:
+            step = self._refined(step, step.refiner)
+            step, now = self._tested(step)
         else:
             # Or solve the paper's problem alone.
-            assessment, _ = self._by_the_paper(stamp)
-        sensors, was_aligned = refiner.sensors if refiner else self._sensors, not decision.reason
+            now = self._situation(step)
+            step = replace(step, evidence=step.evidence.checked(now))
+        evidence, decision, refiner = step.evidence, step.decision, step.refiner
         # Have data that it has not seen confirm the heading.
-        is_good = decision.objection(assessment) is None
-        confirmation = last.confirmation.continued(
-            timeline, sensors, assessment, is_good and not was_aligned
-        )
-        would_align = is_good and (was_aligned or confirmation.is_confirmed)
-        # Test for set-up mistakes.
-        has_odometry = wheels.speaks_of_mounting(timeline, self._settings)
-        now = Occasion(timeline, stamp, sensors, assessment, was_aligned, would_align, has_odometry)
-        if last.inquiry.is_time_to_try(now):
+        is_new = decision.reason is not None and decision.against(now.assessment) is None
+        confirmation = last.confirmation.continued(timeline, now.sensors, now.assessment, is_new)
+        # Gravity and the readings take a second to check.
+        is_given = step.heading.confirms and evidence.stamp > timeline.start + 1.0
+        is_confirmed = confirmation.is_confirmed or is_given
+        # Try whether another wiring of the IMU fits far better.
+        if evidence.is_time_to_try(now, is_urgent := is_new and is_confirmed):
             yield None
-        inquiry = last.inquiry.continued(now)
+            evidence = evidence.tried(now, is_urgent)
         # Decide.
-        decision = decision.after(stamp, assessment, inquiry, wheels, would_align)
-        fitted = refiner
-        refiner = refiner and refiner.moved_on(stamp, not decision.reason, monitor.allows_tracking)
-        if refiner and monitor.stands:
-            refiner, wheels = refiner.restarted(stamp), wheels.unproven()
-        parts = wheels, monitor, assessment, confirmation, inquiry, decision
-        yield Step(stamp, fitted, refiner, *parts)
-
-    def _by_the_paper(self, stamp: float) -> tuple[Assessment, Oba | None]:
-        paper = self._paper.at(self._timeline, stamp)
-        oba = paper.solve(self._timeline.chain)
-        if self._settings.refine:
-            return Assessment(), oba
-        return consistency.assess(paper, oba, self._settings), oba
-
-    def _result(self, now: float, is_thorough: bool = False, with_oba: bool = False) -> Result:
-        """The last step, carried on to `now`. This is not kept."""
-        timeline, last = self._timeline, self._schedule.last
-        result = Result(
-            "waiting",
-            reasons.waiting(timeline, now, self._settings, self._sensors),
-            first_aligned=last.decision.first_aligned,
-            last_aligned=last.decision.last_aligned,
-            unused=dict(self._unused),
+        decision = decision.after(timeline, stamp, now.assessment, evidence.findings, is_confirmed)
+        step = replace(
+            step,
+            assessment=now.assessment,
+            confirmation=confirmation,
+            evidence=evidence,
+            decision=decision,
         )
-        if result.reason:
-            return replace(result, reason=last.inquiry.fault or result.reason)
-        assessment, oba = Assessment(), None
-        if with_oba or not last.refiner:
-            assessment, oba = self._by_the_paper(now)
-        if last.refiner:
-            last = self._schedule.glance(now, is_thorough)
-            assessment = last.carried(now)
-        reason, current = last.decision.for_now(assessment)
-        if reason and not last.decision.veto:
-            reason = reasons.outage(timeline, now) or reason
-        return replace(
-            result,
-            state="aligning" if reason else "aligned",
-            reason=reason,
-            warnings=last.warnings(reasons.warnings(timeline, now, self._unused["imu_spike"])),
-            current=current,
-            refinement=assessment.refinement,
-            oba=oba,
-            test_ratios=last.monitor.ratios,
+        yield self._moved_on(step, refiner) if refiner else step
+
+    def _refined(self, step: Step, refiner: Refiner) -> Step:
+        timeline, stamp, exclusion = self._timeline, step.stamp, step.exclusion
+        # Fit the sensors' errors and noise too, and try every heading.
+        before = refiner.fitted(timeline, stamp, is_in_vain=step.is_stopped)
+        # Take the odometry in, with the mounting that it shows.
+        refiner = exclusion.admitted(before, timeline, stamp, step.evidence)
+        # Check the sensors against each other, and leave the odometry out if it is outvoted.
+        has_heading = bool(step.heading.anchor) and not step.is_aligned
+        evidence = step.evidence.checked(
+            self._situation(replace(step, refiner=refiner)), has_heading
+        )
+        refiner, exclusion = exclusion.applied(before, refiner, timeline, stamp, evidence)
+        # Fit without the memory too, and forget it if it is of other sensors.
+        recalled = step.recall.tested(self._situation(replace(step, refiner=refiner)))
+        if recalled.notice and refiner.sensors.memory:
+            refiner = refiner.anew(replace(refiner.sensors, memory=None), timeline, stamp)
+            exclusion = exclusion.without_memory()
+        step = replace(step, refiner=refiner, exclusion=exclusion, evidence=evidence)
+        return replace(step, recall=recalled, has_jumped=orienting.are_apart(before, refiner))
+
+    def _tested(self, step: Step) -> tuple[Step, Situation]:
+        timeline, stamp, refiner, now = (
+            self._timeline,
+            step.stamp,
+            step.refiner,
+            self._situation(step),
+        )
+        assert refiner
+        # Hold the attitude against solutions that each do without a sensor or an assumption.
+        is_spare = step.exclusion.is_spare(refiner, timeline, stamp)
+        monitor = step.monitor.tested(refiner, timeline, step.is_found, is_spare)
+        now = replace(now, assessment=monitor.widened(step.recall.widened(now.assessment)))
+        # Join a heading that is known, unless the motion refutes it.
+        is_doubted = step.evidence.has(Effect.STOPS) or step.evidence.has(Effect.HOLDS)
+        is_sound = now.assessment.is_sound and not is_doubted
+        heading = step.heading.continued(self.runner.heading_at(stamp), now, is_sound)
+        is_lost = step.has_jumped and not step.heading.is_unconfirmed
+        is_lost |= heading.retractions > step.heading.retractions
+        decision = step.decision.lost() if is_lost else step.decision
+        step = replace(step, monitor=monitor, heading=heading, decision=decision)
+        return step, replace(now, assessment=heading.joined(now))
+
+    def _moved_on(self, step: Step, fitted: Refiner) -> Step:
+        monitor, stamp = step.monitor, step.stamp
+        refiner = fitted.moved_on(stamp, step.is_found, monitor.allows_tracking)
+        if monitor.stands:
+            refiner = refiner.restarted(stamp)
+        lesson = Lesson(stamp, fitted, step.evidence)
+        lessons = step.lessons.after(lesson, step.is_found, bool(monitor.disputes))
+        return replace(step, fitted=fitted, refiner=refiner, lessons=lessons)
+
+    def _situation(self, step: Step) -> Situation:
+        refiner, stamp = step.refiner, step.stamp
+        sensors = refiner.sensors if refiner else self._sensors
+        assessment = refiner.assessment if refiner else self.runner.by_the_paper(stamp)[0]
+        return Situation(
+            self._timeline, stamp, self._settings, sensors, refiner, assessment, step.is_found
         )

@@ -15,6 +15,7 @@ FORMAT = 1
 ANY_ANGLE_VARIANCE = np.pi**2 / 3
 
 State = Literal["waiting", "aligning", "aligned"]
+Verdict = Literal["agree", "disagree", "unseen"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,48 @@ class Notice:
 
     code: str
     message: str
+    # The setting or topic that it advises, and what to say where that advice does not apply.
+    advises: str = field(default="", compare=False, repr=False)
+    otherwise: Notice | None = field(default=None, compare=False, repr=False)
+
+    def as_dict(self) -> dict[str, str]:
+        return {"code": self.code, "message": self.message}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    value: float
+    sigma: float
+    unit: str = ""
+
+    def __str__(self) -> str:
+        sigma = f" +/- {self.sigma:.2g}" if self.sigma else ""
+        return f"{self.value + 0.0:.3g}{sigma} {self.unit}".rstrip()
+
+
+@dataclass(frozen=True)
+class Check:
+    """One quantity as two sensors see it. A gain is the first's over the second's."""
+
+    quantity: str
+    sensors: tuple[str, str]
+    verdict: Verdict
+    values: dict[str, Fitted]
+
+    @property
+    def name(self) -> str:
+        return f"{self.quantity}, {' against '.join(self.sensors)}"
+
+    @property
+    def figures(self) -> str:
+        return ", ".join(f"{name} {each}" for name, each in self.values.items())
+
+    def as_dict(self) -> dict[str, Any]:
+        values = {
+            name: {"value": float(each.value), "sigma": float(each.sigma), "unit": each.unit}
+            for name, each in self.values.items()
+        }
+        return asdict(self) | {"sensors": list(self.sensors), "values": values}
 
 
 @dataclass(frozen=True)
@@ -160,7 +203,7 @@ class Assessment:
 
     estimate: Estimate | None = None
     # Why the estimate must not be trusted, whatever its sigma.
-    objection: Notice | None = None
+    poor_fit: Notice | None = None
     # What another solution says against it. The sigma has been widened for that.
     dispute: Notice | None = None
     refinement: Refinement | None = None
@@ -170,6 +213,12 @@ class Assessment:
     is_suspect: bool = False
     # Whether the vehicle is slow, and no odometry has come.
     wants_odometry: bool = False
+    # Whether the fit has needed an upset that may last.
+    has_imu_changed: bool = False
+
+    @property
+    def is_sound(self) -> bool:
+        return self.has_converged and not (self.poor_fit or self.dispute)
 
     @property
     def heading_sigma_deg(self) -> float:
@@ -191,16 +240,27 @@ class Result:
     unused: dict[str, int] = field(default_factory=dict)
     # Of the tests of integrity that the latest data allow, by name.
     test_ratios: dict[str, float] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+    # How many given headings have been taken back, after an alignment had rested on them.
+    retractions: int = 0
+
+    def warned(self, notice: Notice | None) -> Result:
+        """With this warning in the place of any of its code."""
+        if notice is None:
+            return self
+        others = (each for each in self.warnings if each.code != notice.code)
+        return replace(self, warnings=(*others, notice))
 
     def as_dict(self) -> dict[str, Any]:
         """The result in its stored form, ready for JSON."""
         return {
             "format": FORMAT,
             "state": self.state,
-            "reason": asdict(self.reason) if self.reason else None,
-            "warnings": [asdict(warning) for warning in self.warnings],
+            "reason": self.reason.as_dict() if self.reason else None,
+            "warnings": [warning.as_dict() for warning in self.warnings],
             "first_aligned": self.first_aligned.as_dict() if self.first_aligned else None,
             "current": self.current.as_dict() if self.current else None,
             "sensors": self.refinement.as_dict() if self.refinement else None,
             "oba": self.oba.as_dict() if self.oba else None,
+            "checks": [check.as_dict() for check in self.checks],
         }

@@ -137,6 +137,10 @@ class Settings:
         "imu.gyroscope_unit", "text", "rad/s",
         "The unit in which the driver really gives angular rates.",
         choices=("rad/s", "deg/s"))
+    imu_gyroscope_scale: Triple = _declare(
+        "imu.gyroscope_scale", "triple", (1.0, 1.0, 1.0),
+        "The rates are multiplied by it: after imu.gyroscope_axes, and before the bias.",
+        limits=(1e-4, 1e4))
     imu_accelerometer_unit: str = _declare(
         "imu.accelerometer_unit", "text", "m/s^2",
         "The unit in which the driver really gives specific force.",
@@ -188,6 +192,14 @@ class Settings:
         "gnss.stamps", "text", "header",
         "arrival: go by when the messages come, keeping their spacing and following the drift.",
         choices=("header", "arrival"))
+    odometry_time_offset: float = _declare(
+        "odometry.time_offset", "number", 0.0,
+        "Added to the odometry's stamps; negative if they are late. Up to 2 s is found unaided.",
+        unit="s", limits=(-1e10, 1e10))
+    odometry_stamps: str = _declare(
+        "odometry.stamps", "text", "header",
+        "arrival: as for gnss.stamps.",
+        choices=("header", "arrival"))
     latitude_deg: float | None = _declare(
         "latitude_deg", "number", None,
         "Latitude, used until a fix arrives.",
@@ -196,6 +208,20 @@ class Settings:
         "altitude", "number", None,
         "Height above the ellipsoid, used until a fix arrives.",
         unit="m", limits=(-12000, 100000))
+    initial_yaw_deg: float | None = _declare(
+        "initial_yaw_deg", "number", None,
+        "A heading that is known at the first IMU sample: zero toward east, counter-clockwise.",
+        unit="deg", limits=(-360, 360))
+    initial_yaw_sigma_deg: float = _declare(
+        "initial_yaw_sigma_deg", "number", 1.5,
+        "How far it may be off.",
+        unit="deg", limits=(0.001, 180))
+    memory_file: str | None = _declare(
+        "memory_file", "text", None,
+        "Where the node keeps what it has learned. The commands take --memory in its place.")
+    remember_heading: bool = _declare(
+        "remember_heading", "bool", False,
+        "With a memory: a vehicle that wakes where it was parked starts from the heading it had.")
     window: float = _declare(
         "window", "number", 10.0,
         "Length of the paper's sliding window.",
@@ -236,6 +262,12 @@ class Settings:
         for item in fields(self):
             value = item.metadata["parameter"].checked(getattr(self, item.name))
             object.__setattr__(self, item.name, value)
+
+    @property
+    def time_offsets(self) -> dict[str, float]:
+        """What puts each stream's stamps on the IMU's clock."""
+        gnss, odometry = self.gnss_time_offset, self.odometry_time_offset
+        return {"imu": 0.0, "velocity": gnss, "fix": gnss, "odometry": odometry}
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> Settings:

@@ -200,9 +200,8 @@ def deliver(target, events, tick):
         elif event.type == TF:
             target.add_transforms(kinds.make(TF, event.fields))
         else:
-            target.add_message(
-                declared(event.type), kinds.make(event.type, event.fields), event.received
-            )
+            kind = declared(event.type, "odometry" if event.topic == "/odom" else None)
+            target.add_message(kind, kinds.make(event.type, event.fields), event.received)
         if ticks[index + 1 : index + 2] != [ticks[index]]:
             target.add_imu([e.raw(kinds) for e in imu], [e.received for e in imu])
             imu = []
@@ -247,6 +246,6 @@ def real_recording(name):
     return path
 
 
-def declared(type_name):
-    """A type that serves several streams is taken for the first: the receiver's."""
-    return next(kind for kind in MESSAGE_TYPES if kind.name == type_name)
+def declared(type_name, stream=None):
+    """A type that serves several streams is taken for the first, the receiver's, unless said."""
+    return next(k for k in MESSAGE_TYPES if k.name == type_name and stream in (None, k.stream.name))

@@ -108,6 +108,7 @@ def test_the_stored_form_has_the_promised_fields():
         "current",
         "sensors",
         "oba",
+        "checks",
     ]
     assert list(stored["current"]) == ["stamp", "quaternion_xyzw", "rpy_deg", "covariance"]
     assert list(stored["sensors"]) == [

@@ -1,5 +1,7 @@
 """A robot's node leaves its fits for between ticks. That must change nothing but when they run."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
@@ -17,13 +19,13 @@ def run_live(drive, late_s=0.0, after_each=lambda call: None):
     """The results of ticks at 2 Hz, with four chances to catch up after each."""
     aligner, rest, results = Aligner(), drive.samples, []
     for now in np.arange(0.5, 27, 0.5):
-        samples, rest = Samples.split(rest, now, late_s)
+        samples, rest = Samples.split(rest, now, defaultdict(lambda: late_s, imu=0.0))
         samples.feed(aligner)
-        results.append(aligner.tick())
+        results.append(aligner.runner.tick())
         after_each("tick")
         for _ in range(4):
-            if aligner.is_behind:
-                results.append(aligner.catch_up())
+            if aligner.runner.is_behind:
+                results.append(aligner.runner.catch_up())
                 after_each("catch_up")
     return results
 

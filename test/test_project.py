@@ -19,7 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # From the bottom up.
 ESTIMATOR = (
     "errors navigation settings result assumptions samples oba refine integrity diagnosis "
-    "decision aligner"
+    "foreknowledge decision schedule aligner"
 )
 AROUND_IT = (
     "__init__ files messages recordings smoothing simulation report analysis ros cli __main__"

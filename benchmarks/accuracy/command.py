@@ -11,11 +11,13 @@ import time
 from benchmarks.accuracy import (
     calibrated,
     carts,
+    cases,
     integrity,
     mistakes,
     peers,
     public_data,
     recorded,
+    remembered,
     robots,
     simulated,
     smoothed,
@@ -39,7 +41,10 @@ SIMULATED = {
     "axes": mistakes.axes,
     "innocent": mistakes.innocent,
     "drawn": integrity.drawn,
+    "cases": cases.cases,
     "sound": integrity.sound,
+    "memory": remembered.memory,
+    "stale": remembered.stale,
     "smoothing": smoothed.smoothing,
     "calibration": calibrated.calibration,
 }
@@ -49,6 +54,7 @@ RECORDED = {
     "carts": carts.carts,
     "city": integrity.city,
     "gazebo": integrity.gazebo,
+    "recalled": remembered.recalled,
     "hindsight": smoothed.hindsight,
 }
 SECTIONS = SIMULATED | RECORDED
@@ -61,6 +67,7 @@ NAMES = (
     *robots.ROUTES,
     *robots.RECEIVERS,
     *robots.FAULTS,
+    *cases.CASES,
     *recorded.RECORDINGS,
     *carts.CARTS,
 )

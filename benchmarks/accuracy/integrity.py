@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.mistakes import rightly_wired
+from benchmarks.accuracy.mistakes import BLAMING, named, none_named, rightly_wired
 from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.study import Finding, Study, figure
 from swoba_ros import Settings
@@ -36,15 +36,21 @@ class Ticks:
     codes: Array
     errors: Array
     sigmas: Array
+    # Of all ticks: the mistakes that any names, and the last.
+    named: set[str]
+    last: Result
 
     @classmethod
     def of(cls, results: Iterable[Result], error: Callable[[Estimate], Array]) -> Ticks:
+        results = list(results)
         known = [(each.current, each.reason) for each in results if each.current]
         return cls(
             np.array([estimate.stamp for estimate, _ in known]),
             np.array([reason.code if reason else "" for _, reason in known], str),
             np.degrees([error(estimate) for estimate, _ in known]).reshape(-1, 3),
             np.reshape([estimate.sigma_deg for estimate, _ in known], (-1, 3)),
+            named(results),
+            results[-1],
         )
 
     @property
@@ -77,6 +83,21 @@ class Outcome:
     wrong_s: float
     ends_wrong: bool
     ends_aligned: bool
+    # At the end.
+    named: set[str]
+
+    @property
+    def blames_another(self) -> bool:
+        return bool(self.named - BLAMING[self.fault.channel])
+
+    @property
+    def prevents(self) -> bool:
+        """Whether the fault lasts, and there is no alignment."""
+        return self.fault.end > drawn_faults.DURATION_S and not self.ends_aligned
+
+    @property
+    def is_named(self) -> bool:
+        return self.prevents and bool(self.named & BLAMING[self.fault.channel])
 
 
 def outcome(case: tuple[int, Study]) -> Outcome:
@@ -85,10 +106,18 @@ def outcome(case: tuple[int, Study]) -> Outcome:
     settings = Settings.from_parameters({"imu.mounting_rpy_deg": 0, **study.parameters})
     ticks = Ticks.of(at_each_tick(faulty.drive.samples, settings), faulty.drive.error)
     is_wrong = ticks.is_wrong & (ticks.stamps > (0 if faulty.fault.start else _GRACE_S))
-    ends_wrong = bool(is_wrong[-1:].any())
-    return Outcome(
-        faulty.vehicle, faulty.fault, TICK_S * is_wrong.sum(), ends_wrong, ticks.ends_aligned
-    )
+    ending = bool(is_wrong[-1:].any()), ticks.ends_aligned, named([ticks.last])
+    return Outcome(faulty.vehicle, faulty.fault, TICK_S * is_wrong.sum(), *ending)
+
+
+_COUNTED: dict[str, Callable[[Outcome], bool]] = {
+    "Wrong for over 5 s": lambda run: run.wrong_s > 5,
+    "End aligned and wrong": lambda run: run.ends_wrong,
+    "End aligned": lambda run: run.ends_aligned,
+    "Blame a sound sensor": lambda run: run.blames_another,
+    "Last, unaligned": lambda run: run.prevents,
+    "Of those, named": lambda run: run.is_named,
+}
 
 
 def drawn(study: Study) -> Finding:
@@ -100,15 +129,16 @@ def drawn(study: Study) -> Finding:
         groups[run.fault.channel].append(run)
 
     def counts(these: list[Outcome]) -> Array:
-        return np.sum([(r.wrong_s > 5, r.ends_wrong, r.ends_aligned) for r in these], axis=0)
+        return np.sum([[test(run) for test in _COUNTED.values()] for run in these], axis=0)
 
-    titles = "Wrong for over 5 s", "End aligned and wrong", "End aligned"
     rows = [
         {"Channel": name, "Runs": str(len(these))}
-        | dict(zip(titles, map(str, counts(these)), strict=True))
+        | dict(zip(_COUNTED, map(str, counts(these)), strict=True))
         for name, these in (groups | {"all": runs}).items()
     ]
-    wrong, ends_wrong, aligned = counts(runs) / len(runs)
+    wrong, ends_wrong, aligned, blamed = counts(runs)[:4] / len(runs)
+    prevented, found = counts(runs)[4:]
+    share = found / prevented if prevented else 1.0
     verdicts = [
         (study.is_rare(wrong, 0.02, len(runs)), f"at most 2% are wrong for over 5 s ({wrong:.1%})"),
         (
@@ -116,12 +146,22 @@ def drawn(study: Study) -> Finding:
             f"at most 0.5% end aligned and wrong ({ends_wrong:.1%})",
         ),
         (study.is_usual(aligned, 0.55, len(runs)), f"at least 55% end aligned ({aligned:.0%})"),
+        (
+            study.is_rare(blamed, 0.01, len(runs)),
+            f"at most 1% end blaming a sound sensor ({blamed:.1%})",
+        ),
+        (
+            study.is_usual(share, 0.8, max(prevented, 1)),
+            f"at least 80% of those that last and prevent an alignment are named ({share:.0%})",
+        ),
     ]
     notes = [
         f"`drawn({seed})`: {run.vehicle}; {run.fault.channel}, {run.fault.kind}; wrong for "
         f"{run.wrong_s:g} s{', and at the end' * run.ends_wrong}"
+        + f"; blames {', '.join(sorted(run.named))}"
+        * run.blames_another
         for seed, run in zip(seeds, runs, strict=True)
-        if run.wrong_s > 5 or run.ends_wrong
+        if run.wrong_s > 5 or run.ends_wrong or run.blames_another
     ]
     return Finding("Runs of 70 s with one drawn fault", rows, verdicts, notes[:40])
 
@@ -174,12 +214,14 @@ def replayed(case: tuple[Path, Study]) -> Ticks:
 def gazebo(study: Study) -> Finding:
     """Robots in gz-sim, whose physics is not our simulator's."""
     paths = sorted((folder().parent / "gazebo").glob("*.mcap"))
-    rows, unaligned, longest_s = [], [], 0.0
+    rows, unaligned, longest_s, blamed = [], [], 0.0, []
     for path, ticks in zip(paths, study.map(replayed, [(p, study) for p in paths]), strict=True):
         is_off = (abs(ticks.errors) > np.maximum(1, 4 * ticks.sigmas)).any(axis=1)
         off_s = TICK_S * (is_off & ticks.is_aligned).sum()
         longest_s = max(longest_s, off_s)
-        if not (ticks.ends_aligned or path.stem == "turtle_noise_in_degrees"):
+        is_faulty = path.stem == "turtle_noise_in_degrees"
+        blamed.append(ticks.named - {"fix_jumps"} if is_faulty else ticks.named)
+        if not (ticks.ends_aligned or is_faulty):
             unaligned.append(path.stem)
         rows.append(
             {
@@ -192,6 +234,7 @@ def gazebo(study: Study) -> Finding:
     verdicts = [
         (bool(paths) and not unaligned, "each ends aligned, but the one with noise in degrees"),
         (longest_s <= 2, "none is over 1 deg and 4 sigma off about any axis for more than 2 s"),
+        none_named(blamed),
     ]
     return Finding("Robots in Gazebo", rows or [{"Run": "none found"}], verdicts, unaligned)
 
@@ -200,7 +243,8 @@ def city(study: Study) -> Finding:
     """Two cars in central Tokyo, with multipath and late wheels."""
     names, rows, verdicts = ("city_car", "city_car_late"), [], []
     cases = [(folder() / name, study) for name in names]
-    for name, ticks in zip(names, study.map(replayed, cases), strict=True):
+    runs = study.map(replayed, cases)
+    for name, ticks in zip(names, runs, strict=True):
         difference = abs(ticks.errors[ticks.is_aligned, 2])
         ratio = difference / np.hypot(ticks.sigmas[ticks.is_aligned, 2], _CITY_REFERENCE_SIGMA_DEG)
         is_inside = bool(len(ratio) and ratio[0] <= 3)
@@ -217,4 +261,4 @@ def city(study: Study) -> Finding:
                 "Disputed": "yes" if ticks.is_disputed else "no",
             }
         )
-    return Finding("Two cars in a city", rows, verdicts)
+    return Finding("Two cars in a city", rows, [*verdicts, none_named(each.named for each in runs)])

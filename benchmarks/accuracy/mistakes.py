@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import math
 import re
 from collections import Counter
@@ -18,11 +19,22 @@ from swoba_ros.analysis.in_memory import align, at_each_tick
 from swoba_ros.result import Result
 from swoba_ros.simulation import hardware, miswiring, simulate
 
-MISTAKES = {
-    *("gyro_units", "accel_units", "accel_negated", "gravity_removed", "upside_down", "mounting"),
-    *("imu_axes", "imu_channel", "imu_spikes", "imu_rate", "clock_offset", "odometry_mismatch"),
-    *("velocity_ned", "velocity_body_frame", "velocity_mismatch", "fix_frozen", "fix_jumps"),
+_OF_THE_IMU = "imu_axes", "imu_channel", "imu_spikes", "imu_rate"
+# The codes that blame each channel.
+BLAMING = {
+    "gyroscope": {"gyro_units", "gyro_scale", *_OF_THE_IMU},
+    "accelerometer": {
+        "accel_units",
+        "accel_negated",
+        "accel_offset",
+        "gravity_removed",
+        *_OF_THE_IMU,
+    },
+    "wheels": {"odometry_mismatch"},
+    "fixes": {"fix_frozen", "fix_jumps", "fix_mismatch", "clock_offset"},
+    "velocity": {"velocity_ned", "velocity_body_frame", "velocity_mismatch", "clock_offset"},
 }
+MISTAKES = {"upside_down", "mounting"}.union(*BLAMING.values())
 SENSORS = ("gyroscope", "accelerometer")
 
 
@@ -32,9 +44,10 @@ def named(results: Iterable[Result]) -> set[str]:
     return {notice.code for notice in notices} & MISTAKES
 
 
-def advised(message: str) -> dict[str, str]:
-    """The axes that a message says to set."""
-    return dict(re.findall(r"(imu\.\w+_axes) to '(.*?)'", message))
+def advised(message: str) -> dict[str, Any]:
+    """The axes, scale, bias or mounting that a message says to set."""
+    found = re.findall(r"(imu\.\w+) to ('.*?'|\[[-\d., ]*\]|\d+(?:\.\d+)?)", message)
+    return {name: ast.literal_eval(value) for name, value in found}
 
 
 @dataclass(frozen=True)

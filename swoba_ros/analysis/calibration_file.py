@@ -16,6 +16,7 @@ from swoba_ros.analysis.calibration import (
     Calibration,
     Measured,
 )
+from swoba_ros.assumptions.memory import bias_size
 from swoba_ros.settings import PARAMETERS
 
 _INDENT = " " * 4
@@ -66,7 +67,7 @@ def _entry(name: str, measured: Measured, rest_s: float, keep_biases: bool) -> E
             f" axis. It was {_short(value, 3)}, with a sigma of {_short(sigma, 2)}"
             f"{f'; the recording does not show {hidden}' if hidden else ''}."
         )
-        size = np.hypot(value, sigma)[shown].max()
+        size = bias_size(value[shown], sigma[shown])
         sizes = size if shown.all() else np.where(shown, size, np.maximum(sigma, size))
         return comment, {f"{name}_sigma": _rounded(sizes, 2)}
     comment = f"In {unit}."

@@ -119,6 +119,7 @@ def for_scene(scene: str, duration: float, settings: Settings) -> Budget:
     ignored = (
         *("imu_gyroscope_unit", "imu_accelerometer_unit", "imu_accelerometer_negated"),
         *("imu_gyroscope_bias", "imu_accelerometer_bias", "gnss_time_offset"),
+        "imu_gyroscope_scale",
     )
     settings = replace(settings, **{name: getattr(plain, name) for name in ignored})
     drive = simulate(

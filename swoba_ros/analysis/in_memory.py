@@ -42,7 +42,7 @@ def at_each_tick(samples: Samples, settings: Settings) -> Iterator[Result]:
     for piece in _ticks(samples, settings, COARSE_TICK):
         piece.feed(aligner)
         counts = np.ceil((piece.imu.stamp - samples.imu.stamp[0] - SLACK_S) / interval_s)
-        yield from aligner.results(piece.imu.stamp[:-1][np.diff(counts) > 0])
+        yield from aligner.runner.results(piece.imu.stamp[:-1][np.diff(counts) > 0])
 
 
 def align(samples: Samples, settings: Settings) -> Result:
@@ -82,7 +82,7 @@ def _ticks(samples: Samples, settings: Settings, interval_s: float) -> Iterator[
     steps = np.unique(np.ceil((stamps[1:] - stamps[0] - SLACK_S) / interval_s))
     ends = [*(stamps[0] + steps[:-1] * interval_s + SLACK_S), math.inf]
     for start, end in zip([-math.inf, *ends], ends, strict=False):
-        yield samples.between(start, end, settings.gnss_time_offset)
+        yield samples.between(start, end, settings.time_offsets)
 
 
 def load(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from swoba_ros.assumptions.grades import GRADES
+from swoba_ros.assumptions.memory import Memory
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array, from_rpy
 from swoba_ros.settings import Settings
@@ -31,6 +32,10 @@ class SensorModel:
     is_roughly_levelled: bool = False
     # Odometry is used from this stamp on.
     odometry_since: float = np.inf
+    # What the checks have found is to be added to its stamps, which the fit only refines.
+    odometry_time_offset: float = 0.0
+    # What earlier runs have shown, until the data overrule it.
+    memory: Memory | None = None
 
     @classmethod
     def from_settings(cls, settings: Settings) -> SensorModel:

@@ -4,6 +4,7 @@ A cost is minus twice the log of a likelihood, so a difference of 9 is three sig
 """
 
 import math
+from types import MappingProxyType
 
 
 class Timing:
@@ -28,7 +29,7 @@ class Timing:
 
 
 class MissedMotion:
-    """What an IMU may miss, in a gap or beyond its range."""
+    """What an IMU may miss, in a gap, beyond its range or while it sticks."""
 
     # s. The longest sample period that is no gap.
     LONGEST_PERIOD_S = 0.1
@@ -40,6 +41,10 @@ class MissedMotion:
     LOWEST_PLATEAU = (0.1, 1.0)
     # Samples. ...as a quantized reading repeats by chance.
     PLATEAU_SAMPLES = 8
+    # Of its finest, and rad/s or m/s^2. A sensor whose steps are larger does not repeat by chance.
+    STEPS, LEAST_STEP = 4.5, 1e-6
+    # rad/s or m/s^2. Many drivers put zero for a small reading, which is not sticking.
+    ZERO = 1e-3
 
 
 class Spikes:
@@ -51,6 +56,8 @@ class Spikes:
     NEIGHBOURS, TIMES_USUAL = 15, 15.0
     # A share. Of its leap, no more is left in the next sample.
     LEFT_OVER = 0.15
+    # Seconds with one, within so many. Fewer are no fault worth a warning.
+    FEWEST, RECENT_S = 3, 60.0
 
 
 class Gnss:
@@ -124,6 +131,8 @@ class Upsetting:
     GYRO_BIAS, GYRO_GAIN, ACCEL_BIAS = math.radians(2), 0.4, 0.5
     # Cost. Of one: it is rarer than an outlier.
     COST = 24.0
+    # Cost, for each factor of e by which the gyroscope's variance would have to leap in its place.
+    NOISE_RISE_COST = 10.0
     # A share. One that changes the IMU is credited with only this much of what it explains.
     LASTING_WEIGHT = 0.9
     # s. One is sought this far back; and for this long after it, a new search doubts the gain.
@@ -208,8 +217,6 @@ class Mounting:
     ALIKE = 0.8
     # deg. With a sigma under this the yaw has no rival, and the fit can do the rest.
     KNOWN_DEG = 12.0
-    # deg. With a sigma under this, forward is told from backward.
-    SIGN_KNOWN_DEG = 25.0
     # deg. With sigmas under this, a mounting is worth telling; and if it is this far from zeros.
     TOLD_DEG, WORTH_TELLING_DEG = 5.0, 3.0
     # Roll, pitch and yaw. Pulling away shows the mounting, and is over between two nodes, where the
@@ -224,32 +231,14 @@ class Mounting:
     FASTEST_REVERSING_M_S = 5.5
 
 
-class Mismatch:
-    """When odometry contradicts the other sensors."""
+class Exclusions:
+    """When odometry is left out."""
 
-    # s. What is looked at: long enough for a slow robot to turn, and go on.
-    SPAN_S = 40.0
-    # Ratios. No tyre is this far from its nominal size, and no wheel spins that fast.
-    SCALE, GROSS_SCALE = 1.35, 12.0
-    # rad. A turn this large shows whether the yaw rate has its sign, and whose axes are used.
-    TURN = 0.35
-    # A share of the distance. Wheels that go further sideways may be giving the world's axes.
-    SIDEWAYS = 0.07
-    # deg. Unless the accelerometer bears their direction out to this.
-    BORNE_OUT_DEG = 5.0
-    # A share of the time. A fit that leaves more of them out cannot clear them of that.
-    FEW_LEFT_OUT = 0.1
-    # m. A robot that goes further with both its IMU and its wheels backward has a wrong sign.
-    BACKWARD_M = 5.0
-    # s. Wheels may slip for this long. Odometry that was left out is tried again after the second,
+    # s. Wheels may slip for this long. After a poor fit they are tried again after the second,
     # and then ever more seldom.
-    PASSING_S, RETRY_S = 8.0, 7.0
-    # A share of the time left out, or of the speed as noise; and for how many seconds.
-    USELESS_SHARE, USELESS_S = 0.4, 15.0
-    # rad/s, and s. Less than this may be a gyroscope's bias; the course is a mean over the second.
-    STRAIGHT_RATE, LEG_S = 0.06, 2.5
-    # The wrong sense of turning must miss the course by this, and so many times the right one's.
-    LEAST_MISS, MISS_RATIO = 0.04, 5.0
+    SLIPPING_S, RETRY_S = 8.0, 7.0
+    # A ratio. No wheel spins that fast.
+    GROSS_SCALE = 12.0
 
 
 class Priors:
@@ -406,9 +395,13 @@ class Integrity:
     # rad. In the short span, a vehicle that skids may yaw this far with its wheels straight.
     YAWING = math.radians(6)
     # s. The velocity is held against the fixes for this long, in legs of the short span.
-    TRACK_SPAN_S = 30.0
+    TRACK_SPANS_S = (30.0, 70.0)
     # Ratios. A vehicle that skids may hardly turn at all, but none turns much more than its wheels.
     TRUE_PER_WHEEL_TURN = (0.0, 1.15)
+    # The same for wheels that grip, and in rad how far they are off even so.
+    TRUE_PER_GRIPPING_TURN, GRIPPING_SLACK = (0.82, 1.03), 0.07
+    # rad. With no more turn than this in the short span, the track shows the heading to this.
+    STRAIGHT = math.radians(13)
     # m and rad. How far a real lever arm and a real mounting are off, beyond what their users say.
     LEVER_ARM_M, MOUNTING = 0.4, math.radians(4)
 
@@ -444,6 +437,8 @@ class SensorChecks:
     LONGEST_PERIOD_S = 0.15
     # rad/s and m/s^2. ...and for this one, if integrating them misses so much.
     MOST_MISSED = (2e-3, 0.01)
+    # A share of the samples. A reading that changes in fewer is held, or coarse.
+    SELDOM_SHARE = 0.4
     # m/s and m. Beyond its noise, this is travel; and this spread of the velocity is a manoeuvre.
     MOVING_M_S, MOVING_M, MANOEUVRE_M_S = 0.12, 0.5, 0.1
     # m and m/s. A position is frozen once the wheels go this far, or the IMU feels this RMS change.
@@ -452,21 +447,53 @@ class SensorChecks:
     LEAP_M, FASTEST_M_S = 300.0, 350.0
 
 
+class PairFits:
+    """One sensor's view of a quantity against another's."""
+
+    # s; and in such steps, a running mean and the longest delay.
+    STEP_S, MEAN_STEPS, MOST_SHIFTS = 0.1, 10, 25
+    # Sigmas, wide enough for any mistake: of a gain, and of a delay in s.
+    ANY_GAIN, DELAY_SIGMA_S = 10.0, 0.5
+    # Rows of half a mean. A jolt is over within so many.
+    BLOCK_ROWS = 4
+    # m/s. A mean that is slower may be the wheels' noise.
+    ROLLING_M_S = 0.05
+    # Gauss-Newton steps, where the gain turns a vector.
+    STEPS = 4
+
+
+class Sound:
+    """How far sound sensors may be apart."""
+
+    # Ratios. No tyre is this far from its nominal size, and no gyroscope from its data sheet.
+    SPEED_GAIN, GYRO_GAIN = 1.35, 1.15
+    # Ratios. Of the wheels' turn over the vehicle's: those that skid show far too much.
+    WHEEL_TURN_GAIN = (0.55, 3.0)
+    # rad/s, s and m/s^2. A rate's noise; a delay that the fit finds by itself; an offset.
+    RATE, DELAY_S, ACCEL_OFFSET = 0.02, 0.25, 2.0
+    # A share of the speed, by which wheels scatter; and of the time, for which they slip.
+    SCATTER_SHARE, SLIPPING_SHARE = 0.15, 0.1
+    # A share of the distance. Wheels that go further sideways may be giving the world's axes.
+    SIDEWAYS = 0.07
+    # m. No robot is pushed, or backs off, for further.
+    REVERSING_M = 5.0
+
+
 class Tracks:
     """The velocity against the track of the fixes."""
 
-    # s, fixes, and m. A block; it counts only if it goes this far.
-    BLOCK_S, MOST_FIXES, MOVING_M = 9.5, 30, 0.9
-    # A share. What is left of the evidence at each new block.
-    MEMORY = 0.98
+    # Fixes, and m. Fewer make no track, and a shorter one shows nothing.
+    FEWEST_FIXES, MOST_FIXES, MOVING_M = 3, 30, 0.9
     # Per root second: in stated sigmas of the fixes, and in m. How fast the two wander apart.
     WANDER, VELOCITY_WANDER = 0.2, 0.1
-    # A share, and s. In a block the two may be turned, scaled and stamped this far apart.
-    SLACK, DELAY_S = 0.04, 0.3
-    # A share of the path. A smaller difference is no mistake, however long it lasts.
-    LEAST_MISMATCH = 0.1
+    # A share. The two may be turned and scaled this far apart.
+    SLACK = 0.04
     # A ratio. A velocity is smoother than the differences of fixes; one this much rougher is junk.
     ERRATIC = 3.0
+    # A share. A velocity in the vehicle's axes goes no further sideways.
+    ASIDE = 0.3
+    # m. An alignment waits for this much track to check the velocity by.
+    WORTH_WAITING_M = 3.0
 
 
 class TrialFit:
@@ -499,19 +526,18 @@ class Diagnosis:
     LARGEST_OFFSET_S = 40.0
     # s between tests: while an alignment waits on them, as a rule, and of trials while all is calm.
     PAUSE_IN_DOUBT_S, PAUSE_S, LONG_PAUSE_S = 0.55, 1.9, 4.9
-    # s. Gravity is judged over the first; its unit over the second, as a vehicle's own
-    # acceleration may be near 1 for a while.
-    GRAVITY_SPAN_S, GRAVITY_STEADY_S = 4.0, 30.0
-    # rad, and rad/s. A turn that is worth a trial; and the least reading that may be in deg/s.
-    TURN, DEGREES_RATE = 0.15, 0.3
+    # s. Gravity is judged over this.
+    GRAVITY_SPAN_S = 4.0
+    # rad. A turn that is worth a trial, and one that shows a gain.
+    TURN, CLEAR_TURN = 0.15, 0.35
+    # rad/s. The least reading that may be in deg/s.
+    DEGREES_RATE = 0.3
+    # Octaves to each side, and points. How a gain is sought.
+    OCTAVES, SCANNED = 3.5, 11
     # A share. A vehicle keeps to one line if its velocities add up to this much of their sizes.
     STEADY_COURSE = 0.85
     # s. With `forward`, a vehicle that has only reversed for this long has its IMU backward.
     LONGEST_REVERSING_S = 22.0
-    # Fixes. Fewer make no track.
-    FEWEST_FIXES = 3
-    # m and s. An alignment waits this long for a track to check the velocity by.
-    WORTH_WAITING_M, WORTH_WAITING_S = 3.0, 2.3
 
 
 class Confirming:
@@ -540,10 +566,42 @@ class Stepping:
     # A share of the window's length, times the sigma over its limit. A pause may be this long.
     PAUSE_SHARE = 0.025
     # s; and rad/s and m/s^2. With no heading to see, a step waits this long for such a change.
-    IDLE_PAUSE_S, STIRRING = 7.0, (0.01, 0.06)
+    IDLE_PAUSE_S, NEW_MOTION = 7.0, (0.01, 0.06)
     # rad/s. More than this is no gyroscope's bias.
     STEADY_TURN = 0.08
     # s between the fits of an aligned estimate: as a rule, and once the set-up is borne out.
-    GLANCE_S, SETTLED_GLANCE_S = 1.05, 3.4
+    RENEWAL_S, SETTLED_RENEWAL_S = 1.05, 3.4
     # s. While nobody asks for the paper's result, it is advanced in strides this long.
     PAPER_LAG_S = 20.0
+
+
+class Knowing:
+    """A heading that is given, and a memory."""
+
+    # s. The gyroscope's chain is kept this long, with a margin.
+    LONGEST_CARRY_S = 60.0
+    # rad. A standing vehicle has turned less. It may have settled by a quarter of it while off.
+    STILL = math.radians(2)
+    # A share of a turn. A gyroscope that no motion has calibrated may be this far off.
+    GYRO_SCALE = 0.01
+    # m, and a ratio. No place repeats better; and a fix that is this much worse cannot tell.
+    BEST_FIX_M, WORSE_FIX = 0.015, 3.0
+    # How much each remembered error may change over a power-up, in its own unit.
+    CHANGES = MappingProxyType(
+        {
+            "gyroscope_bias": 1e-4,
+            "accelerometer_bias": 0.02,
+            "lever_arm": 0.02,
+            "time_offset": 0.01,
+            "smoothing": 0.002,
+            "gyroscope_scale": 5e-4,
+            "axle": 0.05,
+            "imu_position": 0.02,
+            "odometry_scale": 0.01,
+            "odometry_time_offset": 0.01,
+        }
+    )
+    # Days. The variance of that change grows by as much again in this time.
+    AGEING_DAYS = 30.0
+    # Observations. A noise level is kept from the first on, and is worth the second at most.
+    FEWEST_OBSERVATIONS, MOST_OBSERVATIONS = 1.0, 20.0

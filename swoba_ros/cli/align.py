@@ -21,6 +21,7 @@ def _parser() -> options.Parser:
         "bags", metavar="BAG", nargs="+", help="a rosbag2 folder, or a .mcap, .db3 or .bag file"
     )
     options.add_parameter_options(parser)
+    options.add_memory_option(parser)
     options.add_recording_options(parser)
     add = parser.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print one line of JSON a recording")
@@ -31,7 +32,7 @@ def _parser() -> options.Parser:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    for flag in "history", "report", "reference":
+    for flag in "history", "report", "reference", "memory":
         if getattr(arguments, flag) and len(arguments.bags) > 1:
             raise InputError(f"--{flag} is for one recording; run the command once for each")
 
@@ -45,8 +46,9 @@ def main(argv: list[str]) -> int:
     from swoba_ros.cli.summary import summary
 
     files = arguments.history, arguments.report, arguments.reference
+    inputs = arguments.params_file, arguments.memory
     jobs = [
-        Job(options.selection_from(arguments, bag), settings, *files, arguments.params_file)
+        Job(options.selection_from(arguments, bag), settings, *files, *inputs)
         for bag in arguments.bags
     ]
     status = ALIGNED

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import math
 import subprocess
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
@@ -15,6 +17,7 @@ from typing import TYPE_CHECKING
 from swoba_ros.cli.main import printable
 from swoba_ros.cli.options import (
     Parser,
+    add_memory_option,
     add_parameter_options,
     add_recording_options,
     selection_from,
@@ -41,6 +44,7 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("bag", metavar="BAG", nargs="?", help="default: a simulated drive")
     add_parameter_options(parser)
+    add_memory_option(parser)
     add_recording_options(parser)
     arguments = parser.parse_args(argv)
     settings = settings_from(arguments)
@@ -85,7 +89,7 @@ def _run(arguments: Namespace, replay: Replay, reference: Reference | None) -> O
     from swoba_ros.ros.process import node_process, plain_node, private_arguments, running_ros
 
     private = private_arguments()
-    node_arguments = [*private, "--log-level", "error", *_parameters(replay)]
+    node_arguments = [*private, "--log-level", "error", *_parameters(replay, arguments)]
     is_stopped = catch_stop_signals()
 
     def check() -> None:
@@ -111,12 +115,16 @@ def _run(arguments: Namespace, replay: Replay, reference: Reference | None) -> O
     return observer
 
 
-def _parameters(replay: Replay) -> Iterator[str]:
+def _parameters(replay: Replay, arguments: Namespace) -> Iterator[str]:
     """The settings as `swoba align` has them, the transforms applied: tf2_msgs has no wheel."""
     next(replay.ticks(1.0))
     yield "--param=use_sim_time:=true"
+    # A replay must never overwrite a robot's memory.
+    memory_file = arguments.memory and str(arguments.memory.absolute())
+    settings = replace(replay.pipeline.settings, memory_file=memory_file)
     for name in PARAMETERS:
-        value = getattr(replay.pipeline.settings, name.replace(".", "_"))
+        value = getattr(settings, name.replace(".", "_"))
+        value = json.dumps(value) if name == "memory_file" and value else value
         if value is not None:
             yield f"--param={name}:={list(value) if isinstance(value, tuple) else value}"
 

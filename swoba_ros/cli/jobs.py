@@ -12,6 +12,8 @@ from pathlib import Path
 
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
+from swoba_ros.files.memory_file import MemoryFile
+from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.recordings.reference import HISTORY_HEADER, Reference, read_reference
 from swoba_ros.recordings.replay import Progress, Replay, Selection
 from swoba_ros.recordings.topic_choice import TopicChoice
@@ -28,11 +30,16 @@ class Job:
     report: Path | None = None
     reference: Path | None = None
     parameter_files: Sequence[Path] = ()
+    memory: Path | None = None
 
     @property
     def inputs(self) -> list[Path]:
         """The files that no output may replace."""
-        return [self.selection.path, *self.parameter_files, *filter(None, [self.reference])]
+        return [
+            self.selection.path,
+            *self.parameter_files,
+            *filter(None, [self.reference, self.memory]),
+        ]
 
 
 @dataclass(frozen=True)
@@ -88,8 +95,10 @@ def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputErr
 def _run(job: Job, progress: Progress | None) -> JobResult:
     reference = read_reference(job.reference) if job.reference else None
     interval = 1 / job.settings.update_rate if job.history or job.report else None
+    file = MemoryFile(job.memory) if job.memory else None
+    pipeline = Pipeline(job.settings, file)
     with ExitStack() as stack:
-        replay = stack.enter_context(Replay(job.selection, job.settings, progress))
+        replay = stack.enter_context(Replay(job.selection, job.settings, progress, pipeline))
         history = job.history and stack.enter_context(output_file(job.history, job.inputs))
         if history:
             print(HISTORY_HEADER, file=history)
@@ -101,10 +110,7 @@ def _run(job: Job, progress: Progress | None) -> JobResult:
             )
             log = Log()
 
-        run, start = 0, math.nan
         for samples, result in replay.results(interval):
-            if samples.run != run and len(samples.imu):
-                run, start = samples.run, samples.imu.stamp[0]
             if history and len(samples.imu):
                 print(_history_row(samples, result), file=history)
             if job.report:
@@ -113,6 +119,11 @@ def _run(job: Job, progress: Progress | None) -> JobResult:
         if job.report:
             source = str(job.selection.path)
             page.write(render(source, log, replay.topics, replay.pipeline.settings, reference))
+    if file:
+        if (memory := pipeline.memory) and memory is not file.memory:
+            file.write(memory)
+        result = result.warned(file.notice)
+    *_, start = math.nan, *replay.starts.values()
     return JobResult(result, replay.topics, start, reference)
 
 

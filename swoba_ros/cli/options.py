@@ -78,6 +78,15 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_memory_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--memory",
+        type=Path,
+        metavar="FILE",
+        help="start from what is remembered in it, if it exists, and write it at the end",
+    )
+
+
 def topics_from(arguments: argparse.Namespace) -> dict[str, str | None]:
     return {name: getattr(arguments, name) for name in STREAMS}
 

@@ -2,7 +2,6 @@
 
 import sys
 import time
-from contextlib import ExitStack
 
 from swoba_ros.cli.main import reported
 from swoba_ros.cli.options import Parser, topics_from
@@ -26,9 +25,8 @@ def main(argv: list[str]) -> int:
     from swoba_ros.ros.player import from_recording
     from swoba_ros.ros.process import plain_node, running_ros
 
-    with running_ros(argv[own_count:]), ExitStack() as stack:
+    with running_ros(argv[own_count:]), Recording(arguments.bag) as recording:
         node = plain_node("swoba_player")
-        recording = stack.enter_context(Recording(arguments.bag))
         choice = choose_in(recording, topics_from(arguments))
         for notice in (*recording.warnings, *choice.warnings):
             node.get_logger().warning(f"{notice.code}: {notice.message}")

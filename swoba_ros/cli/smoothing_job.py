@@ -10,6 +10,7 @@ from pathlib import Path
 from swoba_ros.cli.jobs import Job, JobResult, collect_garbage_seldom
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
+from swoba_ros.messages.batch import Batch
 from swoba_ros.recordings.reference import read_reference
 from swoba_ros.recordings.replay import Replay
 from swoba_ros.smoothing import writers
@@ -48,10 +49,13 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
 
         page, log = stack.enter_context(output_file(job.report, job.inputs)), Log()
 
-    start, count, tick_s = math.inf, 0, 1 / job.settings.update_rate
-    for samples, result in replay.results(tick_s if job.report else None):
+    counts, tick_s = [], 1 / job.settings.update_rate
+
+    def keep(samples: Batch) -> None:
         forward.keep(samples)
-        start, count = min(start, samples.imu.stamp.min(initial=math.inf)), count + len(samples.imu)
+        counts.append(len(samples.imu))
+
+    for samples, result in replay.results(tick_s if job.report else None, keep):
         if job.report:
             log.add(samples, result)
 
@@ -59,7 +63,7 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
     for number, rows in smoother.attitudes():
         write(rows)
         tally.add(rows)
-        progress(_FORWARD + (1 - _FORWARD) * tally.count / count)
+        progress(_FORWARD + (1 - _FORWARD) * tally.count / sum(counts))
         if job.report:
             log.add_smoothed(number, rows.each(tick_s))
     if tally.last and tally.ends_aligned:
@@ -67,4 +71,5 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
     if job.report:
         log.result, log.first = result, tally.first
         page.write(render(str(job.selection.path), log, replay.topics, forward.settings, reference))
+    start = min(replay.starts.values(), default=math.inf)
     return JobResult(result, replay.topics, start, reference), tally

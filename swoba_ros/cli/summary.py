@@ -3,7 +3,7 @@
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from swoba_ros.cli.jobs import JobResult
 from swoba_ros.cli.main import printable
 from swoba_ros.recordings.reference import Reference
-from swoba_ros.result import Estimate
+from swoba_ros.result import Check, Estimate
 
 if TYPE_CHECKING:
     from swoba_ros.smoothing.tally import Tally
@@ -23,8 +23,9 @@ _ROUGH_HEADING_DEG = 10.0
 def summary(source: str, outcome: JobResult) -> str:
     result = outcome.result
     verdict = "aligned" if result.state == "aligned" else "not aligned"
-    if result.first_aligned:
-        after = f"after {result.first_aligned.stamp - outcome.start:.1f} s"
+    # An alignment on a heading that was taken back does not count.
+    if first := result.last_aligned if result.retractions else result.first_aligned:
+        after = f"after {first.stamp - outcome.start:.1f} s"
         verdict += (
             f" {after}" if result.state == "aligned" else f" at the end, though it was {after}"
         )
@@ -94,10 +95,21 @@ def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
         yield "odometry", f"scale {found.scale:.3f}, time offset {found.time_offset:.3f} s"
         rpy, sigma = _triple(found.mounting_rpy_deg, 1), _triple(found.mounting_sigma_deg, 1)
         yield "mounting", f"{rpy} deg, with sigmas of {sigma} about base_frame's axes"
+    yield from _checks(result.checks)
     if result.unused:
         yield "unused", ", ".join(f"{count} {why}" for why, count in sorted(result.unused.items()))
     for warning in result.warnings:
         yield "warning", f"{warning.code}: {warning.message}"
+
+
+def _checks(checks: Sequence[Check]) -> Iterator[tuple[str, str]]:
+    if checks:
+        yield "checks", f"{sum(each.verdict == 'agree' for each in checks)} of {len(checks)} agree"
+    for check in checks:
+        if check.verdict == "disagree":
+            yield "disagree", f"{check.name}: {check.figures}"
+    if unseen := [check.name for check in checks if check.verdict == "unseen"]:
+        yield "unseen", f"{'; '.join(unseen)}. A brisk figure of eight, with a stop, shows more."
 
 
 def _triple(values: np.ndarray, decimals: int = 3) -> str:

@@ -1,1 +1,1 @@
-"""When to fit, whether the result is an alignment, and why not."""
+"""One rule, from the evidence to aligned or why not."""

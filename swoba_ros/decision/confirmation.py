@@ -45,7 +45,7 @@ class Confirmation:
         self, timeline: Timeline, sensors: SensorModel, candidate: Estimate, now: Assessment
     ) -> bool:
         estimate = now.estimate
-        if now.objection or not estimate or estimate.stamp > candidate.stamp + Confirming.LONGEST_S:
+        if now.poor_fit or not estimate or estimate.stamp > candidate.stamp + Confirming.LONGEST_S:
             return False
         imu = timeline.chain.at(np.array([candidate.stamp, estimate.stamp]))
         turn_frozen = np.zeros(3)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Timing
-from swoba_ros.diagnosis import mistakes
+from swoba_ros.assumptions.tuning import Diagnosis, Sound, Spikes, Timing
+from swoba_ros.diagnosis import mistakes, movement
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Assessment, Notice
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
@@ -45,10 +47,12 @@ class Past:
     poor_s: float = 0.0
     poor_fit: Notice | None = None
 
-    def after(self, stamp: float, assessment: Assessment, has_moved: bool) -> Past:
+    def after(self, timeline: Timeline, stamp: float, assessment: Assessment) -> Past:
+        recent = timeline.epochs.between(stamp - Diagnosis.SPAN_S, stamp)
+        has_moved = self.has_moved or movement.travels(recent)
         span_s = max(stamp - self.stamp, 0.0) * (has_moved and not assessment.at_rest)
-        poor_s = self.poor_s + span_s * bool(assessment.objection)
-        poor_fit = assessment.objection or self.poor_fit
+        poor_s = self.poor_s + span_s * bool(assessment.poor_fit)
+        poor_fit = assessment.poor_fit or self.poor_fit
         return Past(stamp, has_moved, self.moving_s + span_s, poor_s, poor_fit)
 
 
@@ -68,8 +72,6 @@ def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Not
         message += " Standing still shows the tilt, but no heading to this gyroscope. Drive off."
     elif assessment.at_rest:
         message += " It stands now, and its motion so far was too gentle or too long ago."
-    if assessment.wants_odometry:
-        message += " A slow robot needs its odometry: give the topic with odometry:= or --odometry."
     has_odometry = assessment.refinement and assessment.refinement.odometry
     if is_loose:
         message += " Look for noisy fixes, vibration, a loose mount or wrong stamps, and manoeuvre."
@@ -80,13 +82,18 @@ def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Not
             message += (
                 " Speed up, brake or turn, and vary it: steady motion does not show the heading."
             )
+    setting = ""
     if not settings.refine:
-        message += " Unknown biases may be the cause: set refine to true."
+        setting = " Unknown biases may be the cause: set refine to true."
     elif settings.vehicle == "any" and not has_odometry:
-        message += " On wheels, give the IMU's mounting and set vehicle to ground or forward."
+        setting = " On wheels, give the IMU's mounting and set vehicle to ground or forward."
     elif settings.vehicle == "ground" and not has_odometry:
-        message += " If it never reverses while aligning, set vehicle to forward."
-    return Notice("poor_fit", message) if is_loose else Notice("low_excitation", message)
+        setting = " If it never reverses while aligning, set vehicle to forward."
+    plain = Notice("poor_fit" if is_loose else "low_excitation", message + setting)
+    if not assessment.wants_odometry:
+        return plain
+    advice = "A slow robot needs its odometry: give the topic with odometry:= or --odometry."
+    return Notice(plain.code, f"{message} {advice}{setting}", "odometry", plain)
 
 
 def waiting(
@@ -118,11 +125,18 @@ def outage(timeline: Timeline, now: float) -> Notice | None:
     )
 
 
-def warnings(timeline: Timeline, now: float, spikes: int) -> tuple[Notice, ...]:
+def warnings(
+    timeline: Timeline, now: float, corrupt_stamps: Array, is_aligned: bool
+) -> Iterator[Notice]:
     """About the samples."""
-    found = [
-        outage(timeline, now),
-        None if timeline.has_place else _GOES_WITHOUT_POSITION,
-        mistakes.spikes(spikes) if spikes else None,
-    ]
-    return tuple(filter(None, found))
+    if not timeline.has_place:
+        yield _GOES_WITHOUT_POSITION
+    # One jolt is no fault of the cable's.
+    recent = corrupt_stamps[(corrupt_stamps > now - Spikes.RECENT_S) & (corrupt_stamps <= now)]
+    if len(np.unique(recent // 1)) >= Spikes.FEWEST:
+        yield mistakes.spikes(len(recent), Spikes.RECENT_S)
+    wheels = timeline.odometry.between(-np.inf, now)
+    if len(wheels) and not (is_aligned or np.nan_to_num(wheels.velocity_base).any()):
+        epochs = timeline.epochs.between(wheels.stamp[0], wheels.stamp[-1])
+        if movement.distance_by_gnss(epochs) > Sound.REVERSING_M:
+            yield mistakes.DEAD_WHEELS

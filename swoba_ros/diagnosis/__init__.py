@@ -1,1 +1,1 @@
-"""Set-up mistakes, told from the data: units, signs, frames and clocks."""
+"""Which sensor is at fault, and what to set: checks between pairs of sensors, and a vote."""

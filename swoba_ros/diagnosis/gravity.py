@@ -1,41 +1,71 @@
-"""An accelerometer must feel gravity."""
+"""An accelerometer must feel gravity, and besides it only what GNSS sees."""
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis
+from swoba_ros.assumptions.tuning import Diagnosis, Sound, Windows
 from swoba_ros.diagnosis import mistakes
+from swoba_ros.diagnosis.observation import Observation, verdict
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Notice
+from swoba_ros.navigation.strapdown import interpolate, median
+from swoba_ros.result import Fitted, Notice
 from swoba_ros.samples.body_chain import BodyChain
-from swoba_ros.settings import Settings
 
 
 def up(chain: BodyChain, stamp: float, span_s: float = Diagnosis.GRAVITY_SPAN_S) -> Array:
     """The mean specific force of late, in the IMU's axes."""
-    return chain.at(stamp - np.linspace(0, span_s, 50)).specific_force.mean(axis=0)
+    return _forces(chain, stamp, span_s).mean(axis=0)
 
 
 def is_upside_down(up_imu: Array, base_from_imu: Array) -> bool:
     return bool(base_from_imu[2] @ up_imu < -0.8 * np.linalg.norm(up_imu))
 
 
-def fault(chain: BodyChain, stamp: float, settings: Settings) -> Notice | None:
-    is_set_to_g = settings.imu_accelerometer_unit == "g"
-    imu = chain.covering(stamp - Diagnosis.GRAVITY_SPAN_S, stamp)
-    force = imu.specific_force[:: len(imu.stamp) // 200 + 1]
+def _forces(chain: BodyChain, stamp: float, span_s: float) -> Array:
+    imu = chain.covering(stamp - span_s, stamp)
+    return imu.specific_force[:: len(imu) // 200 + 1]
+
+
+def size(now: Situation) -> Observation:
+    if now.stamp < now.timeline.start + 1.0:
+        return Observation()
+    force = _forces(now.timeline.chain, now.stamp, Diagnosis.GRAVITY_SPAN_S)
+    mean, noise = force.mean(axis=0), np.linalg.norm(force.std(axis=0)) / np.sqrt(len(force))
+    felt = float(np.linalg.norm(mean))
+    if mistake := _by_its_unit(force, now):
+        return Observation.of(mistake, True, {"gain": Fitted(felt / STANDARD_GRAVITY, noise)})
+    # A vehicle that banks or climbs feels more, and one that tumbles less on average.
+    epochs = now.timeline.epochs.between(now.stamp - Diagnosis.GRAVITY_SPAN_S, now.stamp)
+    if len(epochs := epochs.with_velocity()) < 3:
+        return Observation()
+    moments = np.linspace(epochs.stamp[0], epochs.stamp[-1], 4)
+    steps = np.diff(interpolate(epochs.stamp, np.nan_to_num(epochs.velocity_enu), moments), axis=0)
+    level, vertical = (
+        np.linalg.norm(steps[:, axes], axis=1).max() / (moments[1] - moments[0])
+        for axes in (slice(2), slice(2, 3))
+    )
+    more = np.hypot(level, STANDARD_GRAVITY + vertical) - STANDARD_GRAVITY
+    less = vertical + median(np.linalg.norm(force, axis=1)) - felt
+    offset = Fitted(felt - STANDARD_GRAVITY, noise, "m/s^2")
+    found = verdict(offset, -Sound.ACCEL_OFFSET - less, Sound.ACCEL_OFFSET + more)
+    if found != "disagree":
+        return Observation(found, {"offset": offset})
+    bias = now.settings.imu_accelerometer_bias + offset.value * mean / felt
+    is_proven = now.stamp > now.timeline.start + Diagnosis.GRAVITY_SPAN_S
+    return Observation.of(mistakes.accel_offset(felt, bias), is_proven, {"offset": offset})
+
+
+def _by_its_unit(force: Array, now: Situation) -> Notice | None:
+    is_set_to_g = now.settings.imu_accelerometer_unit == "g"
     low, usual = np.percentile(np.linalg.norm(force, axis=1), (10, 50))
     if usual > 60 or (low > 28 and np.linalg.norm(force.std(axis=0)) < 0.1 * low):
         return mistakes.accel_units("m/s^2" if is_set_to_g and 60 < usual < 150 else None)
     if usual > 5:
         return None
     # A vehicle's own acceleration may be near 1 too, but it does not stay there.
-    force = chain.at(
-        np.linspace(max(stamp - Diagnosis.GRAVITY_STEADY_S, chain.stamps[0]), stamp, 200)
-    ).specific_force
+    force = _forces(now.timeline.chain, now.stamp, Windows.LONGEST_SEARCH_S / 2)
     low, usual, high = np.percentile(np.linalg.norm(force, axis=1), (5, 50, 75))
-    in_g = (
-        low > 0.7
-        and 0.9 < usual <= high < 1.25
-        and np.linalg.norm(force.mean(axis=0)) > 0.92 * usual
-    )
+    is_steady = low > 0.7 and np.linalg.norm(force.mean(axis=0)) > 0.92 * usual
+    in_g = is_steady and 0.9 < usual <= high < 1.25
     return mistakes.accel_units("g") if in_g and not is_set_to_g else mistakes.GRAVITY_REMOVED

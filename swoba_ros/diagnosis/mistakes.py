@@ -1,15 +1,16 @@
 """Each mistake's code and its fix. A fix is the value to set, whatever is set now."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
 
 from swoba_ros.navigation import axes
-from swoba_ros.navigation.rotations import IDENTITY, Array, to_rpy
-from swoba_ros.result import Notice
+from swoba_ros.navigation.rotations import IDENTITY, Array, about_up, to_rpy
+from swoba_ros.result import Fitted, Notice
 from swoba_ros.settings import Settings
 
-_SET_VELOCITY_FRAME = "Set gnss.velocity_frame"
+# The flips and swaps that mend the gyroscope's and the accelerometer's readings as they are now.
+Mend = tuple[Array, Array]
 
 _SENSORS = ("gyroscope", "accelerometer")
 FIXES_ALONE = "Use the fixes alone: --velocity none, or do not remap gps/vel."
@@ -40,21 +41,141 @@ SHORT_TRACK = Notice(
 )
 
 
+MIRRORED_FIXES = Notice(
+    "fix_mismatch",
+    "The track of the fixes is a mirror image: it turns right where the vehicle turns left. Check "
+    "that the driver keeps the signs of a western longitude and a southern latitude.",
+)
+WORLD_AXES = Notice(
+    "odometry_mismatch",
+    "The odometry is left out, as its velocity turns with the vehicle, so it is along the world's "
+    "axes. It must be along the vehicle's own: those of child_frame_id.",
+)
+YAW_SIGN = Notice(
+    "odometry_mismatch",
+    "The odometry is left out, as its yaw rate is opposite to the gyroscope's and the track's. "
+    "A left turn must be positive.",
+)
+BACKWARD = Notice(
+    "odometry_mismatch",
+    "The odometry is left out, as it says backward where the IMU feels forward. Check the sign of "
+    "its velocity; or, if the IMU faces backward, set imu.mounting_rpy_deg.",
+)
+ASKEW = Notice(
+    "odometry_mismatch",
+    "The odometry is left out, as its direction is not the one that the IMU feels. Check its "
+    "frame, and the IMU's mounting in tf or imu.mounting_rpy_deg.",
+)
+UNSIGNED_SPEED = Notice(
+    "odometry_mismatch",
+    "The odometry's speed stays positive while the vehicle reverses, and is left out then. Have "
+    "the driver give it a sign.",
+)
+DEAD_WHEELS = Notice(
+    "odometry_mismatch",
+    "The odometry reads zero while the vehicle moves, so it is of no use. Check its driver.",
+)
+GOES_SIDEWAYS = Notice(
+    "checking_setup",
+    "The odometry goes sideways, as it would along the world's axes. Turn while moving to tell.",
+)
+TURNS_APART = Notice(
+    "checking_setup",
+    "The gyroscope and the odometry disagree on which way the vehicle turns. Drive round a corner "
+    "to tell which is right, or look which of the two is negative in a left turn.",
+)
+GOES_BACKWARD = Notice(
+    "checking_setup",
+    "The odometry may have the wrong sign. Drive forward and change speed to tell, or set "
+    "imu.mounting_rpy_deg.",
+)
+
+
 def suspected(mistake: Notice) -> Notice:
+    message = f"Not sure yet; keep moving and turn. Perhaps: {mistake.message}"
+    otherwise = mistake.otherwise and suspected(mistake.otherwise)
+    return Notice("checking_setup", message, mistake.advises, otherwise)
+
+
+def two_disagree(one: str, other: str, gain: float) -> Notice:
     return Notice(
-        "checking_setup", f"Not sure yet; keep moving and turn. Perhaps: {mistake.message}"
+        "checking_setup",
+        f"The {one} shows {gain:.2g} times what {other} does, and no third sensor has told which "
+        "is right. Check both; speeding up and braking may tell.",
     )
+
+
+def directions_apart(turn_deg: float) -> Notice:
+    return Notice(
+        "checking_setup",
+        f"The odometry and the IMU, as it is said to be mounted, differ by {abs(turn_deg):.0f} deg "
+        "on the direction of travel. Drive forward for some metres to tell which is right.",
+    )
+
+
+def wrong_speed(gain: float | None, scatter_m_s: float) -> Notice:
+    """With the gain, if that is what is wrong."""
+    if gain is None:
+        cause = (
+            f"its speed is {scatter_m_s:.2g} m/s off that of GNSS, whatever its scale and delay. "
+            "It must be measured and not commanded; wheels that keep slipping do this too"
+        )
+    else:
+        cause = f"it reads {gain:.3g} times the speed. It must be in m/s; check the wheels' radius"
+    return Notice("odometry_mismatch", f"The odometry is left out, as {cause}.")
+
+
+def speeds_apart(scatter_m_s: float) -> Notice:
+    return Notice(
+        "checking_setup",
+        f"The odometry and GNSS differ by {scatter_m_s:.2g} m/s in speed, and no third sensor has "
+        "told which is right. The odometry is left out meanwhile. Check both.",
+    )
+
+
+def scaled_gnss(gain: float, has_fixes_alone: bool) -> Notice:
+    if not has_fixes_alone:
+        seen = f"The velocity is {gain:.3g} times what the wheels and the accelerometer show."
+        return Notice("velocity_mismatch", f"{seen} {FIXES_ALONE}")
+    return Notice(
+        "fix_mismatch",
+        f"The fixes move {gain:.3g} times as far as the other sensors say. Check that the driver "
+        "gives degrees, and reads degrees and minutes rightly.",
+    )
+
+
+def grid(spacing_m: float, sigma_m: float) -> Notice:
+    return Notice(
+        "fix_mismatch",
+        f"The fixes lie on a grid of {spacing_m:.2g} m, though they state {sigma_m:.2g} m; that is "
+        "allowed for. Keep latitude and longitude in 64-bit floats, with eight decimals or more.",
+    )
+
+
+def unless_mirrored(mistake: Notice) -> Notice:
+    caveat = "First check the signs of latitude and longitude: mirrored fixes look the same."
+    return replace(mistake, message=f"{mistake.message} {caveat}")
 
 
 def dead(is_dead: Array) -> Notice:
     """By sensor and axis."""
-    advice = "Check the driver and its settings."
-    if is_dead.all(axis=1).sum() == 1:
-        advice = (
-            "If the driver gives rates and acceleration on two topics, give the first as imu and "
-            "the second as accel."
-        )
-    return Notice("imu_channel", f"{_named(is_dead)} never changes, so it is dead. {advice}")
+    seen = f"{_named(is_dead)} never changes, so it is dead."
+    plain = Notice("imu_channel", f"{seen} Check the driver and its settings.")
+    advice = (
+        "If the driver gives rates and acceleration on two topics, give the first as imu and the "
+        "second as accel."
+    )
+    is_one_sensor = is_dead.all(axis=1).sum() == 1
+    return Notice("imu_channel", f"{seen} {advice}", "accel", plain) if is_one_sensor else plain
+
+
+def clipped(is_clipped: Array, limit: float) -> Notice:
+    unit = "rad/s" if is_clipped[0].any() else "m/s^2"
+    return Notice(
+        "imu_channel",
+        f"{_named(is_clipped)} stops changing at {limit:.3g} {unit}, so it misses the rest. "
+        "Raise its range in the driver.",
+    )
 
 
 def stale(is_stale: Array, rate_hz: float) -> Notice:
@@ -81,10 +202,10 @@ def imu_too_slow(rate_hz: float) -> Notice:
     )
 
 
-def spikes(count: int) -> Notice:
+def spikes(count: int, span_s: float) -> Notice:
     return Notice(
         "imu_spikes",
-        f"Lone readings of the IMU are corrupt, and left out: {count} so far. "
+        f"Lone readings of the IMU are corrupt, and left out: {count} in {span_s:g} s. "
         "Check its cable, the bus's speed, and that the driver reads each value in one piece.",
     )
 
@@ -106,6 +227,41 @@ def accel_units(unit: str | None) -> Notice:
     return Notice("accel_units", f"The accelerometer {advice}")
 
 
+def accel_offset(felt: float, bias: Array) -> Notice:
+    value = ", ".join(f"{each + 0.0:.1f}" for each in bias.round(1))
+    return Notice(
+        "accel_offset",
+        f"The accelerometer feels {felt:.1f} m/s^2 for gravity's 9.8: {abs(felt - 9.8):.1f} off. "
+        f"Calibrate it; or, if that is along gravity, set imu.accelerometer_bias to [{value}].",
+    )
+
+
+def accel_gain(gain: float) -> Notice:
+    return Notice(
+        "accel_offset",
+        f"The accelerometer's level axes read {gain:.2g} times what the other sensors show. "
+        "Check its range in the driver, and any filter that it passes.",
+    )
+
+
+def gyro_scale(mend: Fitted, witnesses: str, settings: Settings) -> Notice:
+    """`mend` is the factor on the rates as they are now. A chip's ranges go in powers of two."""
+    of_range = 2 ** np.round(np.log2(mend.value))
+    factor = (
+        of_range if of_range != 1 and abs(of_range - mend.value) < 2 * mend.sigma else mend.value
+    )
+    in_other_unit = np.pi / 180 if settings.imu_gyroscope_unit == "rad/s" else 180 / np.pi
+    if 2 / 3 < factor / in_other_unit < 3 / 2:
+        return gyro_units(settings)
+    values = [f"{factor * each:.3g}" for each in settings.imu_gyroscope_scale]
+    value = values[0] if len(set(values)) == 1 else f"[{', '.join(values)}]"
+    return Notice(
+        "gyro_scale",
+        f"The gyroscope reads {1 / factor:.3g} times the turns that the {witnesses} show. Check "
+        f"its range in the driver, or set imu.gyroscope_scale to {value}.",
+    )
+
+
 def gyro_units(settings: Settings) -> Notice:
     unit = "deg/s" if settings.imu_gyroscope_unit == "rad/s" else "rad/s"
     return Notice(
@@ -122,33 +278,30 @@ def accel_negated(settings: Settings) -> Notice:
     )
 
 
-def imu_axes(gyroscope: Array, accelerometer: Array, settings: Settings) -> Notice:
-    """From the flips and swaps that mend the readings as they are now."""
-    present = settings.imu_gyroscope_axes, settings.imu_accelerometer_axes
-    values = [
-        f"imu.{sensor}_axes to '{axes.to_text(mend @ axes.from_text(text))}'"
-        for sensor, mend, text in zip(_SENSORS, (gyroscope, accelerometer), present, strict=True)
-        if (mend != IDENTITY).any()
-    ]
-    caveat = "" if (accelerometer == IDENTITY).all() else " Check that x then points forward."
-    return Notice(
-        "imu_axes",
-        f"The IMU fits the motion only with axes flipped or swapped. Set {' and '.join(values)}."
-        + caveat,
-    )
-
-
-def with_rivals(mistake: Notice, rivals: list[Notice]) -> Notice:
+def imu_axes(mend: Mend, rivals: list[Mend], settings: Settings) -> Notice:
     """A multicopter's accelerometer feels only thrust, so it fits a gyroscope at any yaw."""
-    others = [re.findall(r"'.*?'", each.message) for each in rivals if each.code == "imu_axes"]
-    if mistake.code != "imu_axes" or not others:
-        return mistake
-    listed = " or ".join(" with ".join(values) for values in others[:3])
-    return Notice(
-        mistake.code,
-        f"{mistake.message} But {listed} fits as well, and may give another heading. To tell, tilt "
-        "the IMU by hand: its x rate is positive as its left side rises, its y as its nose dips.",
+    values = [f"imu.{sensor}_axes to {text}" for sensor, text in _axes(mend, settings).items()]
+    message = (
+        f"The IMU fits the motion only with axes flipped or swapped. Set {' and '.join(values)}."
     )
+    if (mend[1] != IDENTITY).any():
+        message += " Check that x then points forward."
+    if rivals:
+        listed = " or ".join(" with ".join(_axes(each, settings).values()) for each in rivals[:3])
+        message += (
+            f" But {listed} fits as well, and may give another heading. To tell, tilt the IMU by "
+            "hand: its x rate is positive as its left side rises, its y as its nose dips."
+        )
+    return Notice("imu_axes", message)
+
+
+def _axes(mend: Mend, settings: Settings) -> dict[str, str]:
+    present = settings.imu_gyroscope_axes, settings.imu_accelerometer_axes
+    return {
+        sensor: f"'{axes.to_text(matrix @ axes.from_text(text))}'"
+        for sensor, matrix, text in zip(_SENSORS, mend, present, strict=True)
+        if (matrix != IDENTITY).any()
+    }
 
 
 def mirror_of(settings: Settings) -> str:
@@ -160,20 +313,15 @@ def mirrored_velocity(settings: Settings) -> Notice:
     return velocity_frame(mirror_of(settings), settings)
 
 
-def advises_a_velocity_frame(notice: Notice) -> bool:
-    return _SET_VELOCITY_FRAME in notice.message
-
-
 def velocity_frame(frame: str, settings: Settings) -> Notice:
-    advice = f"{_SET_VELOCITY_FRAME} to {frame}."
+    advice = f"Set gnss.velocity_frame to {frame}."
+    # A driver's own type has its axes, and no setting changes them.
+    otherwise = "gnss.velocity_frame", velocity_mismatch(None)
     if {frame, settings.gnss_velocity_frame} == {"enu", "ned"}:
-        return Notice(
-            "velocity_ned", f"The GNSS velocity fits only with east and north swapped. {advice}"
-        )
-    return Notice(
-        "velocity_mismatch",
-        f"The velocity adds up to the track of the fixes only if it is in {frame}. {advice}",
-    )
+        seen = "The GNSS velocity fits only with east and north swapped."
+        return Notice("velocity_ned", f"{seen} {advice}", *otherwise)
+    seen = f"The velocity adds up to the track of the fixes only if it is in {frame}."
+    return Notice("velocity_mismatch", f"{seen} {advice}", *otherwise)
 
 
 def velocity_mismatch(factor: complex | None) -> Notice:
@@ -190,12 +338,36 @@ def velocity_mismatch(factor: complex | None) -> Notice:
     )
 
 
+def mounting_found(base_from_imu: Array) -> Notice:
+    return Notice(
+        "mounting_found",
+        "The odometry shows that the IMU is turned within the vehicle, which is allowed for. "
+        "Publish that on /tf_static, or set imu.mounting_rpy_deg to "
+        f"[{rpy_text(base_from_imu, 1)}].",
+    )
+
+
 def mounting(base_from_imu: Array) -> Notice:
     return Notice(
         "mounting",
         "The IMU is not mounted as assumed. If the vehicle drove forward, mend its transform or "
         f"set imu.mounting_rpy_deg to [{rpy_text(base_from_imu, 0)}].",
     )
+
+
+def mounting_either_way(base_from_imu: Array, after_s: float) -> Notice:
+    return Notice(
+        "mounting",
+        "The IMU is not mounted as assumed. Mend its transform, or set imu.mounting_rpy_deg to "
+        f"[{rpy_text(base_from_imu, 0)}] if the vehicle drove forward up to {after_s:.0f} s after "
+        f"the start, and to [{rpy_text(about_up(np.pi) @ base_from_imu, 0)}] if it reversed.",
+    )
+
+
+def mounting_or_crabbing(base_from_imu: Array) -> Notice:
+    caveat = "But if it went sideways, the odometry lacks that: have its driver fill in linear.y."
+    mistake = mounting(base_from_imu)
+    return replace(mistake, message=f"{mistake.message} {caveat}")
 
 
 def tilted(level_from_imu: Array) -> Notice:

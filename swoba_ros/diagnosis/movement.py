@@ -22,6 +22,14 @@ def travels(epochs: Epochs) -> bool:
     return bool(extent > SensorChecks.MOVING_M + 7 * median(fixes.sigma_enu[:, 0]))
 
 
+def distance_by_gnss(epochs: Epochs) -> float:
+    """The farthest that it gets, beyond the noise."""
+    epochs = epochs.with_velocity()
+    path = np.cumsum(epochs.velocity_enu[1:, :2] * np.diff(epochs.stamp)[:, None], axis=0)
+    noise_m = 7 * median(np.append(epochs.sigma_enu[:, 0], 0.0))
+    return float(np.linalg.norm(path, axis=1).max(initial=0.0) - noise_m)
+
+
 def manoeuvres(epochs: Epochs) -> bool:
     """Whether the GNSS velocity changes by clearly more than it scatters."""
     epochs = epochs.with_velocity()

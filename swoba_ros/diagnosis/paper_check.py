@@ -4,24 +4,27 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Outliers
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation
+from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import to_rotation_vector
+from swoba_ros.oba.consistency import WORSE_THAN_STATED
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import assess
 from swoba_ros.refine.fit import converged
 from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.window import Window
-from swoba_ros.result import Estimate
-from swoba_ros.samples.timeline import Timeline
+from swoba_ros.result import Fitted
 from swoba_ros.settings import Settings
 
 
-def is_contradicted(
-    estimate: Estimate, timeline: Timeline, settings: Settings, sensors: SensorModel
-) -> bool:
+def by_a_lenient_fit(now: Situation) -> Observation | None:
     """Whether a fit that assumes little finds another heading, or a worse gyroscope."""
+    timeline, settings, sensors = now.timeline, now.settings, now.sensors
+    if now.refiner or not (estimate := now.assessment.estimate):
+        return None
     epochs = timeline.epochs.between(estimate.stamp - Diagnosis.SPAN_S, estimate.stamp).copy()
     if len(epochs) < 4 or np.ptp(epochs.stamp) < 1.0 or epochs.stamp[-1] < estimate.stamp - 1e-3:
-        return False
+        return Observation()
     epochs.velocity_enu[:, 2] = epochs.position_enu[:, 2] = np.nan
     lenient = Settings(
         imu_mounting_rpy_deg=settings.imu_mounting_rpy_deg,
@@ -32,11 +35,14 @@ def is_contradicted(
     factors = VarianceFactors.allowed_by(lenient)
     fit = converged(window, window.first_guess(), factors, epochs.stamp[-1], steps=(3, 7))
     if fit is None or (other := assess(fit, window).estimate) is None:
-        return False
+        return Observation()
     apart = to_rotation_vector(estimate.enu_from_base @ other.enu_from_base.T)[2]
     differences = np.append(state.gyro_bias(fit.trajectory.states[-1]), apart)
     variances = np.append(
         state.gyro_bias_variance(fit.covariance) + sensors.gyroscope_bias_sigma**2,
         (estimate.covariance + other.covariance)[2, 2],
     )
-    return bool((differences**2 > Outliers.SIGMAS**2 * variances).any())
+    values = {"turn": Fitted(np.degrees(apart), np.degrees(np.sqrt(variances[-1])), "deg")}
+    if (differences**2 > Outliers.SIGMAS**2 * variances).any():
+        return Observation("unseen", values, Finding(WORSE_THAN_STATED, Effect.HOLDS))
+    return Observation("agree", values)

@@ -46,7 +46,7 @@ class TrialWindow:
 
     def __init__(self, chain: BodyChain, epochs: Epochs, time_offset: float) -> None:
         """The epochs have velocities, and fall within the chain once the offset is added."""
-        self._chain, self.epochs = chain, epochs
+        self._chain, self.epochs, self.time_offset = chain, epochs, time_offset
         span_s = np.where(epochs.is_fix, epochs.span_s, 0.05)
         ends = epochs.stamp + time_offset + 0.025 * ~epochs.is_fix
         start, end = (ends - span_s).min(), ends.max()

@@ -7,22 +7,19 @@ alignment, and the search starts again from the last seconds alone.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.integrity import parallel_solutions, strains
 from swoba_ros.integrity.lately import Lately
+from swoba_ros.integrity.open_turn import OpenTurn
 from swoba_ros.integrity.separation import Separation
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment, Notice
 from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.samples.timeline import Timeline
-
-# These say that the fit has gone astray. The others are about an assumption or a pair of sensors,
-# and a new search would only forget what speaks against those.
-_OF_THE_FIT = "paper", "wheels", "turn", "residuals", "lever_arm"
 
 
 @dataclass(frozen=True)
@@ -31,26 +28,38 @@ class Monitor:
     # Since when what was an alignment has been disputed, and whether that is long enough to stand.
     disputed_since: float = np.inf
     stands: bool = False
+    turn: OpenTurn = field(default_factory=OpenTurn)
 
     def tested(
         self, refiner: Refiner, timeline: Timeline, was_aligned: bool, has_spare_wheels: bool
     ) -> Monitor:
         """Spare wheels are not in the fit, and have not been shown to be wrong."""
-        monitor = Monitor(tuple(_separations(refiner, timeline, was_aligned, has_spare_wheels)))
-        if not any(each.name in _OF_THE_FIT for each in monitor.disputes):
+        separations = tuple(_separations(refiner, timeline, was_aligned, has_spare_wheels))
+        turn = OpenTurn(refiner.fit.stamp if refiner.fit else -np.inf, skids=self.turn.skids)
+        if refiner.fit and separations and refiner.sensors.uses_odometry:
+            course = next((each for each in separations if each.name == "course"), None)
+            turn = self.turn.continued(refiner.fit, timeline, refiner.sensors, course)
+        monitor = Monitor(separations, turn=turn)
+        if not monitor.disputes:
             return monitor
+        # A search that is in dispute with the mounting too has seen the vehicle change its ways.
+        was_claimed = was_aligned or self.turn.doubt or self.is_disputed_by("mounting")
+        begins = was_claimed and any(each.is_of_the_fit for each in monitor.disputes)
         stamp = refiner.recent_trajectory.stamps[-1]
-        since = min(self.disputed_since, stamp if was_aligned else np.inf)
+        since = min(self.disputed_since, stamp if begins else np.inf)
         return replace(monitor, disputed_since=since, stands=stamp > since + Integrity.STANDING_S)
 
     @property
     def disputes(self) -> list[Separation]:
         return [each for each in self.separations if each.disputes]
 
+    def is_disputed_by(self, name: str) -> bool:
+        return any(each.name == name for each in self.disputes)
+
     @property
     def allows_tracking(self) -> bool:
         """Only a search can do without `vehicle`, so tracking would end that dispute unheard."""
-        return all(each.name != "vehicle" for each in self.disputes)
+        return not self.is_disputed_by("vehicle")
 
     @property
     def ratios(self) -> dict[str, float]:
@@ -61,7 +70,7 @@ class Monitor:
     @property
     def notice(self) -> Notice | None:
         if not self.disputes:
-            return None
+            return self.turn.notice
         return Notice(
             "heading_disputed",
             f"The heading is in dispute: {max(self.disputes, key=lambda each: each.ratio)}. "
@@ -69,10 +78,12 @@ class Monitor:
         )
 
     def widened(self, assessment: Assessment) -> Assessment:
-        if not (self.disputes and (estimate := assessment.estimate)):
+        strained = [each for each in self.separations if each.ratio > Integrity.GATE - 1]
+        if not ((strained or self.turn.doubt) and (estimate := assessment.estimate)):
             return assessment
         covariance = estimate.covariance.copy()
-        variance = max(each.widened(covariance[2, 2]) for each in self.disputes)
+        variance = covariance[2, 2] + self.turn.doubt**2
+        variance = max([variance, *(each.widened(covariance[2, 2]) for each in strained)])
         variance = ANY_ANGLE_VARIANCE if self.stands else variance
         covariance[2, 2] = max(min(variance, ANY_ANGLE_VARIANCE), covariance[2, 2])
         estimate = replace(estimate, covariance=covariance)
@@ -90,9 +101,12 @@ def _separations(
     is_new = not was_aligned and ours.sigma_deg[2] < window.settings.max_heading_sigma_deg
     lately = Lately.of(refiner.recent_trajectory, timeline)
     yield from parallel_solutions.by_the_paper(lately, ours)
-    yield from parallel_solutions.by_the_fixes(timeline, ours.stamp)
+    for span_s in Integrity.TRACK_SPANS_S:
+        yield from parallel_solutions.by_the_fixes(timeline, ours.stamp, span_s)
     if window.sensors.uses_odometry or has_spare_wheels:
-        samples = timeline.odometry.between(lately.grid[0] - 1.0, lately.grid[-1])
+        samples = timeline.odometry_between(
+            lately.grid[0] - 1.0, lately.grid[-1], window.sensors.odometry_time_offset
+        )
         odometry = OdometryMeans.over(samples)
         yield from parallel_solutions.by_the_wheels(lately, odometry, found.base_from_imu, ours)
     elif is_new and window.is_on_wheels and window.is_search:

@@ -87,7 +87,7 @@ def by_the_wheels(
     swing = lately.swing(states[state.LEVER_ARM] + states[state.IMU_POSITION])
     seen = level(lately.epochs.velocity_enu) - lately.at_epochs(swing)
     reckoned, turning = lately.at_epochs(velocity), lately.at_epochs(turn_rate)
-    for span_s in Integrity.SHORT_SPAN_S, Integrity.SPAN_S:
+    for name, span_s in ("course", Integrity.SHORT_SPAN_S), ("wheels", Integrity.SPAN_S):
         chosen = (lately.moments > grid[-1] - span_s) & (lately.moments < stamps[-1])
         if chosen.any() and (
             found := turn_between(seen[chosen], reckoned[chosen], lately.drift_m_s())
@@ -96,7 +96,7 @@ def by_the_wheels(
             # Their line alone: many drivers give the speed no sign.
             difference = np.arctan(np.tan(found[0]))
             sigma = _with_ours(np.hypot(found[1], slip), ours)
-            yield Separation("wheels", "the wheels against the track differ", difference, sigma)
+            yield Separation(name, "the wheels against the track differ", difference, sigma)
 
 
 def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
@@ -108,9 +108,9 @@ def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
         yield Separation("turn", "the wheels' own turn differs", float(turned - nearest), sigma)
 
 
-def by_the_fixes(timeline: Timeline, stamp: float) -> Iterator[Separation]:
+def by_the_fixes(timeline: Timeline, stamp: float, span_s: float) -> Iterator[Separation]:
     """Without the receiver's velocity: the heading would turn as the track is turned from it."""
-    epochs = timeline.epochs.between(stamp - Integrity.TRACK_SPAN_S, stamp)
+    epochs = timeline.epochs.between(stamp - span_s, stamp)
     if len(epochs) < Integrity.FEWEST or epochs.is_fix.any():
         return
     track = timeline.track.between(epochs.stamp[0], epochs.stamp[-1])
@@ -129,7 +129,7 @@ def by_the_fixes(timeline: Timeline, stamp: float) -> Iterator[Separation]:
         # Two topics of one receiver may be stamped apart, which is a turn in a bend.
         bend = np.angle(np.vdot(reckoned[:-1], reckoned[1:])) / Integrity.SHORT_SPAN_S
         sigma = float(np.linalg.norm([found[1], Integrity.SLIP / 2, Integrity.SLIP_S * bend]))
-        yield Separation("fixes", "the fixes alone differ", found[0], sigma)
+        yield Separation("fixes", "the fixes alone differ", found[0], sigma, is_of_the_fit=False)
 
 
 def without_the_vehicle(fit: Fit, window: Window, ours: Estimate) -> Iterator[Separation]:
@@ -148,7 +148,8 @@ def without_the_vehicle(fit: Fit, window: Window, ours: Estimate) -> Iterator[Se
     sigma = _with_ours(np.hypot(np.sqrt(estimate.covariance[2, 2]), Integrity.MOUNTING), ours)
     if window.settings.vehicle == "ground":
         sigma = min(sigma, np.pi / 4 / Integrity.GATE)
-    yield Separation("vehicle", "the heading without `vehicle` differs", difference, sigma)
+    what = "the heading without `vehicle` differs"
+    yield Separation("vehicle", what, difference, sigma, is_of_the_fit=False)
 
 
 def _with_ours(sigma: float, ours: Estimate) -> float:

@@ -20,6 +20,9 @@ class Separation:
     sigma: float
     # Of both. With none they are radians of heading.
     unit: str = ""
+    # Whether a dispute says that the fit has gone astray. The others are about an assumption or a
+    # pair of sensors, and a new search would only forget what speaks against those.
+    is_of_the_fit: bool = True
 
     @property
     def ratio(self) -> float:
@@ -30,10 +33,11 @@ class Separation:
         return self.ratio > Integrity.GATE
 
     def widened(self, heading_variance: float) -> float:
-        """Such that either solution may be the true one."""
+        """Such that either solution may be the true one. It begins a sigma short of the gate."""
         if self.unit:
-            return heading_variance * self.ratio**2
-        return heading_variance + self.difference**2
+            return heading_variance * self.ratio**2 if self.disputes else heading_variance
+        share = min(max(self.ratio - Integrity.GATE + 1, 0), 1)
+        return heading_variance + (share * self.difference) ** 2
 
     def __str__(self) -> str:
         scale, unit = (1.0, self.unit) if self.unit else (math.degrees(1), "deg")

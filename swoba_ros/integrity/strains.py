@@ -38,4 +38,5 @@ def of_estimates(fit: Fit, window: Window) -> Iterator[Separation]:
     if window.is_on_wheels and window.settings.imu_mounting_rpy_deg is not None:
         turned_deg = float(np.degrees(np.linalg.norm(states[state.MOUNTING])))
         what = "the mounting that fits is off the given one"
-        yield Separation("mounting", what, turned_deg, np.degrees(Integrity.MOUNTING), "deg")
+        sigma_deg = np.degrees(Integrity.MOUNTING)
+        yield Separation("mounting", what, turned_deg, sigma_deg, "deg", is_of_the_fit=False)

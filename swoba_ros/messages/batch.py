@@ -22,6 +22,9 @@ class ReceivedTwists(Table):
     received = Column()
     velocity = Column(3)
     angular_rate = Column(3)
+    # Of that frame in the world's, where the message has a pose.
+    position = Column(3)
+    orientation = Column(4)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The GNSS's clock against the IMU's, as seen from the times at which messages were received."""
+"""A sensor's clock against the IMU's, as seen from the times at which messages were received."""
 
 import math
 import statistics
@@ -81,8 +81,12 @@ class ClockGate:
     _PATIENCE = 3.0
     _MOST_HELD = 1000
 
-    def __init__(self, name: str, time_offset: float, unused: Counter[str]) -> None:
+    def __init__(
+        self, name: str, time_offset: float, unused: Counter[str], sensor: str = "gnss"
+    ) -> None:
+        """`sensor` is the prefix of its settings."""
         self._name, self._time_offset, self._unused = name, time_offset, unused
+        self._sensor = sensor
         self._held: deque[tuple[float, Row]] = deque()
         self._first_held = self._last_held = 0.0
         self._passed_offsets: deque[float] = deque(maxlen=50)
@@ -124,7 +128,9 @@ class ClockGate:
         if len(self._held) < 3 or self._last_held - self._first_held < self._PATIENCE:
             return None
         offset = statistics.median(offset for offset, _ in list(self._held)[-50:])
-        sensor = "imu" if abs(offset + imu_behind_s) < TOLERANCE < abs(imu_behind_s) else "gnss"
+        sensor = (
+            "imu" if abs(offset + imu_behind_s) < TOLERANCE < abs(imu_behind_s) else self._sensor
+        )
         advice = (
             f"Put both drivers on one clock, or set {sensor}.stamps:=arrival; "
             "or, only if that difference never changes,"
@@ -145,5 +151,5 @@ class ClockGate:
             "clock_offset",
             f"The {self._name}'s stamps are {abs(apart):.1f} s "
             f"{'behind' if apart > 0 else 'ahead of'} the IMU's when they arrive. "
-            f"{advice} gnss.time_offset:={offset:.2f}.",
+            f"{advice} {self._sensor}.time_offset:={offset:.2f}.",
         )

@@ -6,27 +6,29 @@ from collections import Counter
 import numpy as np
 
 from swoba_ros.messages.batch import ReceivedTwists
-from swoba_ros.messages.clocks import ClockGate
+from swoba_ros.messages.clocks import ArrivalClock, ClockGate
+from swoba_ros.messages.pose_changes import PoseChanges
 from swoba_ros.navigation.rotations import IDENTITY, Array, cross
 from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import OdometrySamples
-
-_OFF_CLOCK = Notice(
-    "odometry_mismatch",
-    "The odometry is left out, as its stamps are not on the IMU's clock. Synchronize the two.",
-)
+from swoba_ros.settings import Settings
 
 
 class OdometryScreen:
-    def __init__(self, unused: Counter[str]) -> None:
-        self._gate = ClockGate("odometry", 0.0, unused)
+    def __init__(self, settings: Settings, unused: Counter[str]) -> None:
+        self._gate = ClockGate("odometry", settings.odometry_time_offset, unused, "odometry")
+        self._clock = ArrivalClock() if settings.odometry_stamps == "arrival" else None
+        self._pose_changes = PoseChanges()
 
     def screened(
         self, twists: ReceivedTwists, arrivals: Array, pose: Array | None
     ) -> OdometrySamples:
         """`arrivals` are on the IMU's clock, and `pose` is their frame's within base_frame."""
-        stamps = np.where(twists.stamp != 0, twists.stamp, arrivals)
-        rows = np.column_stack([stamps, twists.velocity, twists.angular_rate])
+        twists.stamp = np.where(twists.stamp != 0, twists.stamp, arrivals)
+        if self._clock:
+            twists.stamp = list(map(self._clock.stamp, twists.stamp.tolist(), arrivals.tolist()))
+        twists = self._pose_changes.filled(twists)
+        rows = np.column_stack([twists.stamp, twists.velocity, twists.angular_rate])
         rows = self._gate.admit_all(rows, arrivals)
         turn, place = (IDENTITY, np.zeros(3)) if pose is None else (pose[:3, :3], pose[:3, 3])
         velocity, rate = _turned(rows[:, 1:4], turn), _turned(rows[:, 4:], turn)
@@ -35,7 +37,8 @@ class OdometryScreen:
 
     @property
     def warning(self) -> Notice | None:
-        return _OFF_CLOCK if self._gate.fault() else None
+        fault = self._gate.fault()
+        return fault and Notice("odometry_mismatch", f"{fault.message} Until then it is left out.")
 
 
 def _turned(vectors: Array, turn: Array) -> Array:

@@ -1,14 +1,19 @@
 """Messages in, results out: the one input path of the node and of `swoba align`."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
 
 from swoba_ros.aligner import Aligner
-from swoba_ros.diagnosis import mistakes
+from swoba_ros.assumptions.memory import Memory
+from swoba_ros.assumptions.tuning import Timing
+from swoba_ros.files.memory_file import MemoryFile
+from swoba_ros.foreknowledge.known_heading import GivenHeading
+from swoba_ros.messages import remembering
 from swoba_ros.messages.batch import Batch, Status
 from swoba_ros.messages.screen import Screen
-from swoba_ros.result import Result
+from swoba_ros.result import Notice, Result
 from swoba_ros.settings import Settings
 
 # Seconds of samples that are kept, to be used again if a transform comes late.
@@ -19,8 +24,13 @@ _MOST_BATCHES_KEPT = 2000
 class Pipeline(Screen):
     """A screen that feeds an aligner, and starts a new one when the clock or the frames change."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, file: MemoryFile | None = None) -> None:
         super().__init__(settings)
+        self._is_remembering, self._memory = file is not None, file.memory if file else None
+        first = remembering.first_heading(settings, self._memory)
+        # For the next aligner; and why the first had none.
+        self._heading = first if isinstance(first, GivenHeading) else None
+        self._no_heading = first if isinstance(first, Notice) else None
         self._aligner: Aligner | None = None
         self._aligner_run, self._aligner_settings = 0, settings
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
@@ -30,25 +40,43 @@ class Pipeline(Screen):
         """One tick, on the messages added since the last."""
         ticks = self.drain()[-1:]
         aligner = self._fed(ticks)
-        self._last = aligner.tick() if is_live else aligner.update()
+        self._last = aligner.runner.tick() if is_live else aligner.update()
         return self._told(self._last, ticks[0].status)
+
+    def add_heading(self, stamp: float, yaw: float, sigma: float) -> None:
+        """After a tick. A stamp that is not of late on the IMU's clock stands for the present."""
+        runner = self._aligner_for(self._aligner_run).runner
+        now = runner.timeline.now
+        if not max(now - _KEPT, runner.timeline.start) <= stamp <= now + Timing.LONGEST_DELAY_S:
+            stamp = now if math.isfinite(now) else math.nan
+        runner.add_heading(GivenHeading(stamp, yaw, sigma))
+
+    @property
+    def memory(self) -> Memory | None:
+        """As of the last result: the one that it began with, and what it has learned since."""
+        if not (self._aligner and self._is_remembering):
+            return self._memory
+        return remembering.learned(self._aligner, self._memory, self._aligner_settings, self._last)
 
     def catch_up(self) -> bool:
         """Do a part of the work that a live tick has left. True if the state has changed since."""
-        aligner = self._aligner
-        return bool(aligner and aligner.is_behind and aligner.catch_up().state != self._last.state)
+        runner = self._aligner and self._aligner.runner
+        return bool(runner and runner.is_behind and runner.catch_up().state != self._last.state)
 
     def use(self, ticks: Sequence[Batch], is_thorough: bool = True) -> list[Result]:
         """Ticks of one run, on samples that were drained before. Only the last may be thorough."""
         stamps = [tick.imu.stamp.max() for tick in ticks[:-1]]
-        results = self._fed(ticks).results(stamps, is_thorough)
+        results = list(self._fed(ticks).runner.results(stamps, is_thorough))
+        self._last = results[-1]
         return [self._told(each, tick.status) for each, tick in zip(results, ticks, strict=True)]
 
     def pass_over(self, ticks: Sequence[Batch]) -> None:
         """As `use`, where nobody wants the results."""
-        list(self._fed(ticks).advance(()))
+        list(self._fed(ticks).runner.advance(()))
 
     def _told(self, result: Result, status: Status) -> Result:
+        if self._no_heading and all(each.code != self._no_heading.code for each in result.warnings):
+            result = result.warned(self._no_heading)
         return _with_status(self._with_advice_that_applies(result), status)
 
     def _fed(self, ticks: Sequence[Batch]) -> Aligner:
@@ -59,27 +87,39 @@ class Pipeline(Screen):
         return aligner
 
     def _with_advice_that_applies(self, result: Result) -> Result:
+        """Not to give a topic that is in use, nor a frame to a type that has its own."""
+        in_vain = {*self.frame_ids, *([] if self.has_any_axes else ["gnss.velocity_frame"])}
         reason = result.reason
-        if self.has_any_axes or not (reason and mistakes.advises_a_velocity_frame(reason)):
-            return result
-        # A driver's own type has its axes, and no setting changes them.
-        advice = mistakes.velocity_mismatch(None)
-        is_proven = reason.code != "checking_setup"
-        return replace(result, reason=advice if is_proven else mistakes.suspected(advice))
+        return (
+            replace(result, reason=reason.otherwise)
+            if reason and reason.advises in in_vain
+            else result
+        )
 
     def _aligner_for(self, run: int) -> Aligner:
-        if run != self._aligner_run:
-            self._aligner = None
-            self._kept.clear()
-        if self._aligner is None or self.settings != self._aligner_settings:
+        is_same_run = run == self._aligner_run
+        if not (self._aligner and is_same_run and self.settings == self._aligner_settings):
+            if self._aligner:
+                self._hand_on(self._aligner, is_same_run)
             self._aligner_run, self._aligner_settings = run, self.settings
             self._aligner = self.new_aligner(run)
+            if self._heading:
+                self._aligner.runner.add_heading(self._heading)
             if self._kept:
                 Batch.joined(self._kept).feed(self._aligner)
         return self._aligner
 
+    def _hand_on(self, aligner: Aligner, is_same_run: bool) -> None:
+        goes_on = is_same_run or aligner.runner.timeline.now == -math.inf
+        self._heading = remembering.heading_of(aligner) if goes_on else None
+        if not is_same_run:
+            self._memory = self.memory
+            self._kept.clear()
+        self._last = Result("waiting")
+
     def new_aligner(self, run: int) -> Aligner:
-        return Aligner(self.settings)
+        # That heading holds for the first aligner alone, which is given it.
+        return Aligner(replace(self.settings, initial_yaw_deg=None), self._memory)
 
     def _remember(self, samples: Batch) -> None:
         if any(map(len, samples)):

@@ -54,8 +54,8 @@ class OdometryReport:
 
     stamp: float
     frame: str
-    velocity: Triple
-    angular_rate: Triple
+    # The columns of `ReceivedTwists`, from the velocity on.
+    values: Sequence[float]
 
 
 def from_header(header: Any) -> Report:

@@ -82,7 +82,7 @@ class Screen:
         self._imu_clock = ImuClock()
         by_arrival = self._given.gnss_stamps == "arrival"
         self._gnss = GnssScreen(self._given.gnss_time_offset, by_arrival, self.unused)
-        self._odometry = OdometryScreen(self.unused)
+        self._odometry = OdometryScreen(self._given, self.unused)
 
     def add_imu(
         self,
@@ -109,7 +109,7 @@ class Screen:
         self, kind: MessageType, report: Report | OdometryReport, received: float
     ) -> None:
         if isinstance(report, OdometryReport):
-            row = [[report.stamp, received, *report.velocity, *report.angular_rate]]
+            row = [[report.stamp, received, *report.values]]
             self.add_twists(ReceivedTwists(np.array(row, float)), report.frame)
             return
         if report.has_fix and report.position and abs(report.position[0]) <= 90:

@@ -1,6 +1,11 @@
 """The commonest messages straight from their CDR: several times quicker than as objects."""
 
 import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from swoba_ros.navigation.rotations import Array
 
 _HEADER, _LENGTH = struct.Struct("<4siII"), struct.Struct("<I")
 _LITTLE_ENDIAN = b"\0\1"
@@ -35,3 +40,16 @@ class Wire:
         if len(self._raw) - self._place > 3:
             raise struct.error("too long")
         return values
+
+
+def stamps_and_ends(raw: Sequence[bytes], doubles: struct.Struct) -> tuple[Array, Array] | None:
+    """Of messages that end in these doubles, if they differ in nothing else."""
+    if len(set(map(len, raw))) != 1:
+        return None
+    data = np.frombuffer(b"".join(raw), np.uint8).reshape(len(raw), -1)
+    start = (len(raw[0]) - doubles.size - 4) // 8 * 8 + 4
+    framing = data[:, np.r_[:4, 12:start]]
+    if (framing != framing[0]).any():
+        return None
+    stamps = data[:, 4:12].copy().view("<i4, <u4")[:, 0]
+    return stamps["f0"] + 1e-9 * stamps["f1"], data[:, start:][:, : doubles.size].copy().view("<f8")

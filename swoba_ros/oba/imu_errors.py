@@ -4,7 +4,7 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.navigation.rotations import Array, along_stack, product, skew, transposed
-from swoba_ros.navigation.strapdown import half_increments, running_sum
+from swoba_ros.navigation.strapdown import half_increments, interpolate, running_sum
 from swoba_ros.samples.body_chain import Preintegrals
 
 # The 3x3 sums. With a the integrated force and Q a period's attitude noise, the last three are
@@ -26,11 +26,7 @@ def running_sums(start: Array, imu: Preintegrals, sensors: SensorModel, stamps: 
     if len(imu) < 2:
         return np.tile(start, (len(stamps), 1, 1, 1))
     steps = _steps(start[ATTITUDE_PER_GYRO_BIAS], imu, sensors)
-    period = np.clip(np.searchsorted(imu.stamp, stamps, "right") - 1, 0, len(steps) - 1)
-    share = np.clip((stamps - imu.stamp[period]) / np.diff(imu.stamp)[period], 0, 1)
-    firsts, stretch = np.unique(np.append(0, period), return_inverse=True)
-    sums = running_sum(start, np.add.reduceat(steps, firsts))
-    return sums[stretch[1:]] + share[:, None, None, None] * steps[period]
+    return interpolate(imu.stamp, running_sum(start, steps), stamps)
 
 
 def _steps(first_attitude: Array, imu: Preintegrals, sensors: SensorModel) -> Array:

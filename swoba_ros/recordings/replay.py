@@ -51,7 +51,7 @@ class Replay:
         pipeline: Pipeline | None = None,
     ) -> None:
         self._selection, self._progress = selection, progress
-        self._time_offset = settings.gnss_time_offset
+        self._offsets = settings.time_offsets
         self.pipeline = pipeline or Pipeline(settings)
         self.recording = Recording(selection.path)
         try:
@@ -59,6 +59,8 @@ class Replay:
         except InputError:
             self.recording.close()
             raise
+        # The first IMU stamp of each run so far.
+        self.starts: dict[int, float] = {}
         # When the first message was received, and each topic's last; known once all are read.
         self._first_heard, self._last_heard = math.nan, dict[str, float]()
 
@@ -86,10 +88,12 @@ class Replay:
         )
         return [Notice("stopped_topic", message)] if early else []
 
-    def results(self, interval: float | None = None) -> Iterator[tuple[Batch, Result]]:
-        """Each tick's samples and result. There is at least one.
+    def results(
+        self, interval: float | None = None, keep: Callable[[Batch], None] = lambda _: None
+    ) -> Iterator[tuple[Batch, Result]]:
+        """Each tick's samples and result; without an interval, the last tick's alone.
 
-        Without an interval, only the last result is worked out, and the others say "waiting".
+        There is at least one. `keep` is given all samples, once they have been used.
         """
         is_wanted, interval = interval is not None, interval or COARSE_TICK
         # Many at a time, which is far quicker.
@@ -97,23 +101,28 @@ class Replay:
         for tick in self.ticks(interval):
             if ticks and (tick.run != ticks[0].run or len(ticks) * interval >= COARSE_TICK):
                 if is_wanted:
-                    yield from self._used(ticks, is_last=False)
+                    yield from self._used(ticks, keep, is_last=False)
                 else:
                     self.pipeline.pass_over(ticks)
-                    yield ticks[0], Result("waiting")
+                    keep(ticks[0])
                 ticks = []
+            if len(tick.imu) and tick.run not in self.starts:
+                self.starts[tick.run] = tick.imu.stamp[0]
             ticks.append(tick)
-        yield from self._used(ticks, is_last=True)
+        yield from self._used(ticks, keep, is_last=True)
 
-    def _used(self, ticks: list[Batch], is_last: bool) -> Iterator[tuple[Batch, Result]]:
+    def _used(
+        self, ticks: list[Batch], keep: Callable[[Batch], None], is_last: bool
+    ) -> Iterator[tuple[Batch, Result]]:
         warnings = self.warnings
         for tick, result in zip(ticks, self.pipeline.use(ticks, is_last), strict=True):
+            keep(tick)
             yield tick, replace(result, warnings=(*warnings, *result.warnings))
 
     def ticks(self, interval: float = COARSE_TICK) -> Iterator[Batch]:
         """The selected samples, cut every `interval` seconds of the IMU's clock."""
         selection = self._selection
-        cutter = Cutter(selection.start, selection.duration, interval, self._time_offset)
+        cutter = Cutter(selection.start, selection.duration, interval, self._offsets)
         only_end_counts = interval >= COARSE_TICK and selection.duration == math.inf
         for batch in self._batches(math.inf if only_end_counts else _BATCH_S):
             yield from cutter.add(batch)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from swoba_ros.messages.batch import Batch, Status
+from swoba_ros.samples.kinds import Offsets
 
 # Seconds of samples that are read ahead of a tick, so that late messages are in their place.
 _LOOKAHEAD = 10.0
@@ -16,9 +17,9 @@ _ROUNDING = 4e-6
 class Cutter:
     """Cuts batches into ticks. Time runs on through a rewind, as if the clock had too."""
 
-    def __init__(self, start: float, duration: float, interval: float, time_offset: float) -> None:
+    def __init__(self, start: float, duration: float, interval: float, offsets: Offsets) -> None:
         self._start, self._end = start, start + duration
-        self._interval, self._time_offset = interval, time_offset
+        self._interval, self._offsets = interval, offsets
         self._backlog = Batch()
         # The stamp at which no time had elapsed, by the present run's clock.
         self._origin = math.nan
@@ -63,7 +64,7 @@ class Cutter:
 
     def _take(self, elapsed: float) -> Batch:
         stamp = self._origin + elapsed + _ROUNDING
-        taken, self._backlog = self._backlog.split(stamp, self._time_offset)
+        taken, self._backlog = self._backlog.split(stamp, self._offsets)
         while len(self._statuses) > 1 and self._statuses[1][0] <= elapsed + _ROUNDING:
             self._statuses.popleft()
         status = self._statuses[0][1]

@@ -125,8 +125,9 @@ class Contents:
             with suppress(AttributeError):
                 message: Any = self._recording.decode(topic, raw)
                 report: Any = kind.read(message)
-                if np.abs(np.nan_to_num(report.velocity)).max() > Odometry.MOVING_M_S:
-                    twists.append([report.velocity[2], *report.angular_rate[:2]])
+                if np.abs(np.nan_to_num(report.values[:3])).max() > Odometry.MOVING_M_S:
+                    # Up, and about the two level axes.
+                    twists.append(report.values[2:5])
                     covariances.add(np.asarray(message.twist.covariance).tobytes())
             if len(twists) == _MOVING_MESSAGES:
                 break

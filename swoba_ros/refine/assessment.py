@@ -16,6 +16,7 @@ from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.noise import uncertainty
 from swoba_ros.refine.noise.factors import Source
+from swoba_ros.refine.noise.upsets import UpsetKind
 from swoba_ros.refine.window import Window
 from swoba_ros.result import (
     ANY_ANGLE_VARIANCE,
@@ -26,6 +27,7 @@ from swoba_ros.result import (
     Refinement,
     SensorErrors,
 )
+from swoba_ros.settings import PARAMETERS
 
 
 def poor_fit(finding: str) -> Notice:
@@ -48,6 +50,7 @@ _SOURCES = {
     "accelerometer_bias_sigma": (Source.ACCEL_BIAS, Source.ACCEL_BIAS),
     "velocity_sigma": (Source.VELOCITY, Source.VELOCITY_AT_REST),
 }
+_UNITS = {name.rpartition(".")[2]: each.unit for name, each in PARAMETERS.items()}
 
 
 def assess(fit: Fit, window: Window, mounting_doubt_deg: float = 0.0) -> Assessment:
@@ -57,11 +60,12 @@ def assess(fit: Fit, window: Window, mounting_doubt_deg: float = 0.0) -> Assessm
     estimate, of_imu = _estimates(fit, window, mounting_doubt_deg)
     return Assessment(
         estimate,
-        objection=poor_fit(finding) if is_poor and can_judge else None,
+        poor_fit=poor_fit(finding) if is_poor and can_judge else None,
         refinement=_refinement(fit, window, mounting_doubt_deg, of_imu),
         at_rest=fit.at_rest,
-        has_converged=fit.has_converged and not is_poor,
+        has_converged=fit.has_settled and not is_poor,
         is_suspect=absurdity > Plausibility.SUSPECT_SHARE,
+        has_imu_changed=any(each.kind != UpsetKind.PUSH for each in fit.factors.upsets),
     )
 
 
@@ -74,28 +78,28 @@ def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
     """The error that the fit needs most of, as a share of what no working sensor has; in words."""
     last, absurd = np.abs(fit.trajectory.states[-1]), dict(Plausibility.ABSURD_NOISE)
     needs = {
-        name.replace("_", " ").removesuffix(" sigma"): (sigma, absurd[name])
+        name.replace("_", " ").removesuffix(" sigma"): (sigma, absurd[name], _UNITS[name])
         for name, (sigma, raised) in _noise(fit, window).items()
         if raised > 3
     }
     drift_sigma, drift_sources = window.gnss_drift
     drift = drift_sigma[0] * fit.factors.sigma(drift_sources[0])
-    needs["GNSS drift"] = drift, Plausibility.ABSURD_DRIFT_M_S
+    needs["GNSS drift"] = drift, Plausibility.ABSURD_DRIFT_M_S, "m/s"
     scale_sigma = np.sqrt(np.abs(fit.covariance.diagonal()[state.GYRO_SCALE]))
     scale = np.maximum(last[state.GYRO_SCALE] - 3 * scale_sigma, 0).max()
-    needs["gyroscope scale"] = scale, Plausibility.ABSURD_SCALE_ERROR
+    needs["gyroscope scale"] = 100 * scale, 100 * Plausibility.ABSURD_SCALE_ERROR, "%"
     if (bias := last[state.GYRO_BIAS].max()) > 5 * window.sensors.gyroscope_bias_sigma.max():
-        needs["gyroscope offset"] = bias, 2 * absurd["gyroscope_bias_sigma"]
+        needs["gyroscope offset"] = bias, 2 * absurd["gyroscope_bias_sigma"], "rad/s"
     longest_s = max(Gnss.LARGEST_TIME_OFFSET_S, 3 * window.settings.gnss_time_offset_sigma)
     if last[state.TIME_OFFSET] > longest_s:
-        needs["time offset"] = last[state.TIME_OFFSET], longest_s
-    name, (value, limit) = max(needs.items(), key=lambda item: item[1][0] / item[1][1])
+        needs["time offset"] = last[state.TIME_OFFSET], longest_s, "s"
+    name, (value, limit, unit) = max(needs.items(), key=lambda item: item[1][0] / item[1][1])
 
     stamps, rejected = np.hstack([window.rejected_before, [fit.stamps, fit.contradicting]])
     recent = stamps > fit.trajectory.stamps[-1] - Plausibility.LONGEST_DISAGREEMENT_S
     share = rejected[recent].mean() if recent.sum() > 3 else 0.0
     return max(
-        (float(value / limit), f"the {name} would have to be off by {value:.2g} in SI units"),
+        (float(value / limit), f"the {name} would have to be off by {value:.2g} {unit}"),
         (
             float(share / Plausibility.ABSURD_REJECTED_SHARE),
             f"{share:.0%} of the latest GNSS samples are far from where the IMU leads",
@@ -162,7 +166,11 @@ def _refinement(
         ),
         float(1 + states[state.ODOMETRY_SCALE]),
         float(sigma[state.ODOMETRY_SCALE]),
-        float(states[state.ODOMETRY_TIME_OFFSET]),
+        float(
+            states[state.ODOMETRY_TIME_OFFSET]
+            + sensors.odometry_time_offset
+            + settings.odometry_time_offset
+        ),
     )
     return Refinement(
         sensors=SensorErrors(

@@ -7,6 +7,7 @@ dx is the smoother's solution about x at the best heading, without the outliers.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +28,7 @@ from swoba_ros.refine.noise.factors import (
 )
 from swoba_ros.refine.noise.learning import Residuals
 from swoba_ros.refine.noise.upsets import Upset
-from swoba_ros.refine.smoother import Solution
+from swoba_ros.refine.smoother import ErrorProcess, Solution
 from swoba_ros.refine.state import Trajectory
 from swoba_ros.refine.window import Linearization, Window
 
@@ -48,6 +49,7 @@ class Fit:
     # How far this step moved the attitude (rad), and by how many times it raised a variance.
     attitude_step: float
     tilt_step: float
+    last_node_step: float
     variance_rise: float
     at_rest: bool
     # For each GNSS epoch: its stamp, its residual in sigmas, and whether it was left out.
@@ -58,17 +60,32 @@ class Fit:
     contradicting: Array
     # The nodes at which odometry was left out.
     slipping: Array
-    # What would explain the residuals best, before any was left out or any noise was raised; and
-    # by how much cost.
-    upset: tuple[float, Upset] | None
+    # What would explain the residuals best, before any was left out or any noise was raised.
+    upsets: list[Upset] | None
     # For a smoother: the last linear solution, and what its last errors are multiplied by here.
     solution: Solution
     turning: Array
 
     @property
+    def stamp(self) -> float:
+        return float(self.trajectory.stamps[-1])
+
+    @property
+    def share_slipping(self) -> float:
+        return len(self.slipping) / len(self.trajectory.stamps)
+
+    @property
     def total_cost(self) -> float:
         """With what it took to raise the variances: the measure by which two fits are compared."""
         return self.cost + self.factors.cost
+
+    @property
+    def has_settled(self) -> bool:
+        """At its end. Around an upset the attitude is loose, and may never come to rest."""
+        is_linear = self.tilt_step < Fitting.LINEAR_ANGLE
+        is_still = self.last_node_step < Fitting.CONVERGED_ANGLE and is_linear
+        is_still &= self.variance_rise < Fitting.CONVERGED_RISE
+        return self.has_converged or bool(self.factors.upsets and is_still)
 
     @property
     def has_converged(self) -> bool:
@@ -96,10 +113,10 @@ def converged(
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             trajectory = propagation.extended(trajectory, window.chain, window.places, stamp)
-            upset = None
+            suggested = None
             for done in range(1, steps[1] + 1):
-                fit = _improved(Linearization.about(window, trajectory, factors), upset)
-                upset = fit.upset
+                fit = _improved(Linearization.about(window, trajectory, factors), suggested)
+                suggested = fit.upsets
                 trajectory, factors = fit.trajectory, fit.factors
                 if fit.has_converged and done >= steps[0]:
                     break
@@ -109,13 +126,21 @@ def converged(
     return fit if is_sane else None
 
 
-def _improved(here: Linearization, upset: tuple[float, Upset] | None) -> Fit:
+def linear_model(
+    here: Linearization, parts: Iterable[Measurements], scatter: Array
+) -> tuple[ErrorProcess, Array, Measurements]:
+    """The errors' dynamics, the source of each of its noises, and the measurements as learned."""
+    noise, sources = process_noise.between_nodes(here, scatter)
+    measured = Measurements.merged(parts)
+    variance = measured.variance * here.factors.value[measured.source]
+    return error_dynamics.about(here, noise), sources, replace(measured, variance=variance)
+
+
+def _improved(here: Linearization, suggested: list[Upset] | None) -> Fit:
     factors, scatter = here.factors, expectations.imu_scatter(here)
     parts = {model: model.measure(here) for model in MODELS}
-    by_epoch, measured = parts[gnss].by_epoch, Measurements.merged(parts.values())
-    measured = replace(measured, variance=measured.variance * factors.value[measured.source])
-    noise, sources = process_noise.between_nodes(here, scatter)
-    process = error_dynamics.about(here, noise)
+    by_epoch = parts[gnss].by_epoch
+    process, sources, measured = linear_model(here, parts.values(), scatter)
 
     solution = Solution(process, measured)
     best = _best_heading(here, solution)
@@ -128,8 +153,8 @@ def _improved(here: Linearization, upset: tuple[float, Upset] | None) -> Fit:
     errors = solution.errors(best.harmonics, best.parameters, found.noise_values)
     tilt_step = float(np.abs(errors[:, :2]).max())
 
-    if upset is None and tilt_step < Fitting.LINEAR_ANGLE:
-        upset = upsets.likeliest(*with_every_sample, here.trajectory.stamps)
+    if suggested is None and tilt_step < Fitting.LINEAR_ANGLE:
+        suggested = upsets.worthwhile(*with_every_sample, here.trajectory.stamps)
     slipping = np.unique(measured.node[wrong][np.isin(measured.source[wrong], ODOMETRY_NOISES)])
     if len(slipping):
         with_outliers = found  # Wheels that slip are no bad spell of the receiver's.
@@ -157,6 +182,7 @@ def _improved(here: Linearization, upset: tuple[float, Upset] | None) -> Fit:
         cost=best.cost + solution.log_determinant + _cost_of_leaving_out(measured, wrong),
         attitude_step=float(max(np.abs(errors[:, state.ATTITUDE]).max(), abs(best.turn))),
         tilt_step=tilt_step,
+        last_node_step=float(np.abs(errors[-1, state.ATTITUDE] + (0, 0, best.turn)).max()),
         variance_rise=learned.rise_over(factors, evidence),
         at_rest=bool(here.at_rest[-2:].any()),
         stamps=here.window.epochs.stamp,
@@ -164,7 +190,7 @@ def _improved(here: Linearization, upset: tuple[float, Upset] | None) -> Fit:
         rejected=rejected,
         contradicting=rejected & ~by_epoch.may_float(),
         slipping=slipping,
-        upset=upset,
+        upsets=suggested,
         solution=solution,
         turning=turning,
     )

@@ -12,16 +12,17 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Mounting, Odometry
-from swoba_ros.navigation.rotations import Array, levelling
-from swoba_ros.refine import error_dynamics, heading_search, state
-from swoba_ros.refine.fit import Fit
+from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
+from swoba_ros.navigation.strapdown import interpolate
+from swoba_ros.refine import heading_search, state
+from swoba_ros.refine.fit import Fit, linear_model
 from swoba_ros.refine.heading_search import TURNS
-from swoba_ros.refine.measurements import gnss, odometry, standstill
-from swoba_ros.refine.measurements.model import Measurements
-from swoba_ros.refine.noise import expectations, process_noise
+from swoba_ros.refine.measurements import gnss, nonholonomic, odometry, standstill
+from swoba_ros.refine.noise import expectations
 from swoba_ros.refine.noise.factors import ODOMETRY_NOISES
 from swoba_ros.refine.smoother import Solution
 from swoba_ros.refine.window import Linearization, Window
+from swoba_ros.samples.odometry_means import OdometryMeans
 
 
 def levelled(sensors: SensorModel, up_imu: Array) -> SensorModel:
@@ -44,6 +45,14 @@ class MountingYaw:
     gain: float
     sigma_deg: float
 
+    @property
+    def is_known(self) -> bool:
+        return self.sigma_deg < Mounting.KNOWN_DEG
+
+    @property
+    def is_likelier(self) -> bool:
+        return self.is_known or self.gain > Mounting.LIKELIER
+
 
 def search(fit: Fit, window: Window) -> MountingYaw | None:
     """None if the data cannot tell."""
@@ -55,16 +64,16 @@ def search(fit: Fit, window: Window) -> MountingYaw | None:
         return None
     here = Linearization.about(window, fit.trajectory, fit.factors)
     parts = gnss.measure(here), standstill.measure(here), odometry.measure(here, True)
-    measured = Measurements.merged(parts)
-    variance = measured.variance * fit.factors.value[measured.source]
+    process, _, measured = linear_model(here, parts, expectations.imu_scatter(here))
     # Alike ahead and sideways, or the weights alone would favour the yaw as it stands.
     level = np.isin(measured.source, ODOMETRY_NOISES[:2])
     at_node = np.zeros(len(fit.trajectory.stamps))
-    np.maximum.at(at_node, measured.node[level], variance[level])
-    measured = replace(measured, variance=np.where(level, at_node[measured.node], variance))
-    noise, _ = process_noise.between_nodes(here, expectations.imu_scatter(here))
+    np.maximum.at(at_node, measured.node[level], measured.variance[level])
+    measured = replace(
+        measured, variance=np.where(level, at_node[measured.node], measured.variance)
+    )
     try:
-        solution = Solution(error_dynamics.about(here, noise), measured)
+        solution = Solution(process, measured)
     except np.linalg.LinAlgError:
         return None
     of_mounting = np.eye(state.SIZE)[state.MOUNTING][2]
@@ -93,15 +102,19 @@ def _by_what_is_left_out(fit: Fit, window: Window) -> MountingYaw | None:
     """
     if (is_left_out := mostly_left_out(fit, window)) is None:
         return None
-    means = window.odometry
-    node = fit.trajectory.nearest_node(means.stamp)
-    predicted, _ = odometry.predict(Linearization.about(window, fit.trajectory, fit.factors), node)
-    felt, told = (
-        np.nan_to_num(each[is_left_out, :2]) @ (1, 1j) for each in (predicted, means.velocity_base)
-    )
-    along, turn = abs(np.vdot(felt, told)), float(np.angle(np.vdot(felt, told)))
-    is_alike = 2 * along > Mounting.ALIKE * (np.vdot(felt, felt) + np.vdot(told, told)).real
-    if not is_alike or abs(turn) < np.radians(Mounting.FAR_DEG):
+    base_from_imu = nonholonomic.base_from_imu(fit.trajectory[-1:], window.sensors)[0]
+    turn = turn_to(window.odometry[is_left_out], fit, base_from_imu)
+    if turn is None or abs(turn) < np.radians(Mounting.FAR_DEG):
         return None
     variance = fit.covariance[state.HEADING, state.HEADING] * fit.inflation + fit.rival_variance
     return MountingYaw(turn, turn**2 / variance, float(np.degrees(np.sqrt(variance))))
+
+
+def turn_to(means: OdometryMeans, fit: Fit, base_from_imu: Array) -> float | None:
+    """From the fit's velocity in the vehicle to the odometry's, if they are alike but for that."""
+    trajectory = fit.trajectory
+    of_nodes = apply(transposed(trajectory.enu_from_imu), trajectory.states[:, state.VELOCITY])
+    felt = interpolate(trajectory.stamps, of_nodes, means.stamp) @ base_from_imu[:2].T @ (1, 1j)
+    told = np.nan_to_num(means.velocity_base[:, :2]) @ (1, 1j)
+    along, sizes = np.vdot(felt, told), (np.vdot(felt, felt) + np.vdot(told, told)).real
+    return float(np.angle(along)) if 2 * abs(along) > Mounting.ALIKE * sizes else None

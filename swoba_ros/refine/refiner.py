@@ -24,14 +24,14 @@ from swoba_ros.assumptions.tuning import (
     Windows,
 )
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.refine import mounting_search, state
+from swoba_ros.refine import retries, state
 from swoba_ros.refine.assessment import RAN_AWAY, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.mounting_search import MountingYaw
 from swoba_ros.refine.noise import priors, upsets
 from swoba_ros.refine.noise.factors import VarianceFactors
 from swoba_ros.refine.noise.upsets import Upset, UpsetKind
 from swoba_ros.refine.state import Prior, Trajectory
-from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.refine.window import Window
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment, Notice
 from swoba_ros.samples.epochs import Epochs
@@ -57,6 +57,8 @@ class Refiner:
     window: Window | None = None
     # The sigma of the mounting's yaw, while odometry has not yet ruled its rivals out.
     mounting_doubt_deg: float = 0.0
+    # A far likelier yaw than that of a given mounting, if this fit shows one.
+    mounting_yaw: MountingYaw | None = None
     # After a poor fit, the next search must run up to this stamp before it counts as better.
     poor_until: float = -np.inf
     poor_fit: Notice = RAN_AWAY
@@ -68,7 +70,7 @@ class Refiner:
     @classmethod
     def cold(cls, settings: Settings, sensors: SensorModel, since: float = -np.inf) -> Refiner:
         doubt_deg = np.degrees(np.sqrt(ANY_ANGLE_VARIANCE)) * sensors.uses_odometry
-        factors = VarianceFactors.allowed_by(settings)
+        factors = VarianceFactors.allowed_by(settings).recalling(sensors.memory)
         return cls(settings, sensors, factors, since, mounting_doubt_deg=doubt_deg)
 
     @property
@@ -112,8 +114,8 @@ class Refiner:
     def anew(self, sensors: SensorModel, timeline: Timeline, stamp: float) -> Refiner:
         """What it would have been with these sensors, for as far back as a search goes."""
         since = max(timeline.start, stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S)
-        since = max(since, self.never_before)
         refiner = self._cold(sensors, since if since > timeline.start else -np.inf)
+        since = max(since, refiner.since)
         moment = since + 1.0
         while moment < stamp - 0.5:
             refiner = refiner.fitted(timeline, moment)
@@ -123,11 +125,9 @@ class Refiner:
     def restarted(self, stamp: float) -> Refiner:
         """With nothing kept of what it has learned, as any of that may rest on a fault."""
         since = stamp - Fitting.NODE_SPACING_S
-        cold = self._cold(self.sensors, since)
-        factors = replace(
-            cold.factors, upsets=(Upset(since - Windows.TRACKING_S, UpsetKind.GYRO_GAIN),)
-        )
-        return replace(cold, factors=factors, never_before=since)
+        cold = Refiner.cold(self.settings, self.sensors, since)
+        any_gain = Upset(since - Windows.TRACKING_S, UpsetKind.GYRO_GAIN)
+        return replace(cold, factors=replace(cold.factors, upsets=(any_gain,)), never_before=since)
 
     def _cold(self, sensors: SensorModel, since: float) -> Refiner:
         since = max(since, self.never_before)
@@ -141,9 +141,9 @@ class Refiner:
         places = timeline.epochs.between(-np.inf, stamp)
         epochs = places.between(self.since, stamp - self.lead_s + 1e-6)
         if self.prior is None and (len(epochs) < 2 or stamp - epochs.stamp[0] < 0.3):
-            objection = self.poor_fit if stamp < self.poor_until else None
+            poor_fit = self.poor_fit if stamp < self.poor_until else None
             return replace(
-                self, trajectory=None, fit=None, assessment=Assessment(objection=objection)
+                self, trajectory=None, fit=None, assessment=Assessment(poor_fit=poor_fit)
             )
         window = Window(
             self.settings,
@@ -158,34 +158,33 @@ class Refiner:
             most_outliers=Outliers.BURST_SHARE if self.prior else Outliers.USUAL_SHARE,
             rejected_before=self.rejected_before,
             odometry=self._odometry(timeline, epochs, stamp),
-            mounting_is_open=self.mounting_doubt_deg > Mounting.SIGN_KNOWN_DEG,
+            mounting_is_open=self.mounting_doubt_deg > Mounting.FAR_DEG,
         )
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
             return self
-        most_steps = 1 if is_in_vain else Fitting.MOST_STEPS
-        fit = converged(window, trajectory, self.factors, stamp, (1, most_steps))
+        steps = 1, 1 if is_in_vain else Fitting.MOST_STEPS
+        fit = converged(window, trajectory, self.factors, stamp, steps)
         if fit is None:
             return self._given_up(stamp, RAN_AWAY)
-        if not is_in_vain and (upset := _worth_trying(fit, window)):
-            factors = replace(self.factors, upsets=(*self.factors.upsets, upset))
-            fit = _likelier(fit, converged(window, trajectory, factors, stamp, (2, most_steps)))
+        if not is_in_vain:
+            fit = retries.with_upsets(fit, window, trajectory, self.factors)
         if not (self.prior or is_in_vain) and is_suspect(fit, window):
-            fit = _from_another_offset(fit, window, stamp)
+            fit = retries.from_another_offset(fit, window)
         if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
-            fit = _with_every_sample(fit, window, stamp)
+            fit = retries.with_every_sample(fit, window)
         assessment = assess(fit, window, self.mounting_doubt_deg)
         if not len(timeline.odometry.between(-np.inf, stamp)):
-            speed = np.median(np.linalg.norm(fit.trajectory.states[:, state.VELOCITY], axis=1))
-            assessment = replace(assessment, wants_odometry=bool(speed < Odometry.SLOW_M_S))
+            assessment = replace(assessment, wants_odometry=_may_be_a_slow_robot(fit))
         if stamp < self.poor_until:
-            assessment = replace(assessment, objection=self.poor_fit)
+            assessment = replace(assessment, poor_fit=self.poor_fit)
         return replace(
             self,
             trajectory=fit.trajectory,
             factors=fit.factors,
             fit=fit,
             window=window,
+            mounting_yaw=None,
             assessment=assessment,
         )
 
@@ -193,9 +192,8 @@ class Refiner:
         if not self.sensors.uses_odometry:
             return OdometryMeans()
         start = self.trajectory.stamps[0] if self.trajectory else epochs.stamp[0]
-        return OdometryMeans.over(
-            timeline.odometry.between(max(start, self.sensors.odometry_since), stamp)
-        )
+        start, offset = max(start, self.sensors.odometry_since), self.sensors.odometry_time_offset
+        return OdometryMeans.over(timeline.odometry_between(start, stamp, offset))
 
     def moved_on(self, stamp: float, aligned: bool, may_track: bool = True) -> Refiner:
         """Ready for the next fit: with the window closed, shortened or given up if it is time."""
@@ -203,10 +201,10 @@ class Refiner:
         if fit is None:
             return replace(self, since=max(self.since, stamp - Windows.TRACKING_S))
         length_s = fit.trajectory.length_s + 0.01
-        if self.assessment.objection and length_s > (
+        if self.assessment.poor_fit and length_s > (
             Windows.TRACKING_S if self.prior else Windows.LONGEST_POOR_SEARCH_S
         ):
-            return self._given_up(stamp, self.assessment.objection)
+            return self._given_up(stamp, self.assessment.poor_fit)
         if self.prior:
             if sigma_deg > Windows.UNTRACKABLE_DEG:
                 return self._cold(self.sensors, stamp - Windows.TRACKING_S)
@@ -234,7 +232,7 @@ class Refiner:
             self._cold(self.sensors, stamp - 1.0),
             poor_until=stamp + Plausibility.SHORTEST_JUDGED_S,
             poor_fit=poor_fit,
-            assessment=Assessment(objection=poor_fit, is_suspect=True),
+            assessment=Assessment(poor_fit=poor_fit, is_suspect=True),
         )
 
     def _closed(self, fit: Fit) -> Refiner:
@@ -253,45 +251,12 @@ class Refiner:
         )
 
 
-def _worth_trying(fit: Fit, window: Window) -> Upset | None:
-    if not fit.upset or fit.upset[0] <= 0:
-        return None
-    upset = fit.upset[1]
-    if upset.kind == UpsetKind.PUSH:
-        # Only wheels can tell a push from a receiver whose velocity jumps.
-        return upset if window.sensors.uses_odometry and _faces_as_assumed(fit, window) else None
-    # Until a heading has fitted, there is nothing that the IMU could have changed from.
-    return upset if window.knows_heading else None
-
-
-def _faces_as_assumed(fit: Fit, window: Window) -> bool:
-    """Until that is shown, a push could explain away an IMU that felt it the other way."""
-    if not window.mounting_is_open:
-        return True
-    yaw = mounting_search.search(fit, window)
-    is_known = yaw is not None and yaw.sigma_deg < Mounting.KNOWN_DEG
-    return bool(yaw and is_known and abs(yaw.turn) < np.radians(Mounting.FAR_DEG))
-
-
-def _from_another_offset(fit: Fit, window: Window, stamp: float) -> Fit:
-    """A time offset of a second can trap the fit. Start from a rough one; keep the better fit."""
-    if window.settings.gnss_time_offset_sigma == 0:
-        return fit
-    trapped_at = fit.trajectory.states[-1, state.TIME_OFFSET]
-    offset = better_offset(
-        window.epochs, window.chain, stamp, trapped_at, Gnss.LARGEST_TIME_OFFSET_S
-    )
-    if offset is None:
-        return fit
-    factors = VarianceFactors.allowed_by(window.settings)
-    return _likelier(fit, converged(window, window.first_guess(offset), factors, stamp, (3, 6)))
-
-
-def _with_every_sample(fit: Fit, window: Window, stamp: float) -> Fit:
-    """After a jolt that the IMU missed, GNSS looks wrong too. Try more noise in its place."""
-    trusting = replace(window, most_outliers=0.0)
-    return _likelier(fit, converged(trusting, fit.trajectory, fit.factors, stamp, (3, 4)))
-
-
-def _likelier(fit: Fit, other: Fit | None) -> Fit:
-    return other if other and other.total_cost < fit.total_cost else fit
+def _may_be_a_slow_robot(fit: Fit) -> bool:
+    """It keeps to the ground, where a drone leans and climbs."""
+    trajectory = fit.trajectory
+    velocity, up_imu = trajectory.states[:, state.VELOCITY], trajectory.enu_from_imu[:, 2]
+    speed = np.linalg.norm(velocity, axis=1)
+    is_level = np.linalg.norm(up_imu.std(axis=0)) < np.radians(Mounting.SQUARE_DEG)
+    noise_m_s = np.sqrt(fit.covariance.diagonal()[state.VELOCITY][2])
+    climbs = np.ptp(velocity[:, 2]) > 1 + speed.max() / 4 + 2 * noise_m_s
+    return bool(np.median(speed) < Odometry.SLOW_M_S and is_level and not climbs)

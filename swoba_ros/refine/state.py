@@ -47,6 +47,19 @@ IMU_POSITION = slice(42, 45)
 FIX_WANDER = slice(45, 48)
 SIZE = 48
 SENSORS = slice(9, SIZE)
+# Those that outlast a power-up, by their names in a memory. Of the biases, only the size does.
+LASTING = {
+    "gyroscope_bias": np.r_[GYRO_BIAS],
+    "accelerometer_bias": np.r_[ACCEL_BIAS],
+    "lever_arm": np.r_[LEVER_ARM],
+    "time_offset": np.r_[TIME_OFFSET],
+    "smoothing": np.r_[SMOOTHING],
+    "gyroscope_scale": np.r_[GYRO_SCALE],
+    "axle": np.r_[AXLE],
+    "imu_position": np.r_[IMU_POSITION],
+    "odometry_scale": np.r_[ODOMETRY_SCALE],
+    "odometry_time_offset": np.r_[ODOMETRY_TIME_OFFSET],
+}
 
 # The error of a level vehicle's heading.
 BASE_HEADING = np.zeros(SIZE)

@@ -83,7 +83,7 @@ class Log:
             self.counts[name] += len(rows)
             if len(steps):
                 self._append(f"{name}_steps", np.median(steps), steps.max())
-            if rows.on_gnss_clock and np.isfinite(rows.measured[-1]).all():
+            if name in ("velocity", "fix") and np.isfinite(rows.measured[-1]).all():
                 self._append(name, rows.measured[-1])
 
     def _add_estimates(self, result: Result) -> None:

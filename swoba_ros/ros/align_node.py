@@ -1,11 +1,13 @@
 """The node: messages wait in their queues, and a timer runs the aligner and publishes."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
@@ -13,8 +15,10 @@ from std_srvs.srv import Trigger
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.result import Result
 from swoba_ros.ros.broadcaster import Broadcaster
+from swoba_ros.ros.conversions import to_seconds, yaw_of
 from swoba_ros.ros.diagnostics import Diagnostics
 from swoba_ros.ros.handover import Handover
+from swoba_ros.ros.memory_keeper import MemoryKeeper
 from swoba_ros.ros.outputs import Outputs
 from swoba_ros.ros.parameters import declare_settings
 from swoba_ros.ros.relay import Relay
@@ -33,7 +37,11 @@ class AlignNode(Node):
         """`parameters_for` takes the node's full name, which is known only after remapping."""
         super().__init__("swoba")
         settings = declare_settings(self, parameters_for(self.get_fully_qualified_name()))
-        self._pipeline = Pipeline(settings)
+        self._keeper = MemoryKeeper(settings.memory_file) if settings.memory_file else None
+        self._pipeline = Pipeline(settings, self._keeper.file if self._keeper else None)
+        self._usual_sigma = math.radians(settings.initial_yaw_sigma_deg)
+        if settings.remember_heading and not self._keeper:
+            self.get_logger().warning("remember_heading does nothing without memory_file")
         self._relay = Relay(self, self._pipeline)
         self._inputs = Subscriptions(self, self._pipeline, self._relay)
         self._outputs = Outputs(self, settings)
@@ -52,13 +60,17 @@ class AlignNode(Node):
         self.create_timer(_COLLECT_PERIOD, self._between_ticks, clock=steady)
         self.create_timer(_WATCH_PERIOD, self._watch, clock=steady)
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self.create_subscription(PoseWithCovarianceStamped, "~/set_heading", self._on_heading, 1)
 
     def _tick(self) -> None:
         with self._timed():
             now = self._collect()
             # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
             is_replay = self.get_clock().ros_time_is_active
-            self._result, self._has_news = self._pipeline.update(is_live=not is_replay), False
+            result, self._has_news = self._pipeline.update(is_live=not is_replay), False
+            if result.retractions > self._result.retractions:
+                self._take_back()
+            self._result = result
             self._relay.steer(self._result)
             self._publish(self._result, now)
 
@@ -104,9 +116,11 @@ class AlignNode(Node):
         elif time.monotonic() - self._last_report > _WATCH_PERIOD:
             self._report(now)
         self._watched_time = now
+        if self._keeper:
+            self._keeper.offer(self._pipeline.memory)
 
     def _report(self, now: float) -> None:
-        result = self._result
+        result = self._result.warned(self._keeper.file.notice if self._keeper else None)
         stopped = stopped_inputs(self._inputs.last_heard, now)
         notices = self._beginning.notices(result.warnings, now, self._inputs.last_heard)
         if self._broadcaster:
@@ -135,6 +149,22 @@ class AlignNode(Node):
         response.success, response.message = True, "starting again"
         return response
 
+    def _on_heading(self, message: PoseWithCovarianceStamped) -> None:
+        q, variance = message.pose.pose.orientation, message.pose.covariance[-1]
+        if not 0.5 < math.hypot(q.x, q.y, q.z, q.w) < 2 or not 0 <= variance < math.inf:
+            self.get_logger().warning("~/set_heading needs a unit quaternion, and a true variance")
+            return
+        # So that the pipeline's present is ours.
+        self._tick()
+        sigma = math.sqrt(variance) or self._usual_sigma
+        self._pipeline.add_heading(to_seconds(message.header.stamp), yaw_of(q), sigma)
+
+    def _take_back(self) -> None:
+        """A heading that was given has gone out, and is wrong or replaced."""
+        self._outputs.withdraw()
+        if self._handover:
+            self._handover.reset()
+
     def _start_again(self) -> None:
         self._pipeline.reset()
         self._outputs.withdraw()
@@ -145,6 +175,8 @@ class AlignNode(Node):
         # A wrong parameter ends the node before it has one.
         if hasattr(self, "_relay"):
             self._relay.stop()
+            if self._keeper:
+                self._keeper.close(self._pipeline.memory)
         super().destroy_node()
 
     def _now(self) -> float:

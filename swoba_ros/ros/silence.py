@@ -93,7 +93,7 @@ def silent_notice(node: Node, heard: Mapping[str, float], is_aligned: bool) -> N
             is_optional = STREAMS[name].is_optional
             advice = _about_publisher(node, name)
             if not (advice or name == "accel" or (is_optional and is_aligned)):
-                advice = _other_topics(node, name, topic)
+                advice = _other_topics(node, name)
             if advice or name == "imu" or not (has_gnss or is_optional):
                 advice = advice or "no topic of its type is published. Start the driver."
                 sentences.append(f"Nothing has come on {topic}: {advice}")
@@ -116,13 +116,14 @@ def _about_publisher(node: Node, name: str) -> str:
     return "its publisher sends nothing. Check the driver."
 
 
-def _other_topics(node: Node, name: str, topic: str) -> str:
+def _other_topics(node: Node, name: str) -> str:
+    in_use = {node.resolve_topic_name(stream.topic) for stream in STREAMS.values()}
     everything = dict(node.get_topic_names_and_types())
     is_plausible = _PLAUSIBLE.get(name, lambda other: not topic_names.is_fused(other))
     others = sorted(
         other
         for other, types in everything.items()
-        if other != topic and node.count_publishers(other)
+        if other not in in_use and node.count_publishers(other)
         for type_name in set(types) & set(types_of(STREAMS[name]))
         if is_plausible(Topic(other, type_name)) and not topic_names.is_ours(other, everything)
     )[:_MOST_SUGGESTIONS]

@@ -33,9 +33,12 @@ class Preintegrals(ImuSamples):
     velocity_per_bias = Column(3, 3)
     # What gaps and clipping add to the variance of the attitude and of the velocity.
     missed_variance = Column(2)
-    # For each of the six readings: its largest size so far, and when it last changed.
+    # For each of the six readings: its largest size so far, when it last changed and by how much.
     peak = Column(6)
     last_change = Column(6)
+    last_step = Column(6)
+    # For each sensor, one over the smallest step so far.
+    fineness = Column(2)
 
 
 class BodyChain:
@@ -124,4 +127,5 @@ def _integrate(imu: Preintegrals) -> None:
     attitude_step = (frozen_from_imu[:-1] + frozen_from_imu[1:]) * (period[..., None] / 2)
     midway = add_up(imu.attitude_per_bias, attitude_step)
     add_up(imu.velocity_per_bias, rotations.product(skew(velocity_step), midway))
-    add_up(imu.missed_variance, missed_variances(imu, imu.peak, imu.last_change))
+    memory = imu.peak, imu.last_change, imu.last_step, imu.fineness
+    add_up(imu.missed_variance, missed_variances(imu, *memory))

@@ -39,6 +39,10 @@ class Intake:
         self._jumps: JumpScreen[ImuSamples] = JumpScreen(unused)
         self._spikes = SpikeScreen(unused)
 
+    @property
+    def corrupt_stamps(self) -> Array:
+        return self._spikes.corrupt_stamps
+
     def add(self, kind: type[StreamSamples], stamp: Any, *values: Any) -> None:
         """One sample or many, as a user gives them."""
         table = kind.of(np.asarray(stamp, float).ravel())
@@ -75,8 +79,7 @@ class Intake:
             return nothing
         table = sound(nothing.joined(queue), self._unused)
         queue.clear()
-        if table.on_gnss_clock:
-            table.stamp += self._settings.gnss_time_offset
+        table.stamp += self._settings.time_offsets[table.stream]
         return table.in_order()
 
 
@@ -98,7 +101,11 @@ def from_driver(settings: Settings) -> Array:
     force_scale = STANDARD_GRAVITY if settings.imu_accelerometer_unit == "g" else 1.0
     force_scale *= -1 if settings.imu_accelerometer_negated else 1
     matrix = np.zeros((6, 6))
-    matrix[:3, :3] = rate_scale * axes.from_text(settings.imu_gyroscope_axes)
+    matrix[:3, :3] = (
+        rate_scale
+        * np.diag(settings.imu_gyroscope_scale)
+        @ axes.from_text(settings.imu_gyroscope_axes)
+    )
     matrix[3:, 3:] = force_scale * axes.from_text(settings.imu_accelerometer_axes)
     return matrix
 

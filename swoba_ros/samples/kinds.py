@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeVar
 
@@ -13,6 +13,8 @@ from swoba_ros.samples.table import Column, Table
 
 Kind = TypeVar("Kind", bound="StreamSamples")
 Bundle = TypeVar("Bundle", bound="Samples")
+# By stream, what is added to its stamps.
+Offsets = Mapping[str, float]
 
 
 class StreamSamples(Table):
@@ -20,8 +22,6 @@ class StreamSamples(Table):
 
     stream: ClassVar[str]
     arguments: ClassVar[tuple[str, ...]]
-    # Whether gnss.time_offset applies to the stamps.
-    on_gnss_clock: ClassVar[bool] = False
     # No real value of these columns is larger.
     largest: ClassVar[dict[str, float]]
 
@@ -46,7 +46,7 @@ class ImuSamples(StreamSamples):
 
 
 class VelocitySamples(StreamSamples):
-    stream, arguments, on_gnss_clock = "velocity", ("velocity_enu", "sigma"), True
+    stream, arguments = "velocity", ("velocity_enu", "sigma")
     largest: ClassVar = {"velocity_enu": 1e4, "sigma": 1e4}
 
     velocity_enu = Column(3)
@@ -58,7 +58,7 @@ class VelocitySamples(StreamSamples):
 
 
 class FixSamples(StreamSamples):
-    stream, on_gnss_clock = "fix", True
+    stream = "fix"
     arguments = ("latitude_deg", "longitude_deg", "altitude", "sigma")
     largest: ClassVar = {"latitude_deg": 90, "longitude_deg": 360, "altitude": 1e6, "sigma": 1e5}
 
@@ -113,20 +113,20 @@ class Samples:
         streams = zip(*parts, strict=True)
         return parts[-1].with_streams(*(tables[0].joined(tables) for tables in streams))
 
-    def between(self: Bundle, start: float, end: float, time_offset: float = 0.0) -> Bundle:
+    def between(self: Bundle, start: float, end: float, offsets: Offsets | None = None) -> Bundle:
         """Of samples in order, those after `start` and up to `end` on the IMU's clock."""
 
         def part(table: StreamSamples) -> StreamSamples:
-            offset = time_offset * table.on_gnss_clock
+            offset = offsets[table.stream] if offsets else 0.0
             return table.between(start - offset, end - offset)
 
         return self.mapped(part)
 
-    def split(self: Bundle, stamp: float, time_offset: float) -> tuple[Bundle, Bundle]:
+    def split(self: Bundle, stamp: float, offsets: Offsets) -> tuple[Bundle, Bundle]:
         """Of samples in any order, those up to a stamp of the IMU's clock, and the rest."""
 
         def is_early(table: StreamSamples) -> Array:
-            return table.stamp <= stamp - time_offset * table.on_gnss_clock
+            return table.stamp <= stamp - offsets[table.stream]
 
         return self.mapped(lambda t: t[is_early(t)]), self.mapped(lambda t: t[~is_early(t)])
 

@@ -1,4 +1,4 @@
-"""How much motion an IMU may have missed, in a gap or beyond its range."""
+"""How much motion an IMU may have missed: in a gap, beyond its range, or while it sticks."""
 
 import numpy as np
 
@@ -7,33 +7,50 @@ from swoba_ros.navigation.rotations import Array
 from swoba_ros.samples.kinds import ImuSamples
 
 
-def missed_variances(imu: ImuSamples, peak: Array, last_change: Array) -> Array:
+def missed_variances(
+    imu: ImuSamples, peak: Array, last_change: Array, last_step: Array, fineness: Array
+) -> Array:
     """Variance of the angle and of the velocity missed in each period.
 
-    `peak` and `last_change` of each reading are filled in from their first rows.
+    The other arguments are columns of the chain, which are filled in from their first rows.
     """
     stamps, readings = imu.stamp, imu.measured
-    period = np.diff(stamps)[:, None]
-    gap_s = np.maximum(period - MissedMotion.LONGEST_PERIOD_S, 0)
-    in_gaps = (gap_s * MissedMotion.STRAYING * period) ** 2
-
-    size, changed = np.abs(readings[1:]), readings[1:] != readings[:-1]
+    period, steps = np.diff(stamps)[:, None], np.abs(np.diff(readings, axis=0))
+    size, changed = np.abs(readings[1:]), steps > 0
     peak[1:], last_change[1:] = size, np.where(changed, stamps[1:, None], -np.inf)
+    fineness[1:] = 1 / _by_sensor(np.where(steps > 1e-12, steps, np.inf)).min(axis=2)
     if not peak[0].any():
         last_change[0] = stamps[0]
-    for memory in peak, last_change:
+    for memory in peak, last_change, fineness:
         np.maximum.accumulate(memory, axis=0, out=memory)
-    pinned = ~changed & (size >= peak[1:]) & (size >= np.repeat(MissedMotion.LOWEST_PLATEAU, 3))
-    if not pinned.any():
+    last_step[1:], in_gaps = steps, _unseen_for(period)
+    if changed.all():
         return in_gaps
-
-    # A noiseless simulator repeats all its axes; a clipped sensor only the one.
-    others_move = np.repeat(changed.reshape(-1, 2, 3).sum(axis=2) == 2, 3, axis=1)
+    rows = np.maximum.accumulate(changed * np.arange(1, len(stamps))[:, None])
+    last_step[1:] = np.take_along_axis(last_step, rows, axis=0)
     held_s = stamps[1:, None] - last_change[1:]
+    is_plateau = held_s > (MissedMotion.PLATEAU_SAMPLES - 0.5) * period
+
+    # A coarse sensor comes to a plateau by single steps, and a noiseless one by tiny ones or none.
+    least_step = np.maximum(MissedMotion.STEPS / (fineness[1:] + 1e-12), MissedMotion.LEAST_STEP)
+    is_noisy = _by_sensor(last_step[1:]).min(axis=2) > least_step
+    stuck_s = _by_sensor(held_s * is_plateau * (size > MissedMotion.ZERO)).max(axis=2) * is_noisy
+    while_stuck = _unseen_for(stuck_s) - _unseen_for(stuck_s - period)
+
+    pinned = ~changed & (size >= peak[1:]) & (size >= np.repeat(MissedMotion.LOWEST_PLATEAU, 3))
+    # A noiseless simulator repeats all its axes; a clipped sensor only the one.
+    others_move = np.repeat(_by_sensor(changed).sum(axis=2) == 2, 3, axis=1)
     beyond_range = size >= np.repeat(MissedMotion.NARROWEST_RANGE, 3)
-    is_plateau = others_move & (held_s > (MissedMotion.PLATEAU_SAMPLES - 0.5) * period)
+    is_clipped = pinned & (beyond_range | (is_plateau & others_move))
     # The part cut off is taken as half the reading for as long as it lasts.
-    growth = np.where(
-        pinned & (beyond_range | is_plateau), (size / 2) ** 2 * 2 * held_s * period, 0
-    )
-    return in_gaps + growth.reshape(-1, 2, 3).sum(axis=2)
+    cut_off = _by_sensor(is_clipped * (size / 2) ** 2 * 2 * held_s * period).sum(axis=2)
+    return in_gaps + np.maximum(cut_off, while_stuck)
+
+
+def _unseen_for(span_s: Array) -> Array:
+    gap_s = np.maximum(span_s - MissedMotion.LONGEST_PERIOD_S, 0)
+    return (gap_s * MissedMotion.STRAYING * span_s) ** 2
+
+
+def _by_sensor(values: Array) -> Array:
+    return values.reshape(-1, 2, 3)

@@ -10,6 +10,7 @@ from swoba_ros.assumptions.tuning import Spikes
 from swoba_ros.samples.kinds import ImuSamples
 
 _LEAST = np.repeat(Spikes.LEAST, 3)
+_MOST_KEPT = 1000
 
 
 class SpikeScreen:
@@ -18,6 +19,8 @@ class SpikeScreen:
     def __init__(self, unused: Counter[str]) -> None:
         self._unused = unused
         self._past, self._held = ImuSamples(), ImuSamples()
+        # Of the latest that no jolt explains: all readings are zero, or one alone leaps.
+        self.corrupt_stamps = np.empty(0)
 
     def screen(self, new: ImuSamples) -> ImuSamples:
         """In SI units. A last sample that leaps is held back until the next one tells."""
@@ -26,8 +29,8 @@ class SpikeScreen:
         imu, first = ImuSamples.joined([self._past, self._held, new]), len(self._past)
         steps = np.diff(imu.measured, axis=0)
         # A sample of nothing but zeros is a failed read, though it leaps by only one g.
-        is_blank = ~imu.measured[1:].any(axis=1, keepdims=True)
-        leaps = np.abs(steps) > np.where(is_blank, _LEAST / 3, _LEAST)
+        is_blank = np.count_nonzero(imu.measured[1:], axis=1) == 0
+        leaps = np.abs(steps) > np.where(is_blank[:, None], _LEAST / 3, _LEAST)
         rows = np.flatnonzero(leaps.any(axis=1))
         rows = rows[rows + 1 >= first]
 
@@ -39,6 +42,10 @@ class SpikeScreen:
         stands_out = leaps[rows] & (size > Spikes.TIMES_USUAL * usual)
         left = np.abs(steps[rows] + steps[np.minimum(rows + 1, len(steps) - 1)])
         is_lone = (stands_out & (left < Spikes.LEFT_OVER * size)).any(axis=1)
+
+        others_move = (size > Spikes.TIMES_USUAL * usual + _LEAST / 100).sum(axis=1) > 1
+        corrupt = rows[is_lone & (is_blank[rows] | ~others_move)] + 1
+        self.corrupt_stamps = np.union1d(self.corrupt_stamps, imu.stamp[corrupt])[-_MOST_KEPT:]
 
         is_open = len(rows) > 0 and rows[-1] == len(steps) - 1 and stands_out[-1].any()
         end = len(imu) - bool(is_open)

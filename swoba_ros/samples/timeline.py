@@ -42,6 +42,14 @@ class Timeline:
     def has_place(self) -> bool:
         return len(self.track) > 0 or self._settings.latitude_deg is not None
 
+    def odometry_between(self, start: float, end: float, offset: float) -> OdometrySamples:
+        """With an offset added to its stamps; but of those that have come by `end`."""
+        if not offset:
+            return self.odometry.between(start, end)
+        samples = self.odometry.between(start - offset, min(end - offset, end)).copy()
+        samples.stamp += offset
+        return samples
+
     def integrate(self, piece: Piece) -> float:
         """Take the samples in. Returns the last stamp up to which nothing has changed."""
         if piece.after_rewind:

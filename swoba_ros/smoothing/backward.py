@@ -32,7 +32,7 @@ _MARGIN_S, _SHORTEST_S = 4.0, 0.1
 
 
 def smoothed(run: Run, spill: Spill, settings: Settings) -> Iterator[Stretch]:
-    """From the run's end to its start. Where two overlap, the later one holds."""
+    """From the run's end to its start. Two may overlap."""
     following = None
     for number in reversed(range(len(run.windows))):
         kept = run.windows[number]
@@ -56,7 +56,9 @@ def _earlier(later: Stretch, since: float, run: Run, settings: Settings) -> Iter
         places = timeline.epochs or places
         if not len(places) or any(start < last and first < end for first, last in run.faulty):
             return
-        odometry = timeline.odometry.between(max(start, later.sensors.odometry_since), end)
+        odometry = timeline.odometry_between(
+            max(start, later.sensors.odometry_since), end, later.sensors.odometry_time_offset
+        )
         window = Window(
             settings,
             later.sensors,
@@ -71,7 +73,7 @@ def _earlier(later: Stretch, since: float, run: Run, settings: Settings) -> Iter
         factors = replace(later.factors, bursts=Bursts())
         guess = _reckoned_back(later.trajectory[:1], window, start)
         fit = converged(window, guess, factors, end, (2, Fitting.MOST_STEPS))
-        if fit is None or assess(fit, window).objection:
+        if fit is None or assess(fit, window).poor_fit:
             return
         stretch = replace(Stretch.of(fit, window), doubt=later.doubt, is_trusted=later.is_trusted)
         heading_variance = state.BASE_HEADING @ stretch.first_covariance @ state.BASE_HEADING

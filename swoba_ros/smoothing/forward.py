@@ -9,10 +9,11 @@ import numpy as np
 
 from swoba_ros.aligner import Aligner
 from swoba_ros.assumptions.tuning import Integrity
-from swoba_ros.decision.step import Step
+from swoba_ros.diagnosis.observation import Effect, Pair
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.refine import state
+from swoba_ros.schedule.step import Step
 from swoba_ros.settings import Settings
 from swoba_ros.smoothing.spill import KeptSamples, Spill
 from swoba_ros.smoothing.stretch import Stretch
@@ -20,6 +21,8 @@ from swoba_ros.smoothing.stretch import Stretch
 _CHUNK_S = 30.0
 # Enough to reach back past what the tests of integrity look at.
 _STEPS_KEPT = 8
+# Faults that may come and go, where the others are in the wiring.
+_MAY_PASS = Pair.READINGS, Pair.GRAVITY, Pair.TRAVEL, Pair.STEPS
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class ForwardPass(Pipeline):
     """Give each tick's samples to `keep`, and `finish` it."""
 
     def __init__(self, settings: Settings, spill: Spill) -> None:
-        super().__init__(settings)
+        # The whole recording shows the heading better than a guess at its start.
+        super().__init__(replace(settings, initial_yaw_deg=None))
         self._spill = spill
         self.runs: dict[int, Run] = {}
         self._unkept: list[Batch] = []
@@ -57,16 +61,16 @@ class ForwardPass(Pipeline):
 
     def new_aligner(self, run: int) -> Aligner:
         if self._present:
-            self._present.flush()
+            self._present.runner.flush()
         kept = self.runs[run].samples if run in self.runs else self._new_samples()
         # What an earlier aligner made of this run rested on other transforms.
         self.runs[run] = Run(kept)
         self._present = aligner = Aligner(self.settings)
-        aligner.on_step = _Keeper(self.runs[run], self._spill).take
+        aligner.runner.on_step = _Keeper(self.runs[run], self._spill).take
         return aligner
 
     def _new_samples(self) -> KeptSamples:
-        return KeptSamples(self._spill, self.settings.gnss_time_offset)
+        return KeptSamples(self._spill, self.settings.time_offsets)
 
     def keep(self, tick: Batch) -> None:
         if not len(tick.imu):
@@ -83,7 +87,7 @@ class ForwardPass(Pipeline):
         if self._unkept:
             self._spill_samples()
         if self._present:
-            self._present.flush()
+            self._present.runner.flush()
 
     def _spill_samples(self) -> None:
         self.runs[self._unkept[0].run].samples.add(Batch.joined(self._unkept))
@@ -93,43 +97,48 @@ class ForwardPass(Pipeline):
 class _Keeper:
     def __init__(self, run: Run, spill: Spill) -> None:
         self._run, self._spill, self._stamp = run, spill, -np.inf
-        # The recent steps that were aligned, for want of a closed window if a dispute comes.
+        # The recent steps that were aligned, for want of a closed window if that ends.
         self._aligned: deque[Step] = deque(maxlen=_STEPS_KEPT)
         # The last dispute. A window from before it must learn nothing from later ones.
         self._broken_at = -np.inf
 
     def take(self, step: Step, unbroken_since: float, is_last: bool) -> None:
-        run, fitted, inquiry = self._run, step.fitted, step.inquiry
-        if step.decision.veto:
+        run, fitted, evidence = self._run, step.fitted, step.evidence
+        if step.is_stopped:
             _add_span(run.faulty, max(self._stamp, unbroken_since), step.stamp)
-        run.is_miswired = bool(step.decision.veto) and not (inquiry.of_imu or inquiry.is_blind)
+        run.is_miswired = step.is_stopped and not any(
+            evidence[pair].disagrees for pair in _MAY_PASS
+        )
         self._stamp = step.stamp
         assert fitted and step.refiner
-        wheels = step.wheels
-        if step.monitor.disputes or (wheels.has_moved_the_heading and wheels.may_be_right):
-            self._leave_out(step, unbroken_since)
+        is_spare = step.exclusion.retry_s > 0 and not fitted.sensors.uses_odometry
+        if step.monitor.disputes or (step.has_jumped and is_spare):
+            # With all that the tests looked at.
+            _add_span(run.faulty, step.stamp - Integrity.SPAN_S, step.stamp)
+            self._keep_what_came_before(step, unbroken_since)
+            self._broken_at = step.stamp
             return
-        if wheels.has_moved_the_heading:
+        if not (step.is_aligned or step.is_stopped or step.assessment.poor_fit):
+            self._keep_what_came_before(step, unbroken_since)
+        if step.has_jumped:
             # Odometry that is proved wrong was wrong all along. Otherwise a break ends the doubt.
-            sound_until = -np.inf if wheels.fault else self._broken_at
+            sound_until = self._broken_at if fitted.sensors.uses_odometry else -np.inf
             run.windows = [each for each in run.windows if each.end < sound_until]
         if step.is_aligned and not fitted.prior:
             self._aligned.append(step)
         is_closed = step.refiner.prior is not None and step.refiner.prior is not fitted.prior
-        if (is_closed or is_last) and not (step.assessment.objection or step.decision.veto):
+        if (is_closed or is_last) and not (step.assessment.poor_fit or step.is_stopped):
             self._keep(step, unbroken_since)
 
-    def _leave_out(self, step: Step, unbroken_since: float) -> None:
-        """With all that the tests looked at. What came before stands on its own data."""
+    def _keep_what_came_before(self, step: Step, unbroken_since: float) -> None:
+        """An alignment that ends before its search is closed stands on its own data."""
         since = step.stamp - Integrity.SPAN_S
-        _add_span(self._run.faulty, since, step.stamp)
         sound = [each for each in self._aligned if unbroken_since < each.stamp < since]
         if sound and not (self._run.windows and self._run.windows[-1].end >= sound[-1].stamp):
-            self._keep(sound[-1], unbroken_since)
+            self._keep(sound[-1], unbroken_since, prevails=True)
         self._aligned.clear()
-        self._broken_at = step.stamp
 
-    def _keep(self, step: Step, unbroken_since: float) -> None:
+    def _keep(self, step: Step, unbroken_since: float, prevails: bool = False) -> None:
         run, fitted = self._run, step.fitted
         if not (fitted and fitted.fit):
             return
@@ -139,7 +148,7 @@ class _Keeper:
             run.windows.pop()
         is_continued = bool(fitted.prior and run.windows and run.windows[-1].end == start)
         is_continued &= not start < self._broken_at <= end
-        place = self._spill.put(self._stretch(step))
+        place = self._spill.put(replace(self._stretch(step), prevails=prevails))
         run.windows.append(Kept(place, start, end, unbroken_since, is_continued))
 
     def _stretch(self, step: Step) -> Stretch:
@@ -155,7 +164,7 @@ class _Keeper:
             (estimate.covariance - jacobian @ stretch.end_covariance @ jacobian.T).diagonal()
             for estimate, jacobian in zip(estimates, jacobians, strict=True)
         ]
-        is_doubted = step.inquiry.doubt or step.wheels.doubt or assessment.is_suspect
+        is_doubted = step.evidence.has(Effect.HOLDS) or assessment.is_suspect
         return replace(
             stretch,
             doubt=np.maximum(doubt, 0) * (fitted.prior is None),

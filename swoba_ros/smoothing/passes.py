@@ -56,7 +56,10 @@ class Smoother:
             place = self._spill.put(
                 replace(stretch, with_end=np.empty(0), first_with_end=np.empty(0))
             )
-            spans.append((place, start - _REACH_S, min(end + _REACH_S, next_start)))
+            until = (
+                end if stretch.prevails and end > next_start else min(end + _REACH_S, next_start)
+            )
+            spans.append((place, start - _REACH_S, until))
             next_start = start
         done = -np.inf
         for place, start, end in reversed(spans):

@@ -12,6 +12,7 @@ import numpy as np
 
 from swoba_ros.errors import InputError
 from swoba_ros.messages.batch import Batch
+from swoba_ros.samples.kinds import Offsets
 
 
 class Spill:
@@ -41,8 +42,8 @@ class Spill:
 class KeptSamples:
     """One run's samples, in chunks."""
 
-    def __init__(self, spill: Spill, time_offset: float) -> None:
-        self._spill, self._time_offset = spill, time_offset
+    def __init__(self, spill: Spill, offsets: Offsets) -> None:
+        self._spill, self._offsets = spill, offsets
         self._places: list[int] = []
         self._chunk = lru_cache(maxsize=3)(spill.get)
         # Each chunk's last IMU stamp.
@@ -59,4 +60,4 @@ class KeptSamples:
     def between(self, start: float, end: float) -> Batch:
         first, last = np.searchsorted(self.ends, (start, end))
         chunks = map(self._chunk, self._places[first : last + 1])
-        return Batch.joined([Batch(), *(c.between(start, end, self._time_offset) for c in chunks)])
+        return Batch.joined([Batch(), *(c.between(start, end, self._offsets) for c in chunks)])

@@ -39,6 +39,8 @@ class Stretch:
     # What the linear model does not know of: for base_frame's attitude, and for the IMU's.
     doubt: Array
     is_trusted: bool = True
+    # Whether it holds where a later window overlaps it, as that one may span a fault.
+    prevails: bool = False
 
     @classmethod
     def of(cls, fit: Fit, window: Window, inflation: float = 1.0) -> Stretch:

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from swoba_ros import Aligner, Settings
-from swoba_ros.diagnosis import trials
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.diagnosis import acceleration
+from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import apply, transposed
+from swoba_ros.result import Assessment
 from swoba_ros.simulation import simulate
 from test.driving import align, assert_rightly_aligned, without_fixes
 
@@ -96,8 +99,9 @@ def test_a_wiring_that_was_not_fitted_to_the_end_is_not_named():
     aligner, settings = Aligner(), Settings()
     mistaken(simulate("car", duration=13, seed=4), "accel_negated").feed(aligner)
     aligner.update()
-    window = trials.latest(aligner._timeline, 13.0, 0.0)
-    tried = trials.Trials(aligner._timeline, window, 0.0, settings, np.eye(3), None, True)
-    assert tried.of_wiring(False, False).mistake.code == "accel_negated"
+    sensors, suspect = SensorModel.from_settings(settings), Assessment(is_suspect=True)
+    now = Situation(aligner.runner.timeline, 13.0, settings, sensors, None, suspect, False)
+    tried = acceleration.tried(now)
+    assert tried.of_wirings(frozenset()).mistake.code == "accel_negated"
     tried.outcomes.velocity_imu[:] = 0.0
-    assert tried.of_wiring(False, False) is None
+    assert tried.of_wirings(frozenset()) is None

@@ -48,7 +48,8 @@ def test_a_dispute_widens_the_sigma_so_that_either_heading_may_be_true():
 def test_a_sound_robot_runs_every_test_and_is_far_from_a_dispute():
     drive = simulate("courier", duration=35, **ROBOT, **RECEIVERS["doppler"])
     ratios = largest_ratios(list(at_each_tick(drive.samples, MOUNTED)))
-    assert set(ratios) == {"paper", "fixes", "wheels", "turn", "residuals", "lever_arm", "mounting"}
+    of_wheels = {"course", "wheels", "turn", "mounting"}
+    assert set(ratios) == {"paper", "fixes", "residuals", "lever_arm", *of_wheels}
     assert 0.3 < max(ratios.values()) < Integrity.GATE / 2
 
 
@@ -57,9 +58,29 @@ def test_a_gyroscope_that_turns_further_than_the_wheels_is_disputed_in_the_turn(
     drive.angular_rate[:, 2] *= np.where(drive.imu_stamps > 32, 2.5, 1)
     results = list(at_each_tick(drive.samples, MOUNTED))
     ticks = Ticks.of(results, drive.error)
-    assert ticks.is_disputed and TICK_S * ticks.is_wrong.sum() <= 5
+    assert TICK_S * ticks.is_wrong.sum() <= 2
     first = next(each for each in results if each.reason and each.reason.code == "heading_disputed")
     assert "the wheels' own turn" in first.reason.message and first.current.stamp < 38
+
+
+@pytest.mark.parametrize(
+    ("route", "gain", "duration"), [("mower", 0.125, 44), ("mower", 0.7, 44), ("tractor", 1.5, 66)]
+)
+def test_a_gyroscope_with_a_wrong_gain_is_not_believed_through_its_first_turn(
+    route, gain, duration
+):
+    drive = simulate(route, duration=duration, seed=3, **RTK_ROBOT)
+    ticks = ticks_of(replace(drive, angular_rate=gain * drive.angular_rate))
+    assert ticks.first_aligned < 15 or ticks.named == {"gyro_scale"}
+    assert TICK_S * ticks.is_wrong.sum() <= 4
+
+
+def test_a_robot_that_skids_waits_for_the_track_after_its_first_turn_and_never_again():
+    drive = simulate("pivot", duration=45, **RTK_ROBOT, odometry_yaw_scale=1.8)
+    ticks = ticks_of(drive)
+    waiting = ticks.stamps[~ticks.is_aligned & (ticks.stamps > ticks.first_aligned)]
+    assert 0 < np.ptp(waiting) < 10 and waiting.max() < 30
+    assert not ticks.is_wrong.any() and "heading_disputed" not in ticks.codes
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from swoba_ros.analysis.in_memory import at_each_tick, smoothed
 from swoba_ros.refine import state
 from swoba_ros.refine.measurements.model import Measurements
 from swoba_ros.refine.smoother import ErrorProcess, Solution
+from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.simulation import drawn_faults, scenes, simulate
 from swoba_ros.simulation.drawn_faults import Fault
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
@@ -38,6 +39,27 @@ def test_a_gyroscope_whose_bias_steps_has_the_new_one_learned(route, start):
     assert TICK_S * ticks.is_wrong.sum() <= 5 and ticks.ends_aligned and not ticks.is_wrong[-1]
     learned = results[-1].refinement.sensors.gyroscope_bias - drive.gyroscope_bias
     assert np.degrees(learned) == pytest.approx([0.5, -0.8, 1.3], abs=0.4)
+
+
+@pytest.mark.parametrize("kind", ["held", "clipped"])
+def test_a_gyroscope_that_sticks_is_not_believed_meanwhile(kind):
+    sound = simulate("rover", duration=45, seed=4)
+    ticks = ticks_of(Fault("gyroscope", kind, start=28).applied(sound, np.random.default_rng(0)))
+    assert ticks.first_aligned < 28 and TICK_S * ticks.is_wrong.sum() <= 1
+
+
+@pytest.mark.parametrize(
+    "read",
+    [lambda rate: rate.round(2), lambda rate: np.where(abs(rate) < 0.02, 0, rate)],
+    ids=["coarse", "zero when slow"],
+)
+def test_a_sound_gyroscope_that_repeats_itself_at_rest_misses_nothing(read):
+    drive = simulate("courier", duration=50, grade="tactical", **ROBOT)
+    rate, chain = read(drive.angular_rate + 0.01), BodyChain()
+    assert not np.diff(rate[-200:], axis=0).any()
+    chain.insert(replace(drive, angular_rate=rate).samples.imu)
+    at_rest = chain.at(np.array([47.0, 49.9])).missed_variance
+    assert not np.diff(at_rest, axis=0).any()
 
 
 def test_a_turn_that_never_was_is_undone_within_seconds():

@@ -109,3 +109,29 @@ def test_from_simulate_through_calibrate_to_align(tmp_path, monkeypatch, capsys)
     assert result["warnings"] == []
     assert result["sensors"]["odometry_scale"] == pytest.approx(1.02, abs=0.01)
     assert "Odometry scale" in (tmp_path / "r.html").read_text()
+
+
+def circling(count, stamps_from=START):
+    """At 2 m/s and 0.5 rad/s, by the pose alone."""
+    events = []
+    for time in np.arange(count) / 10:
+        place, yaw = 4 * np.array([np.sin(time / 2), -np.cos(time / 2), 0]), time / 2
+        turn = dict(zip("xyzw", (0, 0, np.sin(yaw / 2), np.cos(yaw / 2)), strict=True))
+        pose = {"pose": {"position": xyz(place), "orientation": turn}}
+        fields = {"header": header(stamps_from + time, "odom"), "pose": pose}
+        events.append(made.Event(START + time + 0.002, "/odom", WHEELS, fields))
+    return events
+
+
+def test_the_change_of_the_pose_stands_in_for_an_empty_twist():
+    odometry = made.screened(made.imu_events(made.drive()) + circling(80), tick=1.0).odometry[1:]
+    assert odometry.velocity_base == pytest.approx(np.tile([2, 0, 0], (79, 1)), abs=1e-3)
+    assert odometry.yaw_rate == pytest.approx([0.5] * 79, abs=1e-3)
+    assert odometry.stamp == pytest.approx(START + 0.05 + np.arange(79) / 10, abs=1e-3)
+
+
+def test_stamps_on_another_clock_give_way_to_the_arrivals_if_asked():
+    events = made.imu_events(made.drive()) + circling(80, stamps_from=50.0)
+    assert not len(made.screened(events).odometry)
+    stamps = made.screened(events, {"odometry.stamps": "arrival"}).odometry.stamp
+    assert stamps[-1] == pytest.approx(START + 7.85, abs=0.02)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from swoba_ros.decision.schedule import Schedule
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
+from swoba_ros.schedule.steps import Schedule
 from swoba_ros.simulation import simulate
 from test.driving import align, sigmas_off, ticks
 from test.oba import literal

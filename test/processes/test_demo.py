@@ -19,9 +19,11 @@ def figure(name, text):
     return float(re.findall(rf"{name} ([-+.\d]+)", text)[-1])
 
 
-def test_the_demo_shows_the_sigma_falling_and_a_small_final_error(domain):
-    done = swoba("demo")
+def test_the_demo_shows_the_sigma_falling_and_a_small_final_error(domain, tmp_path):
+    memory, robots = tmp_path / "my memory.yaml", tmp_path / "robot.yaml"
+    done = swoba("demo", "--memory", memory, f"-pmemory_file:={robots}")
     assert done.returncode == 0, done.stderr
+    assert "lever_arm" in memory.read_text() and not robots.exists()
     sigmas = [float(sigma) for sigma in re.findall(r"align\w+ +([.\d]+) deg", done.stdout)]
     assert sigmas[0] > 10
     assert sigmas[-1] < 2

@@ -66,8 +66,8 @@ class Filter:
 class Flight:
     """A long flight, played on only as far as each step of a test needs."""
 
-    def __init__(self, rig):
-        self.rig, self.drive = rig, drive_of(duration=150)
+    def __init__(self, rig, drive=None):
+        self.rig, self.drive = rig, drive or drive_of(duration=150)
         self.filters = []
         self._steps = rig.follow(rig.player, messages_of(self.drive), speed=10)
 

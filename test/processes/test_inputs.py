@@ -146,7 +146,9 @@ def test_inputs_that_stop_are_named_and_bad_samples_counted(start):
         return message
 
     rig.play(changed(messages_of(drive, end=20), "imu/data", spoiled))
-    rig.play_all([message for message in messages_of(drive, start=20) if message[1] == "imu/data"])
+    # In two parts, lest the node take the last samples while its clock is seconds behind.
+    for span in (20, 29), (29, 30):
+        rig.play_all([message for message in messages_of(drive, *span) if message[1] == "imu/data"])
     assert rig.values["unused.imu_not_finite"] == "4"
     assert "/gps/fix and /gps/vel" in rig.values["warning.stopped_topic"]
 

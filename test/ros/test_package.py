@@ -25,7 +25,7 @@ def test_the_configuration_sets_only_defaults():
 
 
 def test_the_configuration_shows_every_parameter_with_a_valid_example(tmp_path):
-    uncommented = re.sub(r"(?m)^( +)# (\w+: [\d\[])", r"\1\2", CONFIG.read_text())
+    uncommented = re.sub(r"(?m)^( +)# (\w+: [\d\[~])", r"\1\2", CONFIG.read_text())
     (tmp_path / "all.yaml").write_text(uncommented)
     assert set(load([tmp_path / "all.yaml"])) == set(PARAMETERS)
 

@@ -1,5 +1,6 @@
 """The types that odometry comes in. Their covariances are not read, as most are invented."""
 
+import math
 import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,43 +11,41 @@ from swoba_ros.messages.batch import ReceivedTwists
 from swoba_ros.messages.drivers.declaration import Make, MessageType
 from swoba_ros.messages.reports import OdometryReport, from_header
 from swoba_ros.messages.streams import ODOMETRY
-from swoba_ros.messages.wire import Wire
+from swoba_ros.messages.wire import Wire, stamps_and_ends
 from swoba_ros.samples.kinds import OdometrySamples
 
-_TWIST_AT = 344
-_TWIST_OF_ODOMETRY = struct.Struct(f"<{_TWIST_AT}x6d288x")
+# The doubles that end an Odometry: the pose, its covariance, the twist, and its covariance.
+_DOUBLES = struct.Struct("<85d")
+_TWIST_AND_POSE = [*range(43, 49), *range(7)]
+_NO_POSE = (math.nan,) * 7
 
 
-def _read(message: Any, twist: Any) -> OdometryReport:
-    header, linear, angular = from_header(message.header), twist.linear, twist.angular
+def _xyz(*vectors: Any) -> list[float]:
+    return [value for each in vectors for value in (each.x, each.y, each.z)]
+
+
+def _read(message: Any, twist: Any, pose: Sequence[float] = _NO_POSE) -> OdometryReport:
+    header = from_header(message.header)
     frame = getattr(message, "child_frame_id", header.frame)
-    return OdometryReport(
-        header.stamp, frame, (linear.x, linear.y, linear.z), (angular.x, angular.y, angular.z)
-    )
+    return OdometryReport(header.stamp, frame, [*_xyz(twist.linear, twist.angular), *pose])
 
 
-def _read_covaried(message: Any) -> OdometryReport:
-    return _read(message, message.twist.twist)
+def _read_odometry(message: Any) -> OdometryReport:
+    position, orientation = message.pose.pose.position, message.pose.pose.orientation
+    return _read(message, message.twist.twist, [*_xyz(position, orientation), orientation.w])
 
 
 def _from_cdr(wire: Wire) -> OdometryReport:
-    frame, twist = wire.text(), wire.last_fields(_TWIST_OF_ODOMETRY)
-    return OdometryReport(wire.stamp, frame, twist[:3], twist[3:])
+    frame, doubles = wire.text(), wire.last_fields(_DOUBLES)
+    return OdometryReport(wire.stamp, frame, [doubles[index] for index in _TWIST_AND_POSE])
 
 
 def _read_alike(raw: Sequence[bytes]) -> tuple[ReceivedTwists, str] | None:
-    if len(set(map(len, raw))) != 1 or not (first := _ODOMETRY.from_cdr(raw[0])):
+    if not ((first := _ODOMETRY.from_cdr(raw[0])) and (alike := stamps_and_ends(raw, _DOUBLES))):
         return None
-    data = np.frombuffer(b"".join(raw), np.uint8).reshape(len(raw), -1)
-    # CDR aligns doubles from the end of its own four bytes. The stamp follows those.
-    doubles_at = (len(raw[0]) - _TWIST_OF_ODOMETRY.size - 4) // 8 * 8 + 4
-    framing = data[:, np.r_[:4, 12:doubles_at]]
-    if (framing != framing[0]).any():
-        return None
-    stamps = data[:, 4:12].copy().view("<i4, <u4")[:, 0]
-    twist = data[:, doubles_at + _TWIST_AT :][:, :48].copy().view("<f8")
-    return ReceivedTwists.of(
-        stamps["f0"] + 1e-9 * stamps["f1"], velocity=twist[:, :3], angular_rate=twist[:, 3:]
+    stamps, doubles = alike
+    return ReceivedTwists(
+        np.column_stack([stamps, stamps, doubles[:, _TWIST_AND_POSE]])
     ), first.frame
 
 
@@ -61,10 +60,14 @@ def _write(odometry: OdometrySamples, make: Make) -> Iterator[tuple[Any, ...]]:
 
 
 _ODOMETRY = MessageType(
-    "nav_msgs/msg/Odometry", ODOMETRY, _read_covaried, _from_cdr, _read_alike, write=_write
+    "nav_msgs/msg/Odometry", ODOMETRY, _read_odometry, _from_cdr, _read_alike, write=_write
 )
 TYPES = (
     _ODOMETRY,
-    MessageType("geometry_msgs/msg/TwistWithCovarianceStamped", ODOMETRY, _read_covaried),
+    MessageType(
+        "geometry_msgs/msg/TwistWithCovarianceStamped",
+        ODOMETRY,
+        lambda each: _read(each, each.twist.twist),
+    ),
     MessageType("geometry_msgs/msg/TwistStamped", ODOMETRY, lambda each: _read(each, each.twist)),
 )

@@ -31,6 +31,10 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     if here.window.sensors.uses_odometry:
         factors[Source.FIX_DRIFT] = Learning.DRIFT_BESIDE_ODOMETRY
         factors[Source.GYRO_UP] = factors[Source.GYRO]
+    for name, level in (memory.noise if (memory := here.window.sensors.memory) else {}).items():
+        # The IMU's vibration goes with the ground of the day.
+        if (source := Source[name.upper()]) > Source.ACCEL_AT_REST:
+            factors[source] = level.factor
     return np.maximum(factors, here.factors.floor)
 
 

@@ -13,7 +13,8 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Fitting, Learning, Upsetting
+from swoba_ros.assumptions.memory import Memory
+from swoba_ros.assumptions.tuning import Fitting, Knowing, Learning, Upsetting
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine.noise.bursts import Bursts
 from swoba_ros.refine.noise.upsets import Upset
@@ -96,6 +97,8 @@ ODOMETRY_NOISES = [Source.ODOMETRY, Source.ODOMETRY_SIDEWAYS, Source.ODOMETRY_UP
 _GYRO_NOISES = [Source.GYRO, Source.GYRO_UP, Source.GYRO_AT_REST]
 _ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
 _NOT_LEARNED = [Source.BURST, Source.LATENCY_STEP, Source.FIXED]
+# The levels that a memory keeps.
+LASTING_NOISES = [each for each in Source if each < Source.BURST and each != Source.MISSED_MOTION]
 _IS_WHITE = np.isin(np.arange(COUNT), [Source.VELOCITY, Source.VELOCITY_AT_REST, Source.POSITION])
 _HIGHEST = 1e12
 
@@ -142,6 +145,18 @@ class VarianceFactors:
                 floor[sources] = lowest
         return cls(floor)
 
+    def recalling(self, memory: Memory | None) -> VarianceFactors:
+        """With the levels of earlier runs, as those of earlier windows are; but worth less."""
+        if memory is None:
+            return self
+        value, worth = self.value.copy(), np.zeros(COUNT)
+        for name, level in memory.noise.items():
+            source = Source[name.upper()]
+            value[source] = max(level.factor, self.floor[source])
+            worth[source] = min(level.observations, Knowing.MOST_OBSERVATIONS)
+        worth /= 1 + memory.age_days / Knowing.AGEING_DAYS
+        return replace(self, value=value, past=Evidence(value * worth, worth))
+
     def sigma(self, source: Source | Array) -> Array:
         return np.sqrt(self.value[source])
 
@@ -186,7 +201,9 @@ class VarianceFactors:
     def cost(self) -> float:
         """Minus twice the log of the prior, roughly: what it took to raise the variances."""
         raised = Learning.FIRMNESS * np.log((1 + np.maximum(self.value, 1)) / 2).sum()
-        return float(raised + self.bursts.cost + Upsetting.COST * len(self.upsets))
+        # Earlier windows have shown the levels, so they do not rise for nothing.
+        of_past = self.past.redundancy @ np.log(self.value) + self.past.squares @ (1 / self.value)
+        return float(raised + of_past + self.bursts.cost + Upsetting.COST * len(self.upsets))
 
     def degrees_of_freedom(self, now: Evidence) -> Array:
         """How many observations each factor is worth. One that the user vouches for is exact."""

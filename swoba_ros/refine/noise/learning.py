@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss, Mismatch, Odometry, Priors, Windows
+from swoba_ros.assumptions.tuning import Exclusions, Gnss, Odometry, Priors, Windows
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
 from swoba_ros.refine.heading_search import BestHeading
@@ -27,7 +27,7 @@ _ONE = np.eye(1)
 _MOST_SIGMAS = {
     Source.GYRO_SCALE: Priors.MOST_SCALE_FACTOR,
     Source.SMOOTHING: Gnss.MOST_SMOOTHING_FACTOR,
-    Source.ODOMETRY_SCALE: Mismatch.GROSS_SCALE / 3 / Odometry.SCALE_SIGMA,
+    Source.ODOMETRY_SCALE: Exclusions.GROSS_SCALE / 3 / Odometry.SCALE_SIGMA,
 }
 
 

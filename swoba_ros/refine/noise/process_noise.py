@@ -66,7 +66,8 @@ def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]
     yield state.ACCEL_BIAS, walk * sensors.accelerometer_random_walk, Source.ACCEL_WALK
     missed = np.sqrt(np.maximum(np.diff(here.imu.missed_variance, axis=0), 0))[..., None, None]
     if here.factors.upsets:
-        columns = upsets.noise(here.factors.upsets, here.trajectory.stamps, here.window.is_search)
+        stamps, is_jolted = here.trajectory.stamps, shaking[:, 0] ** 2 > 1 / Learning.CALMEST_SHARE
+        columns = upsets.noise(here.factors.upsets, stamps, is_jolted, here.window.is_search)
         yield slice(None), columns, Source.FIXED
     if missed.any():
         yield state.ATTITUDE, IDENTITY * missed[:, 0], Source.MISSED_MOTION

@@ -46,6 +46,7 @@ _ROOTS = np.array(
         _root(state.ACCEL_BIAS, Upsetting.ACCEL_BIAS * IDENTITY),
     ]
 )
+_LINGERING = [UpsetKind.TURN, UpsetKind.GYRO_BIAS]
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,9 @@ class Upset:
         return self.kind < UpsetKind.TURN
 
 
-def likeliest(solution: Solution, harmonics: Array, node_stamps: Array) -> tuple[float, Upset]:
-    """And by how much it would lower the cost, less its own. `harmonics` are the best heading's."""
+def worthwhile(solution: Solution, harmonics: Array, node_stamps: Array) -> list[Upset]:
+    """The best of each kind that would lower the cost, by how much. `harmonics` are the best
+    heading's."""
     weighted = solution.weighted_residuals(harmonics, solution.parameters @ harmonics)
     # Earlier fits have had their look at the older intervals.
     first = max(int(np.searchsorted(node_stamps, node_stamps[-1] - Upsetting.SOUGHT_S)) - 1, 0)
@@ -74,12 +76,11 @@ def likeliest(solution: Solution, harmonics: Array, node_stamps: Array) -> tuple
     # In its first seconds a change looks just like what passes, which is the commoner.
     explained[:, UpsetKind.TURN :] *= Upsetting.LASTING_WEIGHT
     gains = explained - np.linalg.slogdet(spread)[1] - Upsetting.COST
-    interval, kind = np.unravel_index(gains.argmax(), gains.shape)
-    upset = Upset(float(node_stamps[first + interval] + 1e-3), UpsetKind(kind))
-    return float(gains.max()), upset
+    stamps, gain = node_stamps[first + gains.argmax(axis=0)] + 1e-3, gains.max(axis=0)
+    return [Upset(float(stamps[k]), UpsetKind(k)) for k in np.argsort(-gain) if gain[k] > 0]
 
 
-def noise(upsets: tuple[Upset, ...], node_stamps: Array, is_cold: bool) -> Array:
+def noise(upsets: tuple[Upset, ...], node_stamps: Array, is_jolted: Array, is_cold: bool) -> Array:
     """The columns that these add to each interval's noise."""
     shares = np.zeros((len(_ROOTS), len(node_stamps) - 1))
     for upset in upsets:
@@ -87,12 +88,15 @@ def noise(upsets: tuple[Upset, ...], node_stamps: Array, is_cold: bool) -> Array
         during = (since_s < 0) & (upset.stamp < node_stamps[1:])
         if upset.passes:
             shares[upset.kind] += during
+            # With no jolt to show for it, a tilt may be the first seconds of a change.
+            if upset.kind == UpsetKind.TILT:
+                shares[_LINGERING] += during * ~is_jolted * Upsetting.LINGERING_SHARE
             continue
         shares[UpsetKind.TURN :] += during
         # It may not be over: a gyroscope that clips or sticks goes on missing turns.
         lingering = (since_s > 0) * np.exp(-np.abs(since_s) / Upsetting.LINGERING_S)
         lingering *= Upsetting.LINGERING_SHARE * np.diff(node_stamps)
-        shares[[UpsetKind.TURN, UpsetKind.GYRO_BIAS]] += lingering
+        shares[_LINGERING] += lingering
         # A search that starts after it knows nothing of the gain.
         shares[UpsetKind.GYRO_GAIN, 0] += is_cold and since_s[0] > 0
     blocks = np.sqrt(np.minimum(shares, 1))[..., None, None] * _ROOTS[:, None]
@@ -101,7 +105,9 @@ def noise(upsets: tuple[Upset, ...], node_stamps: Array, is_cold: bool) -> Array
 
 
 def worth_keeping(upsets: tuple[Upset, ...], stamp: float) -> tuple[Upset, ...]:
-    """For a window that starts at `stamp`: the last that has changed the IMU, unless long ago."""
+    """For a window that starts at `stamp`: the last that has changed the IMU, unless long ago,
+    and those that have only just passed."""
+    recent = [each for each in upsets if each.passes and each.stamp > stamp - Upsetting.SOUGHT_S]
     oldest = stamp - Upsetting.REMEMBERED_S
     changes = [each for each in upsets if not each.passes and each.stamp > oldest]
-    return tuple(sorted(changes, key=lambda each: each.stamp)[-1:])
+    return (*sorted(changes, key=lambda each: each.stamp)[-1:], *recent)

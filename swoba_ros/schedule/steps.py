@@ -13,11 +13,12 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Confirming, Odometry, Stepping, Windows
-from swoba_ros.decision.pacing import Method, Pacer
-from swoba_ros.decision.step import Step
 from swoba_ros.diagnosis import movement
+from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.samples.intake import Piece
 from swoba_ros.samples.timeline import Timeline
+from swoba_ros.schedule.pacing import Method, Pacer
+from swoba_ros.schedule.step import Step
 from swoba_ros.settings import Settings
 
 
@@ -27,8 +28,10 @@ class Schedule:
     def __init__(self, settings: Settings, sensors: SensorModel, method: Method) -> None:
         self._settings, self._start = settings, Step.before_any(settings, sensors)
         self._steps = [(self._start, Stepping.SHORT_PAUSE_S)]
-        self._glance: Step | None = None
+        self._interim: Step | None = None
         self.pacer = Pacer(method)
+        # The stamp of the last heading that was given.
+        self.news_at = -np.inf
 
     @property
     def last(self) -> Step:
@@ -37,7 +40,7 @@ class Schedule:
     def go_back(self, piece: Piece, unaffected: float) -> None:
         """To the last step that these samples leave as it is."""
         if piece.after_rewind or piece.after_gap:
-            start, self._glance = self._start, None
+            start, self._interim = self._start, None
             self.pacer.forget()
             if not piece.after_rewind:
                 # The attitude is lost, but not that it was once found.
@@ -45,8 +48,8 @@ class Schedule:
             self._steps = [(start, Stepping.SHORT_PAUSE_S)]
         while len(self._steps) > 1 and self.last.stamp > unaffected:
             self._steps.pop()
-        if self._glance and self._glance.stamp > unaffected:
-            self._glance = None
+        if self._interim and self._interim.stamp > unaffected:
+            self._interim = None
         self.pacer.go_back(unaffected)
 
     def steps_up_to(self, timeline: Timeline, now: float) -> Iterator[Step]:
@@ -61,10 +64,10 @@ class Schedule:
         """When the next step falls, or None if that is after `now`."""
         last, pause_s = self._steps[-1]
         due = max(last.stamp, timeline.start) + pause_s
-        if last.refiner and last.refiner.is_unobservable and not last.inquiry.doubt:
+        if last.refiner and last.refiner.is_unobservable and not last.evidence.has(Effect.HOLDS):
             # With no heading to see, only new motion is worth a fit.
             while due <= now and due < last.stamp + Stepping.IDLE_PAUSE_S:
-                if _stirs(timeline, last.stamp, due):
+                if _has_new_motion(timeline, last.stamp, due) or last.stamp < self.news_at <= due:
                     break
                 due += pause_s
         if due > now:
@@ -79,40 +82,45 @@ class Schedule:
 
     def _keep(self, step: Step, timeline: Timeline) -> None:
         self._steps.append((step, self._pause_s(step)))
-        self._glance = None
+        self._interim = None
         while self._steps[1][0].stamp < timeline.settled and len(self._steps) > 2:
             del self._steps[0]
 
-    def glance(self, now: float, is_thorough: bool) -> Step:
+    def renewed(self, now: float, is_thorough: bool) -> Step:
         """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""
         last, stamp = self.last, now
         if not is_thorough:
-            period_s = Stepping.SETTLED_GLANCE_S if last.inquiry.is_settled else Stepping.GLANCE_S
+            newest = self._interim if self._interim and self._interim.stamp <= now else last
+            is_calm = last.evidence.is_settled and newest.is_calm
+            period_s = Stepping.SETTLED_RENEWAL_S if is_calm else Stepping.RENEWAL_S
             stamp = last.stamp + min(now - last.stamp, 1e3) // period_s * period_s
+            stamp = max(stamp, newest.stamp)
         if not last.is_aligned or stamp < last.stamp + 1e-3:
             return last
-        if not (self.pacer.is_behind or (self._glance and self._glance.stamp == stamp)):
-            self._glance = self.pacer.step(last, stamp) or self._glance
-        return self._glance or last
+        if not (self.pacer.is_behind or (self._interim and self._interim.stamp == stamp)):
+            self._interim = self.pacer.step(last, stamp) or self._interim
+        return self._interim or last
 
     def _pause_s(self, step: Step) -> float:
         """Steps come often only while the moment of alignment may be near."""
         settings, refiner = self._settings, step.refiner
-        if step.monitor.disputes and (step.is_aligned or step.monitor.disputed_since < np.inf):
+        if step.monitor.disputes and (step.is_found or step.monitor.disputed_since < np.inf):
             return Stepping.LONG_PAUSE_S
         # A search goes by its own sigma, not by the one that a dispute has widened.
         assessment = step.fitted.assessment if step.fitted else step.assessment
-        if step.is_aligned:
+        if step.heading.fitted and not step.heading.is_unconfirmed:
+            assessment = step.assessment
+        if step.is_found:
             return refiner.pause_s if refiner else Windows.TRACKING_S
         candidate = step.confirmation.candidate
         if candidate and candidate.stamp == step.stamp:
             return Confirming.SHORTEST_S
         if assessment.estimate is None:
             return Stepping.SHORT_PAUSE_S if refiner else Stepping.LONG_PAUSE_S
-        if step.inquiry.fault or (refiner and refiner.is_unobservable):
+        if step.is_stopped or (refiner and refiner.is_unobservable):
             return Stepping.LONGEST_PAUSE_S
         excess = max(assessment.heading_sigma_deg / settings.max_heading_sigma_deg, 1.0)
-        is_far = excess > Stepping.FAR_FACTOR or assessment.objection
+        is_far = excess > Stepping.FAR_FACTOR or assessment.poor_fit
         least_s = Stepping.LONG_PAUSE_S if is_far else Stepping.SHORT_PAUSE_S
         is_cheap = refiner and refiner.length_s < Windows.TRACKING_S
         if is_cheap and not is_far and 1 < excess < Stepping.NEAR_FACTOR:
@@ -124,7 +132,7 @@ class Schedule:
         return float(np.clip(by_length_s, least_s, Stepping.LONGEST_PAUSE_S))
 
 
-def _stirs(timeline: Timeline, since: float, stamp: float) -> bool:
+def _has_new_motion(timeline: Timeline, since: float, stamp: float) -> bool:
     """Whether the IMU turns or reads otherwise than up to `since`, or the wheels roll."""
     wheels_m = movement.distance_by_wheels(timeline.odometry.between(since, stamp))
     if wheels_m > Odometry.MOVING_M_S * (stamp - since) + 0.05:
@@ -133,6 +141,6 @@ def _stirs(timeline: Timeline, since: float, stamp: float) -> bool:
         timeline.chain.covering(end - Stepping.LONGEST_PAUSE_S, end).measured.mean(axis=0)
         for end in (since, stamp)
     )
-    has_changed = (np.abs(after - before).reshape(2, 3).max(axis=1) > Stepping.STIRRING).any()
+    has_changed = (np.abs(after - before).reshape(2, 3).max(axis=1) > Stepping.NEW_MOTION).any()
     # In a steady turn the heading drifts with the bias, and a fit that fell behind would be lost.
     return bool(has_changed or np.linalg.norm(after[:3]) > Stepping.STEADY_TURN)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from swoba_ros.decision.step import Step
+from swoba_ros.schedule.step import Step
 
 # From the last step up to a stamp. It yields None wherever it can pause, and at last the new step.
 Method = Callable[[Step, float], Iterator[Step | None]]

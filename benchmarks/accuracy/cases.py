@@ -1,0 +1,203 @@
+"""The accuracy benchmark's section on faults that ROS users have reported, on every route."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.accuracy.integrity import TICK_S, Ticks
+from benchmarks.accuracy.mistakes import advised, named
+from benchmarks.accuracy.study import Finding, Study
+from swoba_ros import Settings
+from swoba_ros.analysis.in_memory import at_each_tick
+from swoba_ros.assumptions.tuning import Diagnosis
+from swoba_ros.navigation.rotations import Array, about_up, apply
+from swoba_ros.simulation import Drive, scenes, simulate
+from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+
+
+@dataclass(frozen=True)
+class Case:
+    drive: Drive
+    # Before this stamp no sensor could show the fault.
+    shows_at: float = 0.0
+    parameters: dict[str, Any] = field(default_factory=lambda: {"imu.mounting_rpy_deg": 0})
+    # The one mistake that may be named at the end; and whether it must be, and it must be aligned.
+    code: str = ""
+    is_named: bool = False
+    is_aligned: bool = True
+
+
+def _robot(scene: scenes.Scene, seed: int, **options: Any) -> Drive:
+    return simulate(scene, seed=seed, duration=70, **ROBOT | RECEIVERS["rtk"] | options)
+
+
+def _stops(code: str) -> dict[str, Any]:
+    return {"code": code, "is_named": True, "is_aligned": False}
+
+
+def gyro_rezeroed(route: scenes.Scene, seed: int) -> Case:
+    drive, random = _robot(route, seed), np.random.default_rng(seed)
+    step = np.radians(1.3) * random.standard_normal(3) / np.sqrt(3)
+    is_after = drive.imu_stamps[:, None] > random.uniform(30, 50)
+    return Case(replace(drive, angular_rate=drive.angular_rate + step * is_after))
+
+
+def gyro_eighth(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed)
+    return Case(replace(drive, angular_rate=drive.angular_rate / 8), **_stops("gyro_scale"))
+
+
+def single_precision(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed, latitude_deg=48, longitude_deg=-122)
+    names = "latitude_deg", "longitude_deg"
+    rounded = {name: getattr(drive, name).astype(np.float32).astype(float) for name in names}
+    return Case(replace(drive, **rounded), code="fix_mismatch", is_named=True)
+
+
+def sideways_dropped(route: scenes.Scene, seed: int) -> Case:
+    def crabbing(time: Array) -> scenes.Course:
+        velocity, rpy = route(time)
+        share = 1 - scenes.step(time, 18, 1)[:, None]
+        return velocity + share * (velocity @ about_up(np.radians(30)).T - velocity), rpy
+
+    return Case(_robot(crabbing, seed), shows_at=19)
+
+
+def crosswise(route: scenes.Scene, seed: int) -> Case:
+    yaw_deg = np.random.default_rng(seed).choice([-96, -84, 84, 96])
+    drive = _robot(route, seed, odometry_rate=0, mounting_rpy_deg=(0, 0, yaw_deg))
+    return Case(drive, parameters={"vehicle": "ground"}, code="mounting", is_aligned=False)
+
+
+def carried(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed)
+    drive.odometry.array[drive.odometry.stamp < 17, 1:5] = 0.0
+    return Case(drive)
+
+
+def unsigned_speed(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed)
+    speed = drive.odometry.velocity_base[:, 0]
+    reverses = bool(speed.min() < -0.1)
+    speed[:] = abs(speed)
+    return Case(drive, code="odometry_mismatch" * reverses, is_named=reverses)
+
+
+def longitude_unsigned(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed, longitude_deg=-122)
+    nose = apply(drive.enu_from_base, np.array([1.0, 0.0, 0.0]))
+    has_turned = nose @ nose[0] < np.cos(np.pi / 4)
+    shows_at = drive.imu_stamps[has_turned].min(initial=np.inf)
+    return Case(
+        replace(drive, longitude_deg=-drive.longitude_deg), shows_at, **_stops("fix_mismatch")
+    )
+
+
+def twist_empty(route: scenes.Scene, seed: int) -> Case:
+    """And with no pose to stand in for it."""
+    drive = _robot(route, seed)
+    drive.odometry.array[:, 1:5] = 0.0
+    return Case(drive, code="odometry_mismatch", is_aligned=False)
+
+
+def accel_z_high(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed, accelerometer_shaking=1.0)
+    force = drive.specific_force + np.array([0, 0, 3.3])
+    return Case(replace(drive, specific_force=force), **_stops("accel_offset"))
+
+
+def wheels_clock_behind(route: scenes.Scene, seed: int) -> Case:
+    return Case(_robot(route, seed, odometry_delay=-1.5))
+
+
+CASES: dict[str, Callable[[scenes.Scene, int], Case]] = {
+    case.__name__: case
+    for case in (
+        *(gyro_rezeroed, gyro_eighth, single_precision, sideways_dropped, crosswise, carried),
+        *(unsigned_speed, longitude_unsigned, twist_empty, accel_z_high, wheels_clock_behind),
+    )
+}
+
+
+def _route(seed: int) -> scenes.Scene:
+    return scenes.ROUTES[seed % len(scenes.ROUTES)]
+
+
+def made(name: str, seed: int) -> Case:
+    return CASES[name](_route(seed), seed)
+
+
+def ticks_of(case: Case, parameters: dict[str, Any]) -> Ticks:
+    settings = Settings.from_parameters(case.parameters | parameters)
+    return Ticks.of(at_each_tick(case.drive.samples, settings), case.drive.error)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    wrong_s: float
+    ends_wrong: bool
+    # The mistakes that are named at the end, then the state or the reason.
+    ending: str
+    is_right: bool
+    # With the advice followed, if it names a setting.
+    is_mended: bool | None
+
+
+def _followed(message: str, route: scenes.Scene) -> dict[str, Any]:
+    """The advice, to a user who knows whether the vehicle drove forward."""
+    if either := re.search(r"forward up to (\d+) s .* (to \[.*\]) if it reversed", message):
+        velocity, rpy = route(float(either[1]) - np.linspace(Diagnosis.SPAN_S, 0, 100))
+        if velocity[:, 0] @ np.cos(rpy[:, 2]) + velocity[:, 1] @ np.sin(rpy[:, 2]) < 0:
+            return advised(f"imu.mounting_rpy_deg {either[2]}")
+    return advised(message)
+
+
+def outcome(run: tuple[str, int, Study]) -> Outcome:
+    name, seed, study = run
+    case = made(name, seed)
+    ticks = ticks_of(case, study.parameters)
+    is_wrong = ticks.is_wrong & (ticks.stamps > case.shows_at)
+    codes, reason, is_mended = named([ticks.last]), ticks.last.reason, None
+    is_right = codes == {case.code} or not (codes or case.is_named)
+    is_right &= ticks.ends_aligned or not case.is_aligned
+    if reason and reason.code in codes and (advice := _followed(reason.message, _route(seed))):
+        mended = ticks_of(case, study.parameters | advice)
+        is_mended = not (mended.named or mended.is_wrong.any())
+    ending = " and ".join(sorted(codes | {reason.code if reason else "aligned"}))
+    wrong_s = TICK_S * int(is_wrong.sum())
+    return Outcome(wrong_s, bool(is_wrong[-1:].any()), ending, is_right, is_mended)
+
+
+def cases(study: Study) -> Finding:
+    """Faults that users have reported, each on all four routes."""
+    rows, runs = [], {}
+    for name in study.chosen(CASES):
+        seeds = study.seeds(12, name)
+        these = study.map(outcome, [(name, seed, study) for seed in seeds])
+        runs |= {f'`made("{name}", {s})`': each for s, each in zip(seeds, these, strict=True)}
+        endings = Counter(each.ending for each in these).most_common()
+        rows.append(
+            {
+                "Fault": name,
+                "Longest wrong, s": f"{max(each.wrong_s for each in these):g}",
+                "Ends on": ", ".join(f"{ending} {count}" for ending, count in endings),
+            }
+        )
+    missed = {
+        "none is wrong for over 5 s once the data show it, or ends wrong": [
+            key for key, run in runs.items() if run.wrong_s > 5 or run.ends_wrong
+        ],
+        "each ends on its right result": [key for key, run in runs.items() if not run.is_right],
+        "a setting that is advised mends it": [
+            key for key, run in runs.items() if run.is_mended is False
+        ],
+    }
+    verdicts = [(not keys, target) for target, keys in missed.items()]
+    notes = [f"{key}: {run}" for key, run in runs.items() if any(key in k for k in missed.values())]
+    return Finding("Reported faults on an RTK robot, 70 s", rows, verdicts, notes)

@@ -1,0 +1,116 @@
+"""The direction of travel in the vehicle: by the odometry, against the IMU."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Diagnosis, Mounting, Odometry, Sound
+from swoba_ros.diagnosis import gravity, mistakes
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.integrity.lately import level
+from swoba_ros.navigation.rotations import about_up, from_rpy, to_rotation_vector
+from swoba_ros.refine import mounting_search
+from swoba_ros.result import Fitted
+from swoba_ros.samples.odometry_means import OdometryMeans
+
+
+def frame(now: Situation) -> Observation | None:
+    """Along the world's axes, the direction of the velocity follows the vehicle's turns."""
+    if not now.has_odometry:
+        return None
+    means, chain = now.odometry_means, now.timeline.chain
+    is_fast = means.speed > 10 * np.maximum(np.median(means.scatter[:, 0]), Odometry.NOISE_M_S)
+    up_imu = gravity.up(chain, now.stamp, now.stamp - means.stamp[0])
+    stamps, velocity = means.stamp[is_fast], level(np.nan_to_num(means.velocity_base))[is_fast]
+    angles = np.diff(chain.at(stamps).angle, axis=0)
+    if found := now.assessment.refinement:
+        bias = found.sensors.gyroscope_bias
+        angles -= np.outer(np.diff(stamps), bias - now.settings.imu_gyroscope_bias)
+    # From each mean in motion to the next, across any turn on the spot. Reversing is no turn.
+    heading = np.cumsum(np.angle(np.exp(2j * angles @ up_imu / np.linalg.norm(up_imu))) / 2)
+    direction = np.cumsum(np.angle((velocity[1:] * velocity[:-1].conj()) ** 2) / 2)
+    if not len(heading) or np.ptp(heading) < Diagnosis.CLEAR_TURN:
+        return Observation()
+    heading, direction = heading - heading.mean(), direction - direction.mean()
+    gain = direction @ heading / (heading @ heading)
+    values = {"gain": Fitted(gain, np.std(direction - gain * heading) / np.std(heading))}
+    if np.std(direction - heading) < np.std(heading) / 4:
+        return Observation("disagree", values, Finding(mistakes.WORLD_AXES, Effect.EXCLUDES))
+    # A turn is about the fit's bias, which such odometry spoils.
+    fit = now.refiner and now.sensors.uses_odometry and now.refiner.fit
+    fits = (
+        fit and fit.share_slipping < Sound.SLIPPING_SHARE and not now.known[Pair.COURSE].disagrees
+    )
+    is_clear = fits or not goes_sideways(means)
+    return Observation("agree" if is_clear else "unseen", values)
+
+
+def distance_ahead(now: Situation) -> Observation | None:
+    """Vehicles mostly drive forward."""
+    if not now.has_odometry:
+        return None
+    means = now.odometry_means
+    ahead = np.nan_to_num(means.velocity_base[1:, 0]) * means.is_moving[1:]
+    ahead_m = float(ahead @ np.minimum(np.diff(means.stamp), 1.0))
+    values = {"distance": Fitted(ahead_m, abs(ahead_m) * Odometry.SCALE_SIGMA, "m")}
+    if now.known[Pair.AHEAD].agrees or ahead_m > Sound.REVERSING_M:
+        return now.known[Pair.AHEAD] if ahead_m < 0 else Observation("agree", values)
+    return Observation("disagree" if ahead_m < -Sound.REVERSING_M else "unseen", values)
+
+
+def by_the_accelerometer(now: Situation) -> Observation | None:
+    """The turn from the mounting that was given, or from none, to the one that fits."""
+    refiner, old, given = now.refiner, now.known[Pair.DIRECTION], now.settings.imu_mounting_rpy_deg
+    if not (now.has_odometry and refiner):
+        return None
+    if not (found := now.assessment.refinement and now.assessment.refinement.odometry):
+        return _without_it(now, old) if old.disagrees else old
+    assumed, yaw = from_rpy(np.radians(given or (0, 0, 0))), refiner.mounting_yaw
+    shown = about_up(yaw.turn) @ found.base_from_imu if yaw and given else found.base_from_imu
+    apart_deg = np.degrees(to_rotation_vector(shown @ assumed.T))
+    sigma_deg = yaw.sigma_deg if yaw and given else found.mounting_sigma_deg[2]
+    values = {"turn": Fitted(apart_deg[2], sigma_deg, "deg")}
+    if given and yaw and yaw.is_likelier and abs(apart_deg[2]) > Mounting.FAR_DEG:
+        # A mounting that was right has not changed.
+        is_proven = yaw.is_known and yaw.gain > Diagnosis.PROOF and not old.agrees
+        return Observation.of(mistakes.mounting_or_crabbing(shown), is_proven, values)
+    if given and refiner.mounting_doubt_deg and old.finding:
+        # Evidence against a given mounting may fade. Only evidence for it settles the matter.
+        return old
+    finding, is_told = None, sigma_deg < Mounting.TOLD_DEG and not now.sensors.is_roughly_levelled
+    is_news = np.linalg.norm(apart_deg) > Mounting.WORTH_TELLING_DEG + 3 * sigma_deg
+    if found.scale < 1 / Sound.SPEED_GAIN and not now.known[Pair.SPEED].agrees:
+        # A scale of -1 would do for an IMU that faces backward.
+        finding = Finding(mistakes.GOES_BACKWARD, Effect.HOLDS)
+    elif is_told and is_news and not given:
+        finding = Finding(mistakes.mounting_found(found.base_from_imu), Effect.WARNS)
+    return Observation("unseen" if refiner.mounting_doubt_deg else "agree", values, finding)
+
+
+def _without_it(now: Situation, old: Observation) -> Observation:
+    """While the odometry is left out, the fit's own heading shows whether it has mended."""
+    assert now.refiner
+    fit, means = now.refiner.fit, now.odometry_means
+    recent = means[means.is_moving & (means.stamp > now.stamp - Diagnosis.GRAVITY_SPAN_S)]
+    if not (fit and len(recent)) or now.assessment.is_suspect:
+        return old
+    turn = mounting_search.turn_to(recent, fit, now.sensors.base_from_imu)
+    turn_deg, sigma_deg = np.degrees(turn or np.pi), now.assessment.heading_sigma_deg
+    moved_deg = abs((turn_deg - old.values["turn"].value + 180) % 360 - 180)
+    if (
+        abs(turn_deg) > min(Mounting.FAR_DEG + sigma_deg, moved_deg / 2)
+        or moved_deg < 2 * sigma_deg
+    ):
+        return old
+    return replace(
+        old, verdict="agree", values={"turn": Fitted(turn_deg, sigma_deg, "deg")}, finding=None
+    )
+
+
+def goes_sideways(means: OdometryMeans) -> bool:
+    ahead, left = np.nan_to_num(means.velocity_base[means.is_moving, :2]).T
+    least = Sound.SIDEWAYS * np.abs(ahead).sum()
+    return bool(abs(left @ np.sign(ahead + 1e-12)) > least or np.abs(left).sum() > 3 * least)

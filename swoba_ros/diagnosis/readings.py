@@ -1,0 +1,97 @@
+"""Whether the IMU's readings are new: not dead, stale, clipped, or too seldom."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Diagnosis, MissedMotion, SensorChecks
+from swoba_ros.diagnosis import gravity, mistakes, movement
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
+from swoba_ros.result import Fitted, Notice
+from swoba_ros.samples.body_chain import Preintegrals
+
+
+def renewal(now: Situation) -> Observation:
+    imu = now.timeline.chain.covering(now.stamp - Diagnosis.GRAVITY_SPAN_S, now.stamp)
+    if len(imu) < 3 or (span_s := imu.stamp[-1] - imu.stamp[0]) < 1.0:
+        return Observation()
+    changes = np.count_nonzero(np.diff(imu.measured, axis=0), axis=0)
+    values = {"rate": Fitted(changes.min() / span_s, 1 / span_s, "Hz")}
+    is_seldom = changes < SensorChecks.SELDOM_SHARE * len(imu)
+    mistake, longer = _too_slow(imu, now), imu
+    if changes.min() < len(imu) - MissedMotion.PLATEAU_SAMPLES or len(imu) < 30:
+        longer = now.timeline.chain.covering(now.stamp - Diagnosis.SPAN_S, now.stamp)
+        mistake = _dead(imu, now) or _stale(longer, is_seldom) or mistake
+    if mistake:
+        return Observation.of(mistake, True, values)
+    if longer is not imu and (clipped := _clipped(longer)):
+        return Observation("disagree", values, Finding(clipped, Effect.EXPLAINS))
+    return Observation("unseen" if is_seldom.any() else "agree", values)
+
+
+def _roughness(imu: Preintegrals) -> Array:
+    return np.abs(np.diff(imu.measured, 2, axis=0)).mean(axis=0).reshape(2, 3).max(axis=1)
+
+
+def _dead(imu: Preintegrals, now: Situation) -> Notice | None:
+    """A reading that stays exactly the same. So does a noiseless simulator's, or a coarse one."""
+    timeline, stamp, last_change = now.timeline, imu.stamp[-1], imu.last_change[-1]
+    is_stuck = ~np.ptp(imu.measured, axis=0).astype(bool).reshape(2, 3)
+    never_changed = (last_change <= timeline.start).reshape(2, 3)
+    is_stuck &= never_changed | (stamp - last_change > SensorChecks.STUCK_S).reshape(2, 3)
+    if not is_stuck.any():
+        return None
+    since = timeline.start if never_changed.any() else stamp - SensorChecks.STUCK_S
+    epochs = timeline.epochs.between(since, stamp)
+    wheels_m = movement.distance_by_wheels(timeline.odometry.between(since, stamp))
+    moves = movement.travels(epochs) or wheels_m > SensorChecks.MOVING_M
+    is_noisy, manoeuvres = _roughness(imu) > SensorChecks.NOISY, movement.manoeuvres(epochs)
+
+    gyroscope = moves and (is_noisy.any() or (manoeuvres and is_stuck.all()))
+    if is_stuck[1].all():
+        accelerometer = manoeuvres or bool(np.linalg.norm(imu.specific_force[-1]) < 0.5)
+    else:
+        accelerometer = is_noisy[1] and (moves or gravity.size(now).disagrees)
+    is_dead = is_stuck & np.array([[gyroscope], [accelerometer]])
+    return mistakes.dead(is_dead) if is_dead.any() else None
+
+
+def _stale(imu: Preintegrals, is_seldom: Array) -> Notice | None:
+    """A reading that is held for many messages at a time. A coarse one changes by single steps."""
+    rates_hz = np.zeros(6)
+    for column in np.flatnonzero(is_seldom):
+        steps = np.abs(np.diff(imu.measured[:, column]))
+        changes = np.flatnonzero(steps)
+        recent = int((imu.stamp[changes] > imu.stamp[-1] - Diagnosis.GRAVITY_SPAN_S).sum())
+        if len(changes := changes[-max(recent, 4) :]) < 3:
+            continue
+        held_s, sizes = np.diff(imu.stamp[changes]), steps[changes]
+        is_regular = held_s.min() > 0.6 * median(held_s) > 0.6 * SensorChecks.LONGEST_PERIOD_S
+        is_coarse = np.isin((sizes / sizes.min()).round(2), (1, 2)).all()
+        if is_regular and not is_coarse:
+            rates_hz[column] = 1 / median(held_s)
+    return mistakes.stale(rates_hz.reshape(2, 3) > 0, rates_hz.max()) if rates_hz.any() else None
+
+
+def _clipped(imu: Preintegrals) -> Notice | None:
+    """One that stays at its peak, for longer than a jolt, while the others of its sensor change."""
+    size, is_same = np.abs(imu.measured[1:]), np.diff(imu.measured, axis=0) == 0
+    is_alone = np.repeat(is_same.reshape(-1, 2, 3).sum(axis=2) == 1, 3, axis=1)
+    is_high = (size >= imu.peak[1:]) & (size > np.repeat(MissedMotion.LOWEST_PLATEAU, 3))
+    is_clipped = np.diff(imu.stamp) @ (is_same & is_alone & is_high) > 1.0
+    if not is_clipped.any():
+        return None
+    first = int(is_clipped.argmax())
+    return mistakes.clipped(np.eye(6, dtype=bool)[first].reshape(2, 3), imu.peak[-1, first])
+
+
+def _too_slow(imu: Preintegrals, now: Situation) -> Notice | None:
+    if (period_s := float(median(np.diff(imu.stamp)))) <= SensorChecks.LONGEST_PERIOD_S:
+        return None
+    # What the trapezoid misses of the turn and of the velocity, in a second.
+    is_missed = (_roughness(imu) / 12 > SensorChecks.MOST_MISSED).any()
+    travels = movement.travels(now.timeline.epochs.between(now.timeline.start, now.stamp))
+    return mistakes.imu_too_slow(1 / period_s) if travels and is_missed else None

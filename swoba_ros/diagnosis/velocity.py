@@ -1,0 +1,147 @@
+"""The velocity must add up to the track of the fixes, even on a straight.
+
+    p(t) - p_0 = gain T(v) integrated up to t + delay, + noise
+
+T is nothing, a mirror, another frame, or the turn from the vehicle's axes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from swoba_ros.assumptions.tuning import Diagnosis, Timing, Tracks
+from swoba_ros.diagnosis import gravity, mistakes, pair_fit
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.integrity.lately import level
+from swoba_ros.navigation import velocity_frames
+from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median, running_sum
+from swoba_ros.samples import repeats
+from swoba_ros.samples.epochs import Epochs, Track
+
+
+def by_the_fixes(now: Situation) -> Observation | None:
+    if not (len(now.timeline.velocities) and len(now.timeline.track)):
+        return None
+    found = now.by_latest(Pair.VELOCITY, lambda span_s: _over(now, span_s))
+    is_open = found.verdict == now.known[Pair.VELOCITY].verdict == "unseen" and not found.finding
+    if is_open and not now.was_aligned and _will_soon_tell(*_samples(now, Diagnosis.SPAN_S)):
+        return replace(found, finding=Finding(mistakes.SHORT_TRACK, Effect.HOLDS))
+    return found
+
+
+def _samples(now: Situation, span_s: float) -> tuple[Epochs, Track]:
+    """Those since the last gap."""
+    epochs = now.timeline.epochs.between(now.stamp - span_s, now.stamp)
+    epochs = epochs[~epochs.is_fix]
+    gaps = np.flatnonzero(np.diff(epochs.stamp, prepend=-np.inf) > Timing.LONGEST_DELAY_S)
+    epochs = epochs[gaps.max(initial=0) :]
+    span = epochs.stamp.min(initial=np.inf) - 1e-6, epochs.stamp.max(initial=-np.inf)
+    return epochs, now.timeline.track.between(*span)
+
+
+def _over(now: Situation, span_s: float) -> Observation:
+    epochs, fixes = _samples(now, span_s)
+    if len(epochs) < 2 or len(fixes := fixes[~repeats.is_repeat(fixes)]) < Tracks.FEWEST_FIXES:
+        return Observation()
+    fixes, given = fixes[:: len(fixes) // Tracks.MOST_FIXES + 1], level(epochs.velocity_enu)
+    track = level(fixes.position_enu - fixes.position_enu.mean(axis=0))
+    sigma_m = float(median(np.nan_to_num(fixes.sigma[:, 0], nan=1.0)))
+    # At rest all frames are alike.
+    is_still = 2 * np.abs(track).max() < Tracks.MOVING_M + 10 * sigma_m
+    if is_still and np.abs(np.cumsum(given[1:] * np.diff(epochs.stamp))).max() < Tracks.MOVING_M:
+        return Observation()
+    whitening = _whitening(fixes.stamp, track, sigma_m, epochs)
+    seen, moments = whitening @ track, fixes.stamp + pair_fit.DELAYS_S[:, None]
+
+    def fit_of(velocity: Array, gain_sigma: float = Tracks.SLACK) -> pair_fit.PairFit:
+        steps = np.append(0, (velocity[1:] + velocity[:-1]) / 2 * np.diff(epochs.stamp))
+        inside = np.clip(moments, *epochs.stamp[[0, -1]])
+        path = np.interp(inside, epochs.stamp, np.cumsum(steps))
+        path += np.interp(inside, epochs.stamp, velocity) * (moments - inside)
+        return pair_fit.fitted(seen, (path - path.mean()) @ whitening.T, gain_sigma=gain_sigma)
+
+    place, frame = fixes.measured[0], now.settings.gnss_velocity_frame
+    as_sent = np.nan_to_num(epochs.velocity_enu) @ velocity_frames.enu_from(frame, *place)
+    costs = {
+        name: fit_of(level(as_sent @ velocity_frames.enu_from(name, *place).T)).cost
+        for name in velocity_frames.NAMES
+    }
+    turned, mirrored = (fit_of(each, 1.0) for each in (given, given.conj()))
+    least = min(turned.cost, mirrored.cost, *costs.values())
+    misfit = max(least / (2 * len(track) - 2), 1.0)
+    values = {"gain": turned.size, "turn": turned.turn, "delay": turned.delay}
+    ruled_out = {
+        n for n, cost in costs.items() if cost > costs[frame] + Diagnosis.SUSPICION * misfit
+    }
+    margin = (costs[frame] - least) / misfit
+    if margin < Diagnosis.SUSPICION:
+        if misfit > Diagnosis.GOOD_MISFIT and _is_dead(given, track, fixes.stamp):
+            return Observation.of(mistakes.velocity_mismatch(0), True, values)
+        if misfit > Diagnosis.GOOD_MISFIT and _is_erratic(given, track, fixes.stamp, epochs):
+            return Observation.of(mistakes.velocity_mismatch(None), True, values)
+        is_shown = len(ruled_out) == len(costs) - 1 and misfit < Diagnosis.GOOD_MISFIT
+        return Observation(
+            "agree" if is_shown else "unseen", values, None, None, frozenset(ruled_out)
+        )
+
+    up_imu = gravity.up(now.timeline.chain, now.stamp, span_s)
+    yaw = now.timeline.chain.at(epochs.stamp).angle @ up_imu / np.linalg.norm(up_imu)
+    of_body = fit_of(given * np.exp(1j * yaw), 1.0)
+    as_good = min(least, of_body.cost) + Diagnosis.SUSPICION * misfit
+    is_ahead = np.abs(given.imag).sum() < Tracks.ASIDE * np.abs(given.real).sum()
+    named = min(costs, key=costs.__getitem__)
+    if costs[named] < as_good:
+        mistake = mistakes.velocity_frame(named, now.settings)
+    elif of_body.cost < as_good and (is_ahead or least > as_good):
+        named, mistake = "body", mistakes.VELOCITY_IN_BODY_FRAME
+    else:
+        is_steady = turned.cost < as_good and misfit < Diagnosis.GOOD_MISFIT
+        named = "turned" if is_steady else "mirrored" if mirrored.cost < as_good else "none"
+        mistake = mistakes.velocity_mismatch(1 / turned.gain if is_steady else None)
+    return replace(Observation.of(mistake, margin > Diagnosis.PROOF, values), named=named)
+
+
+def _is_dead(velocity: Array, track: Array, track_stamps: Array) -> bool:
+    """Whether the fixes go far, and the velocity nowhere. No factor on it mends that."""
+    by_fixes = median(np.abs(np.diff(track)) / np.diff(track_stamps))
+    return bool(Tracks.ERRATIC**2 * median(np.abs(velocity)) < by_fixes)
+
+
+def _is_erratic(velocity: Array, track: Array, track_stamps: Array, epochs: Epochs) -> bool:
+    """Whether it leaps about far more than it states, and than the fixes do."""
+    of_velocity, of_track = (
+        median(np.abs(np.diff(each, 2))) if len(each) > 2 else 0.0
+        for each in (velocity, np.diff(track) / np.diff(track_stamps))
+    )
+    return bool(of_velocity > Tracks.ERRATIC * max(of_track, 3 * median(epochs.sigma_enu[:, 0])))
+
+
+def _whitening(stamps: Array, track: Array, sigma_m: float, epochs: Epochs) -> Array:
+    """For the track less the path, on one axis. A sample that leaps counts for little."""
+    rough = np.diff(epochs.velocity_enu[:, :2], 2, axis=0) * median(np.diff(epochs.stamp))
+    squares = np.append(0.0, (rough**2).sum(axis=1) / 12)
+    lone = np.maximum(squares - 10 * median(squares), 0)
+    by_velocity = np.interp(stamps, epochs.stamp[1:], np.cumsum(lone))
+    sigma_m_s = max(float(median(epochs.sigma_enu[:, 0])), Tracks.VELOCITY_WANDER)
+    wander, steps = (Tracks.WANDER * sigma_m) ** 2 + sigma_m_s**2, np.abs(np.diff(track))
+    leaps = np.maximum(steps - 3 * (median(steps) + sigma_m), 0)
+    walk = running_sum(0.0, wander * np.diff(stamps) + leaps**2) + by_velocity
+    size, unit = sigma_m**2 + walk[-1], np.eye(len(stamps))
+    covariance = (sigma_m**2 + 1e-6 * size) * unit + np.minimum(walk[:, None], walk) + 1e6 * size
+    return solve_triangular(np.linalg.cholesky(covariance), unit, lower=True)
+
+
+def _will_soon_tell(epochs: Epochs, fixes: Track) -> bool:
+    """Whether the vehicle is moving, and its track is still too short to check the velocity by."""
+    if len(epochs) < 2 or not len(fixes) or np.linalg.norm(epochs.velocity_enu[-1, :2]) < 0.3:
+        return False
+    if len(fixes) < Tracks.FEWEST_FIXES:
+        return bool(np.ptp(epochs.stamp) < Timing.LONGEST_DELAY_S)
+    travelled = np.linalg.norm(np.diff(epochs.stamp) @ epochs.velocity_enu[1:, :2])
+    sigma_m = np.nan_to_num(fixes.sigma[:, 0], nan=1.0).mean()
+    return bool(travelled < min(Tracks.WORTH_WAITING_M, 6 * sigma_m))

@@ -1,0 +1,80 @@
+"""A heading that holds at one moment, carried to the fit's by the gyroscope.
+
+    sigma^2 = sigma_0^2 + (sum of sigma_b t + s |turn| + N sqrt(t))^2
+
+sigma_b is the sigma of the bias, s that of the scale, and N the noise. At rest nothing is added.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Integrity, Knowing
+from swoba_ros.diagnosis import movement
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.navigation import earth
+from swoba_ros.navigation.rotations import from_rotation_vector, to_rpy
+from swoba_ros.refine import propagation
+from swoba_ros.result import Estimate
+from swoba_ros.samples.odometry_means import OdometryMeans
+
+
+def wrapped(angle: float) -> float:
+    return float((angle + np.pi) % (2 * np.pi) - np.pi)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    stamp: float
+    yaw: float
+    given_sigma: float
+    # What the gyroscope has added up to here.
+    drift: float = 0.0
+
+    @property
+    def sigma(self) -> float:
+        return float(np.hypot(self.given_sigma, self.drift))
+
+    def against(self, fitted: Estimate, now: Situation) -> tuple[Anchor, float, float, float]:
+        """The anchor to go on from; this heading less the fit's; its sigma, and that's growth."""
+        yaw = to_rpy(fitted.enu_from_base)[2]
+        turn, drift, rate = self._turn_until(fitted, now)
+        is_at_rest = now.assessment.at_rest and abs(turn) < Integrity.GATE * drift < Knowing.STILL
+        if is_at_rest or self._has_stood(now):
+            # It stays a little behind, lest it miss the beginning of a turn.
+            anchor = replace(self, stamp=max(self.stamp, fitted.stamp - 1.0))
+            return anchor, wrapped(self.yaw - yaw), self.sigma, 0.0
+        carried = Anchor(fitted.stamp, self.yaw + turn, self.given_sigma, self.drift + drift)
+        # Until then, a bias that is learned later still mends the turn.
+        is_old = fitted.stamp > self.stamp + Knowing.LONGEST_CARRY_S * 2 / 3
+        return carried if is_old else self, wrapped(carried.yaw - yaw), carried.sigma, rate
+
+    def _turn_until(self, fitted: Estimate, now: Situation) -> tuple[float, float, float]:
+        """Of the yaw; with its sigma, and that of the bias."""
+        found, fit = now.assessment.refinement, now.refiner and now.refiner.fit
+        assert found and fit
+        span_s, enu_from_imu = fitted.stamp - self.stamp, found.of_imu.enu_from_base
+        imu = now.timeline.chain.at(np.array([self.stamp, fitted.stamp]))
+        rate = np.diff(imu.angle, axis=0) / (span_s or 1.0)
+        error = propagation.gyro_error(fit.trajectory.states[-1:], rate)[0]
+        back = from_rotation_vector(np.diff(imu.attitude_per_bias, axis=0)[0] @ error)
+        then = enu_from_imu @ imu.frozen_from_imu[1].T @ back @ imu.frozen_from_imu[0]
+        then = then @ enu_from_imu.T @ fitted.enu_from_base
+        turn = wrapped(to_rpy(fitted.enu_from_base)[2] - to_rpy(then)[2])
+        bias = np.linalg.norm(enu_from_imu[2] * found.sigmas.gyroscope_bias) + earth.RATE
+        noise = found.noise["gyroscope_noise_density"] ** 2 * span_s
+        noise += np.diff(imu.missed_variance[:, 0])[0]
+        by_scale = Knowing.GYRO_SCALE * abs(span_s * (rate[0] - error) @ enu_from_imu[2])
+        return turn, float(bias * abs(span_s) + by_scale + np.sqrt(abs(noise))), float(bias)
+
+    def _has_stood(self, now: Situation) -> bool:
+        """By its wheels. The fit does not believe those before they have moved."""
+        timeline, span = now.timeline, (self.stamp, now.stamp)
+        wheels = OdometryMeans.over(timeline.odometry_between(*span, now.odometry_offset))
+        if not len(wheels) or wheels.is_moving.any() or wheels.stamp[-1] < now.stamp - 1.0:
+            return False
+        is_steady = movement.turned_by(timeline.chain, *span) < Knowing.STILL / Integrity.GATE
+        recent = timeline.epochs.between(now.start(Integrity.SPAN_S), now.stamp)
+        return is_steady and not movement.travels(recent)

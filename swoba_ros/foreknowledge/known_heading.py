@@ -1,0 +1,195 @@
+"""A heading that was given or remembered. It is joined to the fit's, which never learns from it.
+
+    d = known - fitted,    heading = fitted + d P / (P + R),    refuted if |d| > 4 sqrt(P + R)
+
+P is the fit's variance. R is the known heading's, which grows while the gyroscope carries it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swoba_ros.assumptions.memory import Memory
+from swoba_ros.assumptions.tuning import Integrity, Knowing, Windows
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.foreknowledge import parking
+from swoba_ros.foreknowledge.carrying import Anchor
+from swoba_ros.navigation.rotations import IDENTITY, Array, about_up, from_rpy
+from swoba_ros.refine import state
+from swoba_ros.result import Assessment, Estimate, Notice
+from swoba_ros.settings import Settings
+
+_UNCONFIRMED = Notice(
+    "heading_unconfirmed",
+    "The heading was given or remembered, and no motion has borne it out yet. Drive off.",
+)
+_LOST = Notice(
+    "heading_unconfirmed",
+    "A heading was given or remembered, but is not used: without GNSS, or from before the IMU's "
+    "samples, it cannot be carried to the present. Give it again.",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenHeading:
+    # NaN: that of the first IMU sample.
+    stamp: float
+    yaw: float
+    sigma: float
+    # The one that it is from. It then holds only if the vehicle is still as it was parked.
+    memory: Memory | None = None
+
+    @classmethod
+    def initial(cls, settings: Settings) -> GivenHeading | None:
+        if settings.initial_yaw_deg is None:
+            return None
+        return cls(np.nan, *np.radians([settings.initial_yaw_deg, settings.initial_yaw_sigma_deg]))
+
+
+@dataclass(frozen=True)
+class KnownHeading:
+    given: GivenHeading | None = None
+    # None once it is dropped, or the fit has outgrown it.
+    anchor: Anchor | None = None
+    # While it is joined: the fit's own estimate; d; the root of R, and how fast that grows.
+    fitted: Estimate | None = None
+    difference: float = 0.0
+    sigma: float = np.inf
+    rate: float = 0.0
+    # From the frame that the fit takes for base_frame, while it has no mounting; and its variance.
+    remounting: tuple[Array, float] | None = None
+    notice: Notice | None = None
+    # Whether a remembered one has passed the test of place and tilt; and any, that of motion.
+    is_checked: bool = False
+    is_borne_out: bool = False
+    # Whether an alignment may have rested on it, and how many such have been taken back.
+    has_served: bool = False
+    retractions: int = 0
+
+    @property
+    def is_unconfirmed(self) -> bool:
+        return self.notice is _UNCONFIRMED
+
+    def continued(self, given: GivenHeading | None, now: Situation, is_sound: bool) -> KnownHeading:
+        """The fit refutes a heading only if `is_sound`: if nothing speaks against the fit."""
+        known = self
+        if given and given is not self.given:
+            # A program may give it just before its IMU begins.
+            is_first = 0 < now.timeline.start - given.stamp < 1.0
+            anchor = Anchor(now.timeline.start if is_first else given.stamp, given.yaw, given.sigma)
+            retractions = self.retractions + (self.has_served and self.is_unconfirmed)
+            known = KnownHeading(
+                given, anchor, is_checked=not given.memory, retractions=retractions
+            )
+        if not (known.anchor and known.given):
+            return known
+        if known.anchor.stamp < max(now.timeline.start, now.stamp - Knowing.LONGEST_CARRY_S):
+            return known._dropped(None if known.is_borne_out else _LOST)
+        if not (known.is_checked or now.sensors.memory):
+            return known._dropped(None)
+        if not (estimate := now.assessment.estimate):
+            return replace(known, fitted=None)
+        remounting = _remounting(known.given.memory, now)
+        anchor, difference, sigma, rate = known.anchor.against(
+            _remounted(estimate, remounting), now
+        )
+        known = replace(known, anchor=anchor)
+        if not known.is_checked and known.given and (memory := known.given.memory):
+            if (is_as_parked := parking.is_as_parked(memory, now)) is not True:
+                return known._dropped(is_as_parked) if is_as_parked else known
+            known = replace(known, is_checked=True)
+        known = replace(known, fitted=estimate, difference=difference, sigma=sigma, rate=rate)
+        return replace(known, remounting=remounting)._tested(now, is_sound)
+
+    @property
+    def _ratio(self) -> float:
+        assert self.fitted
+        return abs(self.difference) / np.sqrt(self.fitted.covariance[2, 2] + self.sigma**2)
+
+    def _tested(self, now: Situation, is_sound: bool) -> KnownHeading:
+        fitted_deg, limit_deg = now.assessment.heading_sigma_deg, now.settings.max_heading_sigma_deg
+        if is_sound and self._ratio > Integrity.GATE:
+            message = (
+                f"The motion shows that the heading which was given or remembered is "
+                f"{np.degrees(abs(self.difference)):.0f} deg off, so it is dropped. Zero is east, "
+                "and angles grow counter-clockwise."
+            )
+            dropped = self._dropped(Notice("heading_mismatch", message))
+            return replace(dropped, retractions=self.retractions + self.has_served)
+        sigma_deg = np.degrees(self.sigma)
+        if is_sound and now.was_aligned and fitted_deg < min(limit_deg, sigma_deg) / 2:
+            return self._dropped(None)
+        is_borne_out = self.is_borne_out or (is_sound and fitted_deg < max(limit_deg, sigma_deg))
+        serves = np.degrees(np.sqrt(self._share) * self.sigma) < limit_deg < fitted_deg
+        return replace(
+            self,
+            notice=None if is_borne_out else _UNCONFIRMED,
+            is_borne_out=is_borne_out,
+            has_served=self.has_served or serves,
+        )
+
+    def _dropped(self, notice: Notice | None) -> KnownHeading:
+        return KnownHeading(self.given, notice=notice, retractions=self.retractions)
+
+    @property
+    def confirms(self) -> bool:
+        """Whether it rules the fit's rivals out, and so stands in for new data."""
+        return bool(self.fitted and np.degrees(self.sigma) < Windows.UNTRACKABLE_DEG)
+
+    def joined(self, now: Situation) -> Assessment:
+        assessment, found = now.assessment, now.assessment.refinement
+        if not (self.fitted and found and now.refiner and now.refiner.fit):
+            return assessment
+        estimate = self.carried(self.fitted)
+        mounting = now.refiner.fit.covariance[state.MOUNTING, state.MOUNTING][2, 2]
+        mounting += np.radians(now.refiner.mounting_doubt_deg) ** 2
+        variance = min(estimate.covariance[2, 2] + mounting, found.of_imu.covariance[2, 2])
+        of_imu = _turned(found.of_imu, self._share * self.difference, variance)
+        base_from_imu = estimate.enu_from_base.T @ of_imu.enu_from_base
+        found = replace(found, of_imu=of_imu, base_from_imu=base_from_imu)
+        return replace(assessment, estimate=estimate, refinement=found)
+
+    def carried(self, fitted: Estimate) -> Estimate:
+        """Joined to the fit's estimate, as that is at the last step or has been carried since."""
+        if not self.fitted:
+            return fitted
+        share = self._share
+        variance = share * (self.sigma + self.rate * (fitted.stamp - self.fitted.stamp)) ** 2
+        variance += (
+            max(fitted.covariance[2, 2] - self.fitted.covariance[2, 2], 0) * (1 - share) ** 2
+        )
+        if self._ratio > Integrity.GATE:
+            variance += self.difference**2
+        return _turned(_remounted(fitted, self.remounting), share * self.difference, variance)
+
+    @property
+    def _share(self) -> float:
+        assert self.fitted
+        return float(self.fitted.covariance[2, 2] / (self.fitted.covariance[2, 2] + self.sigma**2))
+
+
+def _remounting(memory: Memory | None, now: Situation) -> tuple[Array, float] | None:
+    """Until odometry shows the mounting again, the remembered one stands in for it."""
+    found = now.assessment.refinement
+    if not (memory and memory.mounting_rpy_deg and found) or now.sensors.mounting_sigma_deg:
+        return None
+    rpy_deg = memory.mounting_rpy_deg
+    turn = found.base_from_imu @ from_rpy(np.radians(rpy_deg.value)).T
+    return turn, np.radians(rpy_deg.sigma[:2].max()) ** 2
+
+
+def _remounted(estimate: Estimate, remounting: tuple[Array, float] | None) -> Estimate:
+    turn, variance = remounting or (IDENTITY, 0.0)
+    covariance = estimate.covariance + np.diag([variance, variance, 0.0])
+    return Estimate(estimate.stamp, estimate.enu_from_base @ turn, covariance)
+
+
+def _turned(estimate: Estimate, angle: float, heading_variance: float) -> Estimate:
+    turn = about_up(angle)
+    covariance = turn @ estimate.covariance @ turn.T
+    shrink = min(heading_variance / covariance[2, 2], 1.0)
+    covariance[2, :2] = covariance[:2, 2] = shrink * covariance[2, :2]
+    covariance[2, 2] = heading_variance
+    return Estimate(estimate.stamp, turn @ estimate.enu_from_base, covariance)

@@ -1,0 +1,92 @@
+"""What a run has learned of its sensors while all was sound."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swoba_ros.assumptions.memory import Belief, Level, Memory, bias_size, sensor_parameters
+from swoba_ros.assumptions.tuning import Integrity, Knowing, Mounting, Windows
+from swoba_ros.diagnosis.observation import Effect
+from swoba_ros.diagnosis.record import Record
+from swoba_ros.refine import state
+from swoba_ros.refine.noise.factors import LASTING_NOISES
+from swoba_ros.refine.refiner import Refiner
+
+
+@dataclass(frozen=True)
+class Lesson:
+    stamp: float
+    refiner: Refiner
+    record: Record
+
+    def as_memory(self) -> Memory:
+        """The fit began from the old memory, so it takes its place wherever it has anything."""
+        refiner, fit, found = self.refiner, self.refiner.fit, self.refiner.assessment.refinement
+        assert fit and found
+        old = refiner.sensors.memory or Memory({})
+        sigmas = np.sqrt(np.maximum(fit.covariance.diagonal(), 0) * fit.inflation)
+        errors = {
+            name: Belief(fit.trajectory.states[-1, part], sigmas[part])
+            for name, part in state.LASTING.items()
+            if (sigmas[part] > 1e-9).all()
+        }
+        settings = refiner.settings
+        for name in "gyroscope_bias", "accelerometer_bias":
+            value = getattr(found.sensors, name) - getattr(settings, f"imu_{name}")
+            size = bias_size(value, getattr(found.sigmas, name))
+            errors[name] = Belief(np.zeros(3), np.full(3, size))
+            if settings.imu_grade != "auto" or getattr(settings, f"imu_{name}_sigma"):
+                del errors[name]
+        if refiner.sensors.uses_odometry and (late := errors.get("odometry_time_offset")):
+            whole = late.value + refiner.sensors.odometry_time_offset
+            errors["odometry_time_offset"] = Belief(whole, late.sigma)
+        seen = fit.evidence.redundancy + fit.factors.past.redundancy
+        noise = {
+            source.name.lower(): Level(fit.factors.value[source], seen[source])
+            for source in LASTING_NOISES
+            if seen[source] > Knowing.FEWEST_OBSERVATIONS
+        }
+        mounting, shown = old.mounting_rpy_deg, found.odometry
+        is_open = settings.imu_mounting_rpy_deg is None
+        if is_open and shown and shown.mounting_sigma_deg[2] < Mounting.TOLD_DEG:
+            mounting = Belief(shown.mounting_rpy_deg, shown.mounting_sigma_deg)
+        judged = {pair.name.lower(): each for pair, each in self.record.observations.items()}
+        passed = old.passed.union(name for name, each in judged.items() if each.agrees)
+        up_imu = fit.trajectory.enu_from_imu[:, 2].mean(axis=0)
+        return Memory(
+            sensor_parameters(settings),
+            old.errors | errors,
+            old.noise | noise,
+            passed.difference(name for name, each in judged.items() if each.disagrees),
+            mounting,
+            up_imu / np.linalg.norm(up_imu),
+        )
+
+
+@dataclass(frozen=True)
+class Lessons:
+    latest: Lesson | None = None
+    # A fault takes seconds to show, so a dispute goes back to the older of these two.
+    older: tuple[Lesson | None, Lesson | None] = None, None
+    # Up to this stamp a search may still hold data that were disputed.
+    tainted_until: float = -np.inf
+
+    def after(self, lesson: Lesson, is_aligned: bool, is_disputed: bool) -> Lessons:
+        refiner, stamp = lesson.refiner, lesson.stamp
+        until = stamp + Windows.LONGEST_SEARCH_S
+        named = {
+            each.notice.code for each in lesson.record.findings if each.effect is not Effect.HOLDS
+        }
+        if named - {"mounting_found"}:
+            # A mistake in the set-up was there all along.
+            return Lessons(tainted_until=until)
+        has_changed = refiner.assessment.has_imu_changed
+        if (self.latest and is_disputed) or refiner.assessment.poor_fit or has_changed:
+            return Lessons(self.older[0], (self.older[0], self.older[0]), until)
+        if not is_aligned or is_disputed or stamp < self.tainted_until or not refiner.fit:
+            return self
+        newer = self.older[1]
+        is_due = newer is None or stamp > newer.stamp + Integrity.SPAN_S
+        return replace(self, latest=lesson, older=(newer, lesson) if is_due else self.older)

@@ -1,0 +1,106 @@
+"""Whether the memory is of these sensors: the same window is fitted without it.
+
+    ratio = |fitted without - remembered| / sqrt(both variances)
+
+While it searches, what the memory moves the heading by is added to the sigma.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swoba_ros.assumptions.memory import Memory, sensor_parameters
+from swoba_ros.assumptions.tuning import Diagnosis, Fitting, Integrity, Knowing, Mounting, Windows
+from swoba_ros.diagnosis import gravity
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.navigation.rotations import from_rpy, to_rotation_vector
+from swoba_ros.refine import state
+from swoba_ros.refine.assessment import RAN_AWAY, assess
+from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.result import Assessment, Notice
+from swoba_ros.settings import Settings
+
+
+def unused(cause: str) -> Notice:
+    message = f"The memory is not of these sensors: {cause}. They are learned anew."
+    return Notice("memory_unused", message)
+
+
+def for_other_settings(memory: Memory, settings: Settings) -> Notice | None:
+    then, now = memory.parameters, sensor_parameters(settings)
+    for name in sorted(then.keys() | now.keys()):
+        old, new = then.get(name), now.get(name)
+        are_numbers = all(isinstance(each, float | tuple) for each in (old, new))
+        if not (np.allclose(old, new, rtol=1e-12, atol=1e-3) if are_numbers else old == new):  # type: ignore[arg-type]
+            return unused(f"{name} has changed, by a parameter or by tf")
+    return None
+
+
+@dataclass(frozen=True)
+class Recall:
+    notice: Notice | None = None
+    # Of the last fit without the memory: its stamp, its factors, and what it adds to the heading.
+    stamp: float = -np.inf
+    factors: VarianceFactors | None = None
+    variance: float = 0.0
+
+    def tested(self, now: Situation) -> Recall:
+        """With a notice, if the memory must go."""
+        memory, refiner, ours = now.sensors.memory, now.refiner, now.assessment.estimate
+        if memory and now.assessment.poor_fit is RAN_AWAY:
+            return Recall(unused("no fit could be found with it"))
+        if not (memory and refiner and refiner.fit and refiner.window and ours):
+            return replace(self, variance=0.0)
+        if cause := next(_remounted(memory, now), None):
+            return Recall(unused(cause))
+        is_near = ours.sigma_deg[2] < now.settings.max_heading_sigma_deg
+        pause_s = 0.0 if is_near and not now.was_aligned else Windows.TRACKING_S / 2
+        if refiner.prior or now.stamp < self.stamp + pause_s:
+            return replace(self, variance=0.0 if refiner.prior else self.variance)
+        window = replace(refiner.window, sensors=replace(now.sensors, memory=None))
+        factors = self.factors or VarianceFactors.allowed_by(now.settings)
+        factors = replace(factors, upsets=refiner.factors.upsets, bursts=refiner.factors.bursts)
+        steps = 1 if self.factors else 2, Fitting.MOST_STEPS
+        cold = converged(window, refiner.fit.trajectory, factors, refiner.fit.stamp, steps)
+        if cold is None or (theirs := assess(cold, window).estimate) is None:
+            return Recall(stamp=now.stamp)
+        ratio, name = max(_ratios(memory, cold), default=(0.0, ""))
+        if ratio > Integrity.GATE and theirs.sigma_deg[2] < Windows.UNTRACKABLE_DEG:
+            return Recall(unused(f"the {name.replace('_', ' ')} is {ratio:.0f} sigma from it"))
+        apart = to_rotation_vector(theirs.enu_from_base @ ours.enu_from_base.T)[2]
+        return Recall(None, now.stamp, cold.factors, apart**2)
+
+    def widened(self, assessment: Assessment) -> Assessment:
+        if not (self.variance and (estimate := assessment.estimate)):
+            return assessment
+        covariance = estimate.covariance + np.diag([0.0, 0.0, self.variance])
+        return replace(assessment, estimate=replace(estimate, covariance=covariance))
+
+
+def _ratios(memory: Memory, cold: Fit) -> Iterator[tuple[float, str]]:
+    variances = cold.covariance.diagonal() * cold.inflation
+    for name, belief in memory.errors.items():
+        part = state.LASTING[name]
+        if (variances[part] > 0).all():
+            variance = variances[part] + belief.sigma**2 + Knowing.CHANGES[name] ** 2
+            apart = np.abs(cold.trajectory.states[-1, part] - belief.value)
+            yield float((apart / np.sqrt(variance)).max()), name
+
+
+def _remounted(memory: Memory, now: Situation) -> Iterator[str]:
+    if memory.up_imu is not None and now.stamp > now.timeline.start + 1.0:
+        up_imu = gravity.up(now.timeline.chain, now.stamp, Diagnosis.SPAN_S)
+        if up_imu @ memory.up_imu < np.cos(np.radians(Mounting.TILTED_DEG)) * np.linalg.norm(
+            up_imu
+        ):
+            yield "another side of the IMU is up"
+    found = now.assessment.refinement and now.assessment.refinement.odometry
+    if found and (then := memory.mounting_rpy_deg):
+        turn = to_rotation_vector(found.base_from_imu @ from_rpy(np.radians(then.value)).T)
+        apart_deg = np.degrees(np.abs(turn))
+        if (apart_deg > Integrity.GATE * np.hypot(found.mounting_sigma_deg, then.sigma)).any():
+            yield f"the IMU is turned by {np.linalg.norm(apart_deg):.0f} deg from how it was"

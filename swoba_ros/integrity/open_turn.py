@@ -1,0 +1,89 @@
+"""A turn on which the gyroscope and the wheels disagree, until the track shows who is right.
+
+    doubt = |the turn as fitted - the nearest that wheels which grip would allow|
+
+A gyroscope with a wrong gain looks just like a vehicle that skids, so this is no dispute. It only
+widens the heading's sigma. Once the track has sided with the gyroscope, the wheels lose their say.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Integrity, Odometry, Windows
+from swoba_ros.integrity.separation import Separation
+from swoba_ros.refine import propagation
+from swoba_ros.refine.fit import Fit
+from swoba_ros.result import Notice
+from swoba_ros.samples.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class OpenTurn:
+    # When the track last bore the heading out, and the radians that are in doubt since.
+    since: float = -np.inf
+    doubt: float = 0.0
+    skids: bool = False
+
+    def continued(
+        self, fit: Fit, timeline: Timeline, sensors: SensorModel, course: Separation | None
+    ) -> OpenTurn:
+        """`course` is the heading against the last metres of track, if there are any."""
+        if self.skids:
+            return self
+        since = max(self.since, fit.stamp - Windows.LONGEST_SEARCH_S)
+        doubt = _Turns.between(since, fit, timeline, sensors).apart
+        if course and not course.disputes and course.sigma < Integrity.STRAIGHT:
+            since = fit.stamp - Integrity.SHORT_SPAN_S
+            lately = _Turns.between(since, fit, timeline, sensors)
+            # In a bend the fit takes much of a wrong turn for slip, but not a right angle.
+            is_straight = not max(abs(lately.fitted), abs(lately.by_wheels)) > Integrity.STRAIGHT
+            if is_straight or doubt > np.pi / 2:
+                return OpenTurn(since, 0.0, doubt > Integrity.STRAIGHT + 2 * abs(course.difference))
+        return replace(self, doubt=doubt)
+
+    @property
+    def notice(self) -> Notice | None:
+        if not self.doubt:
+            return None
+        return Notice(
+            "low_excitation",
+            f"The gyroscope and the wheels differ by {np.degrees(self.doubt):.0f} deg on the last "
+            "turn, as they do on a vehicle that skids. Drive straight on to tell which is right.",
+        )
+
+
+@dataclass(frozen=True)
+class _Turns:
+    fitted: float = 0.0
+    by_wheels: float = 0.0
+    # What noise and a delay of the wheels may put between the two.
+    slack: float = 0.0
+
+    @classmethod
+    def between(cls, since: float, fit: Fit, timeline: Timeline, sensors: SensorModel) -> _Turns:
+        wheels = timeline.odometry_between(since, fit.stamp, sensors.odometry_time_offset)
+        if len(wheels) < 2:
+            return cls()
+        period_s, rates = np.diff(wheels.stamp), wheels.yaw_rate
+        rate = np.diff(timeline.chain.at(wheels.stamp[[0, -1]]).angle, axis=0) / period_s.sum()
+        rate -= propagation.gyro_error(fit.trajectory.states[-1:], rate)
+        by_delay = Odometry.TIME_OFFSET_SIGMA_S * (rates[-1] - rates[0])
+        slack = np.hypot(Integrity.GRIPPING_SLACK, by_delay)
+        return cls(
+            rate[0] @ sensors.base_from_imu[2] * period_s.sum(),
+            (rates[1:] + rates[:-1]) / 2 @ period_s,
+            slack,
+        )
+
+    @property
+    def apart(self) -> float:
+        # Wheels that stand say nothing of a robot that is carried; nor does a yaw rate of NaN.
+        if not abs(self.by_wheels) > Integrity.STRAIGHT:
+            return 0.0
+        bounds = sorted(self.by_wheels * np.array(Integrity.TRUE_PER_GRIPPING_TURN))
+        apart = float(abs(self.fitted - np.clip(self.fitted, *bounds)))
+        return apart if apart > self.slack else 0.0

@@ -1,0 +1,87 @@
+"""Other explanations of the same window, which Gauss-Newton cannot reach. The likelier is kept."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Fitting, Gnss, Mounting, Upsetting
+from swoba_ros.refine import mounting_search, state
+from swoba_ros.refine.fit import Fit, converged
+from swoba_ros.refine.noise.factors import Source, VarianceFactors
+from swoba_ros.refine.noise.upsets import Upset, UpsetKind
+from swoba_ros.refine.state import Trajectory
+from swoba_ros.refine.time_offset import better_offset
+from swoba_ros.refine.window import Window
+
+
+def with_upsets(fit: Fit, window: Window, start: Trajectory, before: VarianceFactors) -> Fit:
+    """Try the likeliest; and then a lasting one, if one that passes was not enough."""
+
+    def cost(each: Fit) -> float:
+        # A gyroscope that is suddenly far noisier has been upset too, only in no stated way.
+        rise = np.log(each.factors.value[Source.GYRO] / before.value[Source.GYRO])
+        return each.total_cost + Upsetting.NOISE_RISE_COST * rise * (rise > 1)
+
+    for may_pass in True, False:
+        if (upset := _worth_trying(fit, window, may_pass)) is None:
+            break
+        factors = replace(before, upsets=(*fit.factors.upsets, upset))
+        other = converged(window, start, factors, fit.stamp, (2, Fitting.MOST_STEPS))
+        fit = min(fit, other or fit, key=cost)
+        if fit is not other or not upset.passes:
+            break
+    return fit
+
+
+def _worth_trying(fit: Fit, window: Window, may_pass: bool) -> Upset | None:
+    for upset in fit.upsets or ():
+        # What comes again so soon after a jolt has not passed.
+        is_again = any(_follows(upset, each) for each in fit.factors.upsets)
+        if upset.kind == UpsetKind.PUSH:
+            # Only wheels can tell a push from a receiver whose velocity jumps.
+            if may_pass and window.sensors.uses_odometry and _faces_as_assumed(fit, window):
+                return upset
+            if not is_again:
+                return None
+        elif not upset.passes or (may_pass and not is_again):
+            # Until a heading has fitted, there is nothing that the IMU could have changed from.
+            return upset if window.knows_heading or is_again else None
+    return None
+
+
+def _follows(upset: Upset, jolt: Upset) -> bool:
+    return jolt.kind == UpsetKind.TILT and abs(upset.stamp - jolt.stamp) < Upsetting.SOUGHT_S
+
+
+def _faces_as_assumed(fit: Fit, window: Window) -> bool:
+    """Until that is shown, a push could explain away an IMU that felt it the other way."""
+    if not window.mounting_is_open:
+        return True
+    yaw = mounting_search.search(fit, window)
+    return bool(yaw and yaw.is_known and abs(yaw.turn) < np.radians(Mounting.FAR_DEG))
+
+
+def from_another_offset(fit: Fit, window: Window) -> Fit:
+    """A time offset of a second can trap the fit. Start from a rough one; keep the better fit."""
+    if window.settings.gnss_time_offset_sigma == 0:
+        return fit
+    stamp, trapped_at = fit.stamp, fit.trajectory.states[-1, state.TIME_OFFSET]
+    offset = better_offset(
+        window.epochs, window.chain, stamp, trapped_at, Gnss.LARGEST_TIME_OFFSET_S
+    )
+    if offset is None:
+        return fit
+    factors = VarianceFactors.allowed_by(window.settings)
+    return _likelier(fit, converged(window, window.first_guess(offset), factors, stamp, (3, 6)))
+
+
+def with_every_sample(fit: Fit, window: Window) -> Fit:
+    """After a jolt that the IMU missed, GNSS looks wrong too. Try more noise in its place."""
+    trusting = replace(window, most_outliers=0.0)
+    return _likelier(fit, converged(trusting, fit.trajectory, fit.factors, fit.stamp, (3, 4)))
+
+
+def _likelier(fit: Fit, other: Fit | None) -> Fit:
+    return other if other and other.total_cost < fit.total_cost else fit

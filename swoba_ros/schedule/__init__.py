@@ -1,0 +1,1 @@
+"""When to fit, how a late sample rewinds, and how a robot spreads the work."""

@@ -1,0 +1,94 @@
+"""All that the aligner has worked out up to one stamp."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Integrity, Sound, Upsetting
+from swoba_ros.decision.confirmation import Confirmation
+from swoba_ros.decision.exclusion import Exclusion
+from swoba_ros.decision.rule import Decision
+from swoba_ros.diagnosis.observation import Effect
+from swoba_ros.diagnosis.record import Record
+from swoba_ros.foreknowledge.known_heading import KnownHeading
+from swoba_ros.foreknowledge.lessons import Lessons
+from swoba_ros.foreknowledge.recall import Recall
+from swoba_ros.integrity.monitor import Monitor
+from swoba_ros.refine.coasting import Coasting
+from swoba_ros.refine.refiner import Refiner
+from swoba_ros.result import Assessment
+from swoba_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Step:
+    """Its parts are immutable, so a late sample can go back to an earlier one."""
+
+    stamp: float
+    # As it was fitted, and as it is ready for the next fit. None with `refine` off.
+    fitted: Refiner | None
+    refiner: Refiner | None
+    exclusion: Exclusion
+    monitor: Monitor
+    assessment: Assessment
+    confirmation: Confirmation
+    evidence: Record
+    decision: Decision
+    # Whether the heading has moved far, as odometry was taken in or left out.
+    has_jumped: bool = False
+    heading: KnownHeading = field(default_factory=KnownHeading)
+    recall: Recall = field(default_factory=Recall)
+    lessons: Lessons = field(default_factory=Lessons)
+
+    @classmethod
+    def before_any(cls, settings: Settings, sensors: SensorModel) -> Step:
+        late = sensors.memory and sensors.memory.errors.get("odometry_time_offset")
+        is_far = late and abs(late.value[0]) > Sound.DELAY_S
+        return cls(
+            -np.inf,
+            None,
+            Refiner.cold(settings, sensors) if settings.refine else None,
+            Exclusion(sensors, sensors),
+            Monitor(),
+            Assessment(),
+            Confirmation(settings),
+            Record(odometry_offset=float(late.value[0]) if late and is_far else 0.0),
+            Decision(settings),
+        )
+
+    @property
+    def is_aligned(self) -> bool:
+        return self.decision.reason is None
+
+    @property
+    def is_found(self) -> bool:
+        """Aligned by the data, and not just by a heading that was given."""
+        return self.is_aligned and not self.heading.is_unconfirmed
+
+    @property
+    def is_stopped(self) -> bool:
+        return self.evidence.has(Effect.STOPS)
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether nothing hints at a fault that is only beginning to show."""
+        upsets = self.fitted.factors.upsets if self.fitted else ()
+        is_upset = any(each.stamp > self.stamp - Upsetting.SOUGHT_S for each in upsets)
+        is_strained = any(each.ratio > Integrity.GATE / 2 for each in self.monitor.separations)
+        return not (is_upset or is_strained or self.monitor.turn.doubt)
+
+    @cached_property
+    def coasting(self) -> Coasting | None:
+        refiner, estimate = self.fitted, self.heading.fitted or self.assessment.estimate
+        if not (refiner and refiner.fit and refiner.window and estimate):
+            return None
+        return Coasting(estimate, refiner.fit, refiner.window)
+
+    def carried(self, stamp: float) -> Assessment:
+        """With the estimate carried on by the gyroscope."""
+        estimate = self.heading.carried(self.coasting.at(stamp)) if self.coasting else None
+        return replace(self.assessment, estimate=estimate)

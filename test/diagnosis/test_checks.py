@@ -1,0 +1,128 @@
+"""What the checks measure, and who is outvoted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy import cases
+from benchmarks.accuracy.mistakes import advised, named, rightly_wired
+from benchmarks.accuracy.robots import robot
+from swoba_ros.simulation import drawn_faults, scenes, simulate
+from test import publishing as made
+from test.driving import align, assert_rightly_aligned, ticks
+
+STRAIGHT = {"imu.mounting_rpy_deg": 0}
+
+
+def eight(time):
+    clock = scenes.ramp(time, 3)
+    speed = scenes.step(time, 3, 2) * (1.5 + scenes.wave(clock, 0.7, 6))
+    return scenes.on_wheels(speed, scenes.wave(clock, 2.4, 30))
+
+
+def check(result, quantity, sensor):
+    (found,) = (c for c in result.checks if (c.quantity, c.sensors[0]) == (quantity, sensor))
+    return found
+
+
+def test_one_figure_of_eight_shows_that_a_robot_is_wired_rightly():
+    result = align(simulate(eight, **robot("rtk", duration=33)), STRAIGHT)
+    assert len(result.checks) > 10
+    assert [each.name for each in result.checks if each.verdict != "agree"] == []
+
+
+def test_a_robot_that_stands_shows_only_its_sensors_by_themselves():
+    checks = align(simulate("still", duration=8)).as_dict()["checks"]
+    verdicts = {each["quantity"]: each["verdict"] for each in checks}
+    assert (verdicts["gravity"], verdicts["velocity"]) == ("agree", "unseen")
+    (gravity,) = (each for each in checks if each["quantity"] == "gravity")
+    assert gravity["sensors"] == ["accelerometer", "earth"]
+    assert list(gravity["values"]["offset"]) == ["value", "sigma", "unit"]
+
+
+@pytest.mark.parametrize("late_s", [0.65, -1.5])
+def test_wheels_that_are_late_or_early_are_allowed_for_and_never_blamed(late_s):
+    drive = simulate(eight, **robot("rtk", duration=24, odometry_delay=late_s))
+    results = [result for _, result in ticks(drive, STRAIGHT, period=3)]
+    assert not named(results)
+    assert_rightly_aligned(drive, results[-1])
+    assert results[-1].refinement.odometry.time_offset == pytest.approx(-late_s, abs=0.1)
+
+
+def test_a_given_time_offset_puts_the_odometry_on_the_imus_clock():
+    drive = simulate(eight, **robot("rtk", duration=10))
+    late = drive.odometry.copy()
+    late.stamp += 40
+    result = align(replace(drive, odometry=late), {"odometry.time_offset": -40})
+    assert result.current.rpy_deg == pytest.approx(align(drive).current.rpy_deg, abs=0.01)
+
+
+@pytest.mark.parametrize("gain", [1 / 8, 2])
+def test_a_wrong_range_is_named_with_the_factor_that_mends_it(gain):
+    drive = simulate(eight, **robot("rtk", duration=20))
+    sent = replace(drive, angular_rate=gain * drive.angular_rate)
+    reason = align(sent, STRAIGHT).reason
+    assert (reason.code, advised(reason.message)) == (
+        "gyro_scale",
+        {"imu.gyroscope_scale": 1 / gain},
+    )
+    assert_rightly_aligned(drive, align(sent, advised(reason.message)))
+
+
+def test_an_accelerometer_that_reads_high_is_named_with_the_bias_that_mends_it():
+    drive = simulate(eight, **robot("rtk", duration=12))
+    sent = replace(drive, specific_force=drive.specific_force + np.array([0, 0, 3.3]))
+    reason = align(sent).reason
+    assert reason.code == "accel_offset"
+    assert advised(reason.message)["imu.accelerometer_bias"][2] == pytest.approx(3.3, abs=0.4)
+    assert_rightly_aligned(drive, align(sent, advised(reason.message)))
+
+
+def test_the_wheels_show_that_it_is_the_fixes_that_are_mirrored():
+    drive = simulate(eight, **robot("rtk", duration=20, longitude_deg=-122))
+    result = align(replace(drive, longitude_deg=-drive.longitude_deg), STRAIGHT)
+    assert result.reason.code == "fix_mismatch"
+
+
+def test_fixes_on_a_grid_are_named_and_allowed_for():
+    case = cases.single_precision(eight, seed=1)
+    result = align(case.drive, case.parameters, end=25)
+    assert made.codes(result.warnings) == ["fix_mismatch"]
+    assert_rightly_aligned(case.drive, result)
+
+
+@pytest.mark.parametrize(
+    ("channel", "code"), [("wheels", "odometry_mismatch"), ("fixes", "fix_mismatch")]
+)
+def test_the_accelerometer_tells_whether_the_wheels_or_the_fixes_are_scaled(
+    channel, code, monkeypatch
+):
+    monkeypatch.setitem(drawn_faults.FAULTS[channel], "gain", lambda _, values, *__: 2 * values)
+    drive = simulate(eight, **robot("rtk", duration=20))
+    result = align(drawn_faults.Fault(channel, "gain").applied(drive, None), STRAIGHT)
+    assert named([result]) == {code}
+    gain = check(result, "speed", "odometry").values["gain"].value
+    assert gain == pytest.approx(2 if channel == "wheels" else 0.5, rel=0.05)
+
+
+def test_a_gain_that_has_passed_is_no_longer_named():
+    drive = simulate("drone", duration=45, seed=18)
+    gain = np.where(drive.imu_stamps < 15, 0.5, 1.0)[:, None]
+    results = [
+        r for _, r in ticks(replace(drive, angular_rate=gain * drive.angular_rate), period=15)
+    ]
+    assert results[0].reason.code == "gyro_scale"
+    assert_rightly_aligned(drive, results[-1])
+
+
+def test_a_drone_is_not_told_to_give_its_odometry():
+    strict = {"max_heading_sigma_deg": 0.01}
+    assert "odometry" not in align(simulate("drone", duration=12), strict).reason.message
+    assert "odometry" in align(simulate("rover", duration=12), strict).reason.message
+
+
+def test_a_gain_that_fits_a_few_untidy_seconds_by_chance_is_not_named():
+    options, parameters = rightly_wired("car", 525000065)
+    drive = simulate("car", **options, duration=30)
+    assert not named([align(drive, parameters, end=10)])
