@@ -135,11 +135,12 @@ class Aligner:
             self._situation(replace(step, refiner=refiner)), has_heading
         )
         refiner, exclusion = exclusion.applied(before, refiner, timeline, stamp, evidence)
-        # Fit without the memory too, and forget it if it is of other sensors.
+        # Fit without the memory too, and forget what the data refute of it.
         recalled = step.recall.tested(self._situation(replace(step, refiner=refiner)))
-        if recalled.notice and refiner.sensors.memory:
-            refiner = refiner.anew(replace(refiner.sensors, memory=None), timeline, stamp)
-            exclusion = exclusion.without_memory()
+        memory = recalled.left_of(refiner.sensors.memory, self._settings)
+        if memory is not refiner.sensors.memory:
+            refiner = refiner.anew(replace(refiner.sensors, memory=memory), timeline, stamp)
+            exclusion = exclusion.with_memory(memory)
         step = replace(step, refiner=refiner, exclusion=exclusion, evidence=evidence)
         return replace(step, recall=recalled, has_jumped=orienting.are_apart(before, refiner))
 

@@ -44,6 +44,7 @@ SIMULATED = {
     "cases": cases.cases,
     "sound": integrity.sound,
     "memory": remembered.memory,
+    "moving": remembered.moving,
     "stale": remembered.stale,
     "smoothing": smoothed.smoothing,
     "calibration": calibrated.calibration,

@@ -1,7 +1,7 @@
 """The bound on a wheeled robot's heading: a planar Kalman filter about the true motion.
 
 The wheels and the gyroscope drive it, and GNSS corrects it. It shares no code with the estimator.
-It knows the noise levels, that the robot stands at first, and that the wheels never slide.
+It knows the noise levels, when the robot stands, and that the wheels never slide.
 """
 
 from __future__ import annotations
@@ -20,9 +20,9 @@ STATES = 10
 _SCALE_SIGMA = 0.05
 
 
-def planar_bound(scene: str, setup: Setup) -> Bound:
+def planar_bound(scene: str, setup: Setup, start_s: float = 0.0) -> Bound:
     period = 1 / setup.odometry_rate
-    time = np.arange(0, setup.duration + period / 2, period)
+    time = np.arange(start_s, setup.duration + period / 2, period)
     velocity, rpy = SCENES[scene](time)
     # Horizontal vectors are complex numbers here: east + i north.
     velocity, nose = velocity[:, :2] @ (1, 1j), np.exp(1j * rpy[:, 2])

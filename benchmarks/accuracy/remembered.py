@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.accuracy.bound import bound
+from benchmarks.accuracy.planar_bound import planar_bound
 from benchmarks.accuracy.public_data import folder
-from benchmarks.accuracy.robots import ROUTES
+from benchmarks.accuracy.robots import ROUTES, robot
 from benchmarks.accuracy.simulated import Heading
-from benchmarks.accuracy.study import Finding, Study, figure, rms
+from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
 from swoba_ros import Aligner, Settings
 from swoba_ros.analysis.in_memory import load
 from swoba_ros.assumptions.memory import Memory
@@ -23,7 +25,7 @@ from swoba_ros.navigation.rotations import from_rpy
 from swoba_ros.recordings.replay import Selection
 from swoba_ros.result import Estimate, Result
 from swoba_ros.samples.kinds import Samples
-from swoba_ros.simulation import hardware, simulate
+from swoba_ros.simulation import Setup, hardware, simulate
 
 _EARLIER_S, _LATER_S = 120, 60
 # The end of the earlier stretch, and the later cold starts, in seconds.
@@ -59,13 +61,18 @@ class Starts:
     with_s: float
     is_overruled: bool
     first: Estimate | None
+    # Before the vehicle first moves, when no heading can show.
+    standing_s: float
 
     @classmethod
     def of(cls, samples: Samples, settings: Settings, remembered: Memory | None) -> Starts:
         cold, warm = (until_aligned(samples, settings, each) for each in (None, remembered))
         firsts, start = (cold.first_aligned, warm.first_aligned), samples.imu.stamp[0]
         without_s, with_s = (first.stamp - start if first else math.inf for first in firsts)
-        return cls(without_s, with_s, _is_overruled(warm), warm.first_aligned)
+        velocities = samples.velocities
+        moving = velocities.stamp[np.linalg.norm(velocities.velocity_enu[:, :2], axis=1) > 0.5]
+        standing_s = max(moving.min(initial=math.inf) - start, 0.0)
+        return cls(without_s, with_s, _is_overruled(warm), warm.first_aligned, standing_s)
 
 
 def _is_overruled(result: Result) -> bool:
@@ -83,6 +90,7 @@ def _compared(title: str, groups: dict[str, list[Starts]], study: Study) -> Find
                 "Without, s": figure(without_s),
                 "With, s": figure(with_s),
                 "Ratio": figure(ratio),
+                "Standing first, s": figure(np.median([run.standing_s for run in runs])),
                 "Memory overruled": f"{sum(run.is_overruled for run in runs)} of {len(runs)}",
             }
         )
@@ -111,6 +119,43 @@ def memory(study: Study) -> Finding:
     is_honest = study.is_within(ratio, 0.7, 1.2, len(ratios))
     finding.verdicts.append((is_honest, f"error over sigma is 0.7 to 1.2 ({ratio:.2f})"))
     return finding
+
+
+# Seconds into a route, by when the robot is under way.
+_UNDER_WAY_S = 8.0
+
+
+def _under_way(case: tuple[str, int, Study]) -> Starts:
+    scene, seed, study = case
+    is_route = scene in ROUTES
+    options, parameters = (robot("plain"), {}) if is_route else ({}, {"vehicle": "ground"})
+    drive = simulate(scene, **options | {"duration": 90}, seed=seed)
+    settings = Settings.from_parameters(parameters | study.parameters)
+    # The same sensors with other noise, as the memory must not have seen these very samples.
+    biases = {
+        f"{name}_bias": getattr(drive, f"{name}_bias") for name in ("gyroscope", "accelerometer")
+    }
+    earlier = simulate(scene, **options | biases | {"duration": 90}, seed=seed + 1000)
+    samples = drive.samples.between(_UNDER_WAY_S * is_route, math.inf)
+    return Starts.of(samples, settings, learned(earlier.samples, settings))
+
+
+def moving(study: Study) -> Finding:
+    """Slow robots that are started in motion, beside their bounds."""
+    rows, verdicts = [], []
+    for scene in study.chosen(("courier", "tractor", "rover")):
+        runs = study.map(_under_way, [(scene, s, study) for s in study.seeds(10, scene, "moving")])
+        if scene in ROUTES:
+            name, setup = f"{scene}, plain fixes and odometry", Setup(**robot("plain"))
+            bound_s = planar_bound(scene, setup, _UNDER_WAY_S).time_to(2) - _UNDER_WAY_S
+        else:
+            name, bound_s = f"{scene}, ground", bound(scene, Setup(), *UNKNOWN).time_to(2)
+        cold_s, warm_s = zip(*((run.without_s, run.with_s) for run in runs), strict=True)
+        times = {"Cold": np.median(cold_s), "Bound": bound_s, "With a memory": np.median(warm_s)}
+        rows.append({"Robot": name} | {f"{k}, s": figure(time) for k, time in times.items()})
+        is_near = study.is_median_under(cold_s, 1.3 * bound_s + 3)
+        verdicts.append((is_near, f"{scene} takes at most 1.3 times the bound's time, plus 3 s"))
+    return Finding("Median time to align when started in motion", rows, verdicts)
 
 
 @lru_cache(maxsize=1)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from swoba_ros.assumptions.tuning import Knowing
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.settings import PARAMETERS, Settings
+
+BIASES = "gyroscope_bias", "accelerometer_bias"
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,27 @@ class Memory:
     # Since it was written.
     age_days: float = 0.0
 
+    @property
+    def biases(self) -> dict[str, Belief]:
+        """Those whose very values are taken to have lasted."""
+        return {k: each for k, each in self.errors.items() if k in BIASES and each.value.any()}
+
+    def with_bias_sizes(self, settings: Settings) -> Memory:
+        """For a power-up that has changed them. A size that the user states goes first."""
+        errors = {name: each for name, each in self.errors.items() if name not in BIASES}
+        for name, each in self.biases.items():
+            if settings.imu_grade == "auto" and not getattr(settings, f"imu_{name}_sigma"):
+                errors[name] = Belief(np.zeros(3), np.full(3, bias_size(each.value, each.sigma)))
+        return replace(self, errors=errors)
+
+    def sigma_today(self, name: str, cold_sigma: Array) -> Array:
+        """Widened by a share of what would be assumed without a memory, and more with age."""
+        belief = self.errors[name]
+        if name in BIASES:
+            cold_sigma = np.minimum(cold_sigma, bias_size(belief.value, belief.sigma))
+        change = Knowing.TYRE_CHANGE if name == "odometry_scale" else Knowing.CHANGE * cold_sigma
+        return np.hypot(belief.sigma, change * np.sqrt(1 + self.age_days / Knowing.AGEING_DAYS))
+
 
 def sensor_parameters(settings: Settings) -> dict[str, Any]:
     """Those that are about the sensors, and not at their defaults."""
@@ -62,5 +86,5 @@ def sensor_parameters(settings: Settings) -> dict[str, Any]:
 
 
 def bias_size(value: Array, sigma: Array) -> float:
-    """A bias changes at each power-up, so only this lasts: its largest axis, and its doubt."""
+    """What lasts of a bias that changes at each power-up: its largest axis, and its doubt."""
     return float(np.hypot(value, sigma).max())

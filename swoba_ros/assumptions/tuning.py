@@ -4,7 +4,6 @@ A cost is minus twice the log of a likelihood, so a difference of 9 is three sig
 """
 
 import math
-from types import MappingProxyType
 
 
 class Timing:
@@ -586,21 +585,10 @@ class Knowing:
     GYRO_SCALE = 0.01
     # m, and a ratio. No place repeats better; and a fix that is this much worse cannot tell.
     BEST_FIX_M, WORSE_FIX = 0.015, 3.0
-    # How much each remembered error may change over a power-up, in its own unit.
-    CHANGES = MappingProxyType(
-        {
-            "gyroscope_bias": 1e-4,
-            "accelerometer_bias": 0.02,
-            "lever_arm": 0.02,
-            "time_offset": 0.01,
-            "smoothing": 0.002,
-            "gyroscope_scale": 5e-4,
-            "axle": 0.05,
-            "imu_position": 0.02,
-            "odometry_scale": 0.01,
-            "odometry_time_offset": 0.01,
-        }
-    )
+    # A share of a cold start's sigma. A remembered error may change this much over a power-up.
+    CHANGE = 0.05
+    # A share. Tyres go with the ground and the load, so their scale changes more.
+    TYRE_CHANGE = 0.01
     # Days. The variance of that change grows by as much again in this time.
     AGEING_DAYS = 30.0
     # Observations. A noise level is kept from the first on, and is worth the second at most.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from swoba_ros.assumptions.memory import Memory
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Exclusions, Mounting, Odometry, Windows
 from swoba_ros.diagnosis import direction, movement
@@ -95,8 +96,8 @@ class Exclusion:
         sigma_deg = tuple(found.mounting_sigma_deg.tolist())
         return replace(self.given, base_from_imu=found.base_from_imu, mounting_sigma_deg=sigma_deg)
 
-    def without_memory(self) -> Exclusion:
-        given, without = (replace(each, memory=None) for each in (self.given, self.without))
+    def with_memory(self, memory: Memory | None) -> Exclusion:
+        given, without = (replace(each, memory=memory) for each in (self.given, self.without))
         return replace(self, given=given, without=without)
 
     def is_spare(self, refiner: Refiner, timeline: Timeline, stamp: float) -> bool:

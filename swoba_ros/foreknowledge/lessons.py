@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swoba_ros.assumptions.memory import Belief, Level, Memory, bias_size, sensor_parameters
+from swoba_ros.assumptions.memory import BIASES, Belief, Level, Memory, sensor_parameters
 from swoba_ros.assumptions.tuning import Integrity, Knowing, Mounting, Windows
 from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.diagnosis.record import Record
@@ -33,12 +33,9 @@ class Lesson:
             if (sigmas[part] > 1e-9).all()
         }
         settings = refiner.settings
-        for name in "gyroscope_bias", "accelerometer_bias":
+        for name in BIASES:
             value = getattr(found.sensors, name) - getattr(settings, f"imu_{name}")
-            size = bias_size(value, getattr(found.sigmas, name))
-            errors[name] = Belief(np.zeros(3), np.full(3, size))
-            if settings.imu_grade != "auto" or getattr(settings, f"imu_{name}_sigma"):
-                del errors[name]
+            errors[name] = Belief(value, getattr(found.sigmas, name))
         if refiner.sensors.uses_odometry and (late := errors.get("odometry_time_offset")):
             whole = late.value + refiner.sensors.odometry_time_offset
             errors["odometry_time_offset"] = Belief(whole, late.sigma)

@@ -3,6 +3,9 @@
     ratio = |fitted without - remembered| / sqrt(both variances)
 
 While it searches, what the memory moves the heading by is added to the sigma.
+
+The biases are tested apart. Three of the six show within seconds of any start. If those are as they
+were, so are the rest taken to be, in both fits; if not, only their sizes are kept.
 """
 
 from __future__ import annotations
@@ -13,14 +16,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swoba_ros.assumptions.memory import Memory, sensor_parameters
-from swoba_ros.assumptions.tuning import Diagnosis, Fitting, Integrity, Knowing, Mounting, Windows
+from swoba_ros.assumptions.tuning import Diagnosis, Fitting, Integrity, Mounting, Windows
 from swoba_ros.diagnosis import gravity
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import from_rpy, to_rotation_vector
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import RAN_AWAY, assess
 from swoba_ros.refine.fit import Fit, converged
-from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.refine.noise.factors import Source, VarianceFactors
+from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Assessment, Notice
 from swoba_ros.settings import Settings
 
@@ -47,21 +51,30 @@ class Recall:
     stamp: float = -np.inf
     factors: VarianceFactors | None = None
     variance: float = 0.0
+    has_new_biases: bool = False
+
+    def left_of(self, memory: Memory | None, settings: Settings) -> Memory | None:
+        if self.notice or not memory:
+            return None
+        return memory.with_bias_sizes(settings) if self.has_new_biases else memory
 
     def tested(self, now: Situation) -> Recall:
         """With a notice, if the memory must go."""
         memory, refiner, ours = now.sensors.memory, now.refiner, now.assessment.estimate
+        if memory and memory.biases and refiner and _has_new_biases(refiner):
+            return Recall(has_new_biases=True)
         if memory and now.assessment.poor_fit is RAN_AWAY:
             return Recall(unused("no fit could be found with it"))
         if not (memory and refiner and refiner.fit and refiner.window and ours):
-            return replace(self, variance=0.0)
+            return replace(self, variance=0.0, has_new_biases=False)
         if cause := next(_remounted(memory, now), None):
             return Recall(unused(cause))
         is_near = ours.sigma_deg[2] < now.settings.max_heading_sigma_deg
         pause_s = 0.0 if is_near and not now.was_aligned else Windows.TRACKING_S / 2
         if refiner.prior or now.stamp < self.stamp + pause_s:
-            return replace(self, variance=0.0 if refiner.prior else self.variance)
-        window = replace(refiner.window, sensors=replace(now.sensors, memory=None))
+            return Recall(None, self.stamp, self.factors, 0.0 if refiner.prior else self.variance)
+        of_biases = Memory(memory.parameters, memory.biases, age_days=memory.age_days)
+        window = replace(refiner.window, sensors=replace(now.sensors, memory=of_biases))
         factors = self.factors or VarianceFactors.allowed_by(now.settings)
         factors = replace(factors, upsets=refiner.factors.upsets, bursts=refiner.factors.bursts)
         steps = 1 if self.factors else 2, Fitting.MOST_STEPS
@@ -81,12 +94,19 @@ class Recall:
         return replace(assessment, estimate=replace(estimate, covariance=covariance))
 
 
+def _has_new_biases(refiner: Refiner) -> bool:
+    """Whether the fit has had to widen their priors."""
+    widening = refiner.factors.sigma(np.array([Source.GYRO_BIAS, Source.ACCEL_BIAS])).max()
+    return bool(widening > Integrity.GATE / 2) or refiner.assessment.poor_fit is RAN_AWAY
+
+
 def _ratios(memory: Memory, cold: Fit) -> Iterator[tuple[float, str]]:
     variances = cold.covariance.diagonal() * cold.inflation
     for name, belief in memory.errors.items():
         part = state.LASTING[name]
         if (variances[part] > 0).all():
-            variance = variances[part] + belief.sigma**2 + Knowing.CHANGES[name] ** 2
+            cold_sigma = np.linalg.norm(cold.solution.process.prior_root[part], axis=1)
+            variance = variances[part] + memory.sigma_today(name, cold_sigma) ** 2
             apart = np.abs(cold.trajectory.states[-1, part] - belief.value)
             yield float((apart / np.sqrt(variance)).max()), name
 

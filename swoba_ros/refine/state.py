@@ -47,7 +47,7 @@ IMU_POSITION = slice(42, 45)
 FIX_WANDER = slice(45, 48)
 SIZE = 48
 SENSORS = slice(9, SIZE)
-# Those that outlast a power-up, by their names in a memory. Of the biases, only the size does.
+# Those that outlast a power-up, by their names in a memory.
 LASTING = {
     "gyroscope_bias": np.r_[GYRO_BIAS],
     "accelerometer_bias": np.r_[ACCEL_BIAS],

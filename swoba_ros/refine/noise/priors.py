@@ -12,7 +12,7 @@ import numpy as np
 
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.assumptions.memory import Memory
-from swoba_ros.assumptions.tuning import Gnss, Knowing, Odometry, Priors, Wheels
+from swoba_ros.assumptions.tuning import Gnss, Odometry, Priors, Wheels
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
 from swoba_ros.refine import state
@@ -88,7 +88,7 @@ def cold(here: Linearization) -> Prior:
         sigma[state.AXLE] = Wheels.AXLE_SIGMA_M
     if sensors.mounting_sigma_deg:
         sigma[state.MOUNTING] = np.radians(sensors.mounting_sigma_deg)
-    sigma *= here.factors.sigma(PRIOR_SOURCES)
+    stated, sigma = sigma, sigma * here.factors.sigma(PRIOR_SOURCES)
     drift_sigma, drift_sources = here.window.gnss_drift
     sigma[state.GNSS_DRIFT] = drift_sigma * here.factors.sigma(np.array(drift_sources))
     if here.window.epochs.is_fix.any():
@@ -120,20 +120,18 @@ def cold(here: Linearization) -> Prior:
     for part, place_imu in places:
         mean[:, part] = place_imu
     if sensors.memory:
-        _recall(sensors.memory, here, mean[0], root)
+        _recall(sensors.memory, here, stated, mean[0], root)
     return Prior(Trajectory(first.stamps, first.enu_from_imu, mean), root)
 
 
-def _recall(memory: Memory, here: Linearization, mean: Array, root: Array) -> None:
+def _recall(memory: Memory, here: Linearization, stated: Array, mean: Array, root: Array) -> None:
     """Put what is remembered in the place of the errors that this fit estimates."""
     for name, belief in memory.errors.items():
         part = state.LASTING[name]
         if root[part].any():
-            change = Knowing.CHANGES[name] * np.sqrt(1 + memory.age_days / Knowing.AGEING_DAYS)
+            factor = here.factors.sigma(PRIOR_SOURCES[part])
             mean[part], root[part] = belief.value, 0.0
-            root[part, part] = np.hypot(belief.sigma, change) * here.factors.sigma(
-                PRIOR_SOURCES[part]
-            )
+            root[part, part] = memory.sigma_today(name, stated[part]) * factor
             # The fit has only what the checks have left of this one.
             if name == "odometry_time_offset":
                 mean[part] -= here.window.sensors.odometry_time_offset
