@@ -24,8 +24,8 @@ lint: .venv-lint/installed
 	.venv-lint/bin/ruff format --check .
 	.venv-lint/bin/mypy
 
-speed: .venv/installed
-	.venv/bin/python -m benchmarks.speed $(ARGS)
+speed: .venv-$(DISTRO)/generated
+	.venv-$(DISTRO)/bin/python -m benchmarks.speed $(ARGS)
 
 accuracy: .venv-accuracy/installed
 	.venv-accuracy/bin/python -m benchmarks.accuracy $(ARGS)

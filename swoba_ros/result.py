@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from swoba_ros.navigation.rotations import Array, to_rpy
+from swoba_ros.navigation import quaternions
+from swoba_ros.navigation.rotations import IDENTITY, Array, to_rpy
 
 FORMAT = 1
 # Of an angle that may be anything.
@@ -76,9 +76,10 @@ class Estimate:
 
     def __post_init__(self) -> None:
         # Between samples the chain is interpolated, which a fast turn takes off the rotations.
-        left, _, right = np.linalg.svd(self.enu_from_base)
-        left[:, 2] *= np.sign(np.linalg.det(left @ right))
-        object.__setattr__(self, "enu_from_base", left @ right)
+        if not np.abs(self.enu_from_base @ self.enu_from_base.T - IDENTITY).max() < 1e-12:
+            left, _, right = np.linalg.svd(self.enu_from_base)
+            left[:, 2] *= np.sign(np.linalg.det(left @ right))
+            object.__setattr__(self, "enu_from_base", left @ right)
         # Rounding, or a noise set to zero, must not hand a filter a singular covariance.
         variances, axes = np.linalg.eigh((self.covariance + self.covariance.T) / 2)
         covariance = axes * np.maximum(variances, 1e-20 + 1e-13 * np.abs(variances).max()) @ axes.T
@@ -86,8 +87,7 @@ class Estimate:
 
     @property
     def quaternion_xyzw(self) -> Array:
-        quaternion = Rotation.from_matrix(self.enu_from_base).as_quat()
-        return quaternion if quaternion[3] >= 0 else -quaternion
+        return np.array(quaternions.from_matrix(self.enu_from_base))
 
     @property
     def rpy_deg(self) -> Array:

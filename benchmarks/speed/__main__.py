@@ -16,6 +16,7 @@ ITEMS = {
     "unobservable": "node",
     "samples": "node",
     "relay": "node",
+    "robot": "robot",
     "hour": "offline",
     "smooth": "offline",
     "day": "offline",

@@ -564,8 +564,8 @@ class Stepping:
     NEAR_FACTOR, SHORTEST_PAUSE_S = 1.25, 0.15
     # A share of the window's length, times the sigma over its limit. A pause may be this long.
     PAUSE_SHARE = 0.025
-    # s; and rad/s and m/s^2. With no heading to see, a step waits this long for such a change.
-    IDLE_PAUSE_S, NEW_MOTION = 7.0, (0.01, 0.06)
+    # That share; and rad/s and m/s^2. With no heading to see, a step waits so for such a change.
+    IDLE_SHARE, NEW_MOTION = 0.23, (0.01, 0.06)
     # rad/s. More than this is no gyroscope's bias.
     STEADY_TURN = 0.08
     # s between the fits of an aligned estimate: as a rule, and once the set-up is borne out.

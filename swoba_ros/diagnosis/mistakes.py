@@ -169,11 +169,10 @@ def dead(is_dead: Array) -> Notice:
     return Notice("imu_channel", f"{seen} {advice}", "accel", plain) if is_one_sensor else plain
 
 
-def clipped(is_clipped: Array, limit: float) -> Notice:
-    unit = "rad/s" if is_clipped[0].any() else "m/s^2"
+def clipped(is_clipped: Array, limit: Fitted) -> Notice:
     return Notice(
         "imu_channel",
-        f"{_named(is_clipped)} stops changing at {limit:.3g} {unit}, so it misses the rest. "
+        f"{_named(is_clipped)} stops changing at {limit}, so it misses the rest. "
         "Raise its range in the driver.",
     )
 

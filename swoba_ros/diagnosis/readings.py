@@ -6,7 +6,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, MissedMotion, SensorChecks
 from swoba_ros.diagnosis import gravity, mistakes, movement
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.strapdown import median
@@ -27,9 +27,17 @@ def renewal(now: Situation) -> Observation:
         mistake = _dead(imu, now) or _stale(longer, is_seldom) or mistake
     if mistake:
         return Observation.of(mistake, True, values)
-    if longer is not imu and (clipped := _clipped(longer)):
-        return Observation("disagree", values, Finding(clipped, Effect.EXPLAINS))
-    return Observation("unseen" if is_seldom.any() else "agree", values)
+    if longer is not imu and (clipped := _clipped(longer, values)):
+        return clipped
+    old = now.known[Pair.READINGS]
+    # Gentle motion hides a narrow range, until a reading passes it.
+    if isinstance(old.named, int):
+        peak = np.abs(imu.measured[:, old.named]).max()
+        if not peak > old.values["range"].value:
+            return old
+    return Observation(
+        "unseen" if is_seldom.any() else "agree", values, ruled_out=frozenset(range(6))
+    )
 
 
 def _roughness(imu: Preintegrals) -> Array:
@@ -76,16 +84,21 @@ def _stale(imu: Preintegrals, is_seldom: Array) -> Notice | None:
     return mistakes.stale(rates_hz.reshape(2, 3) > 0, rates_hz.max()) if rates_hz.any() else None
 
 
-def _clipped(imu: Preintegrals) -> Notice | None:
+def _clipped(imu: Preintegrals, values: dict[str, Fitted]) -> Observation | None:
     """One that stays at its peak, for longer than a jolt, while the others of its sensor change."""
     size, is_same = np.abs(imu.measured[1:]), np.diff(imu.measured, axis=0) == 0
     is_alone = np.repeat(is_same.reshape(-1, 2, 3).sum(axis=2) == 1, 3, axis=1)
-    is_high = (size >= imu.peak[1:]) & (size > np.repeat(MissedMotion.LOWEST_PLATEAU, 3))
+    peak = size.max(axis=0)
+    is_high = (size == peak) & (peak > np.repeat(MissedMotion.LOWEST_PLATEAU, 3))
     is_clipped = np.diff(imu.stamp) @ (is_same & is_alone & is_high) > 1.0
     if not is_clipped.any():
         return None
     first = int(is_clipped.argmax())
-    return mistakes.clipped(np.eye(6, dtype=bool)[first].reshape(2, 3), imu.peak[-1, first])
+    limit = Fitted(peak[first], 0.0, "rad/s" if first < 3 else "m/s^2")
+    mistake = mistakes.clipped(np.eye(6, dtype=bool)[first].reshape(2, 3), limit)
+    return Observation(
+        "disagree", values | {"range": limit}, Finding(mistake, Effect.EXPLAINS), first
+    )
 
 
 def _too_slow(imu: Preintegrals, now: Situation) -> Notice | None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Record:
     def has(self, effect: Effect) -> bool:
         return any(each.effect is effect for each in self.findings)
 
-    @property
+    @cached_property
     def checks(self) -> tuple[Check, ...]:
         listed = ((pair.value, self[pair]) for pair in Pair if pair in self.observations)
         return tuple(

@@ -29,6 +29,10 @@ def findings(now: Situation) -> tuple[Finding, ...]:
     for finding in filter(None, _in_order(now)):
         if (pair := _WAITS_FOR.get(finding.notice)) and pair.name.lower() in passed:
             continue
+        clipped = now.known[Pair.READINGS].finding
+        if clipped and finding.notice.code == "gyro_scale":
+            # A gyroscope that clips reads too little as well, and no gain mends that.
+            found, finding = [], Finding(clipped.notice)
         found.append(finding)
         if finding.effect is Effect.STOPS:
             break

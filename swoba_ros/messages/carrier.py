@@ -107,8 +107,8 @@ class Carrier:
             self._bearing = None
             return
         chain.remount(bearing.frame_from_imu)
-        enu_from_imu = Rotation.from_matrix(bearing.of_frame.enu_from_base @ bearing.frame_from_imu)
-        meeting = times(enu_from_imu.as_quat().tolist(), inverse(then))
+        enu_from_imu = bearing.of_frame.enu_from_base @ bearing.frame_from_imu
+        meeting = times(quaternions.from_matrix(enu_from_imu), inverse(then))
         if self._bearing is None:
             chain.world_from_frozen = meeting
         turn = Rotation.from_quat(times(meeting, inverse(chain.world_from_frozen))).as_rotvec()

@@ -10,8 +10,6 @@ import math
 from bisect import bisect_left
 from collections import deque
 
-from scipy.spatial.transform import Rotation
-
 from swoba_ros.assumptions.tuning import Spikes, Timing
 from swoba_ros.navigation import quaternions
 from swoba_ros.navigation.quaternions import NO_TURN, Quaternion, inverse, of_turn, times
@@ -84,7 +82,7 @@ class GyroChain:
         """The frame's orientation stays as it is, so that no consumer sees a step."""
         before = self.world_from_frame
         self.frame_from_imu = frame_from_imu
-        self._imu_from_frame = Rotation.from_matrix(frame_from_imu.T).as_quat().tolist()
+        self._imu_from_frame = quaternions.from_matrix(frame_from_imu.T)
         meeting = times(before, inverse(self.frozen_from_frame))
         self.world_from_frozen = quaternions.normalized(meeting)
 

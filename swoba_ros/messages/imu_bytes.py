@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import groupby
 
 import numpy as np
 
@@ -24,40 +23,34 @@ def read_imu(
 
     `bytes_before` are the fields in front of it, in a message that holds one.
     """
-    imu, readable, frame = ReceivedImu.of(np.zeros(len(raw))), np.zeros(len(raw), dtype=bool), ""
-    start, shift = 0, bytes_before if ros1 else -(-bytes_before // 4) * 4
-    for size, group in groupby(raw, len):
-        messages = list(group)
-        part = slice(start, start + len(messages))
-        start = part.stop
-        if size < shift + _FRAME_AT + 8 * _DOUBLES:
-            continue
-        # One size may hide frame_ids of several lengths, and a damaged message among good ones.
-        data = b"".join(messages)
-        shapes = np.frombuffer(data, np.uint8).reshape(-1, size)[
-            :, [1, *range(shift + _LENGTH_AT, shift + _FRAME_AT)]
-        ]
-        shapes[:, 0] |= ros1 * np.uint8(255)
-        unread = np.ones(len(messages), dtype=bool)
-        while unread.any():
-            first = int(unread.argmax())
-            alike = (shapes == shapes[first]).all(axis=1)
-            unread &= ~alike
-            order = "<" if shapes[first, 0] else ">"
-            (length,) = struct.unpack_from(f"{order}I", messages[first], shift + _LENGTH_AT)
-            if layout := _layout(size, length, order, ros1, shift):
-                fields = np.frombuffer(data, layout)
-                chosen = slice(None) if alike.all() else alike
-                stamps = fields["sec"] + 1e-9 * fields["nanosec"]
-                imu[part].stamp[chosen] = stamps[chosen]
-                imu[part].nanosec[chosen] = fields["nanosec"][chosen]
-                imu[part].angular_rate[chosen] = fields["rate"][chosen]
-                imu[part].specific_force[chosen] = fields["force"][chosen]
-                readable[part] |= alike
-                frame = bytes(messages[first][shift + _FRAME_AT :][:length]).decode(
-                    errors="replace"
-                )
-    return imu, readable, frame.rstrip("\0")
+    shift = bytes_before if ros1 else -(-bytes_before // 4) * 4
+    if raw and (alike := _read_alike(raw, ros1, shift)):
+        return alike[0], np.ones(len(raw), bool), alike[1]
+    if len(raw) < 2:
+        return ReceivedImu.of(np.zeros(len(raw))), np.zeros(len(raw), bool), ""
+    halves = raw[: len(raw) // 2], raw[len(raw) // 2 :]
+    imus, readable, frames = zip(*(read_imu(h, ros1, bytes_before) for h in halves), strict=True)
+    return ReceivedImu.joined(imus), np.concatenate(readable), frames[1] or frames[0]
+
+
+def _read_alike(raw: Sequence[bytes], ros1: bool, shift: int) -> tuple[ReceivedImu, str] | None:
+    """None unless all are whole, and have one layout."""
+    last, frame_at = raw[-1], shift + _FRAME_AT
+    if (size := len(last)) < frame_at + 8 * _DOUBLES or set(map(len, raw)) != {size}:
+        return None
+    # One size may hide frame_ids of several lengths, and a damaged message among good ones.
+    data, telling = b"".join(raw), [*[1] * (not ros1), *range(shift + _LENGTH_AT, frame_at)]
+    if any(data[place::size].count(last[place]) < len(raw) for place in telling):
+        return None
+    order = "<" if ros1 or last[1] else ">"
+    (length,) = struct.unpack_from(f"{order}I", last, shift + _LENGTH_AT)
+    if (layout := _layout(size, length, order, ros1, shift)) is None:
+        return None
+    fields = np.frombuffer(data, layout)
+    imu, nanosec = ReceivedImu(np.full((len(raw), ReceivedImu.width), np.nan)), fields["nanosec"]
+    imu.stamp, imu.nanosec = fields["sec"] + 1e-9 * nanosec, nanosec
+    imu.angular_rate, imu.specific_force = fields["rate"], fields["force"]
+    return imu, bytes(last[frame_at : frame_at + length]).decode(errors="replace").rstrip("\0")
 
 
 @lru_cache(maxsize=16)

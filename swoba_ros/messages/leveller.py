@@ -12,14 +12,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.messages.carrier import BLEND_S, Bearing, Carried
 from swoba_ros.messages.gyro_chain import GyroChain
 from swoba_ros.messages.rest_bias import RestBias
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
-from swoba_ros.navigation.quaternions import inverse, rotated, times
+from swoba_ros.navigation.quaternions import from_matrix, inverse, rotated, times
 from swoba_ros.navigation.rotations import Array, levelling
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Result
@@ -129,8 +128,8 @@ class Leveller:
 
     def _start_level(self, up_imu: Array) -> None:
         chain = self._chain
-        level_from_base = Rotation.from_matrix(levelling(chain.frame_from_imu @ up_imu))
-        meeting = times(level_from_base.as_quat().tolist(), inverse(chain.frozen_from_frame))
+        level_from_base = from_matrix(levelling(chain.frame_from_imu @ up_imu))
+        meeting = times(level_from_base, inverse(chain.frozen_from_frame))
         chain.world_from_frozen, self._is_level = meeting, True
         self._up = rotated(inverse(meeting), (0.0, 0.0, 1.0))
 

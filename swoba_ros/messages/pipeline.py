@@ -36,11 +36,11 @@ class Pipeline(Screen):
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
         self._last = Result("waiting")
 
-    def update(self, is_live: bool = False) -> Result:
-        """One tick, on the messages added since the last."""
+    def update(self, is_live: bool = False, with_oba: bool = True) -> Result:
+        """One tick, on the messages added since the last. A live one may do without `oba`."""
         ticks = self.drain()[-1:]
         aligner = self._fed(ticks)
-        self._last = aligner.runner.tick() if is_live else aligner.update()
+        self._last = aligner.runner.tick(with_oba) if is_live else aligner.update()
         return self._told(self._last, ticks[0].status)
 
     def add_heading(self, stamp: float, yaw: float, sigma: float) -> None:
@@ -57,6 +57,10 @@ class Pipeline(Screen):
         if not (self._aligner and self._is_remembering):
             return self._memory
         return remembering.learned(self._aligner, self._memory, self._aligner_settings, self._last)
+
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._aligner and self._aligner.runner.is_behind)
 
     def catch_up(self) -> bool:
         """Do a part of the work that a live tick has left. True if the state has changed since."""

@@ -44,6 +44,20 @@ def of_turn(x: Any, y: Any, z: Any) -> Quaternion:
     return normalized((x * half, y * half, z * half, 1 + 0 * half))
 
 
+def from_matrix(matrix: Array) -> Quaternion:
+    """Of one rotation, with w not negative. scipy takes twenty times as long to check its input."""
+    (a, b, c), (d, e, f), (g, h, i) = matrix.tolist()
+    # Four times q q^T. The row with the largest diagonal loses the least to rounding.
+    rows = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    row = rows[max(range(4), key=lambda k: rows[k][k])]
+    return normalized(row if row[3] >= 0 else [-each for each in row])
+
+
 def running_product(quaternions: Array) -> Array:
     """q0, q0 q1, q0 q1 q2, ... of the columns, by halving."""
     products = quaternions.copy()

@@ -10,6 +10,7 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
 from swoba_ros.messages.pipeline import Pipeline
@@ -26,6 +27,7 @@ from swoba_ros.ros.silence import Beginning, stopped_inputs, stopped_notice
 from swoba_ros.ros.subscriptions import Subscriptions
 
 # Seconds on the wall's clock, which runs on when simulated time does not.
+_CATCH_UP_PERIOD = 0.02
 _COLLECT_PERIOD = 0.1
 _WATCH_PERIOD = 1.0
 # An attitude older than this many seconds is no longer handed to a filter as the present one.
@@ -52,12 +54,12 @@ class AlignNode(Node):
         self._result = Result("waiting")
         self._last_report = time.monotonic()
         self._watched_time = self._longest_tick = 0.0
-        # An alignment that is found or lost between ticks does not wait for the next.
-        self._has_news = False
+        self._has_brisk_ticks = settings.update_rate * _FRESH >= 1
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1 / settings.update_rate, self._tick)
-        self.create_timer(_COLLECT_PERIOD, self._between_ticks, clock=steady)
+        self._collecting = self.create_timer(_COLLECT_PERIOD, self._between_ticks, clock=steady)
+        self._catching_up = self.create_timer(_CATCH_UP_PERIOD, self._catch_up, clock=steady)
         self.create_timer(_WATCH_PERIOD, self._watch, clock=steady)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_subscription(PoseWithCovarianceStamped, "~/set_heading", self._on_heading, 1)
@@ -66,23 +68,33 @@ class AlignNode(Node):
         with self._timed():
             now = self._collect()
             # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
-            is_replay = self.get_clock().ros_time_is_active
-            result, self._has_news = self._pipeline.update(is_live=not is_replay), False
+            is_live = not self.get_clock().ros_time_is_active
+            result = self._pipeline.update(is_live, self._outputs.wants_oba)
             if result.retractions > self._result.retractions:
                 self._take_back()
             self._result = result
-            self._relay.steer(self._result)
-            self._publish(self._result, now)
+            self._relay.steer(result)
+            self._publish(result, now)
+            if self._broadcaster:
+                self._broadcaster.step(result, now)
+        _keep_running(self._catching_up, self._pipeline.is_behind)
+        # Waking costs more than collecting, so once all is well the ticks alone do it.
+        is_well = is_live and result.state == "aligned" and self._has_brisk_ticks
+        _keep_running(self._collecting, not is_well)
 
     def _between_ticks(self) -> None:
-        if self._has_news:
-            self._tick()
-            return
         with self._timed():
             now = self._collect()
             if self._broadcaster:
                 self._broadcaster.step(self._result, now)
-            self._has_news = self._pipeline.catch_up()
+
+    def _catch_up(self) -> None:
+        with self._timed():
+            has_news = self._pipeline.catch_up()
+        _keep_running(self._catching_up, self._pipeline.is_behind)
+        # An alignment that is found or lost between ticks does not wait for the next.
+        if has_news:
+            self._tick()
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
@@ -181,3 +193,10 @@ class AlignNode(Node):
 
     def _now(self) -> float:
         return 1e-9 * self.get_clock().now().nanoseconds
+
+
+def _keep_running(timer: Timer, is_wanted: bool) -> None:
+    if not is_wanted:
+        timer.cancel()
+    elif timer.is_canceled():
+        timer.reset()

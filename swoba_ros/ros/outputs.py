@@ -22,6 +22,10 @@ class Outputs:
         self._aligned_stamp: float | None = None
         self._current_stamp: float | None = None
 
+    @property
+    def wants_oba(self) -> bool:
+        return self._oba_pose.get_subscription_count() > 0
+
     def publish(self, result: Result) -> None:
         world_frame, base_frame = self._settings.world_frame, self._settings.base_frame
         aligned, current = result.last_aligned, result.current

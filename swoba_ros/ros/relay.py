@@ -26,7 +26,7 @@ from swoba_ros.messages.streams import ACCEL
 from swoba_ros.result import Result
 
 # Seconds: between two takes, and for which a fit may keep this thread from running.
-_PERIOD_S, _SWITCH_S = 0.016, 0.001
+_PERIOD_S, _SWITCH_S = 0.022, 0.001
 # Seconds for which the first samples of ~/imu_level wait for a transform, or for odometry.
 _LONGEST_HOLD_S = 1.0
 

@@ -21,6 +21,8 @@ from swoba_ros.ros.transform_topics import TransformTopics
 _FASTEST_CLOCK = 1000.0
 # A step back by more than this many seconds is a rewind.
 _REWIND = 1.0
+# Seconds. Asking the graph costs more than taking the messages, so only silent inputs do.
+_LOOKING_PERIOD = 0.25
 _INERTIAL = ACCEL, IMU
 
 
@@ -35,6 +37,7 @@ class Subscriptions:
             self._subscribe(stream)
         self._transforms = TransformTopics(node, pipeline)
         self._last_wall, self._last_now = time.time(), 0.0
+        self._last_look = 0.0
         # By stream: how many messages have come, and when the last was taken, on the node's clock.
         self.counts = dict.fromkeys(STREAMS, 0)
         self.last_heard: dict[str, float] = {}
@@ -59,13 +62,16 @@ class Subscriptions:
                 self._add(types_of(stream)[self._mailboxes[stream][0]], messages, received)
                 self.counts[stream.name] += len(messages)
                 self.last_heard[stream.name] = now
-        # Asking the graph costs more than taking the messages, so only silent inputs do.
-        for stream in STREAMS.values():
-            if not taken.get(stream, [None])[0]:
-                with self._relay.lock:
-                    self._subscribe(stream)
+        if time.monotonic() > self._last_look + _LOOKING_PERIOD:
+            self._look_for([each for each in STREAMS.values() if not taken.get(each, [None])[0]])
         self._transforms.collect(now)
         self._relay.mount()
+
+    def _look_for(self, silent: list[Stream]) -> None:
+        self._last_look = time.monotonic()
+        with self._relay.lock:
+            for stream in silent:
+                self._subscribe(stream)
 
     def _take_inertial(self) -> None:
         with self._relay.lock:

@@ -125,10 +125,16 @@ class Samples:
     def split(self: Bundle, stamp: float, offsets: Offsets) -> tuple[Bundle, Bundle]:
         """Of samples in any order, those up to a stamp of the IMU's clock, and the rest."""
 
-        def is_early(table: StreamSamples) -> Array:
-            return table.stamp <= stamp - offsets[table.stream]
+        def parts(table: StreamSamples) -> tuple[StreamSamples, StreamSamples]:
+            is_early = table.stamp <= stamp - offsets[table.stream]
+            count = np.count_nonzero(is_early)
+            # As a rule they are in order, and need no copy.
+            if is_early[:count].all():
+                return table[:count], table[count:]
+            return table[is_early], table[~is_early]
 
-        return self.mapped(lambda t: t[is_early(t)]), self.mapped(lambda t: t[~is_early(t)])
+        early, late = zip(*map(parts, self), strict=True)
+        return self.with_streams(*early), self.with_streams(*late)
 
     def feed(self, aligner: Any) -> None:
         for table in filter(len, self):

@@ -62,10 +62,10 @@ class Runner:
                 self._headings[index] = replace(heading, stamp=self._first_stamp)
         return next((each for each in reversed(self._headings) if not each.stamp > stamp), None)
 
-    def tick(self) -> Result:
+    def tick(self, with_oba: bool = True) -> Result:
         """As `results`, on a robot: fits are fewer, and are left to `catch_up`."""
         list(self.advance((), is_live=True))
-        return self._result(self.timeline.now, with_oba=True)
+        return self._result(self.timeline.now, with_oba=with_oba)
 
     @property
     def is_behind(self) -> bool:

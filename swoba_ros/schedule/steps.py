@@ -66,7 +66,7 @@ class Schedule:
         due = max(last.stamp, timeline.start) + pause_s
         if last.refiner and last.refiner.is_unobservable and not last.evidence.has(Effect.HOLDS):
             # With no heading to see, only new motion is worth a fit.
-            while due <= now and due < last.stamp + Stepping.IDLE_PAUSE_S:
+            while due <= now and due < last.stamp + Stepping.IDLE_SHARE * last.refiner.length_s:
                 if _has_new_motion(timeline, last.stamp, due) or last.stamp < self.news_at <= due:
                     break
                 due += pause_s

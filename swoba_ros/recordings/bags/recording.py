@@ -1,7 +1,7 @@
 """A recording: one file or a folder of them, read as one stream of messages."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
@@ -124,12 +124,12 @@ class Recording:
             channels = {key for key, its in storage.channels.items() if _key(its) == _key(topic)}
             for some in storage.records(channels):
                 nanoseconds, raws = zip(*some, strict=True)
-                times = [each / 1e9 for each in nanoseconds]
+                times = np.array(nanoseconds, float) / 1e9
                 # Complex numbers sort by their real parts first.
                 runs = restarts + np.cumsum(np.diff(times, prepend=last) < -_RESTART_S)
-                order = np.maximum.accumulate(np.append(latest, runs + 1j * np.array(times)))[1:]
+                order = np.maximum.accumulate(np.append(latest, runs + 1j * times))[1:]
                 restarts, last, latest = runs[-1], times[-1], order[-1]
-                yield order, list(zip(times, repeat(topic), map(_unpacked, raws), strict=False))
+                yield order, list(zip(times.tolist(), repeat(topic), _unpacked(raws), strict=False))
 
     def decode(self, topic: Topic, raw: bytes) -> Any | None:
         """The message as an object, or None if it is damaged."""
@@ -140,9 +140,12 @@ class Recording:
         return self._decoder(topic).as_cdr(raw)
 
 
-def _unpacked(raw: bytes) -> bytes:
-    # rosbag2 can compress each message on its own. No CDR message starts this way.
-    return compression.decompressed("zstd", raw) if raw[:4] == compression.ZSTD_MAGIC else raw
+def _unpacked(raws: Sequence[bytes]) -> Sequence[bytes]:
+    """rosbag2 can compress each message on its own. No CDR message starts as those do."""
+    magic = compression.ZSTD_MAGIC
+    if magic not in (raws[0][:4], raws[-1][:4]):
+        return raws
+    return [compression.decompressed("zstd", raw) if raw[:4] == magic else raw for raw in raws]
 
 
 def _merged(streams: list[Iterator[tuple[Array, list[Message]]]]) -> Iterator[list[Message]]:
