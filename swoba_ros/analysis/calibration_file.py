@@ -17,6 +17,7 @@ from swoba_ros.analysis.calibration import (
     Measured,
 )
 from swoba_ros.assumptions.memory import bias_size
+from swoba_ros.files.memory_format import rounded
 from swoba_ros.settings import PARAMETERS
 
 _INDENT = " " * 4
@@ -53,7 +54,7 @@ def _entry(name: str, measured: Measured, rest_s: float, keep_biases: bool) -> E
     value, sigma, shown = measured.value, measured.sigma, measured.shown
     if name in NOISE_DENSITIES + RANDOM_WALKS:
         comment = f"In {unit}, by Allan deviation over {rest_s:.0f} s at rest."
-        return f"{comment} Sigma: {_short(sigma, 2)}.", {name: _rounded(value, 4)}
+        return f"{comment} Sigma: {_short(sigma, 2)}.", {name: rounded(value, 4)}
     if name == MOUNTING:
         comment = (
             f"In {unit}, as the odometry shows it. Sigma about base_frame's axes: "
@@ -69,15 +70,15 @@ def _entry(name: str, measured: Measured, rest_s: float, keep_biases: bool) -> E
         )
         size = bias_size(value[shown], sigma[shown])
         sizes = size if shown.all() else np.where(shown, size, np.maximum(sigma, size))
-        return comment, {f"{name}_sigma": _rounded(sizes, 2)}
+        return comment, {f"{name}_sigma": rounded(sizes, 2)}
     comment = f"In {unit}."
     if hidden:
         comment += f" The recording does not show {hidden}, where what was assumed still stands."
     if name.startswith("imu."):
         comment += " Good only until the IMU is next powered up."
     # Decimals for the installation, not digits: a time offset may be years.
-    value = _rounded(value, 5) if name.startswith("imu.") else np.round(value, 4)
-    return comment, {name: value, f"{name}_sigma": _rounded(sigma, 2)}
+    value = rounded(value, 5) if name.startswith("imu.") else np.round(value, 4)
+    return comment, {name: value, f"{name}_sigma": rounded(sigma, 2)}
 
 
 def _lines(comment: str, values: dict[str, Any]) -> Iterator[str]:
@@ -95,10 +96,6 @@ def _yaml(value: Any, count: int = 1) -> str:
     if isinstance(value, float):
         return np.format_float_positional(value, trim="0")
     return json.dumps(value, ensure_ascii=False)
-
-
-def _rounded(values: Any, digits: int) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values)
 
 
 def _short(values: Any, digits: int) -> str:

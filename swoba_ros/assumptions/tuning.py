@@ -62,9 +62,8 @@ class Spikes:
 class Gnss:
     """The receiver."""
 
-    # m/s and m; east, north and up. For messages that state no sigma.
-    VELOCITY_SIGMA = (0.1, 0.1, 0.1)
-    POSITION_SIGMA = (1.0, 1.0, 2.0)
+    # m/s; and m east, north and up. For messages that state no sigma.
+    VELOCITY_SIGMA, POSITION_SIGMA = 0.1, (1.0, 1.0, 2.0)
     # m. A fix is no better once its status says that the RTK solution is lost.
     UNCORRECTED_SIGMA = (0.3, 0.3, 0.5)
     # m. A solution that floats may be this far off, whatever it states.
@@ -204,8 +203,8 @@ class Mounting:
 
     # deg. An IMU with an axis this near to the vertical is taken to be mounted square.
     SQUARE_DEG = 7.0
-    # deg; roll, pitch and yaw. How far the first guess may be off: if square, and if not.
-    SQUARE_SIGMA_DEG, SLANTED_SIGMA_DEG = (3.0, 5.0, 20.0), (8.0, 8.0, 20.0)
+    # deg. How far the first guess may be off: in roll and pitch if square, if not, and in yaw.
+    SQUARE_SIGMA_DEG, SLANTED_SIGMA_DEG, YAW_SIGMA_DEG = (3.0, 5.0), 8.0, 20.0
     # deg. Once the fit knows the tilt this well, a slanted first guess that is further off goes.
     TILT_KNOWN_DEG = 2.5
     # m/s. Only a change of velocity shows the yaw; in less than this, noise would seem to.
@@ -233,9 +232,9 @@ class Mounting:
 class Exclusions:
     """When odometry is left out."""
 
-    # s. Wheels may slip for this long. After a poor fit they are tried again after the second,
-    # and then ever more seldom.
-    SLIPPING_S, RETRY_S = 8.0, 7.0
+    # s. Wheels may slip for this long. After a poor fit they are tried again then, and ever more
+    # seldom.
+    SLIPPING_S = 8.0
     # A ratio. No wheel spins that fast.
     GROSS_SCALE = 12.0
 
@@ -339,8 +338,6 @@ class Windows:
     TRACKING_S = 10.0
     # s. A search that starts anew goes through the past in steps this long, after its first few.
     CATCHING_UP_S = 3.0
-    # s. What spoils a fit may be over by then.
-    LONGEST_POOR_SEARCH_S = 14.0
     # deg. Tracking is linear in the heading: it begins under the first sigma, and ends over the
     # second.
     TRACKABLE_DEG, UNTRACKABLE_DEG = 3.0, 20.0
@@ -364,8 +361,6 @@ class Plausibility:
         ("accelerometer_bias_sigma", 2.0),
         ("velocity_sigma", 2.0),
     )
-    # A share of the rate, and m/s. Likewise.
-    ABSURD_SCALE_ERROR, ABSURD_DRIFT_M_S = 0.15, 2.0
     # A share, and s. GNSS of which this much is left out for this long may be right, and we wrong.
     ABSURD_REJECTED_SHARE, LONGEST_DISAGREEMENT_S = 0.85, 6.0
     # A share of all those. From here on a set-up mistake is looked for.
@@ -395,9 +390,7 @@ class Integrity:
     YAWING = math.radians(6)
     # s. The velocity is held against the fixes for this long, in legs of the short span.
     TRACK_SPANS_S = (30.0, 70.0)
-    # Ratios. A vehicle that skids may hardly turn at all, but none turns much more than its wheels.
-    TRUE_PER_WHEEL_TURN = (0.0, 1.15)
-    # The same for wheels that grip, and in rad how far they are off even so.
+    # Ratios, of a vehicle's turn over that of wheels that grip; and in rad, their error even so.
     TRUE_PER_GRIPPING_TURN, GRIPPING_SLACK = (0.82, 1.03), 0.07
     # rad. With no more turn than this in the short span, the track shows the heading to this.
     STRAIGHT = math.radians(13)
@@ -483,8 +476,8 @@ class Tracks:
 
     # Fixes, and m. Fewer make no track, and a shorter one shows nothing.
     FEWEST_FIXES, MOST_FIXES, MOVING_M = 3, 30, 0.9
-    # Per root second: in stated sigmas of the fixes, and in m. How fast the two wander apart.
-    WANDER, VELOCITY_WANDER = 0.2, 0.1
+    # Stated sigmas of the fixes per root second. How fast the two wander apart.
+    WANDER = 0.2
     # A share. The two may be turned and scaled this far apart.
     SLACK = 0.04
     # A ratio. A velocity is smoother than the differences of fixes; one this much rougher is junk.
@@ -502,14 +495,14 @@ class TrialFit:
     STEP_S, ROW_S = 0.2, 0.5
     # Gauss-Newton steps, and the wirings that are kept after the first.
     STEPS, KEPT = 3, 12
-    # Sigmas: tilt, gyroscope bias, accelerometer bias, lever arm, time offset, smoothing; speed.
-    PRIORS, ANY_SPEED_M_S = (0.5, 0.03, 0.3, 0.7, 0.25, 0.04), 100.0
+    # A factor on the priors of a cold start, as it learns none; and the sigmas of tilt and speed.
+    LENIENCY, ANY_TILT, ANY_SPEED_M_S = 1.5, 0.5, 100.0
     # rad and m/s per root second. The IMU's noise is as its samples scatter, within these.
     LEAST_NOISE, MOST_NOISE = (6e-4, 0.008), (5e-3, 0.1)
     # A share. So much of each step's turn leaks into the tilt.
     CROSS_AXIS = 0.012
-    # m/s; that per metre of a fix's stated sigma; and s. The receiver's drift.
-    DRIFT_M_S, DRIFT_PER_SIGMA, DRIFT_TIME_S = 0.04, 0.06, 3.0
+    # m/s and s. The receiver's drift.
+    DRIFT_M_S, DRIFT_TIME_S = 0.04, 3.0
 
 
 class Diagnosis:
@@ -523,8 +516,8 @@ class Diagnosis:
     GOOD_MISFIT = 3.0
     # s. Past GPS time's 18 s and TAI's 37 s.
     LARGEST_OFFSET_S = 40.0
-    # s between tests: while an alignment waits on them, as a rule, and of trials while all is calm.
-    PAUSE_IN_DOUBT_S, PAUSE_S, LONG_PAUSE_S = 0.55, 1.9, 4.9
+    # s between checks, unless an alignment waits on them; and between trials while all is calm.
+    PAUSE_S, LONG_PAUSE_S = 1.9, 4.9
     # s. Gravity is judged over this.
     GRAVITY_SPAN_S = 4.0
     # rad. A turn that is worth a trial, and one that shows a gain.
@@ -570,15 +563,11 @@ class Stepping:
     STEADY_TURN = 0.08
     # s between the fits of an aligned estimate: as a rule, and once the set-up is borne out.
     RENEWAL_S, SETTLED_RENEWAL_S = 1.05, 3.4
-    # s. While nobody asks for the paper's result, it is advanced in strides this long.
-    PAPER_LAG_S = 20.0
 
 
 class Knowing:
     """A heading that is given, and a memory."""
 
-    # s. The gyroscope's chain is kept this long, with a margin.
-    LONGEST_CARRY_S = 60.0
     # rad. A standing vehicle has turned less. It may have settled by a quarter of it while off.
     STILL = math.radians(2)
     # A share of a turn. A gyroscope that no motion has calibrated may be this far off.

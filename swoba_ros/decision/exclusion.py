@@ -72,7 +72,9 @@ class Exclusion:
             left_out = Exclusion(self.given, self.given if is_askew else self.without, stamp)
         # The few samples that a fit lets in could turn the mounting anywhere.
         elif tried.assessment.poor_fit or (is_retry and orienting.is_mostly_left_out(tried)):
-            left_out = replace(self, stamp=stamp, retry_s=max(2 * self.retry_s, Exclusions.RETRY_S))
+            left_out = replace(
+                self, stamp=stamp, retry_s=max(2 * self.retry_s, Exclusions.SLIPPING_S)
+            )
         else:
             return tried, replace(self, without=self._as_shown(tried, evidence))
         sensors = replace(left_out.without, odometry_time_offset=tried.sensors.odometry_time_offset)

@@ -11,7 +11,7 @@ from swoba_ros.diagnosis import gravity, mistakes
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.integrity.lately import level
-from swoba_ros.navigation.rotations import about_up, from_rpy, to_rotation_vector
+from swoba_ros.navigation.rotations import about_up, from_rpy, to_rotation_vector, wrapped
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import Fitted
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -99,7 +99,7 @@ def _without_it(now: Situation, old: Observation) -> Observation:
         return old
     turn = mounting_search.turn_to(recent, fit, now.sensors.base_from_imu)
     turn_deg, sigma_deg = np.degrees(turn or np.pi), now.assessment.heading_sigma_deg
-    moved_deg = abs((turn_deg - old.values["turn"].value + 180) % 360 - 180)
+    moved_deg = abs(wrapped(turn_deg - old.values["turn"].value, 360))
     if (
         abs(turn_deg) > min(Mounting.FAR_DEG + sigma_deg, moved_deg / 2)
         or moved_deg < 2 * sigma_deg

@@ -12,7 +12,7 @@ from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trial_fit import HEADINGS
 from swoba_ros.diagnosis.trials import Trials
-from swoba_ros.navigation.rotations import Array, about_up
+from swoba_ros.navigation.rotations import Array, about_up, wrapped
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import Fitted
 
@@ -47,7 +47,7 @@ class Course:
 
     @property
     def sigma_deg(self) -> float:
-        apart = (HEADINGS - self.yaw + np.pi) % (2 * np.pi) - np.pi
+        apart = wrapped(HEADINGS - self.yaw)
         return float(np.degrees(np.average(apart**2, weights=np.exp(-self.excess / 2)) ** 0.5))
 
     @property
@@ -90,7 +90,7 @@ def by_the_course(now: Situation, trials: Trials | None) -> Observation | None:
         return Observation("agree", values)
     if not (course := trials and Course.of(trials, base_from_imu)):
         return Observation("unseen", values)
-    turn_deg = (np.degrees(course.yaw) + 180) % 360 - 180
+    turn_deg = np.degrees(wrapped(course.yaw))
     values["turn"] = Fitted(turn_deg, course.sigma_deg, "deg")
     has_lasted = now.stamp - now.timeline.start > Diagnosis.LONGEST_REVERSING_S
     may_reverse = now.settings.vehicle == "ground" or old.agrees or not has_lasted

@@ -99,11 +99,9 @@ class Record:
         is_near = (
             has_heading or now.assessment.heading_sigma_deg < now.settings.max_heading_sigma_deg
         )
-        pause_s = Diagnosis.PAUSE_S
-        if is_near and not (now.was_aligned or self.has(Effect.STOPS)):
-            pause_s = Diagnosis.PAUSE_IN_DOUBT_S if self.has(Effect.HOLDS) else 0.0
+        is_waited_for = is_near and not (now.was_aligned or self.has(Effect.STOPS))
         observations = dict(self.observations)
-        if now.stamp >= self.stamp + pause_s:
+        if is_waited_for or now.stamp >= self.stamp + Diagnosis.PAUSE_S:
             fit = now.refiner and now.refiner.fit
             is_calm = now.was_aligned and not (
                 now.assessment.is_suspect or (fit and len(fit.slipping))

@@ -15,16 +15,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from swoba_ros.assumptions.tuning import TrialFit
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Gnss, TrialFit
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, skew, transposed
 from swoba_ros.navigation.strapdown import interpolate, median, running_sum
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
+from swoba_ros.settings import Settings
 
 HEADINGS = np.radians(np.arange(0.0, 360.0, 2.0))
 _TILT, _GYRO_BIAS = slice(0, 2), slice(2, 5)
-_PRIORS = np.repeat(TrialFit.PRIORS, (2, 3, 3, 3, 1, 1))
+_SENSORS, _OFFSET_S = SensorModel.from_settings(Settings()), Settings().gnss_time_offset_sigma
+_COLD = np.r_[
+    _SENSORS.gyroscope_bias_sigma,
+    _SENSORS.accelerometer_bias_sigma,
+    _SENSORS.lever_arm_sigma_base,
+    _OFFSET_S,
+    Gnss.SMOOTHING_PER_OFFSET * _OFFSET_S,
+]
+_PRIORS = np.r_[TrialFit.ANY_TILT, TrialFit.ANY_TILT, TrialFit.LENIENCY * _COLD]
 _DELAY, _COUNT = 11, len(_PRIORS)
 
 
@@ -102,7 +112,7 @@ class TrialWindow:
         fixes = self.epochs[self.epochs.is_fix]
         drift = TrialFit.DRIFT_M_S
         if len(fixes):
-            drift = max(drift / 2, TrialFit.DRIFT_PER_SIGMA * median(fixes.sigma_enu[:, 0]))
+            drift = max(drift / 2, Gnss.FIX_DRIFT * median(fixes.sigma_enu[:, 0]))
         apart_s = np.abs(self._grid[:, None] - self._grid)
         return (
             (by_tilt * tilting) @ by_tilt.T

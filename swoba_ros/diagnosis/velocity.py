@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from swoba_ros.assumptions.tuning import Diagnosis, Timing, Tracks
+from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Timing, Tracks
 from swoba_ros.diagnosis import gravity, mistakes, pair_fit
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
@@ -127,7 +127,7 @@ def _whitening(stamps: Array, track: Array, sigma_m: float, epochs: Epochs) -> A
     squares = np.append(0.0, (rough**2).sum(axis=1) / 12)
     lone = np.maximum(squares - 10 * median(squares), 0)
     by_velocity = np.interp(stamps, epochs.stamp[1:], np.cumsum(lone))
-    sigma_m_s = max(float(median(epochs.sigma_enu[:, 0])), Tracks.VELOCITY_WANDER)
+    sigma_m_s = max(float(median(epochs.sigma_enu[:, 0])), Gnss.VELOCITY_SIGMA)
     wander, steps = (Tracks.WANDER * sigma_m) ** 2 + sigma_m_s**2, np.abs(np.diff(track))
     leaps = np.maximum(steps - 3 * (median(steps) + sigma_m), 0)
     walk = running_sum(0.0, wander * np.diff(stamps) + leaps**2) + by_velocity

@@ -24,7 +24,7 @@ _WAITS_FOR = {
 
 def findings(now: Situation) -> tuple[Finding, ...]:
     """Up to the first that stops an alignment, as that one may cause the rest."""
-    found = []
+    found: list[Finding] = []
     passed = now.sensors.memory.passed if now.sensors.memory else frozenset()
     for finding in filter(None, _in_order(now)):
         if (pair := _WAITS_FOR.get(finding.notice)) and pair.name.lower() in passed:

@@ -11,6 +11,7 @@ import yaml
 
 from swoba_ros.assumptions.memory import Belief, Level, Memory, Parked
 from swoba_ros.errors import InputError
+from swoba_ros.files.text_files import yaml_events
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.refine import state
 from swoba_ros.refine.noise.factors import LASTING_NOISES
@@ -48,8 +49,12 @@ def _plain(part: Belief | Level | Parked | None) -> Any:
 
 
 def _short(values: Any) -> Any:
-    rounded = np.vectorize(lambda value: float(f"{value:.5g}"))
-    return None if values is None else rounded(values).tolist()
+    return None if values is None else rounded(values, 5).tolist()
+
+
+def rounded(values: Any, digits: int) -> Any:
+    """To so many significant digits."""
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values)
 
 
 def from_text(text: str, now: datetime) -> Memory:
@@ -70,10 +75,7 @@ def from_text(text: str, now: datetime) -> Memory:
 
 
 def _loaded(text: str) -> Any:
-    depth = 0
-    for count, event in enumerate(yaml.parse(text, Loader=yaml.SafeLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
+    for count, depth, event in yaml_events(text):
         if count > _MOST_EVENTS or depth > _DEEPEST or isinstance(event, yaml.AliasEvent):
             raise ValueError("size")
     return yaml.safe_load(text)

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from swoba_ros.errors import InputError
-from swoba_ros.files.text_files import read_text
+from swoba_ros.files.text_files import read_text, yaml_events
 from swoba_ros.settings import PARAMETERS, Settings, is_foreign
 
 NODE_NAME = "swoba"
@@ -73,10 +73,7 @@ def _load_file(path: Path, node: str | None) -> dict[str, Any]:
 
 def _entries(text: str) -> Iterator[Entry]:
     """Walks YAML's node tree, where values are still text and repeated keys are still there."""
-    depth = 0
-    for count, event in enumerate(yaml.parse(text, Loader=yaml.SafeLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
+    for count, depth, _ in yaml_events(text):
         _check_size(count, depth)
     documents = list(yaml.compose_all(text, Loader=yaml.SafeLoader))
     stack: list[tuple[tuple[str, ...], yaml.Node]] = [((), node) for node in reversed(documents)]

@@ -1,7 +1,10 @@
 """Reading the text files that people write, whatever saved them."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
+
+import yaml
 
 from swoba_ros.errors import InputError
 
@@ -33,3 +36,12 @@ def read_text(path: Path, what: str, most_megabytes: int) -> str:
     for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\u2212", "-"), ("\x1a", "")):
         text = text.replace(odd, plain)
     return text
+
+
+def yaml_events(text: str) -> Iterator[tuple[int, int, yaml.Event]]:
+    """Each with its number and its depth, so that a reader can stop before it builds too much."""
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, Loader=yaml.SafeLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        yield count, depth, event

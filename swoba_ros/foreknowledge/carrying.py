@@ -11,18 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Integrity, Knowing
+from swoba_ros.assumptions.tuning import Integrity, Knowing, Windows
 from swoba_ros.diagnosis import movement
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import earth
-from swoba_ros.navigation.rotations import from_rotation_vector, to_rpy
+from swoba_ros.navigation.rotations import from_rotation_vector, to_rpy, wrapped
 from swoba_ros.refine import propagation
 from swoba_ros.result import Estimate
 from swoba_ros.samples.odometry_means import OdometryMeans
-
-
-def wrapped(angle: float) -> float:
-    return float((angle + np.pi) % (2 * np.pi) - np.pi)
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class Anchor:
             return anchor, wrapped(self.yaw - yaw), self.sigma, 0.0
         carried = Anchor(fitted.stamp, self.yaw + turn, self.given_sigma, self.drift + drift)
         # Until then, a bias that is learned later still mends the turn.
-        is_old = fitted.stamp > self.stamp + Knowing.LONGEST_CARRY_S * 2 / 3
+        is_old = fitted.stamp > self.stamp + Windows.SHORTEST_SEARCH_S
         return carried if is_old else self, wrapped(carried.yaw - yaw), carried.sigma, rate
 
     def _turn_until(self, fitted: Estimate, now: Situation) -> tuple[float, float, float]:

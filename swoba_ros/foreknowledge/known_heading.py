@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swoba_ros.assumptions.memory import Memory
-from swoba_ros.assumptions.tuning import Integrity, Knowing, Windows
+from swoba_ros.assumptions.tuning import Integrity, Windows
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.foreknowledge import parking
 from swoba_ros.foreknowledge.carrying import Anchor
@@ -85,7 +85,7 @@ class KnownHeading:
             )
         if not (known.anchor and known.given):
             return known
-        if known.anchor.stamp < max(now.timeline.start, now.stamp - Knowing.LONGEST_CARRY_S):
+        if known.anchor.stamp < max(now.timeline.start, now.stamp - Windows.LONGEST_SEARCH_S):
             return known._dropped(None if known.is_borne_out else _LOST)
         if not (known.is_checked or now.sensors.memory):
             return known._dropped(None)

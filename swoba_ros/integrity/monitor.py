@@ -78,7 +78,7 @@ class Monitor:
         )
 
     def widened(self, assessment: Assessment) -> Assessment:
-        strained = [each for each in self.separations if each.ratio > Integrity.GATE - 1]
+        strained = [each for each in self.separations if each.strain]
         if not ((strained or self.turn.doubt) and (estimate := assessment.estimate)):
             return assessment
         covariance = estimate.covariance.copy()

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Fitting, Gnss, Integrity, Odometry
+from swoba_ros.assumptions.tuning import Fitting, Gnss, Integrity, Odometry, Sound
 from swoba_ros.integrity.lately import Lately, level
 from swoba_ros.integrity.separation import Separation
 from swoba_ros.navigation.rotations import Array, apply, to_rotation_vector
@@ -103,7 +103,8 @@ def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
     # Wheels that stand say nothing of a robot that is carried.
     if read.is_moving.all():
         turned, told = (Integrity.STEP_S * rates.sum() for rates in (ours, read.yaw_rate))
-        nearest = np.clip(turned, *sorted(told * np.array(Integrity.TRUE_PER_WHEEL_TURN)))
+        # A vehicle that skids may hardly turn at all, but none turns more than its wheels.
+        nearest = np.median([0.0, turned, told * Sound.GYRO_GAIN])
         sigma = np.hypot(Integrity.YAWING, Integrity.SLIP_S * np.ptp(ours) / 2)
         yield Separation("turn", "the wheels' own turn differs", float(turned - nearest), sigma)
 

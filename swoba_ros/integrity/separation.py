@@ -32,12 +32,16 @@ class Separation:
     def disputes(self) -> bool:
         return self.ratio > Integrity.GATE
 
+    @property
+    def strain(self) -> float:
+        """From 0 a sigma short of the gate, to 1 at it."""
+        return min(max(self.ratio - Integrity.GATE + 1, 0), 1)
+
     def widened(self, heading_variance: float) -> float:
-        """Such that either solution may be the true one. It begins a sigma short of the gate."""
+        """Such that either solution may be the true one."""
         if self.unit:
             return heading_variance * self.ratio**2 if self.disputes else heading_variance
-        share = min(max(self.ratio - Integrity.GATE + 1, 0), 1)
-        return heading_variance + (share * self.difference) ** 2
+        return heading_variance + (self.strain * self.difference) ** 2
 
     def __str__(self) -> str:
         scale, unit = (1.0, self.unit) if self.unit else (math.degrees(1), "deg")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.rotations import Array, wrapped
 
 RATE = 7.292115e-5
 STANDARD_GRAVITY = 9.80665
@@ -52,6 +52,6 @@ def steps_enu(latitude: Array, longitude: Array, altitude: Array) -> Array:
     """Metres east, north and up from each position to the next."""
     middle = (latitude[1:] + latitude[:-1]) / 2
     north_radius, east_radius = radii(middle, altitude[1:])
-    eastward = (np.diff(longitude) + np.pi) % (2 * np.pi) - np.pi
+    eastward = wrapped(np.diff(longitude))
     east = eastward * east_radius * np.cos(middle)
     return np.stack([east, np.diff(latitude) * north_radius, np.diff(altitude)], axis=-1)

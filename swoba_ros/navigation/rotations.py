@@ -1,9 +1,12 @@
 """Rotation matrices, one or many at a time. `a_from_b` turns b's coordinates into a's."""
 
+from typing import TypeVar
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 Array = np.ndarray
+Angles = TypeVar("Angles", float, Array)
 
 IDENTITY = np.eye(3)
 
@@ -65,6 +68,11 @@ def small_rotation_vector(matrix: Array) -> Array:
     sine, cosine = flat @ _GENERATORS.T / 2, (flat[..., ::4].sum(axis=-1, keepdims=True) - 1) / 2
     size = np.sqrt((sine**2).sum(axis=-1, keepdims=True) + 1e-300)
     return sine * np.arctan2(size, cosine) / size
+
+
+def wrapped(angle: Angles, whole_turn: float = 2 * np.pi) -> Angles:
+    """Within half a turn of zero."""
+    return (angle + whole_turn / 2) % whole_turn - whole_turn / 2
 
 
 def about_up(angle: float) -> Array:

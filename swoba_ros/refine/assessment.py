@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss, Mounting, Plausibility
+from swoba_ros.assumptions.tuning import Gnss, Mounting, Plausibility, Sound
 from swoba_ros.refine import state
 from swoba_ros.refine.coasting import within_any_angle
 from swoba_ros.refine.fit import Fit
@@ -84,10 +84,10 @@ def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
     }
     drift_sigma, drift_sources = window.gnss_drift
     drift = drift_sigma[0] * fit.factors.sigma(drift_sources[0])
-    needs["GNSS drift"] = drift, Plausibility.ABSURD_DRIFT_M_S, "m/s"
+    needs["GNSS drift"] = drift, absurd["velocity_sigma"], "m/s"
     scale_sigma = np.sqrt(np.abs(fit.covariance.diagonal()[state.GYRO_SCALE]))
     scale = np.maximum(last[state.GYRO_SCALE] - 3 * scale_sigma, 0).max()
-    needs["gyroscope scale"] = 100 * scale, 100 * Plausibility.ABSURD_SCALE_ERROR, "%"
+    needs["gyroscope scale"] = 100 * scale, 100 * (Sound.GYRO_GAIN - 1), "%"
     if (bias := last[state.GYRO_BIAS].max()) > 5 * window.sensors.gyroscope_bias_sigma.max():
         needs["gyroscope offset"] = bias, 2 * absurd["gyroscope_bias_sigma"], "rad/s"
     longest_s = max(Gnss.LARGEST_TIME_OFFSET_S, 3 * window.settings.gnss_time_offset_sigma)

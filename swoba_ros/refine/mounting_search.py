@@ -29,10 +29,11 @@ def levelled(sensors: SensorModel, up_imu: Array) -> SensorModel:
     """With the mounting that makes the vehicle level, or the square one if that is near."""
     square = np.where(np.abs(up_imu) == np.abs(up_imu).max(), np.sign(up_imu), 0.0)
     is_square = square @ up_imu > np.cos(np.radians(Mounting.SQUARE_DEG)) * np.linalg.norm(up_imu)
+    tilt_deg = Mounting.SQUARE_SIGMA_DEG if is_square else (Mounting.SLANTED_SIGMA_DEG,) * 2
     return replace(
         sensors,
         base_from_imu=levelling(square if is_square else up_imu),
-        mounting_sigma_deg=Mounting.SQUARE_SIGMA_DEG if is_square else Mounting.SLANTED_SIGMA_DEG,
+        mounting_sigma_deg=(*tilt_deg, Mounting.YAW_SIGMA_DEG),
         is_roughly_levelled=not is_square,
     )
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import (
+    Diagnosis,
     Fitting,
     Gnss,
     Mounting,
@@ -201,8 +202,9 @@ class Refiner:
         if fit is None:
             return replace(self, since=max(self.since, stamp - Windows.TRACKING_S))
         length_s = fit.trajectory.length_s + 0.01
+        # What spoils a search may be over, once the checks have had a whole span of it.
         if self.assessment.poor_fit and length_s > (
-            Windows.TRACKING_S if self.prior else Windows.LONGEST_POOR_SEARCH_S
+            Windows.TRACKING_S if self.prior else Diagnosis.SPAN_S
         ):
             return self._given_up(stamp, self.assessment.poor_fit)
         if self.prior:

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from swoba_ros.assumptions.memory import Memory
 from swoba_ros.files.memory_file import MemoryFile
+from swoba_ros.navigation.rotations import wrapped
 
 # Seconds between writes, unless the vehicle parks or leaves. Flash wears out.
 _PAUSE_S = 60.0
@@ -33,7 +34,7 @@ class MemoryKeeper:
         old, new = self._written and self._written.parked, memory.parked
         if not (old and new):
             return bool(old or new)
-        return abs((new.yaw_deg - old.yaw_deg + 180) % 360 - 180) > _SAME_YAW_DEG
+        return abs(wrapped(new.yaw_deg - old.yaw_deg, 360)) > _SAME_YAW_DEG
 
     def close(self, memory: Memory | None) -> None:
         self._thread.shutdown()

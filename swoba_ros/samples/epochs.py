@@ -79,7 +79,9 @@ def from_samples(
 
 
 def _blank(
-    samples: VelocitySamples | Track, given: tuple[float, ...] | None, default: tuple[float, ...]
+    samples: VelocitySamples | Track,
+    given: tuple[float, ...] | None,
+    default: tuple[float, ...] | float,
 ) -> Epochs:
     epochs = Epochs(np.zeros((len(samples), Epochs.width)))
     epochs.stamp = samples.stamp

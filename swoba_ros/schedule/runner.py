@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Stepping
+from swoba_ros.assumptions.tuning import Windows
 from swoba_ros.decision import reasons
 from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.foreknowledge.known_heading import GivenHeading
@@ -107,7 +107,8 @@ class Runner:
                 self._step_up_to(waiting[0])
                 yield self._result(waiting.popleft())
             self._step_up_to(timeline.now)
-            if timeline.settled > self._paper.stamp + Stepping.PAPER_LAG_S:
+            # While nobody asks for the paper's result, it is advanced in strides.
+            if timeline.settled > self._paper.stamp + Windows.TRACKING_S:
                 self._paper.at(timeline, timeline.settled)
         timeline.bound_queues()
         for _ in waiting:

@@ -70,6 +70,18 @@ def test_a_wrong_range_is_named_with_the_factor_that_mends_it(gain):
     assert_rightly_aligned(drive, align(sent, advised(reason.message)))
 
 
+@pytest.mark.parametrize("since_s", [0, 12])
+def test_a_gyroscope_that_clips_is_named_as_that_and_not_for_its_gain(since_s):
+    drive = simulate(eight, **robot("rtk", duration=40))
+    limit = np.abs(drive.angular_rate).max() / 2
+    is_clipped = (drive.imu_stamps > since_s)[:, None]
+    rates = np.where(is_clipped, drive.angular_rate.clip(-limit, limit), drive.angular_rate)
+    result = align(replace(drive, angular_rate=rates), STRAIGHT)
+    assert named([result]) == {"imu_channel"}
+    told = [each.message for each in (result.reason, *result.warnings)]
+    assert any(f"stops changing at {limit:.3g} rad/s" in each for each in told)
+
+
 def test_an_accelerometer_that_reads_high_is_named_with_the_bias_that_mends_it():
     drive = simulate(eight, **robot("rtk", duration=12))
     sent = replace(drive, specific_force=drive.specific_force + np.array([0, 0, 3.3]))

@@ -11,13 +11,14 @@ import yaml
 
 from benchmarks.accuracy import remembered
 from benchmarks.accuracy.robots import robot
-from swoba_ros import Settings
+from swoba_ros import Aligner, Settings
+from swoba_ros.assumptions.memory import BIASES
 from swoba_ros.cli.main import main
 from swoba_ros.files import memory_format
 from swoba_ros.files.memory_file import MemoryFile
 from swoba_ros.navigation.rotations import to_rpy
 from swoba_ros.recordings.writing import write_bag
-from swoba_ros.simulation import scenes, simulate
+from swoba_ros.simulation import hardware, scenes, simulate
 from test import publishing as made
 from test.driving import sigmas_off
 from test.publishing import START, codes
@@ -160,6 +161,32 @@ def test_a_good_imu_whose_grade_is_not_stated_aligns_sooner_the_second_time():
     assert abs(sigmas_off(later, warm.first_aligned)[2]) < 3 and not warm.warnings
     other = remembered.until_aligned(later.samples, Settings(gnss_time_offset=0.01), memory)
     assert codes(other.warnings) == ["memory_unused"]
+
+
+@pytest.fixture(scope="module")
+def first_drive():
+    drive = simulate("car", **hardware.untidy(3), duration=70)
+    return drive, remembered.learned(drive.samples, Settings())
+
+
+def test_biases_that_have_lasted_halve_the_time(first_drive):
+    before, memory = first_drive
+    biases = {name: getattr(before, name) for name in BIASES}
+    drive = simulate("car", **hardware.untidy(3) | biases, duration=40, heading_deg=77)
+    cold, warm = (remembered.until_aligned(drive.samples, Settings(), m) for m in (None, memory))
+    assert warm.first_aligned.stamp < 0.6 * cold.first_aligned.stamp
+    assert abs(sigmas_off(drive, warm.first_aligned)[2]) < 3 and not warm.warnings
+
+
+def test_of_biases_that_have_changed_only_the_sizes_are_kept_and_nothing_is_said(first_drive):
+    before, memory = first_drive
+    biases = {name: -getattr(before, name) for name in BIASES}
+    drive = simulate("car", **hardware.untidy(3) | biases, duration=40, heading_deg=77)
+    aligner = Aligner(Settings(), memory)
+    drive.feed(aligner)
+    result, left = aligner.update(), aligner.runner.last_step.refiner.sensors.memory
+    assert memory.biases and not left.biases and left.errors.keys() == memory.errors.keys()
+    assert abs(sigmas_off(drive, result.first_aligned)[2]) < 3 and not result.warnings
 
 
 def test_it_reads_back_as_written_with_its_age(first_day):

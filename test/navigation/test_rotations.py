@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from swoba_ros.navigation import rotations
+from swoba_ros.navigation import quaternions, rotations
 
 VECTORS = np.random.default_rng(0).normal(size=(37, 3)) * np.logspace(-9, 0, 37)[:, None]
 
@@ -25,3 +25,10 @@ def test_the_running_product_is_that_of_a_loop(count):
 def test_roll_pitch_and_yaw_give_the_rotation_back_even_nose_up(pitch_deg):
     matrix = rotations.from_rpy(np.radians([20, pitch_deg, -130]))
     assert rotations.from_rpy(rotations.to_rpy(matrix)) == pytest.approx(matrix, abs=1e-9)
+
+
+def test_a_quaternion_is_scipys_even_at_half_a_turn():
+    turns = [*Rotation.random(20, random_state=2), *Rotation.from_rotvec(np.pi * np.eye(3))]
+    for turn in turns:
+        ours = quaternions.from_matrix(turn.as_matrix())
+        assert abs(ours @ turn.as_quat()) == pytest.approx(1, abs=1e-14) and ours[3] >= 0
