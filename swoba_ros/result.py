@@ -244,6 +244,11 @@ class Result:
     # How many given headings have been taken back, after an alignment had rested on them.
     retractions: int = 0
 
+    @property
+    def first_standing(self) -> Estimate | None:
+        """The first alignment, unless it was on a heading that was taken back."""
+        return self.last_aligned if self.retractions else self.first_aligned
+
     def warned(self, notice: Notice | None) -> Result:
         """With this warning in the place of any of its code."""
         if notice is None:

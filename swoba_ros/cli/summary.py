@@ -23,8 +23,7 @@ _ROUGH_HEADING_DEG = 10.0
 def summary(source: str, outcome: JobResult) -> str:
     result = outcome.result
     verdict = "aligned" if result.state == "aligned" else "not aligned"
-    # An alignment on a heading that was taken back does not count.
-    if first := result.last_aligned if result.retractions else result.first_aligned:
+    if first := result.first_standing:
         after = f"after {first.stamp - outcome.start:.1f} s"
         verdict += (
             f" {after}" if result.state == "aligned" else f" at the end, though it was {after}"

@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +16,16 @@ from swoba_ros.samples.kinds import KINDS
 
 # A step of over this many usual ones is a gap.
 _GAP = 3.0
+
+
+@dataclass
+class Spell:
+    """A time in one state. The reason is that of its first tick."""
+
+    start: float
+    end: float
+    state: Literal["aligned", "unconfirmed", "withdrawn", "searching"]
+    reason: Notice | None
 
 
 class Log:
@@ -37,6 +49,7 @@ class Log:
         self.warnings: dict[str, tuple[Notice, float]] = {}
         # The tests of integrity that have run. Each has a series of ratios.
         self.tests: set[str] = set()
+        self.spells: list[Spell] = []
 
     def add(self, samples: Batch, result: Result) -> None:
         self.result = result
@@ -47,6 +60,7 @@ class Log:
             self.duration = samples.imu.stamp.max() - self.origin
             self._add_samples(samples)
             self._add_estimates(result)
+            self._add_state(result)
         for warning in result.warnings:
             _, since = self.warnings.get(warning.code, (None, self.duration))
             self.warnings[warning.code] = warning, since
@@ -103,6 +117,21 @@ class Log:
                     np.column_stack([time, refinement.residuals_enu])[new]
                 )
                 self._newest["residuals"] = time.max()
+
+    def _add_state(self, result: Result) -> None:
+        spell = Spell(self.spells[-1].end if self.spells else 0.0, 0.0, "aligned", result.reason)
+        if result.state != "aligned":
+            spell.state = "withdrawn" if self.alignments else "searching"
+        elif any(each.code == "heading_unconfirmed" for each in result.warnings):
+            spell.state = "unconfirmed"
+        if not self.spells or self.spells[-1].state != spell.state:
+            self.spells.append(spell)
+        self.spells[-1].end = self.duration
+
+    @property
+    def withdrawals(self) -> list[Spell]:
+        """A smoother's attitudes do not go by the ticks' states."""
+        return [each for each in self.spells if each.state == "withdrawn" and not self.is_smoothed]
 
     def track(self) -> Array:
         """Time, and metres east and north of the start: from the fixes, or else the velocities."""

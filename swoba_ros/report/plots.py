@@ -181,6 +181,9 @@ def _mark_time(axes: Axes, log: Log) -> None:
     axes.set_xlim(0, max(log.duration, 1))
     for number, time in enumerate([] if log.is_smoothed else log.alignments):
         axes.axvline(time, color=_GREEN, lw=1, label=None if number else "alignment")
+    for number, spell in enumerate(log.withdrawals):
+        label = None if number else "withdrawn"
+        axes.axvspan(spell.start, spell.end, color=_ORANGE, alpha=0.12, lw=0, label=label)
 
 
 def _draw_band(

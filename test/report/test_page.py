@@ -9,7 +9,10 @@ import subprocess
 
 import pytest
 
+from benchmarks.accuracy.robots import robot
 from swoba_ros.cli.main import main
+from swoba_ros.recordings.writing import write_bag
+from swoba_ros.simulation import simulate
 from test import publishing as made
 
 BROWSER = next(
@@ -81,3 +84,19 @@ def test_a_failed_run_says_why_and_names_from_the_bag_stay_text(tmp_path):
     for name in topic, repr(frame), str(bag):
         assert name in page["text"]
     assert not {"script", "marquee", "b"} & set(page["tags"])
+
+
+def test_an_alignment_that_was_withdrawn_shows_at_the_top(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    drive = simulate("courier", **robot("rtk", duration=16, heading_deg=40))
+    write_bag(tmp_path / "drive.mcap", [drive.samples])
+    assert main(["align", "drive.mcap", "-pinitial_yaw_deg:=130", "--report", "report.html"]) == 0
+    page = seen(tmp_path)
+    top = page["text"].partition("drive.mcap")[0]
+    assert re.findall("searching|unconfirmed|withdrawn|aligned", top)[-3:] == [
+        "unconfirmed",
+        "withdrawn",
+        "aligned",
+    ]
+    ended_s = float(re.search(r"Withdrawn from [0-9.]+ to ([0-9.]+) s", top)[1])
+    assert 3 < ended_s <= float(re.search(r"after ([0-9.]+) s", page["heading"])[1]) + 0.5
