@@ -72,11 +72,14 @@ class Memory:
 
     def sigma_today(self, name: str, cold_sigma: Array) -> Array:
         """Widened by a share of what would be assumed without a memory, and more with age."""
-        belief = self.errors[name]
+        belief, ageing = self.errors[name], np.sqrt(1 + self.age_days / Knowing.AGEING_DAYS)
         if name in BIASES:
-            cold_sigma = np.minimum(cold_sigma, bias_size(belief.value, belief.sigma))
+            size = np.minimum(cold_sigma, bias_size(belief.value, belief.sigma))
+            return np.hypot(belief.sigma, Knowing.CHANGE * size * ageing)
         change = Knowing.TYRE_CHANGE if name == "odometry_scale" else Knowing.CHANGE * cold_sigma
-        return np.hypot(belief.sigma, change * np.sqrt(1 + self.age_days / Knowing.AGEING_DAYS))
+        # What no drive shows would otherwise widen from day to day, without end.
+        widest = np.maximum(cold_sigma, np.abs(belief.value).max())
+        return np.minimum(np.hypot(belief.sigma, change * ageing), widest)
 
 
 def sensor_parameters(settings: Settings) -> dict[str, Any]:

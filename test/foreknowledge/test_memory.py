@@ -189,6 +189,15 @@ def test_of_biases_that_have_changed_only_the_sizes_are_kept_and_nothing_is_said
     assert abs(sigmas_off(drive, result.first_aligned)[2]) < 3 and not result.warnings
 
 
+def test_what_no_drive_shows_does_not_widen_from_day_to_day():
+    memory, sigmas = None, []
+    for seed in range(4):
+        drive = simulate("courier", **robot("rtk", duration=12, imu_rate=50, seed=seed))
+        memory = remembered.learned(drive.samples, Settings(), memory)
+        sigmas.append(memory.errors["smoothing"].sigma[0])
+    assert sigmas[-1] < 1.1 * sigmas[0]
+
+
 def test_it_reads_back_as_written_with_its_age(first_day):
     then, text = datetime(2030, 1, 1, tzinfo=timezone.utc), first_day[0].read_text()
     written = memory_format.to_text(memory_format.from_text(text, then), then)
