@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.messages.gyro_chain import GyroChain
 from swoba_ros.navigation import earth, quaternions
-from swoba_ros.navigation.quaternions import inverse, times
+from swoba_ros.navigation.quaternions import Quaternion, inverse, times
 from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.result import Estimate, Result
 from swoba_ros.samples import intake
@@ -25,7 +25,7 @@ BLEND_S = 0.3
 
 # The readings in SI less their biases; the orientations; and for all of them, the covariance of
 # roll, pitch and yaw, and the variances of a rate and of a force.
-Carried = tuple[Array, Array, Array, Array]
+Carried = tuple[list[list[float]], list[Quaternion], list[float], list[float]]
 
 
 @dataclass(frozen=True)
@@ -115,12 +115,12 @@ class Carrier:
         self._turn, self._left_s = tuple(turn.tolist()), BLEND_S
         self._bearing, self._biases = bearing, bearing.biases
 
-    def carry(self, stamps: Array, readings: Array) -> Carried | None:
+    def carry(self, stamps: list[float], readings: Array) -> Carried | None:
         """None while there is no alignment."""
         chain, unblended, orientations = self._chain, self._turn, []
         readings = readings @ self._from_driver.T - self._biases
-        for stamp, rate in zip(stamps.tolist(), readings[:, :3].tolist(), strict=True):
-            if (span_s := chain.advance(stamp, rate)) is None:
+        for stamp, reading in zip(stamps, readings.tolist(), strict=True):
+            if (span_s := chain.advance(stamp, reading)) is None:
                 self._bearing = None
             elif self._left_s > 0:
                 self._blend(span_s)
@@ -131,8 +131,8 @@ class Carrier:
         grown = bearing.noise[0] * age_s + ((bearing.sigma + earth.RATE) * age_s) ** 2
         covariance = bearing.of_frame.covariance + grown * IDENTITY + np.outer(unblended, unblended)
         covariance = quaternions.rpy_covariance(quaternions.to_rpy(orientations[-1]), covariance)
-        variances = bearing.noise / chain.period_s
-        return chain.in_frame(readings), np.array(orientations), covariance, variances
+        variances = [each / chain.period_s for each in bearing.noise.tolist()]
+        return chain.in_frame(readings), orientations, covariance.ravel().tolist(), variances
 
     def _blend(self, span_s: float) -> None:
         share, (x, y, z) = min(span_s / self._left_s, 1.0), self._turn

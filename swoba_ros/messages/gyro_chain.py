@@ -86,6 +86,6 @@ class GyroChain:
         meeting = times(before, inverse(self.frozen_from_frame))
         self.world_from_frozen = quaternions.normalized(meeting)
 
-    def in_frame(self, readings: Array) -> Array:
+    def in_frame(self, readings: Array) -> list[list[float]]:
         """Rows of rates and forces, from the IMU's axes into the frame's."""
-        return (readings.reshape(-1, 3) @ self.frame_from_imu.T).reshape(-1, 6)
+        return (readings.reshape(-1, 3) @ self.frame_from_imu.T).reshape(-1, 6).tolist()

@@ -1,4 +1,4 @@
-"""Serialized `sensor_msgs/Imu` messages, read and written in bulk: ten times quicker."""
+"""Serialized `sensor_msgs/Imu` messages, read in bulk and written by hand: ten times quicker."""
 
 import struct
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ from swoba_ros.navigation.rotations import Array
 _STAMP_AT, _LENGTH_AT, _FRAME_AT = 4, 12, 16
 _DOUBLES = 37
 _ANGULAR_RATE_AT, _SPECIFIC_FORCE_AT = 13 * 8, 25 * 8
+
+Numbers = Sequence[float]
 
 
 def read_imu(
@@ -72,32 +74,34 @@ def _layout(size: int, frame_length: int, order: str, ros1: bool, shift: int) ->
     )
 
 
-def serialized_imus(
-    imu: ReceivedImu, frame: str, orientations: Array, covariances: Array, variances: Array
-) -> list[bytes]:
-    """In CDR. The last three may be one for all; `variances` are of a rate and of a force."""
-    rows = np.tile(_blank(frame), (len(imu), 1))
+def serialized_imu(
+    frame: str,
+    stamp: float,
+    nanosec: float,
+    reading: Numbers,
+    orientation: Numbers,
+    covariance: Numbers,
+    variances: Numbers,
+) -> bytes:
+    """In CDR. The reading and its variances are of a rate and of a force.
+
+    It is in plain numbers, as the node has only a sample or two at a time.
+    """
     # The header's own nanoseconds, unless the stamp was mended.
-    seconds = np.round(imu.stamp - 1e-9 * imu.nanosec)
-    nanoseconds, is_mended = imu.nanosec, ~(abs(imu.stamp - seconds - 1e-9 * imu.nanosec) < 1e-6)
-    if is_mended.any():
-        seconds = np.where(is_mended, np.floor(imu.stamp), seconds)
-        nanoseconds = np.where(is_mended, np.floor(imu.stamp % 1 * 1e9), nanoseconds)
-    stamps = rows[:, _STAMP_AT:_LENGTH_AT]
-    stamps[:] = (
-        np.array([seconds.clip(-(2**31), 2**31 - 1), nanoseconds], "<i4").T.copy().view("u1")
-    )
-    doubles = np.zeros((len(imu), _DOUBLES), "<f8")
-    doubles[:, :4], doubles[:, 4:13] = orientations, covariances.reshape(-1, 9)
-    doubles[:, 13:16], doubles[:, 16:25:4] = imu.angular_rate, variances[..., :1]
-    doubles[:, 25:28], doubles[:, 28::4] = imu.specific_force, variances[..., 1:]
-    rows[:, -8 * _DOUBLES :] = doubles.view("u1")
-    data, size = rows.tobytes(), rows.shape[1]
-    return [data[start : start + size] for start in range(0, len(data), size)]
+    seconds = (stamp - 1e-9 * nanosec + 0.5) // 1
+    if not abs(stamp - seconds - 1e-9 * nanosec) < 1e-6:
+        seconds, nanosec = stamp // 1, stamp % 1 * 1e9
+    time = int(min(max(seconds, -(2**31)), 2**31 - 1)), int(nanosec)
+    (layout, name), (of_rate, of_force) = _written(frame), variances
+    rate = *reading[:3], of_rate, of_rate, of_rate
+    force = *reading[3:], of_force, of_force, of_force
+    return layout.pack(b"\0\1", *time, len(name), name, *orientation, *covariance, *rate, *force)
 
 
 @lru_cache(maxsize=4)
-def _blank(frame: str) -> Array:
+def _written(frame: str) -> tuple[struct.Struct, bytes]:
     name = frame.encode() + b"\0"
-    head = b"\0\1\0\0" + bytes(8) + struct.pack("<I", len(name)) + name
-    return np.frombuffer(head + bytes((4 - len(head)) % 8 + 8 * _DOUBLES), np.uint8)
+    padding = (4 - _FRAME_AT - len(name)) % 8
+    # A vector, and the diagonal of its covariance with zeros in between.
+    measured = "3d d24x d24x d"
+    return struct.Struct(f"<4s iI I{len(name)}s{padding}x 4d 9d {measured} {measured}"), name

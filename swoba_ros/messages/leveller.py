@@ -98,7 +98,7 @@ class Leveller:
         if found:
             self._biases.take(bearing.biases, bearing.sigma)
 
-    def carry(self, stamps: Array, readings: Array) -> Carried:
+    def carry(self, stamps: list[float], readings: Array) -> Carried:
         chain, orientations = self._chain, []
         if self._is_level:
             self._fading_variance *= math.exp(-len(stamps) * chain.period_s / _FADING_S)
@@ -106,10 +106,10 @@ class Leveller:
             self._start_level(self._mean_force(readings))
         readings = readings @ self._from_driver.T
         if self._fitted_s <= 0:
-            self._biases.watch(stamps, readings)
+            self._biases.watch(stamps[0], readings)
         readings -= self._biases.value
         self._mean_s = _MOST_DRIFT / max(self._biases.variance**0.5, _MOST_DRIFT / _LONGEST_MEAN_S)
-        for stamp, reading in zip(stamps.tolist(), readings.tolist(), strict=True):
+        for stamp, reading in zip(stamps, readings.tolist(), strict=True):
             if (span_s := chain.advance(stamp, reading)) is None:
                 self._age_s, self._fitted_s, span_s = BLEND_S, 0.0, 0.0
             self._fitted_s -= span_s
@@ -118,10 +118,10 @@ class Leveller:
             lean = self._ease(span_s)
             orientations.append(chain.world_from_frame)
         of_tilt = self._tilt_variance() + lean**2 + self._fading_variance
-        covariance = np.diag([of_tilt, of_tilt, ANY_ANGLE_VARIANCE])
-        variances = self._noise / chain.period_s
+        covariance = [of_tilt, 0.0, 0.0, 0.0, of_tilt, 0.0, 0.0, 0.0, ANY_ANGLE_VARIANCE]
+        variances = [each / chain.period_s for each in self._noise.tolist()]
         variances[0] += self._biases.variance + self._fading_variance
-        return chain.in_frame(readings), np.array(orientations), covariance, variances
+        return chain.in_frame(readings), orientations, covariance, variances
 
     def _mean_force(self, readings: Array) -> Array:
         return np.median(readings @ self._from_driver[3:].T, axis=0) - self._biases.value[3:]

@@ -36,12 +36,12 @@ class RestBias:
         self.is_at_rest, self._count = False, 0
         self._means.clear()
 
-    def watch(self, stamps: Array, readings: Array) -> None:
-        """The readings are in SI units, with their biases in."""
-        if not self._since <= stamps[0] < self._since + 1.0:
+    def watch(self, stamp: float, readings: Array) -> None:
+        """The readings begin at the stamp. They are in SI units, with their biases in."""
+        if not self._since <= stamp < self._since + 1.0:
             if self._count:
                 self._end_second(self._sum / self._count)
-            self._since, self._sum, self._count = stamps[0], np.zeros(6), 0
+            self._since, self._sum, self._count = stamp, np.zeros(6), 0
         self._sum += readings.sum(axis=0)
         self._count += len(readings)
 

@@ -19,7 +19,7 @@ from sensor_msgs.msg import Imu
 from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.messages.carrier import Bearing, Carried, Carrier
 from swoba_ros.messages.drivers.declaration import MessageType
-from swoba_ros.messages.imu_bytes import serialized_imus
+from swoba_ros.messages.imu_bytes import serialized_imu
 from swoba_ros.messages.leveller import Leveller
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import ACCEL
@@ -113,9 +113,10 @@ class Relay:
         if not (raw and kind.read_bytes and self._is_heard.is_set()):
             return
         imu, is_usable, frame = kind.read_bytes(raw, False)
-        imu.received = 1e-9 * np.array(received_ns) + self._clock_ahead_s
-        is_usable &= np.abs(imu.measured).sum(axis=1) < 1e5
-        if not len(imu := imu if is_usable.all() else imu[is_usable]):
+        imu.received = [1e-9 * each + self._clock_ahead_s for each in received_ns]
+        rows = zip(is_usable.tolist(), imu.measured.tolist(), strict=True)
+        usable = [is_read and math.hypot(*reading) < 1e5 for is_read, reading in rows]
+        if not len(imu := imu if all(usable) else imu[np.array(usable)]):
             return
         if kind.stream is ACCEL:
             self._force = imu.specific_force[-1]
@@ -133,19 +134,20 @@ class Relay:
     def _publish(
         self,
         publisher: Publisher,
-        carry: Callable[[np.ndarray, np.ndarray], Carried | None],
+        carry: Callable[[list[float], np.ndarray], Carried | None],
         imu: ReceivedImu,
         frame: str,
     ) -> None:
-        imu = imu.copy()
-        imu.stamp = self._stamps(imu)
-        if not math.isnan(imu.stamp[0]) and (carried := carry(imu.stamp, imu.measured)):
-            imu.measured[:], *attitude = carried
-            for message in serialized_imus(imu, frame, *attitude):
-                publisher.publish(message)
+        stamps = self._stamps(imu)
+        if math.isnan(stamps[0]) or not (carried := carry(stamps, imu.measured)):
+            return
+        readings, orientations, covariance, variances = carried
+        for sample in zip(stamps, imu.nanosec.tolist(), readings, orientations, strict=True):
+            publisher.publish(serialized_imu(frame, *sample, covariance, variances))
 
-    def _stamps(self, imu: ReceivedImu) -> np.ndarray:
+    def _stamps(self, imu: ReceivedImu) -> list[float]:
         """As the pipeline mends them; NaN until it has found how."""
-        if self._is_unstamped or not imu.stamp.any():
-            return imu.received
-        return imu.stamp + self._pipeline.imu_shift_s
+        if self._is_unstamped or not any(stamps := imu.stamp.tolist()):
+            return imu.received.tolist()
+        shift_s = self._pipeline.imu_shift_s
+        return [stamp + shift_s for stamp in stamps]

@@ -40,8 +40,10 @@ def test_the_gyroscope_carries_the_estimate_and_its_covariance_grows(carrier):
     _, _, before, _ = carried(carrier, slice(100, 101))
     readings, orientations, after, _ = carried(carrier, rows := slice(101, 400))
     assert np.abs(off_deg(orientations, rows)).max() < 0.02
-    assert readings[:, :3] == pytest.approx(DRIVE.angular_rate[rows] - DRIVE.gyroscope_bias)
-    assert 1.05 < after[2, 2] / before[2, 2] < 1.4
+    assert np.array(readings)[:, :3] == pytest.approx(
+        DRIVE.angular_rate[rows] - DRIVE.gyroscope_bias
+    )
+    assert 1.05 < after[-1] / before[-1] < 1.4
 
 
 def test_a_correction_is_blended_in_without_a_step(carrier):
@@ -52,7 +54,7 @@ def test_a_correction_is_blended_in_without_a_step(carrier):
     heading_deg = np.append(0, off_deg(orientations, rows)[:, 2])
     assert np.abs(np.diff(heading_deg)).max() < 1.2 * 3 * 0.01 / BLEND_S
     assert heading_deg[-1] == pytest.approx(3, abs=0.02)
-    assert covariance[2, 2] > np.radians(3) ** 2
+    assert covariance[-1] > np.radians(3) ** 2
 
 
 def test_a_lost_alignment_and_a_jump_of_the_clock_stop_it(carrier):

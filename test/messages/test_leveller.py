@@ -31,7 +31,7 @@ def levelled(drive, parameters=None, has_gnss=True):
     for first in range(0, len(readings) - 9, 10):
         stamps = drive.imu_stamps[first : first + 10]
         mended, quaternions, covariance, _ = leveller.carry(stamps, readings[first : first + 10])
-        parts.append(np.column_stack([mended, quaternions, np.full(10, covariance[0, 0])]))
+        parts.append(np.column_stack([mended, quaternions, np.full(10, covariance[0])]))
         if has_gnss and first % 50 == 40:
             drive.feed(aligner, fed, fed := stamps[-1])
             leveller.steer(aligner.update())

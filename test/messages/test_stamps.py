@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swoba_ros.messages.imu_bytes import read_imu
+from swoba_ros.messages.imu_bytes import read_imu, serialized_imu
 from swoba_ros.messages.screen import Screen
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
@@ -165,3 +165,18 @@ def test_the_samples_are_the_same_however_the_messages_are_batched(stretches, ti
         return [[rows.array.tolist() for rows in run] for run in joined], screen.unused
 
     assert runs(tick) == runs(1000)
+
+
+@pytest.mark.parametrize("length", range(9))
+@pytest.mark.parametrize(("shift_s", "nanosec"), [(0, 123456789), (0.5, 623456789)])
+def test_rosbags_reads_what_is_written_and_a_stamp_keeps_its_nanoseconds(length, shift_s, nanosec):
+    stamp, covariance = 1.7e9 + 0.123456789 + shift_s, list(range(9))
+    raw = serialized_imu("f" * length, stamp, 123456789, range(6), range(4), covariance, (7, 8))
+    read = made.types().store.deserialize_cdr(raw, made.IMU)
+    header, rate, force = read.header, read.angular_velocity, read.linear_acceleration
+    assert (header.frame_id, header.stamp.sec) == ("f" * length, 1_700_000_000)
+    assert abs(header.stamp.nanosec - nanosec) <= 240 * bool(shift_s)
+    assert (read.orientation.w, rate.x, rate.z, force.x, force.z) == (3, 0, 2, 3, 5)
+    assert read.orientation_covariance.tolist() == covariance
+    assert read.angular_velocity_covariance.tolist() == (7 * np.eye(3)).ravel().tolist()
+    assert read.linear_acceleration_covariance.tolist() == (8 * np.eye(3)).ravel().tolist()
