@@ -1,4 +1,4 @@
-"""How accurate and how honest the aligner is, beside its peers. See docs/accuracy.md.
+"""How accurate and how honest the aligner is, beside its peers. See docs/benchmarks.md.
 
 Prints Markdown, and exits 1 if a target is missed.
 """
