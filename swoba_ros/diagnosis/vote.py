@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity, Mounting, Sound
 from swoba_ros.diagnosis import direction, gravity, mistakes, mounting
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, sides_with, verdict
+from swoba_ros.diagnosis.observation import Effect, Finding, Pair, sides_with, verdict
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import IDENTITY
 
@@ -143,19 +143,24 @@ def _of_direction(now: Situation) -> Finding | None:
 
 def odometry_offset(now: Situation) -> float:
     """What to add to the odometry's stamps: as the accelerometer has it, unless GNSS objects."""
-    felt, seen = (now.known[pair] for pair in (Pair.SPEEDING, Pair.SPEED))
+    felt = now.known[Pair.SPEEDING]
     # Tracking has learned what delay there is, and would lose all else by a new fit.
     if not felt.agrees or (now.sensors.uses_odometry and now.refiner and now.refiner.prior):
         return now.odometry_offset
     delay = felt.values["delay"]
-    is_far = (
-        abs(delay.value + now.odometry_offset) > Sound.DELAY_S + Integrity.GATE / 2 * delay.sigma
-    )
-    return (
-        -float(delay.value) if is_far and not _objects(seen, delay.value) else now.odometry_offset
-    )
+    left_s = abs(delay.value + now.odometry_offset)
+    is_far = left_s > Sound.DELAY_S + Integrity.GATE / 2 * delay.sigma
+    if is_far and not _gnss_objects(now, delay.value):
+        return -float(delay.value)
+    return now.odometry_offset
 
 
-def _objects(seen: Observation, delay_s: float) -> bool:
-    other = seen.values.get("delay")
-    return bool(other and abs(other.value - delay_s) > abs(other.value) + other.sigma)
+def _gnss_objects(now: Situation, delay_s: float) -> bool:
+    """Whether it has the wheels nearer to no delay than to this one."""
+    behind_gnss, found = now.known[Pair.SPEED].values.get("delay"), now.assessment.refinement
+    if behind_gnss is None:
+        return False
+    # The receiver may be late itself. One that seems early shows an accelerometer that lags.
+    gnss_late_s = now.settings.gnss_time_offset - found.sensors.time_offset if found else 0.0
+    late_s = behind_gnss.value + max(gnss_late_s, 0.0)
+    return bool(abs(late_s - delay_s) > abs(late_s) + behind_gnss.sigma)

@@ -8,6 +8,8 @@ import pytest
 from benchmarks.accuracy import cases
 from benchmarks.accuracy.mistakes import advised, named, rightly_wired
 from benchmarks.accuracy.robots import robot
+from swoba_ros import Settings
+from swoba_ros.recordings.replay import Replay, Selection
 from swoba_ros.simulation import drawn_faults, scenes, simulate
 from test import publishing as made
 from test.driving import align, assert_rightly_aligned, ticks
@@ -41,13 +43,24 @@ def test_a_robot_that_stands_shows_only_its_sensors_by_themselves():
     assert list(gravity["values"]["offset"]) == ["value", "sigma", "unit"]
 
 
-@pytest.mark.parametrize("late_s", [0.65, -1.5])
-def test_wheels_that_are_late_or_early_are_allowed_for_and_never_blamed(late_s):
-    drive = simulate(eight, **robot("rtk", duration=24, odometry_delay=late_s))
+@pytest.mark.parametrize(("late_s", "gnss_late_s"), [(0.65, 0.08), (-1.5, 0.08), (0.65, 0.85)])
+def test_wheels_that_are_late_or_early_are_allowed_for_and_never_blamed(late_s, gnss_late_s):
+    delays = {"odometry_delay": late_s, "gnss_delay": gnss_late_s}
+    drive = simulate(eight, **robot("rtk", duration=24, **delays))
     results = [result for _, result in ticks(drive, STRAIGHT, period=3)]
     assert not named(results)
     assert_rightly_aligned(drive, results[-1])
     assert results[-1].refinement.odometry.time_offset == pytest.approx(-late_s, abs=0.1)
+
+
+def test_a_real_cars_late_wheels_are_fitted_though_its_receiver_is_later_still():
+    selection = Selection(made.real_recording("city_car_late"), duration=28)
+    with Replay(selection, Settings()) as replay:
+        *_, (_, result) = replay.results()
+    found = result.refinement.odometry
+    assert (result.state, named([result])) == ("aligned", set())
+    assert found.scale == pytest.approx(0.995, abs=0.01)
+    assert found.time_offset == pytest.approx(-0.65, abs=0.1)
 
 
 def test_a_given_time_offset_puts_the_odometry_on_the_imus_clock():
