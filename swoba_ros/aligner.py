@@ -81,9 +81,8 @@ class Aligner:
     def add_heading(self, stamp: float, yaw: float, sigma: float) -> None:
         """One that is known at this stamp: of `base_frame`, in radians, zero toward east."""
         if not (np.isfinite([stamp, yaw, sigma]).all() and sigma > 0):
-            raise InputError(
-                f"a heading needs a finite stamp and yaw, and a sigma over 0, not {sigma}"
-            )
+            given = f"stamp {stamp}, yaw {yaw} and sigma {sigma}"
+            raise InputError(f"a heading needs finite numbers and a sigma over 0, not {given}")
         self.runner.add_heading(GivenHeading(float(stamp), float(yaw), float(sigma)))
 
     def update(self) -> Result:
@@ -145,13 +144,9 @@ class Aligner:
         return replace(step, recall=recalled, has_jumped=orienting.are_apart(before, refiner))
 
     def _tested(self, step: Step) -> tuple[Step, Situation]:
-        timeline, stamp, refiner, now = (
-            self._timeline,
-            step.stamp,
-            step.refiner,
-            self._situation(step),
-        )
+        timeline, stamp, refiner = self._timeline, step.stamp, step.refiner
         assert refiner
+        now = self._situation(step)
         # Hold the attitude against solutions that each do without a sensor or an assumption.
         is_spare = step.exclusion.is_spare(refiner, timeline, stamp)
         monitor = step.monitor.tested(refiner, timeline, step.is_found, is_spare)

@@ -561,7 +561,7 @@ class Stepping:
     IDLE_SHARE, NEW_MOTION = 0.23, (0.01, 0.06)
     # rad/s. More than this is no gyroscope's bias.
     STEADY_TURN = 0.08
-    # s between the fits of an aligned estimate: as a rule, and once the set-up is borne out.
+    # s between the fits of an aligned estimate: as a rule, and once the set-up is checked.
     RENEWAL_S, SETTLED_RENEWAL_S = 1.05, 3.4
 
 

@@ -24,6 +24,11 @@ NO_GNSS = Notice(
     "no_gnss",
     "No usable GNSS velocity or fix has come. Check their topics, and that the receiver has a fix.",
 )
+# The fit's own sigma is not given out with this, so it is not quoted.
+_TOO_LOOSE = (
+    "The IMU and GNSS agree too loosely for this motion to show the heading. Look for noisy fixes, "
+    "vibration, a loose mount or wrong stamps, and manoeuvre."
+)
 _WAITS_FOR_POSITION = Notice(
     "no_position",
     "Waiting for a position: this IMU senses the Earth's rate, so the latitude matters. "
@@ -50,8 +55,8 @@ class Past:
     def after(self, timeline: Timeline, stamp: float, assessment: Assessment) -> Past:
         recent = timeline.epochs.between(stamp - Diagnosis.SPAN_S, stamp)
         has_moved = self.has_moved or movement.travels(recent)
-        span_s = max(stamp - self.stamp, 0.0) * (has_moved and not assessment.at_rest)
-        poor_s = self.poor_s + span_s * bool(assessment.poor_fit)
+        span_s = max(stamp - self.stamp, 0.0) if has_moved and not assessment.at_rest else 0.0
+        poor_s = self.poor_s + span_s if assessment.poor_fit else self.poor_s
         poor_fit = assessment.poor_fit or self.poor_fit
         return Past(stamp, has_moved, self.moving_s + span_s, poor_s, poor_fit)
 
@@ -61,39 +66,44 @@ def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Not
         return STARTING
     if assessment.at_rest and past.poor_fit and past.poor_s > past.moving_s / 3:
         return past.poor_fit
-    has_only_stood = assessment.at_rest and not past.has_moved
-    sigma, limit = assessment.heading_sigma_deg, settings.max_heading_sigma_deg
-    message = f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
-    is_loose = assessment.is_suspect and assessment.has_converged
-    if is_loose:
-        # The fit's own sigma is not given out then, so it is not quoted.
-        message = "The IMU and GNSS agree too loosely for this motion to show the heading."
-    elif has_only_stood:
-        message += " Standing still shows the tilt, but no heading to this gyroscope. Drive off."
-    elif assessment.at_rest:
-        message += " It stands now, and its motion so far was too gentle or too long ago."
-    has_odometry = assessment.refinement and assessment.refinement.odometry
-    if is_loose:
-        message += " Look for noisy fixes, vibration, a loose mount or wrong stamps, and manoeuvre."
-    elif not has_only_stood:
-        if has_odometry or (settings.refine and settings.vehicle == "forward"):
-            message += " Drive on, and faster; or raise max_heading_sigma_deg if this will do."
-        else:
-            message += (
-                " Speed up, brake or turn, and vary it: steady motion does not show the heading."
-            )
-    setting = ""
-    if not settings.refine:
-        setting = " Unknown biases may be the cause: set refine to true."
-    elif settings.vehicle == "any" and not has_odometry:
-        setting = " On wheels, give the IMU's mounting and set vehicle to ground or forward."
-    elif settings.vehicle == "ground" and not has_odometry:
-        setting = " If it never reverses while aligning, set vehicle to forward."
-    plain = Notice("poor_fit" if is_loose else "low_excitation", message + setting)
+    if assessment.is_suspect and assessment.has_converged:
+        code, message = "poor_fit", _TOO_LOOSE
+    else:
+        code, message = "low_excitation", _motion_that_would_help(assessment, settings, past)
+    setting = _setting_that_would_help(assessment, settings)
+    plain = Notice(code, message + setting)
     if not assessment.wants_odometry:
         return plain
     advice = "A slow robot needs its odometry: give the topic with odometry:= or --odometry."
-    return Notice(plain.code, f"{message} {advice}{setting}", "odometry", plain)
+    return Notice(code, f"{message} {advice}{setting}", "odometry", plain)
+
+
+def _motion_that_would_help(assessment: Assessment, settings: Settings, past: Past) -> str:
+    sigma, limit = assessment.heading_sigma_deg, settings.max_heading_sigma_deg
+    seen = f"The heading's sigma is {sigma:.3g} deg, over {limit:g} deg."
+    if assessment.at_rest and not past.has_moved:
+        return f"{seen} Standing still shows the tilt, but no heading to this gyroscope. Drive off."
+    if assessment.at_rest:
+        seen += " It stands now, and its motion so far was too gentle or too long ago."
+    if _has_odometry(assessment) or (settings.refine and settings.vehicle == "forward"):
+        return f"{seen} Drive on, and faster; or raise max_heading_sigma_deg if this will do."
+    return f"{seen} Speed up, brake or turn, and vary it: steady motion does not show the heading."
+
+
+def _setting_that_would_help(assessment: Assessment, settings: Settings) -> str:
+    if not settings.refine:
+        return " Unknown biases may be the cause: set refine to true."
+    if _has_odometry(assessment) or settings.vehicle == "forward":
+        return ""
+    if settings.vehicle == "ground":
+        return " If it never reverses while aligning, set vehicle to forward."
+    if settings.imu_mounting_rpy_deg is None:
+        return " On wheels, give the IMU's mounting and set vehicle to ground or forward."
+    return " On wheels, set vehicle to ground or forward."
+
+
+def _has_odometry(assessment: Assessment) -> bool:
+    return bool(assessment.refinement and assessment.refinement.odometry)
 
 
 def waiting(

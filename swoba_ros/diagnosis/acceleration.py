@@ -24,11 +24,11 @@ def by_gnss(now: Situation, tried: Trials | None) -> Observation:
     old = now.known[Pair.AXES]
     if tried is None:
         return Observation(ruled_out=old.ruled_out)
-    is_strained = now.assessment.is_suspect or tried.misfit > 1
+    has_misfit = now.assessment.is_suspect or tried.misfit > 1
     found = [_of_wirings(now, tried)]
     if not now.known[Pair.VELOCITY].agrees:
         found.append(tried.of_body_frame())
-    if is_strained and not (old.disagrees and found[0] and found[0].is_proven):
+    if has_misfit and not (old.disagrees and found[0] and found[0].is_proven):
         found.append(tried.of_clock())
     # A wiring that the data have refuted stays so. A gain may change.
     ruled_out = old.ruled_out.difference(GAINS)
@@ -37,7 +37,7 @@ def by_gnss(now: Situation, tried: Trials | None) -> Observation:
     knows_turns = ruled_out.issuperset(wirings.reversing_turns(tried.up_imu).tolist())
 
     values = old.values | {"misfit": Fitted(tried.misfit, (2 / tried.trial.freedom) ** 0.5)}
-    if is_strained or old.disagrees or (knows_turns and not old.agrees):
+    if has_misfit or old.disagrees or (knows_turns and not old.agrees):
         for name, scan in zip(GAINS, (tried.of_gyro_gain, tried.of_accel_gain), strict=True):
             gain, explanation = scan()
             values[name] = gain
@@ -52,7 +52,7 @@ def by_gnss(now: Situation, tried: Trials | None) -> Observation:
         best = _with_a_third(now, best, values)
         observation = Observation.of(best.mistake, best.is_proven, values)
         return replace(observation, named=best.name, ruled_out=ruled_out)
-    has_passed = old.named in ruled_out or (old.named in ("clock", "body") and not is_strained)
+    has_passed = old.named in ruled_out or (old.named in ("clock", "body") and not has_misfit)
     is_sound = knows_turns and tried.misfit < Diagnosis.GOOD_MISFIT
     is_sound &= has_passed or not old.disagrees
     return Observation("agree" if is_sound else "unseen", values, ruled_out=ruled_out)
@@ -78,7 +78,7 @@ def _of_wirings(now: Situation, tried: Trials) -> Explanation | None:
     if not (best and best.may_be_mirrored) or is_upside_down:
         return best
     has_fixes_alone, track = tried.trial.epochs.is_fix[-1], now.known[Pair.VELOCITY]
-    wheels = now.known[Pair.TURN].values.get("gain") if Pair.TURN in now.known else None
+    wheels = now.known[Pair.TURN].values.get("gain")
     mirror = (
         mistakes.MIRRORED_FIXES if has_fixes_alone else mistakes.mirrored_velocity(now.settings)
     )

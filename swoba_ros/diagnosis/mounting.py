@@ -72,13 +72,10 @@ def by_the_course(now: Situation, trials: Trials | None) -> Observation | None:
     has_odometry = now.refiner and len(now.timeline.odometry) and not is_left_out
     if not (is_given if has_odometry else now.settings.vehicle != "any"):
         return None
-    up_imu, old = (
-        gravity.up(now.timeline.chain, now.stamp, Diagnosis.SPAN_S),
-        now.known[Pair.MOUNTING],
-    )
-    tilt_deg = np.degrees(
-        np.arccos(np.clip(base_from_imu[2] @ up_imu / np.linalg.norm(up_imu), -1, 1))
-    )
+    old = now.known[Pair.MOUNTING]
+    up_imu = gravity.up(now.timeline.chain, now.stamp, Diagnosis.SPAN_S)
+    cosine = base_from_imu[2] @ up_imu / np.linalg.norm(up_imu)
+    tilt_deg = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
     values = {"tilt": Fitted(tilt_deg, Mounting.TILT_KNOWN_DEG, "deg")}
     if tilt_deg > Mounting.TILTED_DEG:
         level = mounting_search.levelled(now.sensors, up_imu).base_from_imu

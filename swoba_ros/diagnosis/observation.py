@@ -76,6 +76,13 @@ class Observation:
         return self.verdict == "disagree"
 
 
+class Observations(dict[Pair, Observation]):
+    """The latest of each check that applies. Any other has seen nothing."""
+
+    def __missing__(self, pair: Pair) -> Observation:
+        return Observation()
+
+
 def sides_with(witness: Fitted | None, one: float, other: float) -> bool:
     """Whether it is clearly nearer to the one value than to the other."""
     if witness is None:

@@ -5,10 +5,9 @@ A verdict stands until later data give another, as a straight road hides most mi
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from swoba_ros.diagnosis import (
     velocity,
     vote,
 )
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Observations, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.result import Check
 
@@ -41,7 +40,6 @@ _OF_EACH_SENSOR: Checks = {
     Pair.TRAVEL: fixes.travel,
     Pair.STEPS: fixes.steps,
 }
-# Once these agree, they are repeated only when there is trouble.
 _OF_PAIRS: Checks = {
     Pair.VELOCITY: velocity.by_the_fixes,
     Pair.TURN: rate_of_turn.by_the_wheels,
@@ -59,7 +57,7 @@ _AFTER_EACH_FIT: Checks = {
 
 @dataclass(frozen=True)
 class Record:
-    observations: dict[Pair, Observation] = field(default_factory=dict)
+    observations: Observations = field(default_factory=Observations)
     findings: tuple[Finding, ...] = ()
     # What is added to the odometry's stamps.
     odometry_offset: float = 0.0
@@ -69,7 +67,7 @@ class Record:
     sound_since: float = -np.inf
 
     def __getitem__(self, pair: Pair) -> Observation:
-        return self.observations.get(pair) or Observation()
+        return self.observations[pair]
 
     def has(self, effect: Effect) -> bool:
         return any(each.effect is effect for each in self.findings)
@@ -95,29 +93,26 @@ class Record:
 
     def checked(self, now: Situation, has_heading: bool = False) -> Record:
         """With the checks that are due. All are, just before an alignment."""
-        now, evidence = self._knowing(now), self
-        is_near = (
-            has_heading or now.assessment.heading_sigma_deg < now.settings.max_heading_sigma_deg
-        )
+        now, record = self._knowing(now), self
+        limit_deg = now.settings.max_heading_sigma_deg
+        is_near = has_heading or now.assessment.heading_sigma_deg < limit_deg
         is_waited_for = is_near and not (now.was_aligned or self.has(Effect.STOPS))
-        observations = dict(self.observations)
         if is_waited_for or now.stamp >= self.stamp + Diagnosis.PAUSE_S:
-            fit = now.refiner and now.refiner.fit
-            is_calm = now.was_aligned and not (
-                now.assessment.is_suspect or (fit and len(fit.slipping))
-            )
-            due = {p: check for p, check in _OF_PAIRS.items() if not (is_calm and self[p].agrees)}
-            evidence = replace(self, stamp=now.stamp)
-            if (failed := _run(_OF_EACH_SENSOR | due, now, observations)) is not None:
-                # What the others have made of this fault is void.
-                kept = list(Pair)[: list(Pair).index(failed) + 1]
-                observations = {
-                    p: o for p, o in observations.items() if p in kept or not o.disagrees
-                }
-                evidence = replace(evidence, sound_since=now.stamp)
-        if evidence.has_foundations:
-            _run(_AFTER_EACH_FIT, now, observations)
-        return evidence._with(observations, now)
+            record = replace(self, stamp=now.stamp)
+            if failed := _run(_OF_EACH_SENSOR | self._due_pairs(now), now):
+                _void_after(failed, now.known)
+                record = replace(record, sound_since=now.stamp)
+        if record.has_foundations:
+            _run(_AFTER_EACH_FIT, now)
+        return record._voted(now)
+
+    def _due_pairs(self, now: Situation) -> Checks:
+        """Those that agree are repeated only when there is trouble."""
+        fit = now.refiner and now.refiner.fit
+        has_trouble = now.assessment.is_suspect or (fit and len(fit.slipping))
+        if has_trouble or not now.was_aligned:
+            return _OF_PAIRS
+        return {pair: check for pair, check in _OF_PAIRS.items() if not self[pair].agrees}
 
     def is_time_to_try(self, now: Situation, is_urgent: bool) -> bool:
         """The trials are dear, so they wait for an alignment, a first turn, or trouble."""
@@ -138,45 +133,44 @@ class Record:
         return min(waited_s, age_s - 1) > Diagnosis.LONG_PAUSE_S
 
     def tried(self, now: Situation, is_urgent: bool) -> Record:
-        now, observations = self._knowing(now), dict(self.observations)
+        now = self._knowing(now)
         trials = acceleration.tried(now)
-        checks: Checks = {Pair.AXES: lambda now: acceleration.by_gnss(now, trials)}
-        _run(checks, now, observations)
-        if not observations[Pair.AXES].finding:
-            checks = {Pair.MOUNTING: lambda now: mounting.by_the_course(now, trials)}
-            _run(
-                checks | ({Pair.PAPER: paper_check.by_a_lenient_fit} if is_urgent else {}),
-                now,
-                observations,
-            )
-        return replace(self, tried_at=now.stamp)._with(observations, now)
+        _run({Pair.AXES: partial(acceleration.by_gnss, tried=trials)}, now)
+        if not now.known[Pair.AXES].finding:
+            _run({Pair.MOUNTING: partial(mounting.by_the_course, trials=trials)}, now)
+            if is_urgent:
+                _run({Pair.PAPER: paper_check.by_a_lenient_fit}, now)
+        return replace(self, tried_at=now.stamp)._voted(now)
 
     def _knowing(self, now: Situation) -> Situation:
-        known = defaultdict(Observation, self.observations)
-        return replace(
-            now, known=known, since=self.sound_since, odometry_offset=self.odometry_offset
-        )
+        """With a copy of the observations, for the checks to renew."""
+        known, offset = Observations(self.observations), self.odometry_offset
+        return replace(now, known=known, since=self.sound_since, odometry_offset=offset)
 
-    def _with(self, observations: dict[Pair, Observation], now: Situation) -> Record:
-        now.known.clear()
-        now.known.update(observations)
+    def _voted(self, now: Situation) -> Record:
         findings, offset = vote.findings(now), vote.odometry_offset(now)
-        return replace(self, observations=observations, findings=findings, odometry_offset=offset)
+        return replace(self, observations=now.known, findings=findings, odometry_offset=offset)
 
 
-def _run(checks: Checks, now: Situation, observations: dict[Pair, Observation]) -> Pair | None:
-    """Renew the observations, up to the first of the foundations that fails, which is returned."""
+def _run(checks: Checks, now: Situation) -> Pair | None:
+    """Renew what is known, up to the first of the foundations that fails, which is returned."""
     for pair, check in checks.items():
         old, new = now.known[pair], check(now)
-        if new is None and old.verdict == "unseen":
-            observations.pop(pair, None)
-            now.known.pop(pair)
-        elif new is not None:
-            now.known[pair] = observations[pair] = _renewed(old, new)
+        if new is not None:
+            now.known[pair] = _renewed(old, new)
+        elif old.verdict == "unseen":
+            now.known.pop(pair, None)
         finding = now.known[pair].finding
         if pair in vote.FOUNDATIONS and finding and finding.effect is Effect.STOPS:
             return pair
     return None
+
+
+def _void_after(failed: Pair, known: Observations) -> None:
+    """Forget what the later checks have made of this fault."""
+    for pair in list(Pair)[list(Pair).index(failed) + 1 :]:
+        if known[pair].disagrees:
+            del known[pair]
 
 
 def _renewed(old: Observation, new: Observation) -> Observation:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, PairFits, Windows
-from swoba_ros.diagnosis.observation import Observation, Pair
+from swoba_ros.diagnosis.observation import Observation, Observations, Pair
 from swoba_ros.diagnosis.signals import MEAN, Signals
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Assessment
@@ -33,8 +32,7 @@ class Situation:
     odometry_offset: float = 0.0
     # Older data are not looked at, as a sensor was at fault then.
     since: float = -np.inf
-    # The latest of each check.
-    known: dict[Pair, Observation] = field(default_factory=lambda: defaultdict(Observation))
+    known: Observations = field(default_factory=Observations)
     _signals: dict[float, Signals] = field(default_factory=dict)
 
     def start(self, span_s: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,14 @@ class Explanation:
     # Of a wiring: whether a mirrored world would do as well, and whether it is a single slip.
     may_be_mirrored: bool = False
     is_simple: bool = False
+
+
+class Remedy(NamedTuple):
+    # How unlikely it is as a mistake, in flips and swaps.
+    changes: float
+    wiring: int
+    # None for the gyroscope's other unit.
+    axes: mistakes.Mend | None
 
 
 class Trials:
@@ -67,32 +76,29 @@ class Trials:
         tied = [wiring for wiring in tied if self.outcomes.velocity_imu[:, wiring].any()]
         if not tied or cost[wirings.AS_GIVEN] == cost.min():
             return None
-        ranked = sorted(map(self._remedy, tied), key=lambda each: (each[1] != self._named, each[0]))
-        changes, wiring, axes = ranked[0]
+        best, *others = sorted(
+            map(self._remedy, tied), key=lambda each: (each.wiring != self._named, each.changes)
+        )
         settings = self._now.settings
-        if axes is None:
+        if best.axes is None:
             mistake = mistakes.gyro_units(settings)
-        elif (axes[0] == IDENTITY).all() and (axes[1] == -IDENTITY).all():
+        elif (best.axes[0] == IDENTITY).all() and (best.axes[1] == -IDENTITY).all():
             mistake = mistakes.accel_negated(settings)
         else:
-            rivals = [other for its, _, other in ranked[1:] if other and its < changes + 0.5]
-            mistake = mistakes.imu_axes(axes, rivals, settings)
-        found, is_simple = self._explained(wiring, mistake, cost.min(), self.trial), changes < 1.45
-        return found and replace(
-            found, may_be_mirrored=wirings.MIRRORED in tied, is_simple=is_simple
-        )
+            rivals = [e.axes for e in others if e.axes and e.changes < best.changes + 0.5]
+            mistake = mistakes.imu_axes(best.axes, rivals, settings)
+        if not (found := self._explained(best.wiring, mistake, cost.min(), self.trial)):
+            return None
+        is_simple = best.changes < 1.45
+        return replace(found, may_be_mirrored=wirings.MIRRORED in tied, is_simple=is_simple)
 
-    def _remedy(self, wiring: int) -> tuple[float, int, tuple[Array, Array] | None]:
+    def _remedy(self, wiring: int) -> Remedy:
         if wiring == _OTHER_UNIT:
-            return 1.0, wiring, None
-        velocity_imu, mounting = (
-            self.outcomes.velocity_imu[:, wiring],
-            self._now.sensors.base_from_imu,
-        )
-        changes, gyroscope, accelerometer = wirings.simplest(
-            wiring, self.up_imu, velocity_imu, mounting
-        )
-        return changes, wiring, (gyroscope, accelerometer)
+            return Remedy(1.0, wiring, None)
+        velocity_imu = self.outcomes.velocity_imu[:, wiring]
+        base_from_imu = self._now.sensors.base_from_imu
+        changes, axes = wirings.simplest(wiring, self.up_imu, velocity_imu, base_from_imu)
+        return Remedy(changes, wiring, axes)
 
     def of_body_frame(self) -> Explanation | None:
         epochs = self.trial.epochs
@@ -154,10 +160,8 @@ class Trials:
         bend, slope, _ = parabola = np.polyfit(octaves[near], costs[near], 2)
         if bend <= 0 or abs(slope / (2 * bend) + best) > half_width:
             return Fitted(2**best, 2**best), float(costs.min())
-        best, cost = (
-            -slope / (2 * bend),
-            max(np.polyval(parabola, -slope / (2 * bend)), costs.min() / 2),
-        )
+        best = -slope / (2 * bend)
+        cost = max(np.polyval(parabola, best), costs.min() / 2)
         sigma = np.log(2) * np.sqrt(max(cost / self.trial.freedom, 1.0) / bend)
         return Fitted(2**best, 2**best * min(sigma, 1.0)), float(cost)
 
@@ -172,25 +176,16 @@ class Trials:
     ) -> Explanation | None:
         """None unless undoing it makes the fit both good and clearly better."""
         misfit, as_given = cost / trial.freedom, as_given or self.misfit
-        margin, ratio = (
-            trial.freedom * (as_given - misfit) / max(misfit, 1.0),
-            as_given / max(misfit, 1e-9),
-        )
-        if (
-            misfit > Diagnosis.GOOD_MISFIT
-            or margin < Diagnosis.SUSPICION
-            or ratio < Diagnosis.SUSPICION_RATIO
-        ):
+        margin = trial.freedom * (as_given - misfit) / max(misfit, 1.0)
+        ratio = as_given / max(misfit, 1e-9)
+        is_no_better = margin < Diagnosis.SUSPICION or ratio < Diagnosis.SUSPICION_RATIO
+        if misfit > Diagnosis.GOOD_MISFIT or is_no_better:
             return None
         is_clear = self._now.assessment.is_suspect or ratio > Diagnosis.PROOF_RATIO
         # A gain is the best of many, so it fits a short stretch all the more easily.
         is_long = trial.length_s > Diagnosis.SHORTEST_PROOF_S * (2 if name in GAINS else 1)
-        return Explanation(
-            name,
-            mistake,
-            bool(may_prove and is_clear and is_long and margin > Diagnosis.PROOF),
-            misfit,
-        )
+        is_proven = may_prove and is_clear and is_long and margin > Diagnosis.PROOF
+        return Explanation(name, mistake, bool(is_proven), misfit)
 
 
 def _inverse(factor: Fitted) -> Fitted:

@@ -7,7 +7,7 @@ T is nothing, a mirror, another frame, or the turn from the vehicle's axes.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -45,53 +45,27 @@ def _samples(now: Situation, span_s: float) -> tuple[Epochs, Track]:
 
 
 def _over(now: Situation, span_s: float) -> Observation:
-    epochs, fixes = _samples(now, span_s)
-    if len(epochs) < 2 or len(fixes := fixes[~repeats.is_repeat(fixes)]) < Tracks.FEWEST_FIXES:
+    if not (both := _Together.of(*_samples(now, span_s))):
         return Observation()
-    fixes, given = fixes[:: len(fixes) // Tracks.MOST_FIXES + 1], level(epochs.velocity_enu)
-    track = level(fixes.position_enu - fixes.position_enu.mean(axis=0))
-    sigma_m = float(median(np.nan_to_num(fixes.sigma[:, 0], nan=1.0)))
-    # At rest all frames are alike.
-    is_still = 2 * np.abs(track).max() < Tracks.MOVING_M + 10 * sigma_m
-    if is_still and np.abs(np.cumsum(given[1:] * np.diff(epochs.stamp))).max() < Tracks.MOVING_M:
-        return Observation()
-    whitening = _whitening(fixes.stamp, track, sigma_m, epochs)
-    seen, moments = whitening @ track, fixes.stamp + pair_fit.DELAYS_S[:, None]
-
-    def fit_of(velocity: Array, gain_sigma: float = Tracks.SLACK) -> pair_fit.PairFit:
-        steps = np.append(0, (velocity[1:] + velocity[:-1]) / 2 * np.diff(epochs.stamp))
-        inside = np.clip(moments, *epochs.stamp[[0, -1]])
-        path = np.interp(inside, epochs.stamp, np.cumsum(steps))
-        path += np.interp(inside, epochs.stamp, velocity) * (moments - inside)
-        return pair_fit.fitted(seen, (path - path.mean()) @ whitening.T, gain_sigma=gain_sigma)
-
-    place, frame = fixes.measured[0], now.settings.gnss_velocity_frame
-    as_sent = np.nan_to_num(epochs.velocity_enu) @ velocity_frames.enu_from(frame, *place)
-    costs = {
-        name: fit_of(level(as_sent @ velocity_frames.enu_from(name, *place).T)).cost
-        for name in velocity_frames.NAMES
-    }
-    turned, mirrored = (fit_of(each, 1.0) for each in (given, given.conj()))
+    given, frame = both.velocity, now.settings.gnss_velocity_frame
+    costs = {name: both.fitted(each).cost for name, each in both.in_each_frame(frame).items()}
+    turned, mirrored = (both.fitted(each, gain_sigma=1.0) for each in (given, given.conj()))
     least = min(turned.cost, mirrored.cost, *costs.values())
-    misfit = max(least / (2 * len(track) - 2), 1.0)
+    misfit = max(least / (2 * len(both.track) - 2), 1.0)
     values = {"gain": turned.size, "turn": turned.turn, "delay": turned.delay}
-    ruled_out = {
-        n for n, cost in costs.items() if cost > costs[frame] + Diagnosis.SUSPICION * misfit
-    }
     margin = (costs[frame] - least) / misfit
     if margin < Diagnosis.SUSPICION:
-        if misfit > Diagnosis.GOOD_MISFIT and _is_dead(given, track, fixes.stamp):
-            return Observation.of(mistakes.velocity_mismatch(0), True, values)
-        if misfit > Diagnosis.GOOD_MISFIT and _is_erratic(given, track, fixes.stamp, epochs):
-            return Observation.of(mistakes.velocity_mismatch(None), True, values)
+        if misfit > Diagnosis.GOOD_MISFIT and (both.is_dead or both.is_erratic):
+            mistake = mistakes.velocity_mismatch(0 if both.is_dead else None)
+            return Observation.of(mistake, True, values)
+        far_worse = costs[frame] + Diagnosis.SUSPICION * misfit
+        ruled_out = frozenset(name for name, cost in costs.items() if cost > far_worse)
         is_shown = len(ruled_out) == len(costs) - 1 and misfit < Diagnosis.GOOD_MISFIT
-        return Observation(
-            "agree" if is_shown else "unseen", values, None, None, frozenset(ruled_out)
-        )
+        return Observation("agree" if is_shown else "unseen", values, ruled_out=ruled_out)
 
     up_imu = gravity.up(now.timeline.chain, now.stamp, span_s)
-    yaw = now.timeline.chain.at(epochs.stamp).angle @ up_imu / np.linalg.norm(up_imu)
-    of_body = fit_of(given * np.exp(1j * yaw), 1.0)
+    yaw = now.timeline.chain.at(both.epochs.stamp).angle @ up_imu / np.linalg.norm(up_imu)
+    of_body = both.fitted(given * np.exp(1j * yaw), gain_sigma=1.0)
     as_good = min(least, of_body.cost) + Diagnosis.SUSPICION * misfit
     is_ahead = np.abs(given.imag).sum() < Tracks.ASIDE * np.abs(given.real).sum()
     named = min(costs, key=costs.__getitem__)
@@ -99,26 +73,69 @@ def _over(now: Situation, span_s: float) -> Observation:
         mistake = mistakes.velocity_frame(named, now.settings)
     elif of_body.cost < as_good and (is_ahead or least > as_good):
         named, mistake = "body", mistakes.VELOCITY_IN_BODY_FRAME
+    elif turned.cost < as_good and misfit < Diagnosis.GOOD_MISFIT:
+        named, mistake = "turned", mistakes.velocity_mismatch(1 / turned.gain)
     else:
-        is_steady = turned.cost < as_good and misfit < Diagnosis.GOOD_MISFIT
-        named = "turned" if is_steady else "mirrored" if mirrored.cost < as_good else "none"
-        mistake = mistakes.velocity_mismatch(1 / turned.gain if is_steady else None)
+        named = "mirrored" if mirrored.cost < as_good else "none"
+        mistake = mistakes.velocity_mismatch(None)
     return replace(Observation.of(mistake, margin > Diagnosis.PROOF, values), named=named)
 
 
-def _is_dead(velocity: Array, track: Array, track_stamps: Array) -> bool:
-    """Whether the fixes go far, and the velocity nowhere. No factor on it mends that."""
-    by_fixes = median(np.abs(np.diff(track)) / np.diff(track_stamps))
-    return bool(Tracks.ERRATIC**2 * median(np.abs(velocity)) < by_fixes)
+@dataclass(frozen=True)
+class _Together:
+    """The receiver's two outputs over one span."""
 
+    epochs: Epochs
+    velocity: Array
+    fixes: Track
+    track: Array
+    whitening: Array
 
-def _is_erratic(velocity: Array, track: Array, track_stamps: Array, epochs: Epochs) -> bool:
-    """Whether it leaps about far more than it states, and than the fixes do."""
-    of_velocity, of_track = (
-        median(np.abs(np.diff(each, 2))) if len(each) > 2 else 0.0
-        for each in (velocity, np.diff(track) / np.diff(track_stamps))
-    )
-    return bool(of_velocity > Tracks.ERRATIC * max(of_track, 3 * median(epochs.sigma_enu[:, 0])))
+    @classmethod
+    def of(cls, epochs: Epochs, fixes: Track) -> _Together | None:
+        """None at rest, where all frames are alike."""
+        if len(epochs) < 2 or len(fixes := fixes[~repeats.is_repeat(fixes)]) < Tracks.FEWEST_FIXES:
+            return None
+        fixes, velocity = fixes[:: len(fixes) // Tracks.MOST_FIXES + 1], level(epochs.velocity_enu)
+        track = level(fixes.position_enu - fixes.position_enu.mean(axis=0))
+        sigma_m = float(median(np.nan_to_num(fixes.sigma[:, 0], nan=1.0)))
+        is_still = 2 * np.abs(track).max() < Tracks.MOVING_M + 10 * sigma_m
+        path = np.cumsum(velocity[1:] * np.diff(epochs.stamp))
+        if is_still and np.abs(path).max() < Tracks.MOVING_M:
+            return None
+        return cls(epochs, velocity, fixes, track, _whitening(fixes.stamp, track, sigma_m, epochs))
+
+    def in_each_frame(self, frame: str) -> dict[str, Array]:
+        """What the velocity would be if each frame were set in place of this one."""
+        place, enu_from = self.fixes.measured[0], velocity_frames.enu_from
+        as_sent = np.nan_to_num(self.epochs.velocity_enu) @ enu_from(frame, *place)
+        return {name: level(as_sent @ enu_from(name, *place).T) for name in velocity_frames.NAMES}
+
+    def fitted(self, velocity: Array, gain_sigma: float = Tracks.SLACK) -> pair_fit.PairFit:
+        """The track against the path of this velocity."""
+        stamps, moments = self.epochs.stamp, self.fixes.stamp + pair_fit.DELAYS_S[:, None]
+        steps = np.append(0, (velocity[1:] + velocity[:-1]) / 2 * np.diff(stamps))
+        inside = np.clip(moments, stamps[0], stamps[-1])
+        path = np.interp(inside, stamps, np.cumsum(steps))
+        path += np.interp(inside, stamps, velocity) * (moments - inside)
+        seen, told = self.whitening @ self.track, (path - path.mean()) @ self.whitening.T
+        return pair_fit.fitted(seen, told, gain_sigma=gain_sigma)
+
+    @property
+    def is_dead(self) -> bool:
+        """Whether the fixes go far, and the velocity nowhere. No factor on it mends that."""
+        by_fixes = median(np.abs(np.diff(self.track)) / np.diff(self.fixes.stamp))
+        return bool(Tracks.ERRATIC**2 * median(np.abs(self.velocity)) < by_fixes)
+
+    @property
+    def is_erratic(self) -> bool:
+        """Whether the velocity leaps about far more than it states, and than the fixes do."""
+        of_velocity, of_track = (
+            median(np.abs(np.diff(each, 2))) if len(each) > 2 else 0.0
+            for each in (self.velocity, np.diff(self.track) / np.diff(self.fixes.stamp))
+        )
+        stated = median(self.epochs.sigma_enu[:, 0])
+        return bool(of_velocity > Tracks.ERRATIC * max(of_track, 3 * stated))
 
 
 def _whitening(stamps: Array, track: Array, sigma_m: float, epochs: Epochs) -> Array:

@@ -68,12 +68,9 @@ def _of_turns(now: Situation) -> Finding | None:
         # Wheels that already run backward have no vote.
         if not (wheels and wheels < 0) or now.known[Pair.DIRECTION].disagrees:
             return None
-        is_outvoted = by_track.agrees or now.known[Pair.AXES].agrees
-        return (
-            Finding(mistakes.YAW_SIGN, Effect.EXCLUDES)
-            if is_outvoted
-            else Finding(mistakes.TURNS_APART)
-        )
+        if by_track.agrees or now.known[Pair.AXES].agrees:
+            return Finding(mistakes.YAW_SIGN, Effect.EXCLUDES)
+        return Finding(mistakes.TURNS_APART)
     track = by_track.values["gain"].value
     if 1 / Sound.SPEED_GAIN < -track < Sound.SPEED_GAIN:
         if wheels and wheels > 0:
@@ -83,9 +80,9 @@ def _of_turns(now: Situation) -> Finding | None:
         mistake = mistakes.imu_axes((flip, IDENTITY), [], now.settings)
         return Finding(mistake if wheels else mistakes.unless_mirrored(mistake))
     if wheels is None:
-        is_open = Pair.TURN in now.known and by_wheels.values
         mistake = mistakes.two_disagree("track", "the gyroscope", track)
-        return None if is_open else Finding(mistake, Effect.EXPLAINS)
+        # Wheels that have given a figure may yet tell.
+        return None if by_wheels.values else Finding(mistake, Effect.EXPLAINS)
     # Wheels that skid turn further than the vehicle, so they side with the nearer of the two.
     low, high = Sound.WHEEL_TURN_GAIN
     if track > 0 and low < wheels / track < high and _apart(wheels / track) < _apart(wheels):
@@ -135,8 +132,8 @@ def _of_direction(now: Situation) -> Finding | None:
     # A wrong sign looks just like an IMU that faces backward, on a robot that only reverses.
     if ahead.values["distance"].value < 0 and (is_reversed or turn.sigma > Mounting.FAR_DEG):
         return Finding(mistakes.GOES_BACKWARD, Effect.HOLDS)
-    is_borne_out = abs(turn.value) + turn.sigma < Mounting.TOLD_DEG
-    if goes_sideways and not (is_borne_out or now.known[Pair.FRAME].agrees):
+    is_shown_straight = abs(turn.value) + turn.sigma < Mounting.TOLD_DEG
+    if goes_sideways and not (is_shown_straight or now.known[Pair.FRAME].agrees):
         return Finding(mistakes.GOES_SIDEWAYS, Effect.HOLDS)
     return found.finding
 

@@ -30,7 +30,7 @@ def reversing_turns(up_imu: Array) -> Array:
 
 def simplest(
     wiring: int, up_imu: Array, velocity_imu: Array, base_from_imu: Array
-) -> tuple[float, Array, Array]:
+) -> tuple[float, tuple[Array, Array]]:
     """How unlikely it is as a mistake, in changes; and its G and A. `up_imu` is as given."""
     gyroscope = axes.TURNS @ GYROSCOPE[wiring]
     accelerometer = axes.TURNS * ACCELEROMETER_SIGN[wiring]
@@ -50,7 +50,7 @@ def simplest(
     # All else being equal, x is the axis that drivers get right.
     changes -= 0.01 * accelerometer[:, 0, 0]
     best = int(changes.argmin())
-    return float(changes[best]), gyroscope[best], accelerometer[best]
+    return float(changes[best]), (gyroscope[best], accelerometer[best])
 
 
 def _changes(matrices: Array, of_negating: float) -> Array:

@@ -8,6 +8,7 @@ sigma_b is the sigma of the bias, s that of the scale, and N the noise. At rest 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,22 @@ from swoba_ros.navigation.rotations import from_rotation_vector, to_rpy, wrapped
 from swoba_ros.refine import propagation
 from swoba_ros.result import Estimate
 from swoba_ros.samples.odometry_means import OdometryMeans
+
+
+class Comparison(NamedTuple):
+    """A known heading beside the fit's."""
+
+    # Known less fitted.
+    difference: float = 0.0
+    # The known heading's, and how much that grows in a second.
+    sigma: float = np.inf
+    growth: float = 0.0
+
+
+class GyroTurn(NamedTuple):
+    angle: float
+    sigma: float
+    bias_sigma: float
 
 
 @dataclass(frozen=True)
@@ -33,22 +50,22 @@ class Anchor:
     def sigma(self) -> float:
         return float(np.hypot(self.given_sigma, self.drift))
 
-    def against(self, fitted: Estimate, now: Situation) -> tuple[Anchor, float, float, float]:
-        """The anchor to go on from; this heading less the fit's; its sigma, and that's growth."""
-        yaw = to_rpy(fitted.enu_from_base)[2]
-        turn, drift, rate = self._turn_until(fitted, now)
-        is_at_rest = now.assessment.at_rest and abs(turn) < Integrity.GATE * drift < Knowing.STILL
-        if is_at_rest or self._has_stood(now):
+    def against(self, fitted: Estimate, now: Situation) -> tuple[Anchor, Comparison]:
+        """With the anchor to go on from."""
+        yaw, turn = to_rpy(fitted.enu_from_base)[2], self._turn_until(fitted, now)
+        is_still = abs(turn.angle) < Integrity.GATE * turn.sigma < Knowing.STILL
+        if (now.assessment.at_rest and is_still) or self._has_stood(now):
             # It stays a little behind, lest it miss the beginning of a turn.
             anchor = replace(self, stamp=max(self.stamp, fitted.stamp - 1.0))
-            return anchor, wrapped(self.yaw - yaw), self.sigma, 0.0
-        carried = Anchor(fitted.stamp, self.yaw + turn, self.given_sigma, self.drift + drift)
+            return anchor, Comparison(wrapped(self.yaw - yaw), self.sigma)
+        drift = self.drift + turn.sigma
+        carried = Anchor(fitted.stamp, self.yaw + turn.angle, self.given_sigma, drift)
+        comparison = Comparison(wrapped(carried.yaw - yaw), carried.sigma, turn.bias_sigma)
         # Until then, a bias that is learned later still mends the turn.
         is_old = fitted.stamp > self.stamp + Windows.SHORTEST_SEARCH_S
-        return carried if is_old else self, wrapped(carried.yaw - yaw), carried.sigma, rate
+        return carried if is_old else self, comparison
 
-    def _turn_until(self, fitted: Estimate, now: Situation) -> tuple[float, float, float]:
-        """Of the yaw; with its sigma, and that of the bias."""
+    def _turn_until(self, fitted: Estimate, now: Situation) -> GyroTurn:
         found, fit = now.assessment.refinement, now.refiner and now.refiner.fit
         assert found and fit
         span_s, enu_from_imu = fitted.stamp - self.stamp, found.of_imu.enu_from_base
@@ -63,7 +80,8 @@ class Anchor:
         noise = found.noise["gyroscope_noise_density"] ** 2 * span_s
         noise += np.diff(imu.missed_variance[:, 0])[0]
         by_scale = Knowing.GYRO_SCALE * abs(span_s * (rate[0] - error) @ enu_from_imu[2])
-        return turn, float(bias * abs(span_s) + by_scale + np.sqrt(abs(noise))), float(bias)
+        sigma = bias * abs(span_s) + by_scale + np.sqrt(abs(noise))
+        return GyroTurn(turn, float(sigma), float(bias))
 
     def _has_stood(self, now: Situation) -> bool:
         """By its wheels. The fit does not believe those before they have moved."""

@@ -7,7 +7,7 @@ P is the fit's variance. R is the known heading's, which grows while the gyrosco
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from swoba_ros.assumptions.memory import Memory
 from swoba_ros.assumptions.tuning import Integrity, Windows
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.foreknowledge import parking
-from swoba_ros.foreknowledge.carrying import Anchor
+from swoba_ros.foreknowledge.carrying import Anchor, Comparison
 from swoba_ros.navigation.rotations import IDENTITY, Array, about_up, from_rpy
 from swoba_ros.refine import state
 from swoba_ros.result import Assessment, Estimate, Notice
@@ -53,17 +53,15 @@ class KnownHeading:
     given: GivenHeading | None = None
     # None once it is dropped, or the fit has outgrown it.
     anchor: Anchor | None = None
-    # While it is joined: the fit's own estimate; d; the root of R, and how fast that grows.
+    # While it is joined: the fit's own estimate; and d and the root of R.
     fitted: Estimate | None = None
-    difference: float = 0.0
-    sigma: float = np.inf
-    rate: float = 0.0
+    beside: Comparison = field(default_factory=Comparison)
     # From the frame that the fit takes for base_frame, while it has no mounting; and its variance.
     remounting: tuple[Array, float] | None = None
     notice: Notice | None = None
     # Whether a remembered one has passed the test of place and tilt; and any, that of motion.
     is_checked: bool = False
-    is_borne_out: bool = False
+    is_verified: bool = False
     # Whether an alignment may have rested on it, and how many such have been taken back.
     has_served: bool = False
     retractions: int = 0
@@ -86,47 +84,47 @@ class KnownHeading:
         if not (known.anchor and known.given):
             return known
         if known.anchor.stamp < max(now.timeline.start, now.stamp - Windows.LONGEST_SEARCH_S):
-            return known._dropped(None if known.is_borne_out else _LOST)
+            return known._dropped(None if known.is_verified else _LOST)
         if not (known.is_checked or now.sensors.memory):
             return known._dropped(None)
         if not (estimate := now.assessment.estimate):
             return replace(known, fitted=None)
         remounting = _remounting(known.given.memory, now)
-        anchor, difference, sigma, rate = known.anchor.against(
-            _remounted(estimate, remounting), now
-        )
+        anchor, beside = known.anchor.against(_remounted(estimate, remounting), now)
         known = replace(known, anchor=anchor)
         if not known.is_checked and known.given and (memory := known.given.memory):
             if (is_as_parked := parking.is_as_parked(memory, now)) is not True:
                 return known._dropped(is_as_parked) if is_as_parked else known
             known = replace(known, is_checked=True)
-        known = replace(known, fitted=estimate, difference=difference, sigma=sigma, rate=rate)
-        return replace(known, remounting=remounting)._tested(now, is_sound)
+        known = replace(known, fitted=estimate, beside=beside, remounting=remounting)
+        return known._tested(now, is_sound)
 
     @property
     def _ratio(self) -> float:
         assert self.fitted
-        return abs(self.difference) / np.sqrt(self.fitted.covariance[2, 2] + self.sigma**2)
+        difference, sigma, _ = self.beside
+        return abs(difference) / np.sqrt(self.fitted.covariance[2, 2] + sigma**2)
 
     def _tested(self, now: Situation, is_sound: bool) -> KnownHeading:
         fitted_deg, limit_deg = now.assessment.heading_sigma_deg, now.settings.max_heading_sigma_deg
         if is_sound and self._ratio > Integrity.GATE:
+            off_deg = np.degrees(abs(self.beside.difference))
             message = (
-                f"The motion shows that the heading which was given or remembered is "
-                f"{np.degrees(abs(self.difference)):.0f} deg off, so it is dropped. Zero is east, "
-                "and angles grow counter-clockwise."
+                "The motion shows that the heading which was given or remembered is "
+                f"{off_deg:.0f} deg off, so it is dropped. Zero is east, and angles grow "
+                "counter-clockwise."
             )
             dropped = self._dropped(Notice("heading_mismatch", message))
             return replace(dropped, retractions=self.retractions + self.has_served)
-        sigma_deg = np.degrees(self.sigma)
+        sigma_deg = np.degrees(self.beside.sigma)
         if is_sound and now.was_aligned and fitted_deg < min(limit_deg, sigma_deg) / 2:
             return self._dropped(None)
-        is_borne_out = self.is_borne_out or (is_sound and fitted_deg < max(limit_deg, sigma_deg))
-        serves = np.degrees(np.sqrt(self._share) * self.sigma) < limit_deg < fitted_deg
+        is_verified = self.is_verified or (is_sound and fitted_deg < max(limit_deg, sigma_deg))
+        serves = np.degrees(np.sqrt(self._share) * self.beside.sigma) < limit_deg < fitted_deg
         return replace(
             self,
-            notice=None if is_borne_out else _UNCONFIRMED,
-            is_borne_out=is_borne_out,
+            notice=None if is_verified else _UNCONFIRMED,
+            is_verified=is_verified,
             has_served=self.has_served or serves,
         )
 
@@ -136,7 +134,7 @@ class KnownHeading:
     @property
     def confirms(self) -> bool:
         """Whether it rules the fit's rivals out, and so stands in for new data."""
-        return bool(self.fitted and np.degrees(self.sigma) < Windows.UNTRACKABLE_DEG)
+        return bool(self.fitted and np.degrees(self.beside.sigma) < Windows.UNTRACKABLE_DEG)
 
     def joined(self, now: Situation) -> Assessment:
         assessment, found = now.assessment, now.assessment.refinement
@@ -146,7 +144,7 @@ class KnownHeading:
         mounting = now.refiner.fit.covariance[state.MOUNTING, state.MOUNTING][2, 2]
         mounting += np.radians(now.refiner.mounting_doubt_deg) ** 2
         variance = min(estimate.covariance[2, 2] + mounting, found.of_imu.covariance[2, 2])
-        of_imu = _turned(found.of_imu, self._share * self.difference, variance)
+        of_imu = _turned(found.of_imu, self._share * self.beside.difference, variance)
         base_from_imu = estimate.enu_from_base.T @ of_imu.enu_from_base
         found = replace(found, of_imu=of_imu, base_from_imu=base_from_imu)
         return replace(assessment, estimate=estimate, refinement=found)
@@ -155,19 +153,19 @@ class KnownHeading:
         """Joined to the fit's estimate, as that is at the last step or has been carried since."""
         if not self.fitted:
             return fitted
-        share = self._share
-        variance = share * (self.sigma + self.rate * (fitted.stamp - self.fitted.stamp)) ** 2
-        variance += (
-            max(fitted.covariance[2, 2] - self.fitted.covariance[2, 2], 0) * (1 - share) ** 2
-        )
+        share, (difference, sigma, growth) = self._share, self.beside
+        variance = share * (sigma + growth * (fitted.stamp - self.fitted.stamp)) ** 2
+        grown = max(fitted.covariance[2, 2] - self.fitted.covariance[2, 2], 0)
+        variance += grown * (1 - share) ** 2
         if self._ratio > Integrity.GATE:
-            variance += self.difference**2
-        return _turned(_remounted(fitted, self.remounting), share * self.difference, variance)
+            variance += difference**2
+        return _turned(_remounted(fitted, self.remounting), share * difference, variance)
 
     @property
     def _share(self) -> float:
         assert self.fitted
-        return float(self.fitted.covariance[2, 2] / (self.fitted.covariance[2, 2] + self.sigma**2))
+        variance = self.fitted.covariance[2, 2]
+        return float(variance / (variance + self.beside.sigma**2))
 
 
 def _remounting(memory: Memory | None, now: Situation) -> tuple[Array, float] | None:

@@ -29,10 +29,8 @@ def as_it_stands(timeline: Timeline, result: Result, settings: Settings) -> Park
     wheels = OdometryMeans.over(timeline.odometry.between(*span))
     if wheels.is_moving.any() or movement.travels(timeline.epochs.between(*span)):
         return None
-    moments, bias = (
-        np.linspace(*span, 6),
-        found.sensors.gyroscope_bias - settings.imu_gyroscope_bias,
-    )
+    moments = np.linspace(*span, 6)
+    bias = found.sensors.gyroscope_bias - settings.imu_gyroscope_bias
     turns = timeline.chain.at(moments).angle - np.outer(moments - span[0], bias)
     # The fit may not know the bias yet, but the wheels then show that it stands.
     if len(wheels):

@@ -114,9 +114,8 @@ def _ratios(memory: Memory, cold: Fit) -> Iterator[tuple[float, str]]:
 def _remounted(memory: Memory, now: Situation) -> Iterator[str]:
     if memory.up_imu is not None and now.stamp > now.timeline.start + 1.0:
         up_imu = gravity.up(now.timeline.chain, now.stamp, Diagnosis.SPAN_S)
-        if up_imu @ memory.up_imu < np.cos(np.radians(Mounting.TILTED_DEG)) * np.linalg.norm(
-            up_imu
-        ):
+        least = np.cos(np.radians(Mounting.TILTED_DEG)) * np.linalg.norm(up_imu)
+        if up_imu @ memory.up_imu < least:
             yield "another side of the IMU is up"
     found = now.assessment.refinement and now.assessment.refinement.odometry
     if found and (then := memory.mounting_rpy_deg):

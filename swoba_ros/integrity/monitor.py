@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
-from swoba_ros.integrity import parallel_solutions, strains
+from swoba_ros.integrity import innovations, parallel_solutions, range_checks
 from swoba_ros.integrity.lately import Lately
 from swoba_ros.integrity.open_turn import OpenTurn
 from swoba_ros.integrity.separation import Separation
@@ -78,12 +78,12 @@ class Monitor:
         )
 
     def widened(self, assessment: Assessment) -> Assessment:
-        strained = [each for each in self.separations if each.strain]
-        if not ((strained or self.turn.doubt) and (estimate := assessment.estimate)):
+        weighted = [each for each in self.separations if each.weight]
+        if not ((weighted or self.turn.doubt) and (estimate := assessment.estimate)):
             return assessment
         covariance = estimate.covariance.copy()
         variance = covariance[2, 2] + self.turn.doubt**2
-        variance = max([variance, *(each.widened(covariance[2, 2]) for each in strained)])
+        variance = max([variance, *(each.widened(covariance[2, 2]) for each in weighted)])
         variance = ANY_ANGLE_VARIANCE if self.stands else variance
         covariance[2, 2] = max(min(variance, ANY_ANGLE_VARIANCE), covariance[2, 2])
         estimate = replace(estimate, covariance=covariance)
@@ -111,5 +111,5 @@ def _separations(
         yield from parallel_solutions.by_the_wheels(lately, odometry, found.base_from_imu, ours)
     elif is_new and window.is_on_wheels and window.is_search:
         yield from parallel_solutions.without_the_vehicle(fit, window, ours)
-    yield from strains.of_residuals(fit)
-    yield from strains.of_estimates(fit, window)
+    yield from innovations.run_of_one_sign(fit)
+    yield from range_checks.of_estimates(fit, window)

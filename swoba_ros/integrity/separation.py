@@ -33,15 +33,15 @@ class Separation:
         return self.ratio > Integrity.GATE
 
     @property
-    def strain(self) -> float:
-        """From 0 a sigma short of the gate, to 1 at it."""
+    def weight(self) -> float:
+        """With which it widens the sigma: from 0 a sigma short of the gate, to 1 at it."""
         return min(max(self.ratio - Integrity.GATE + 1, 0), 1)
 
     def widened(self, heading_variance: float) -> float:
         """Such that either solution may be the true one."""
         if self.unit:
             return heading_variance * self.ratio**2 if self.disputes else heading_variance
-        return heading_variance + (self.strain * self.difference) ** 2
+        return heading_variance + (self.weight * self.difference) ** 2
 
     def __str__(self) -> str:
         scale, unit = (1.0, self.unit) if self.unit else (math.degrees(1), "deg")

@@ -78,8 +78,8 @@ class Step:
         """Whether nothing hints at a fault that is only beginning to show."""
         upsets = self.fitted.factors.upsets if self.fitted else ()
         is_upset = any(each.stamp > self.stamp - Upsetting.SOUGHT_S for each in upsets)
-        is_strained = any(each.ratio > Integrity.GATE / 2 for each in self.monitor.separations)
-        return not (is_upset or is_strained or self.monitor.turn.doubt)
+        is_near_the_gate = any(each.ratio > Integrity.GATE / 2 for each in self.monitor.separations)
+        return not (is_upset or is_near_the_gate or self.monitor.turn.doubt)
 
     @cached_property
     def coasting(self) -> Coasting | None:

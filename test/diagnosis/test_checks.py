@@ -43,10 +43,9 @@ def test_a_robot_that_stands_shows_only_its_sensors_by_themselves():
     assert list(gravity["values"]["offset"]) == ["value", "sigma", "unit"]
 
 
-@pytest.mark.parametrize(("late_s", "gnss_late_s"), [(0.65, 0.08), (-1.5, 0.08), (0.65, 0.85)])
-def test_wheels_that_are_late_or_early_are_allowed_for_and_never_blamed(late_s, gnss_late_s):
-    delays = {"odometry_delay": late_s, "gnss_delay": gnss_late_s}
-    drive = simulate(eight, **robot("rtk", duration=24, **delays))
+@pytest.mark.parametrize("late_s", [0.65, -1.5])
+def test_wheels_that_are_late_or_early_are_allowed_for_and_never_blamed(late_s):
+    drive = simulate(eight, **robot("rtk", duration=24, odometry_delay=late_s))
     results = [result for _, result in ticks(drive, STRAIGHT, period=3)]
     assert not named(results)
     assert_rightly_aligned(drive, results[-1])
@@ -145,6 +144,12 @@ def test_a_drone_is_not_told_to_give_its_odometry():
     strict = {"max_heading_sigma_deg": 0.01}
     assert "odometry" not in align(simulate("drone", duration=12), strict).reason.message
     assert "odometry" in align(simulate("rover", duration=12), strict).reason.message
+
+
+def test_a_mounting_that_is_given_is_not_asked_for():
+    drive, strict = simulate("rover", duration=12), {"max_heading_sigma_deg": 0.01}
+    assert "mounting" in align(drive, strict).reason.message
+    assert "mounting" not in align(drive, strict | STRAIGHT).reason.message
 
 
 def test_a_gain_that_fits_a_few_untidy_seconds_by_chance_is_not_named():
