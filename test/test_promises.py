@@ -1,9 +1,10 @@
-"""Programs keep working, and stored data opens. `released/` is what release 0.1.0 gave users."""
+"""Programs keep working, and stored data opens. `released/` is what releases gave users."""
 
 import ast
 import inspect
 import json
 import re
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ import yaml
 
 from swoba_ros import Aligner, Settings
 from swoba_ros.cli.main import main
+from swoba_ros.diagnosis.observation import Pair
+from swoba_ros.files import memory_format
 from swoba_ros.files.parameter_files import load
 from swoba_ros.settings import PARAMETERS
 
@@ -41,6 +44,15 @@ def test_a_released_parameter_file_opens_whole(name, node):
     settings = Settings.from_parameters(written)
     for parameter, value in written.items():
         assert np.all(np.array(getattr(settings, parameter.replace(".", "_"))) == value)
+
+
+def test_a_memory_of_format_1_opens_whole():
+    """Its keys are names in the code, and one that is renamed would be passed over."""
+    stored = yaml.safe_load(text := (RELEASED / "memory.yaml").read_text())
+    written = datetime.fromisoformat(stored["written"])
+    memory = memory_format.from_text(text, written)
+    assert yaml.safe_load(memory_format.to_text(memory, written)) == stored
+    assert memory.passed <= {pair.name.lower() for pair in Pair}
 
 
 def test_each_parameter_keeps_its_default_and_its_choices():

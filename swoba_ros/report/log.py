@@ -20,7 +20,7 @@ _GAP = 3.0
 
 @dataclass
 class Spell:
-    """A time in one state. The reason is that of its first tick."""
+    """A time in one state. The reason is what began it."""
 
     start: float
     end: float
@@ -120,9 +120,12 @@ class Log:
 
     def _add_state(self, result: Result) -> None:
         spell = Spell(self.spells[-1].end if self.spells else 0.0, 0.0, "aligned", result.reason)
+        warnings = {each.code: each for each in result.warnings}
         if result.state != "aligned":
             spell.state = "withdrawn" if self.alignments else "searching"
-        elif any(each.code == "heading_unconfirmed" for each in result.warnings):
+            if self.spells and self.spells[-1].state == "unconfirmed":
+                spell.reason = warnings.get("heading_mismatch", result.reason)
+        elif "heading_unconfirmed" in warnings:
             spell.state = "unconfirmed"
         if not self.spells or self.spells[-1].state != spell.state:
             self.spells.append(spell)

@@ -98,5 +98,6 @@ def test_an_alignment_that_was_withdrawn_shows_at_the_top(tmp_path, monkeypatch)
         "withdrawn",
         "aligned",
     ]
+    assert "It began with heading_mismatch" in top
     ended_s = float(re.search(r"Withdrawn from [0-9.]+ to ([0-9.]+) s", top)[1])
     assert 3 < ended_s <= float(re.search(r"after ([0-9.]+) s", page["heading"])[1]) + 0.5
