@@ -30,6 +30,11 @@ _LOST = Notice(
     "A heading was given or remembered, but is not used: without GNSS, or from before the IMU's "
     "samples, it cannot be carried to the present. Give it again.",
 )
+NEEDS_REFINE = Notice(
+    "heading_unconfirmed",
+    "A heading was given or remembered, but the paper's estimator cannot use it. Set refine to "
+    "true.",
+)
 
 
 @dataclass(frozen=True, eq=False)

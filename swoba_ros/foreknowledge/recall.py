@@ -35,6 +35,9 @@ def unused(cause: str) -> Notice:
 
 
 def for_other_settings(memory: Memory, settings: Settings) -> Notice | None:
+    if not settings.refine:
+        message = "The paper's estimator cannot use a memory. Set refine to true."
+        return Notice("memory_unused", message)
     then, now = memory.parameters, sensor_parameters(settings)
     for name in sorted(then.keys() | now.keys()):
         old, new = then.get(name), now.get(name)

@@ -13,7 +13,7 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Windows
 from swoba_ros.decision import reasons
 from swoba_ros.diagnosis.observation import Effect
-from swoba_ros.foreknowledge.known_heading import GivenHeading
+from swoba_ros.foreknowledge.known_heading import NEEDS_REFINE, GivenHeading
 from swoba_ros.oba import consistency
 from swoba_ros.oba.checkpoints import Checkpoints
 from swoba_ros.oba.paper_estimator import PaperEstimator
@@ -161,7 +161,7 @@ class Runner:
             None if mistake and mistake.code == "fix_frozen" else outage,
             *reasons.warnings(timeline, now, self.intake.corrupt_stamps, is_aligned=not reason),
             *last.decision.warnings(is_aligned=not reason),
-            last.heading.notice,
+            NEEDS_REFINE if self._headings and not last.refiner else last.heading.notice,
             last.recall.notice or self.memory_notice,
         )
         return replace(

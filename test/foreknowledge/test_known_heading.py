@@ -111,6 +111,12 @@ def test_it_does_not_align_an_imu_that_reads_in_g():
     assert (result.first_aligned, result.reason.code) == (None, "accel_units")
 
 
+def test_the_papers_estimator_alone_says_that_it_cannot_use_it():
+    result = align(drive_of("still", duration=3), told(refine=False))
+    (warning,) = result.warnings
+    assert result.state == "aligning" and "Set refine to true" in warning.message
+
+
 @pytest.mark.parametrize("values", [(np.nan, 0, 1), (0, np.inf, 1), (0, 0, 0)])
 def test_a_heading_that_is_none_is_refused(values):
     with pytest.raises(ValueError, match="finite"):

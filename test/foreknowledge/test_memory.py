@@ -16,6 +16,7 @@ from swoba_ros.assumptions.memory import BIASES
 from swoba_ros.cli.main import main
 from swoba_ros.files import memory_format
 from swoba_ros.files.memory_file import MemoryFile
+from swoba_ros.messages import remembering
 from swoba_ros.navigation.rotations import to_rpy
 from swoba_ros.recordings.writing import write_bag
 from swoba_ros.simulation import hardware, scenes, simulate
@@ -161,6 +162,15 @@ def test_a_good_imu_whose_grade_is_not_stated_aligns_sooner_the_second_time():
     assert abs(sigmas_off(later, warm.first_aligned)[2]) < 3 and not warm.warnings
     other = remembered.until_aligned(later.samples, Settings(gnss_time_offset=0.01), memory)
     assert codes(other.warnings) == ["memory_unused"]
+
+
+def test_the_papers_estimator_alone_says_that_it_cannot_use_it_and_leaves_it(first_day):
+    file, settings = MemoryFile(first_day[0]), Settings(refine=False)
+    aligner = Aligner(settings, file.memory)
+    first_day[1].feed(aligner, end=START + 3)
+    result = aligner.update()
+    assert codes(result.warnings) == ["memory_unused"]
+    assert remembering.learned(aligner, file.memory, settings, result).errors is file.memory.errors
 
 
 @pytest.fixture(scope="module")
