@@ -19,6 +19,8 @@ from swoba_ros.ros.transform_topics import TransformTopics
 
 # A clock that gains more than this on the wall's, in seconds a second, has jumped.
 _FASTEST_CLOCK = 1000.0
+# Wall seconds. After a fit the node's clock catches up at once, so no shorter span shows its rate.
+_SHORTEST_SPAN = 0.01
 # A step back by more than this many seconds is a rewind.
 _REWIND = 1.0
 # Seconds. Asking the graph costs more than taking the messages, so only silent inputs do.
@@ -88,7 +90,8 @@ class Subscriptions:
         wall = time.time()
         elapsed = max(wall - self._last_wall, 1e-6)
         start = self._last_now
-        if self.has_rewound(now) or now - start > _FASTEST_CLOCK * elapsed + _REWIND:
+        longest_step = _FASTEST_CLOCK * max(elapsed, _SHORTEST_SPAN) + _REWIND
+        if self.has_rewound(now) or now - start > longest_step:
             start = max(now - elapsed, 0.0)
             self.last_heard = dict.fromkeys(self.last_heard, start)
         self._last_wall, self._last_now = wall, max(now, start)
