@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from swoba_ros.navigation import quaternions
-from swoba_ros.navigation.rotations import IDENTITY, Array, to_rpy
+from swoba_ros.navigation.rotations import IDENTITY, Array, to_rotation_vector, to_rpy
 
 FORMAT = 1
 # Of an angle that may be anything.
@@ -97,6 +97,10 @@ class Estimate:
     def sigma_deg(self) -> Array:
         """About east, north and up. The last is the heading's."""
         return np.degrees(np.sqrt(np.diag(self.covariance)))
+
+    def heading_from(self, other: Estimate) -> float:
+        """The turn about the vertical that leads from the other to this."""
+        return float(to_rotation_vector(self.enu_from_base @ other.enu_from_base.T)[2])
 
     def doubted(self, heading_only: bool) -> Estimate:
         """With a covariance that admits any heading, or any attitude."""

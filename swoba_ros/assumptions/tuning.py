@@ -4,6 +4,7 @@ A cost is minus twice the log of a likelihood, so a difference of 9 is three sig
 """
 
 import math
+from typing import ClassVar
 
 
 class Timing:
@@ -242,6 +243,10 @@ class Exclusions:
 class Priors:
     """What a cold start assumes besides the settings."""
 
+    # rad, m/s and m. Wide enough to say nothing.
+    ANY_TILT, ANY_VELOCITY, ANY_POSITION = 1.0, 300.0, 3000.0
+    # A share of a turn. A gyroscope that no motion has calibrated may be this far off.
+    UNCALIBRATED_SCALE = 0.012
     # A share of the rate. Where a consumer gyroscope's scale and cross-axis errors start from;
     # a stated grade is taken to be calibrated.
     GYRO_SCALE_SIGMA, CALIBRATED_GYRO_SCALE_SIGMA = 1.5e-3, 4e-4
@@ -352,15 +357,15 @@ class Plausibility:
 
     # In the units of the parameters of these names. Beyond any working sensor: a noise that must
     # rise to here is covering for something else.
-    ABSURD_NOISE = (
-        ("gyroscope_noise_density", 0.03),
-        ("accelerometer_noise_density", 0.5),
-        ("gyroscope_random_walk", 0.005),
-        ("accelerometer_random_walk", 0.2),
-        ("gyroscope_bias_sigma", 0.25),
-        ("accelerometer_bias_sigma", 2.0),
-        ("velocity_sigma", 2.0),
-    )
+    ABSURD_NOISE: ClassVar = {
+        "gyroscope_noise_density": 0.03,
+        "accelerometer_noise_density": 0.5,
+        "gyroscope_random_walk": 0.005,
+        "accelerometer_random_walk": 0.2,
+        "gyroscope_bias_sigma": 0.25,
+        "accelerometer_bias_sigma": 2.0,
+        "velocity_sigma": 2.0,
+    }
     # A share, and s. GNSS of which this much is left out for this long may be right, and we wrong.
     ABSURD_REJECTED_SHARE, LONGEST_DISAGREEMENT_S = 0.85, 6.0
     # A share of all those. From here on a set-up mistake is looked for.
@@ -374,8 +379,6 @@ class Integrity:
 
     # Sigmas. Each test's own is generous, as it must hold for any sound vehicle.
     GATE = 4.0
-    # s. A dispute that lasts this long stands: the fit has had its chance to mend itself.
-    STANDING_S = 2.5
     # deg. A heading with a larger sigma is no claim, and too rough to be tested.
     CLAIMED_DEG = 6.0
     # s. What is looked at: long enough for a manoeuvre, and short enough to be prompt; the step.
@@ -418,11 +421,18 @@ class OffsetSearch:
     SHORTEST_OVERLAP_S, LONGEST_OVERLAP_S = 8.0, 20.0
 
 
-class SensorChecks:
-    """Each sensor by itself."""
+class Motion:
+    """What one sensor alone must show for the vehicle to have moved."""
 
-    # s. A reading or a position that stays exactly the same for this long is stuck.
-    STUCK_S = 5.0
+    # m/s and m. Beyond its noise: a speed or a change of it, and a distance.
+    SPEED_M_S, DISTANCE_M = 0.12, 0.5
+    # m/s. No vehicle is faster.
+    FASTEST_M_S = 350.0
+
+
+class SensorChecks:
+    """The IMU by itself."""
+
     # rad/s and m/s^2. A sensor whose second differences are larger is no noiseless simulator's.
     NOISY = (1e-4, 1.5e-3)
     # s. Readings that are renewed less often than this are too slow for most vehicles...
@@ -431,12 +441,6 @@ class SensorChecks:
     MOST_MISSED = (2e-3, 0.01)
     # A share of the samples. A reading that changes in fewer is held, or coarse.
     SELDOM_SHARE = 0.4
-    # m/s and m. Beyond its noise, this is travel; and this spread of the velocity is a manoeuvre.
-    MOVING_M_S, MOVING_M, MANOEUVRE_M_S = 0.12, 0.5, 0.1
-    # m and m/s. A position is frozen once the wheels go this far, or the IMU feels this RMS change.
-    FROZEN_M, FELT_M_S = 3.0, 0.15
-    # m and m/s. No vehicle goes further from one fix to the next.
-    LEAP_M, FASTEST_M_S = 300.0, 350.0
 
 
 class PairFits:
@@ -450,8 +454,6 @@ class PairFits:
     BLOCK_ROWS = 4
     # m/s. A mean that is slower may be the wheels' noise.
     ROLLING_M_S = 0.05
-    # Gauss-Newton steps, where the gain turns a vector.
-    STEPS = 4
 
 
 class Sound:
@@ -461,29 +463,25 @@ class Sound:
     SPEED_GAIN, GYRO_GAIN = 1.35, 1.15
     # Ratios. Of the wheels' turn over the vehicle's: those that skid show far too much.
     WHEEL_TURN_GAIN = (0.55, 3.0)
-    # rad/s, s and m/s^2. A rate's noise; a delay that the fit finds by itself; an offset.
-    RATE, DELAY_S, ACCEL_OFFSET = 0.02, 0.25, 2.0
+    # rad/s and s. A rate's noise, and a delay that the fit finds by itself.
+    RATE, DELAY_S = 0.02, 0.25
     # A share of the speed, by which wheels scatter; and of the time, for which they slip.
     SCATTER_SHARE, SLIPPING_SHARE = 0.15, 0.1
     # A share of the distance. Wheels that go further sideways may be giving the world's axes.
     SIDEWAYS = 0.07
-    # m. No robot is pushed, or backs off, for further.
+    # m. No robot is pushed, spins its wheels or backs off for further.
     REVERSING_M = 5.0
 
 
 class Tracks:
     """The velocity against the track of the fixes."""
 
-    # Fixes, and m. Fewer make no track, and a shorter one shows nothing.
-    FEWEST_FIXES, MOST_FIXES, MOVING_M = 3, 30, 0.9
+    # Fixes. Fewer make no track, and more only cost time.
+    FEWEST_FIXES, MOST_FIXES = 3, 30
     # Stated sigmas of the fixes per root second. How fast the two wander apart.
     WANDER = 0.2
-    # A share. The two may be turned and scaled this far apart.
-    SLACK = 0.04
     # A ratio. A velocity is smoother than the differences of fixes; one this much rougher is junk.
     ERRATIC = 3.0
-    # A share. A velocity in the vehicle's axes goes no further sideways.
-    ASIDE = 0.3
     # m. An alignment waits for this much track to check the velocity by.
     WORTH_WAITING_M = 3.0
 
@@ -493,16 +491,14 @@ class TrialFit:
 
     # s. The step of its integration, and the span of the GNSS means.
     STEP_S, ROW_S = 0.2, 0.5
-    # Gauss-Newton steps, and the wirings that are kept after the first.
-    STEPS, KEPT = 3, 12
-    # A factor on the priors of a cold start, as it learns none; and the sigmas of tilt and speed.
-    LENIENCY, ANY_TILT, ANY_SPEED_M_S = 1.5, 0.5, 100.0
-    # rad and m/s per root second. The IMU's noise is as its samples scatter, within these.
-    LEAST_NOISE, MOST_NOISE = (6e-4, 0.008), (5e-3, 0.1)
-    # A share. So much of each step's turn leaks into the tilt.
-    CROSS_AXIS = 0.012
-    # m/s and s. The receiver's drift.
-    DRIFT_M_S, DRIFT_TIME_S = 0.04, 3.0
+    # The wirings that are kept after the first Gauss-Newton step.
+    KEPT = 12
+    # A factor on the priors of a cold start, as it learns none.
+    LENIENCY = 1.5
+    # rad and m/s per root second. The IMU's noise is as its samples scatter, but no less.
+    LEAST_NOISE = (6e-4, 0.008)
+    # m/s. The receiver's drift.
+    DRIFT_M_S = 0.04
 
 
 class Diagnosis:
@@ -516,10 +512,12 @@ class Diagnosis:
     GOOD_MISFIT = 3.0
     # s. Past GPS time's 18 s and TAI's 37 s.
     LARGEST_OFFSET_S = 40.0
-    # s between checks, unless an alignment waits on them; and between trials while all is calm.
-    PAUSE_S, LONG_PAUSE_S = 1.9, 4.9
-    # s. Gravity is judged over this.
-    GRAVITY_SPAN_S = 4.0
+    # s. A sensor by itself is judged over this.
+    SHORT_SPAN_S = 4.0
+    # s. A reading that stays the same for this long is stuck. Trials are as far apart in a calm.
+    LASTING_S = 4.9
+    # Gauss-Newton steps of a check's fit.
+    STEPS = 3
     # rad. A turn that is worth a trial, and one that shows a gain.
     TURN, CLEAR_TURN = 0.15, 0.35
     # rad/s. The least reading that may be in deg/s.
@@ -535,8 +533,8 @@ class Diagnosis:
 class Confirming:
     """From a first good estimate to an alignment."""
 
-    # s of new data: at least, and at most before the candidate lapses.
-    SHORTEST_S, LONGEST_S = 0.95, 6.0
+    # s of new data, after which the candidate lapses. It needs one long pause's.
+    LONGEST_S = 6.0
     # Sigmas. The new data may move the heading this far.
     SIGMAS = 3.0
 
@@ -570,8 +568,6 @@ class Knowing:
 
     # rad. A standing vehicle has turned less. It may have settled by a quarter of it while off.
     STILL = math.radians(2)
-    # A share of a turn. A gyroscope that no motion has calibrated may be this far off.
-    GYRO_SCALE = 0.01
     # m, and a ratio. No place repeats better; and a fix that is this much worse cannot tell.
     BEST_FIX_M, WORSE_FIX = 0.015, 3.0
     # A share of a cold start's sigma. A remembered error may change this much over a power-up.

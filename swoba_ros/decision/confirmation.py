@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Confirming
+from swoba_ros.assumptions.tuning import Confirming, Stepping
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import from_rotation_vector, to_rotation_vector
 from swoba_ros.result import Assessment, Estimate
@@ -38,7 +38,7 @@ class Confirmation:
             first = candidate or (estimate if is_good else None)
             return Confirmation(self.settings, first)
         unseen = timeline.epochs.between(candidate.stamp, estimate.stamp)
-        is_confirmed = len(unseen) > 0 and estimate.stamp > candidate.stamp + Confirming.SHORTEST_S
+        is_confirmed = len(unseen) > 0 and estimate.stamp > candidate.stamp + Stepping.LONG_PAUSE_S
         return Confirmation(self.settings, candidate, is_confirmed)
 
     def _agrees(

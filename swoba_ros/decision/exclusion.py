@@ -68,13 +68,12 @@ class Exclusion:
             return tried, self
         is_retry = self.stamp > -np.inf and not before.sensors.uses_odometry
         if is_against:
-            is_askew = evidence[Pair.FRAME].disagrees or evidence[Pair.AHEAD].disagrees
+            is_askew = any(evidence.known[pair].disagrees for pair in (Pair.FRAME, Pair.AHEAD))
             left_out = Exclusion(self.given, self.given if is_askew else self.without, stamp)
         # The few samples that a fit lets in could turn the mounting anywhere.
         elif tried.assessment.poor_fit or (is_retry and orienting.is_mostly_left_out(tried)):
-            left_out = replace(
-                self, stamp=stamp, retry_s=max(2 * self.retry_s, Exclusions.SLIPPING_S)
-            )
+            retry_s = max(2 * self.retry_s, Exclusions.SLIPPING_S)
+            left_out = replace(self, stamp=stamp, retry_s=retry_s)
         else:
             return tried, replace(self, without=self._as_shown(tried, evidence))
         sensors = replace(left_out.without, odometry_time_offset=tried.sensors.odometry_time_offset)
@@ -88,12 +87,8 @@ class Exclusion:
         found = refiner.assessment.refinement and refiner.assessment.refinement.odometry
         if not found or refiner.settings.imu_mounting_rpy_deg is not None:
             return self.without
-        apart = np.linalg.norm(to_rotation_vector(found.base_from_imu))
-        if (
-            np.degrees(apart) < Mounting.FAR_DEG
-            or refiner.mounting_doubt_deg
-            or evidence.has(Effect.HOLDS)
-        ):
+        apart_deg = np.degrees(np.linalg.norm(to_rotation_vector(found.base_from_imu)))
+        if apart_deg < Mounting.FAR_DEG or refiner.mounting_doubt_deg or evidence.has(Effect.HOLDS):
             return self.given
         sigma_deg = tuple(found.mounting_sigma_deg.tolist())
         return replace(self.given, base_from_imu=found.base_from_imu, mounting_sigma_deg=sigma_deg)
@@ -111,8 +106,9 @@ class Exclusion:
 
 
 def _speaks_against(evidence: Record) -> bool:
-    is_opposite = evidence[Pair.TURN].disagrees and evidence[Pair.TURN].values["gain"].value < 0
-    return evidence.has(Effect.EXCLUDES) or evidence[Pair.DIRECTION].disagrees or is_opposite
+    turn, heading = evidence.known[Pair.TURN], evidence.known[Pair.DIRECTION]
+    is_opposite = turn.disagrees and turn.values["gain"].value < 0
+    return evidence.has(Effect.EXCLUDES) or heading.disagrees or is_opposite
 
 
 def _is_far_too_fast(means: OdometryMeans, timeline: Timeline) -> bool:

@@ -143,7 +143,7 @@ def warnings(
         yield _GOES_WITHOUT_POSITION
     # One jolt is no fault of the cable's.
     recent = corrupt_stamps[(corrupt_stamps > now - Spikes.RECENT_S) & (corrupt_stamps <= now)]
-    if len(np.unique(recent // 1)) >= Spikes.FEWEST:
+    if len(set(recent // 1)) >= Spikes.FEWEST:
         yield mistakes.spikes(len(recent), Spikes.RECENT_S)
     wheels = timeline.odometry.between(-np.inf, now)
     if len(wheels) and not (is_aligned or np.nan_to_num(wheels.velocity_base).any()):

@@ -79,4 +79,5 @@ class Decision:
     def warnings(self, is_aligned: bool) -> tuple[Notice, ...]:
         told = {Effect.WARNS, Effect.EXCLUDES} | (set() if is_aligned else {Effect.EXPLAINS})
         notices = [each.notice for each in self.findings if each.effect in told]
+        notices = [notice for notice in notices if notice != self.first(Effect.STOPS)]
         return tuple({notice.code: notice for notice in reversed(notices)}.values())[::-1]

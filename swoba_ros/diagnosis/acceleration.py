@@ -4,20 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Integrity, Sound
-from swoba_ros.diagnosis import gravity, mistakes, trials, wirings
+from swoba_ros.assumptions.tuning import Diagnosis, Integrity, Sound
+from swoba_ros.diagnosis import gravity, mistakes, wirings
 from swoba_ros.diagnosis.observation import Observation, Pair, sides_with, verdict
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trials import GAINS, Explanation, Trials
 from swoba_ros.result import Fitted
-
-
-def tried(now: Situation) -> Trials | None:
-    found, offset = now.assessment.refinement, 0.0
-    if found and not now.assessment.is_suspect:
-        offset = found.sensors.time_offset - now.settings.gnss_time_offset
-    trial = trials.latest(now, offset if abs(offset) < Gnss.LARGEST_TIME_OFFSET_S else 0.0)
-    return Trials(now, trial, now.known[Pair.AXES].named) if trial else None
 
 
 def by_gnss(now: Situation, tried: Trials | None) -> Observation:
@@ -63,12 +55,13 @@ def _with_a_third(now: Situation, best: Explanation, values: dict[str, Fitted]) 
     if best.name != "accelerometer gain":
         return best
     gain, known = values["accelerometer gain"].value, now.known
-    if sides_with(known[Pair.SPEEDING].values.get("gain"), 1, gain):
+    if sides_with(known[Pair.SPEEDING].gain, 1, gain):
         if known[Pair.SPEED].disagrees:
             return replace(best, mistake=mistakes.scaled_gnss(1 / gain, now.has_fixes_alone))
     elif known[Pair.VELOCITY].agrees or known[Pair.SPEED].agrees:
         return best
-    return replace(best, mistake=mistakes.two_disagree("accelerometer", "GNSS", gain))
+    check = replace(known.check(Pair.AXES), values=values)
+    return replace(best, mistake=mistakes.undecided(check))
 
 
 def _of_wirings(now: Situation, tried: Trials) -> Explanation | None:
@@ -78,15 +71,14 @@ def _of_wirings(now: Situation, tried: Trials) -> Explanation | None:
     if not (best and best.may_be_mirrored) or is_upside_down:
         return best
     has_fixes_alone, track = tried.trial.epochs.is_fix[-1], now.known[Pair.VELOCITY]
-    wheels = now.known[Pair.TURN].values.get("gain")
-    mirror = (
-        mistakes.MIRRORED_FIXES if has_fixes_alone else mistakes.mirrored_velocity(now.settings)
-    )
-    if wheels and wheels.value > 2 * wheels.sigma:
+    frame = "enu" if now.settings.gnss_velocity_frame == "ned" else "ned"
+    swapped = mistakes.velocity_frame(frame, now.settings)
+    mirror = mistakes.MIRRORED_FIXES if has_fixes_alone else swapped
+    if (wheels := now.known[Pair.TURN].gain) and wheels.value > 2 * wheels.sigma:
         return replace(best, name=wirings.MIRRORED, mistake=mirror)
     if has_fixes_alone:
-        return replace(best, mistake=mistakes.unless_mirrored(best.mistake))
-    if track.agrees or mistakes.mirror_of(now.settings) in track.ruled_out:
+        return replace(best, mistake=mistakes.with_caveat(best.mistake, mistakes.OR_MIRRORED))
+    if track.agrees or frame in track.ruled_out:
         return best
     # The fixes will tell better; and so may a turn, if one flipped axis fits too.
     has_fixes = len(now.timeline.track.between(now.start(Diagnosis.SPAN_S), now.stamp)) > 2

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Mounting, Odometry, Sound
 from swoba_ros.diagnosis import gravity, mistakes
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
-from swoba_ros.integrity.lately import level
-from swoba_ros.navigation.rotations import about_up, from_rpy, to_rotation_vector, wrapped
+from swoba_ros.navigation.rotations import about_up, from_rpy, level, to_rotation_vector, wrapped
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import Fitted
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -41,10 +38,8 @@ def frame(now: Situation) -> Observation | None:
         return Observation("disagree", values, Finding(mistakes.WORLD_AXES, Effect.EXCLUDES))
     # A turn is about the fit's bias, which such odometry spoils.
     fit = now.refiner and now.sensors.uses_odometry and now.refiner.fit
-    fits = (
-        fit and fit.share_slipping < Sound.SLIPPING_SHARE and not now.known[Pair.COURSE].disagrees
-    )
-    is_clear = fits or not goes_sideways(means)
+    fits = fit and fit.share_slipping < Sound.SLIPPING_SHARE
+    is_clear = (fits and not now.known[Pair.COURSE].disagrees) or not goes_sideways(means)
     return Observation("agree" if is_clear else "unseen", values)
 
 
@@ -76,16 +71,14 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
     if given and yaw and yaw.is_likelier and abs(apart_deg[2]) > Mounting.FAR_DEG:
         # A mounting that was right has not changed.
         is_proven = yaw.is_known and yaw.gain > Diagnosis.PROOF and not old.agrees
-        return Observation.of(mistakes.mounting_or_crabbing(shown), is_proven, values)
+        mistake = mistakes.with_caveat(mistakes.mounting(shown), mistakes.OR_CRABBING)
+        return Observation.of(mistake, is_proven, values)
     if given and refiner.mounting_doubt_deg and old.finding:
         # Evidence against a given mounting may fade. Only evidence for it settles the matter.
         return old
     finding, is_told = None, sigma_deg < Mounting.TOLD_DEG and not now.sensors.is_roughly_levelled
     is_news = np.linalg.norm(apart_deg) > Mounting.WORTH_TELLING_DEG + 3 * sigma_deg
-    if found.scale < 1 / Sound.SPEED_GAIN and not now.known[Pair.SPEED].agrees:
-        # A scale of -1 would do for an IMU that faces backward.
-        finding = Finding(mistakes.GOES_BACKWARD, Effect.HOLDS)
-    elif is_told and is_news and not given:
+    if is_told and is_news and not given:
         finding = Finding(mistakes.mounting_found(found.base_from_imu), Effect.WARNS)
     return Observation("unseen" if refiner.mounting_doubt_deg else "agree", values, finding)
 
@@ -94,20 +87,40 @@ def _without_it(now: Situation, old: Observation) -> Observation:
     """While the odometry is left out, the fit's own heading shows whether it has mended."""
     assert now.refiner
     fit, means = now.refiner.fit, now.odometry_means
-    recent = means[means.is_moving & (means.stamp > now.stamp - Diagnosis.GRAVITY_SPAN_S)]
+    recent = means[means.is_moving & (means.stamp > now.stamp - Diagnosis.SHORT_SPAN_S)]
     if not (fit and len(recent)) or now.assessment.is_suspect:
         return old
     turn = mounting_search.turn_to(recent, fit, now.sensors.base_from_imu)
     turn_deg, sigma_deg = np.degrees(turn or np.pi), now.assessment.heading_sigma_deg
     moved_deg = abs(wrapped(turn_deg - old.values["turn"].value, 360))
-    if (
-        abs(turn_deg) > min(Mounting.FAR_DEG + sigma_deg, moved_deg / 2)
-        or moved_deg < 2 * sigma_deg
-    ):
+    has_changed = moved_deg > 2 * max(abs(turn_deg), sigma_deg)
+    if not has_changed or abs(turn_deg) > Mounting.FAR_DEG + sigma_deg:
         return old
-    return replace(
-        old, verdict="agree", values={"turn": Fitted(turn_deg, sigma_deg, "deg")}, finding=None
-    )
+    return Observation("agree", {"turn": Fitted(turn_deg, sigma_deg, "deg")})
+
+
+def vote(now: Situation) -> Finding | None:
+    """Vehicles mostly drive forward. If the wheels say so, it is the IMU that is turned."""
+    found, ahead = now.known[Pair.DIRECTION], now.known[Pair.AHEAD]
+    if not (found.values and ahead.values):
+        return found.finding
+    turn, is_sideways = found.values["turn"], goes_sideways(now.odometry_means)
+    is_reversed = abs(turn.value) > 180 - 2 * Mounting.FAR_DEG
+    is_given = now.settings.imu_mounting_rpy_deg is not None
+    if is_reversed and ahead.disagrees and (found.disagrees or not is_given):
+        return Finding(mistakes.BACKWARD, Effect.EXCLUDES)
+    if found.disagrees and is_sideways and not is_reversed:
+        return Finding(mistakes.ASKEW, Effect.EXCLUDES)
+    if found.disagrees:
+        return found.finding if ahead.agrees else now.known.undecided(Pair.DIRECTION)
+    # A wrong sign looks just like an IMU that faces backward, on a robot that only reverses.
+    may_be_reversed = is_reversed or turn.sigma > Mounting.FAR_DEG
+    if may_be_reversed and ahead.values["distance"].value < 0 and not now.has_passed(Pair.AHEAD):
+        return Finding(mistakes.GOES_BACKWARD, Effect.HOLDS)
+    is_shown_straight = abs(turn.value) + turn.sigma < Mounting.TOLD_DEG
+    if is_sideways and not (is_shown_straight or now.has_passed(Pair.FRAME)):
+        return Finding(mistakes.GOES_SIDEWAYS, Effect.HOLDS)
+    return found.finding
 
 
 def goes_sideways(means: OdometryMeans) -> bool:

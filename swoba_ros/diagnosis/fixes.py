@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Integrity, SensorChecks, Windows
+from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Integrity, Motion, Sound, Windows
 from swoba_ros.diagnosis import mistakes, movement
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation
 from swoba_ros.diagnosis.situation import Situation
@@ -17,18 +17,18 @@ def travel(now: Situation) -> Observation | None:
     """Whether the position has long stood exactly still, and another sensor shows travel."""
     timeline, stamp = now.timeline, now.stamp
     fixes = timeline.fixes.between(-np.inf, stamp)
-    if len(fixes) < 3 or fixes.stamp[-1] < stamp - SensorChecks.STUCK_S:
+    if len(fixes) < 3 or fixes.stamp[-1] < stamp - Diagnosis.LASTING_S:
         return None
     since = max(fixes.stamp[~repeats.is_repeat(fixes)][-1], timeline.chain.stamps[0])
     values = {"unchanged": Fitted(max(fixes.stamp[-1] - since, 0.0), 0.0, "s")}
-    if fixes.stamp[-1] - since < SensorChecks.STUCK_S:
+    if fixes.stamp[-1] - since < Diagnosis.LASTING_S:
         return Observation("agree", values)
     epochs = timeline.epochs.between(since + 1, stamp)
     velocities = epochs[~epochs.is_fix]
     wheels_m = movement.distance_by_wheels(timeline.odometry.between(since, stamp))
     if not (
         movement.travels(velocities)
-        or wheels_m > SensorChecks.FROZEN_M
+        or wheels_m > Sound.REVERSING_M
         or movement.is_accelerated(timeline.chain, max(since, stamp - Diagnosis.SPAN_S), stamp)
     ):
         return Observation("unseen", values)
@@ -44,7 +44,7 @@ def steps(now: Situation) -> Observation | None:
     if len(track) < 2:
         return None
     length = np.linalg.norm(np.diff(track.position_enu[:, :2], axis=0), axis=1)
-    leaps = length > SensorChecks.LEAP_M + SensorChecks.FASTEST_M_S * np.diff(track.stamp)
+    leaps = length > Motion.FASTEST_M_S * (1 + np.diff(track.stamp))
     fixes = epochs[epochs.is_fix]
     grid_m = float(median(fixes.grid_m)) if len(fixes) else 0.0
     values = {"longest": Fitted(length.max(), 0.0, "m"), "grid": Fitted(grid_m, 0.0, "m")}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, Sound, Windows
+from swoba_ros.assumptions.tuning import Diagnosis, Plausibility, Windows
 from swoba_ros.diagnosis import mistakes
 from swoba_ros.diagnosis.observation import Observation, verdict
 from swoba_ros.diagnosis.situation import Situation
@@ -13,7 +13,7 @@ from swoba_ros.result import Fitted, Notice
 from swoba_ros.samples.body_chain import BodyChain
 
 
-def up(chain: BodyChain, stamp: float, span_s: float = Diagnosis.GRAVITY_SPAN_S) -> Array:
+def up(chain: BodyChain, stamp: float, span_s: float = Diagnosis.SHORT_SPAN_S) -> Array:
     """The mean specific force of late, in the IMU's axes."""
     return _forces(chain, stamp, span_s).mean(axis=0)
 
@@ -30,13 +30,13 @@ def _forces(chain: BodyChain, stamp: float, span_s: float) -> Array:
 def size(now: Situation) -> Observation:
     if now.stamp < now.timeline.start + 1.0:
         return Observation()
-    force = _forces(now.timeline.chain, now.stamp, Diagnosis.GRAVITY_SPAN_S)
+    force = _forces(now.timeline.chain, now.stamp, Diagnosis.SHORT_SPAN_S)
     mean, noise = force.mean(axis=0), np.linalg.norm(force.std(axis=0)) / np.sqrt(len(force))
     felt = float(np.linalg.norm(mean))
     if mistake := _by_its_unit(force, now):
         return Observation.of(mistake, True, {"gain": Fitted(felt / STANDARD_GRAVITY, noise)})
     # A vehicle that banks or climbs feels more, and one that tumbles less on average.
-    epochs = now.timeline.epochs.between(now.stamp - Diagnosis.GRAVITY_SPAN_S, now.stamp)
+    epochs = now.timeline.epochs.between(now.stamp - Diagnosis.SHORT_SPAN_S, now.stamp)
     if len(epochs := epochs.with_velocity()) < 3:
         return Observation()
     moments = np.linspace(epochs.stamp[0], epochs.stamp[-1], 4)
@@ -48,11 +48,12 @@ def size(now: Situation) -> Observation:
     more = np.hypot(level, STANDARD_GRAVITY + vertical) - STANDARD_GRAVITY
     less = vertical + median(np.linalg.norm(force, axis=1)) - felt
     offset = Fitted(felt - STANDARD_GRAVITY, noise, "m/s^2")
-    found = verdict(offset, -Sound.ACCEL_OFFSET - less, Sound.ACCEL_OFFSET + more)
+    largest = Plausibility.ABSURD_NOISE["accelerometer_bias_sigma"]
+    found = verdict(offset, -largest - less, largest + more)
     if found != "disagree":
         return Observation(found, {"offset": offset})
     bias = now.settings.imu_accelerometer_bias + offset.value * mean / felt
-    is_proven = now.stamp > now.timeline.start + Diagnosis.GRAVITY_SPAN_S
+    is_proven = now.stamp > now.timeline.start + Diagnosis.SHORT_SPAN_S
     return Observation.of(mistakes.accel_offset(felt, bias), is_proven, {"offset": offset})
 
 

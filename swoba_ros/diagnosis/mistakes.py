@@ -6,7 +6,7 @@ import numpy as np
 
 from swoba_ros.navigation import axes
 from swoba_ros.navigation.rotations import IDENTITY, Array, about_up, to_rpy
-from swoba_ros.result import Fitted, Notice
+from swoba_ros.result import Check, Fitted, Notice
 from swoba_ros.settings import Settings
 
 # The flips and swaps that mend the gyroscope's and the accelerometer's readings as they are now.
@@ -14,6 +14,13 @@ Mend = tuple[Array, Array]
 
 _SENSORS = ("gyroscope", "accelerometer")
 FIXES_ALONE = "Use the fixes alone: --velocity none, or do not remap gps/vel."
+OR_MIRRORED = "First check the signs of latitude and longitude: mirrored fixes look the same."
+OR_CRABBING = "But if it went sideways, the odometry lacks that: have its driver fill in linear.y."
+
+
+def _left_out(cause: str) -> Notice:
+    return Notice("odometry_mismatch", f"The odometry is left out, as {cause}")
+
 
 GRAVITY_REMOVED = Notice(
     "gravity_removed",
@@ -39,32 +46,25 @@ SHORT_TRACK = Notice(
     "checking_setup",
     "Checking the velocity's frame against the first metres of track. Keep moving.",
 )
-
-
 MIRRORED_FIXES = Notice(
     "fix_mismatch",
     "The track of the fixes is a mirror image: it turns right where the vehicle turns left. Check "
     "that the driver keeps the signs of a western longitude and a southern latitude.",
 )
-WORLD_AXES = Notice(
-    "odometry_mismatch",
-    "The odometry is left out, as its velocity turns with the vehicle, so it is along the world's "
-    "axes. It must be along the vehicle's own: those of child_frame_id.",
+WORLD_AXES = _left_out(
+    "its velocity turns with the vehicle, so it is along the world's axes. It must be along the "
+    "vehicle's own: those of child_frame_id."
 )
-YAW_SIGN = Notice(
-    "odometry_mismatch",
-    "The odometry is left out, as its yaw rate is opposite to the gyroscope's and the track's. "
-    "A left turn must be positive.",
+YAW_SIGN = _left_out(
+    "its yaw rate is opposite to the gyroscope's and the track's. A left turn must be positive."
 )
-BACKWARD = Notice(
-    "odometry_mismatch",
-    "The odometry is left out, as it says backward where the IMU feels forward. Check the sign of "
-    "its velocity; or, if the IMU faces backward, set imu.mounting_rpy_deg.",
+BACKWARD = _left_out(
+    "it says backward where the IMU feels forward. Check the sign of its velocity; or, if the IMU "
+    "faces backward, set imu.mounting_rpy_deg."
 )
-ASKEW = Notice(
-    "odometry_mismatch",
-    "The odometry is left out, as its direction is not the one that the IMU feels. Check its "
-    "frame, and the IMU's mounting in tf or imu.mounting_rpy_deg.",
+ASKEW = _left_out(
+    "its direction is not the one that the IMU feels. Check its frame, and the IMU's mounting in "
+    "tf or imu.mounting_rpy_deg."
 )
 UNSIGNED_SPEED = Notice(
     "odometry_mismatch",
@@ -79,11 +79,6 @@ GOES_SIDEWAYS = Notice(
     "checking_setup",
     "The odometry goes sideways, as it would along the world's axes. Turn while moving to tell.",
 )
-TURNS_APART = Notice(
-    "checking_setup",
-    "The gyroscope and the odometry disagree on which way the vehicle turns. Drive round a corner "
-    "to tell which is right, or look which of the two is negative in a left turn.",
-)
 GOES_BACKWARD = Notice(
     "checking_setup",
     "The odometry may have the wrong sign. Drive forward and change speed to tell, or set "
@@ -97,39 +92,23 @@ def suspected(mistake: Notice) -> Notice:
     return Notice("checking_setup", message, mistake.advises, otherwise)
 
 
-def two_disagree(one: str, other: str, gain: float) -> Notice:
+def undecided(check: Check) -> Notice:
     return Notice(
         "checking_setup",
-        f"The {one} shows {gain:.2g} times what {other} does, and no third sensor has told which "
-        "is right. Check both; speeding up and braking may tell.",
+        f"Two sensors disagree on the {check.name}: {check.figures}. No third has told which is "
+        "right. Check both; driving forward, turning and braking may tell.",
     )
 
 
-def directions_apart(turn_deg: float) -> Notice:
-    return Notice(
-        "checking_setup",
-        f"The odometry and the IMU, as it is said to be mounted, differ by {abs(turn_deg):.0f} deg "
-        "on the direction of travel. Drive forward for some metres to tell which is right.",
-    )
+def wrong_speed(gain: float) -> Notice:
+    seen = f"it reads {gain:.3g} times the speed."
+    return _left_out(f"{seen} It must be in m/s; check the wheels' radius.")
 
 
-def wrong_speed(gain: float | None, scatter_m_s: float) -> Notice:
-    """With the gain, if that is what is wrong."""
-    if gain is None:
-        cause = (
-            f"its speed is {scatter_m_s:.2g} m/s off that of GNSS, whatever its scale and delay. "
-            "It must be measured and not commanded; wheels that keep slipping do this too"
-        )
-    else:
-        cause = f"it reads {gain:.3g} times the speed. It must be in m/s; check the wheels' radius"
-    return Notice("odometry_mismatch", f"The odometry is left out, as {cause}.")
-
-
-def speeds_apart(scatter_m_s: float) -> Notice:
-    return Notice(
-        "checking_setup",
-        f"The odometry and GNSS differ by {scatter_m_s:.2g} m/s in speed, and no third sensor has "
-        "told which is right. The odometry is left out meanwhile. Check both.",
+def erratic_speed(scatter_m_s: float) -> Notice:
+    return _left_out(
+        f"its speed is {scatter_m_s:.2g} m/s off that of GNSS, whatever its scale and delay. "
+        "It must be measured and not commanded; wheels that keep slipping do this too."
     )
 
 
@@ -152,8 +131,7 @@ def grid(spacing_m: float, sigma_m: float) -> Notice:
     )
 
 
-def unless_mirrored(mistake: Notice) -> Notice:
-    caveat = "First check the signs of latitude and longitude: mirrored fixes look the same."
+def with_caveat(mistake: Notice, caveat: str) -> Notice:
     return replace(mistake, message=f"{mistake.message} {caveat}")
 
 
@@ -246,9 +224,8 @@ def accel_gain(gain: float) -> Notice:
 def gyro_scale(mend: Fitted, witnesses: str, settings: Settings) -> Notice:
     """`mend` is the factor on the rates as they are now. A chip's ranges go in powers of two."""
     of_range = 2 ** np.round(np.log2(mend.value))
-    factor = (
-        of_range if of_range != 1 and abs(of_range - mend.value) < 2 * mend.sigma else mend.value
-    )
+    is_of_range = of_range != 1 and abs(of_range - mend.value) < 2 * mend.sigma
+    factor = of_range if is_of_range else mend.value
     in_other_unit = np.pi / 180 if settings.imu_gyroscope_unit == "rad/s" else 180 / np.pi
     if 2 / 3 < factor / in_other_unit < 3 / 2:
         return gyro_units(settings)
@@ -303,15 +280,6 @@ def _axes(mend: Mend, settings: Settings) -> dict[str, str]:
     }
 
 
-def mirror_of(settings: Settings) -> str:
-    """The velocity's frame that is the mirror image of the one that is set."""
-    return "enu" if settings.gnss_velocity_frame == "ned" else "ned"
-
-
-def mirrored_velocity(settings: Settings) -> Notice:
-    return velocity_frame(mirror_of(settings), settings)
-
-
 def velocity_frame(frame: str, settings: Settings) -> Notice:
     advice = f"Set gnss.velocity_frame to {frame}."
     # A driver's own type has its axes, and no setting changes them.
@@ -361,12 +329,6 @@ def mounting_either_way(base_from_imu: Array, after_s: float) -> Notice:
         f"[{rpy_text(base_from_imu, 0)}] if the vehicle drove forward up to {after_s:.0f} s after "
         f"the start, and to [{rpy_text(about_up(np.pi) @ base_from_imu, 0)}] if it reversed.",
     )
-
-
-def mounting_or_crabbing(base_from_imu: Array) -> Notice:
-    caveat = "But if it went sideways, the odometry lacks that: have its driver fill in linear.y."
-    mistake = mounting(base_from_imu)
-    return replace(mistake, message=f"{mistake.message} {caveat}")
 
 
 def tilted(level_from_imu: Array) -> Notice:

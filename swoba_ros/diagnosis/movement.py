@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import SensorChecks
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.assumptions.tuning import Integrity, Motion
+from swoba_ros.navigation.strapdown import means_by, median
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.kinds import OdometrySamples
@@ -14,12 +14,12 @@ def travels(epochs: Epochs) -> bool:
     fixes, velocities = epochs[epochs.is_fix], epochs[~epochs.is_fix]
     if len(velocities) > 2:
         speed = np.sort(np.linalg.norm(velocities.velocity_enu[:, :2], axis=1))[-3]
-        if speed > SensorChecks.MOVING_M_S + 2 * median(velocities.sigma_enu[:, 0]):
+        if speed > Motion.SPEED_M_S + 2 * median(velocities.sigma_enu[:, 0]):
             return True
     if len(fixes) < 3:
         return False
     extent = np.linalg.norm(np.ptp(fixes.position_enu[:, :2], axis=0))
-    return bool(extent > SensorChecks.MOVING_M + 7 * median(fixes.sigma_enu[:, 0]))
+    return bool(extent > Motion.DISTANCE_M + 7 * median(fixes.sigma_enu[:, 0]))
 
 
 def distance_by_gnss(epochs: Epochs) -> float:
@@ -32,16 +32,15 @@ def distance_by_gnss(epochs: Epochs) -> float:
 
 def manoeuvres(epochs: Epochs) -> bool:
     """Whether the GNSS velocity changes by clearly more than it scatters."""
-    epochs = epochs.with_velocity()
-    # Over a second, as the steps between noisy fixes may scatter more than any manoeuvre.
-    firsts = np.flatnonzero(np.diff(np.floor(epochs.stamp - epochs.stamp[:1]), prepend=-1))
-    if len(epochs) < 4:
+    if len(epochs := epochs.with_velocity()) < Integrity.FEWEST:
         return False
     velocity = epochs.velocity_enu[:, :2]
-    if epochs.is_fix.any() and len(firsts) > 5:
-        velocity = np.add.reduceat(velocity, firsts) / np.diff(firsts, append=len(epochs))[:, None]
+    # Over a second, as the steps between noisy fixes may scatter more than any manoeuvre.
+    means = means_by((epochs.stamp - epochs.stamp[0]) // 1, velocity)
+    if epochs.is_fix.any() and len(means) > Integrity.FEWEST + 1:
+        velocity = means
     scatter = median(np.abs(np.diff(velocity, 2, axis=0)).ravel()) ** 2 / 3
-    return bool(velocity.var(axis=0).sum() > SensorChecks.MANOEUVRE_M_S**2 + 3 * scatter)
+    return bool(velocity.var(axis=0).sum() > Motion.SPEED_M_S**2 + 3 * scatter)
 
 
 def distance_by_wheels(odometry: OdometrySamples) -> float:
@@ -56,7 +55,7 @@ def is_accelerated(chain: BodyChain, start: float, end: float) -> bool:
     velocity = chain.at((start + end) / 2 + time * (end - start) / 2).velocity
     trends = np.linalg.qr(np.vander(time, 4))[0]
     left = velocity - trends @ (trends.T @ velocity)
-    return bool(np.sqrt((left**2).sum(axis=1).mean()) > SensorChecks.FELT_M_S)
+    return bool(np.sqrt((left**2).sum(axis=1).mean()) > 2 * Integrity.FELT_M_S)
 
 
 def turned_by(chain: BodyChain, start: float, end: float) -> float:

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.diagnosis import mistakes
-from swoba_ros.result import Fitted, Notice, Verdict
+from swoba_ros.result import Check, Fitted, Notice, Verdict
 
 
 class Pair(Enum):
@@ -17,7 +17,7 @@ class Pair(Enum):
     GRAVITY = "gravity", "accelerometer", "earth"
     TRAVEL = "travel", "fixes", "other sensors"
     STEPS = "steps", "fixes", "stated sigma"
-    VELOCITY = "velocity", "gnss velocity", "fixes"
+    VELOCITY = "velocity", "fixes", "gnss velocity"
     TURN = "rate of turn", "odometry", "gyroscope"
     COURSE = "rate of turn", "track", "gyroscope"
     SPEED = "speed", "odometry", "gnss"
@@ -53,7 +53,7 @@ class Finding:
 class Observation:
     verdict: Verdict = "unseen"
     values: dict[str, Fitted] = field(default_factory=dict)
-    # What follows with no third sensor to ask. `vote` adds what needs one.
+    # What follows with no third sensor to ask. A vote adds what needs one.
     finding: Finding | None = None
     # For a check that picks among hypotheses: the one that it names, and those it has refuted.
     named: int | str | None = None
@@ -66,6 +66,10 @@ class Observation:
         if is_proven:
             return cls("disagree", values, Finding(mistake))
         return cls("unseen", values, Finding(mistakes.suspected(mistake), Effect.HOLDS))
+
+    @property
+    def gain(self) -> Fitted | None:
+        return self.values.get("gain")
 
     @property
     def agrees(self) -> bool:
@@ -81,6 +85,14 @@ class Observations(dict[Pair, Observation]):
 
     def __missing__(self, pair: Pair) -> Observation:
         return Observation()
+
+    def check(self, pair: Pair) -> Check:
+        quantity, first, second = pair.value
+        return Check(quantity, (first, second), self[pair].verdict, self[pair].values)
+
+    def undecided(self, pair: Pair, effect: Effect = Effect.STOPS) -> Finding:
+        """Two disagree, and no third tells which is right."""
+        return Finding(mistakes.undecided(self.check(pair)), effect)
 
 
 def sides_with(witness: Fitted | None, one: float, other: float) -> bool:

@@ -6,7 +6,6 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Outliers
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation
 from swoba_ros.diagnosis.situation import Situation
-from swoba_ros.navigation.rotations import to_rotation_vector
 from swoba_ros.oba.consistency import WORSE_THAN_STATED
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import assess
@@ -36,7 +35,7 @@ def by_a_lenient_fit(now: Situation) -> Observation | None:
     fit = converged(window, window.first_guess(), factors, epochs.stamp[-1], steps=(3, 7))
     if fit is None or (other := assess(fit, window).estimate) is None:
         return Observation()
-    apart = to_rotation_vector(estimate.enu_from_base @ other.enu_from_base.T)[2]
+    apart = estimate.heading_from(other)
     differences = np.append(state.gyro_bias(fit.trajectory.states[-1]), apart)
     variances = np.append(
         state.gyro_bias_variance(fit.covariance) + sensors.gyroscope_bias_sigma**2,

@@ -11,11 +11,11 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Integrity, Odometry, PairFits, Sound
-from swoba_ros.diagnosis import pair_fit
-from swoba_ros.diagnosis.observation import Observation, Pair, verdict
+from swoba_ros.diagnosis import gravity, mistakes, mounting, pair_fit, readings
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, verdict
 from swoba_ros.diagnosis.signals import Signals
 from swoba_ros.diagnosis.situation import Situation
-from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.result import Fitted
 
 
@@ -40,7 +40,7 @@ def by_the_wheels(now: Situation) -> Observation | None:
 
 def by_the_track(now: Situation) -> Observation | None:
     def check(signals: Signals) -> Observation:
-        rows, wheels = signals.rows, now.known[Pair.TURN].values.get("gain")
+        rows, wheels = signals.rows, now.known[Pair.TURN].gain
         is_moving = signals.rolls | (np.abs(signals.wheels_rate) > Odometry.TURNING_RATE)
         rows = rows[(is_moving & np.isfinite(signals.gnss + signals.wheels))[rows]]
         turned = np.ptp(signals.yaw[rows]) if len(rows) > 2 * PairFits.BLOCK_ROWS else 0.0
@@ -63,6 +63,46 @@ def by_the_track(now: Situation) -> Observation | None:
     return now.by_signals(Pair.COURSE, check)
 
 
+def vote(now: Situation) -> Finding | None:
+    """Both gains are over the gyroscope's."""
+    by_track, by_wheels, known = now.known[Pair.COURSE], now.known[Pair.TURN], now.known
+    wheels = by_wheels.values["gain"].value if by_wheels.verdict != "unseen" else None
+    if not mounting.is_upright(now):
+        return None
+    if by_track.disagrees:
+        return _of_the_gyroscope(now, by_track.values["gain"], wheels)
+    # Wheels that already run backward have no vote.
+    if wheels is None or wheels > 0 or known[Pair.DIRECTION].disagrees:
+        return None
+    if by_track.agrees or known[Pair.AXES].agrees:
+        return Finding(mistakes.YAW_SIGN, Effect.EXCLUDES)
+    return known.undecided(Pair.TURN)
+
+
+def _of_the_gyroscope(now: Situation, track: Fitted, wheels: float | None) -> Finding | None:
+    """It and the track disagree. The wheels side with the nearer of the two."""
+    if 1 / Sound.SPEED_GAIN < -track.value < Sound.SPEED_GAIN:
+        if wheels and wheels > 0:
+            return Finding(mistakes.MIRRORED_FIXES) if now.has_fixes_alone else None
+        up_imu = np.abs(gravity.up(now.timeline.chain, now.stamp))
+        flip = np.diag(np.where(up_imu == up_imu.max(), -1.0, 1.0))
+        mistake = mistakes.imu_axes((flip, IDENTITY), [], now.settings)
+        return Finding(mistake if wheels else mistakes.with_caveat(mistake, mistakes.OR_MIRRORED))
+    if wheels is None:
+        # Wheels that have given a figure may yet tell.
+        is_open = now.known[Pair.TURN].values
+        return None if is_open else now.known.undecided(Pair.COURSE, Effect.EXPLAINS)
+    (low, high), of_track = Sound.WHEEL_TURN_GAIN, wheels / track.value
+    if track.value > 0 and low < of_track < high and _apart(of_track) < _apart(wheels):
+        return Finding(readings.wrong_gain(now, track, "track and the wheels"))
+    return None
+
+
+def _apart(ratio: float) -> float:
+    """Wheels that skid turn further than the vehicle."""
+    return abs(np.log(ratio / np.sqrt(Sound.GYRO_GAIN)))
+
+
 def _turned_by_wheels(signals: Signals) -> float:
     return float(np.ptp(np.cumsum(np.nan_to_num(signals.wheels_rate))) * PairFits.STEP_S)
 
@@ -78,7 +118,7 @@ def _course_fit(
     body = np.column_stack([PairFits.ANY_GAIN * signals.wheels[rows], rate * Integrity.LEVER_ARM_M])
     drift = (rows - rows.mean()) * PairFits.STEP_S * Sound.RATE
     angles, turns = np.column_stack([yaw, drift]), np.array([gain, 0.0])
-    for _ in range(PairFits.STEPS):
+    for _ in range(Diagnosis.STEPS):
         reckoned = body * np.exp(1j * angles @ turns)[:, None] / noise
         linear, _, residual = pair_fit.regressed(seen, reckoned)
         by_turns = 1j * (reckoned @ linear)[:, None] * angles

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, MissedMotion, SensorChecks
+from swoba_ros.assumptions.tuning import Diagnosis, MissedMotion, Motion, SensorChecks
 from swoba_ros.diagnosis import gravity, mistakes, movement
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
@@ -15,7 +15,7 @@ from swoba_ros.samples.body_chain import Preintegrals
 
 
 def renewal(now: Situation) -> Observation:
-    imu = now.timeline.chain.covering(now.stamp - Diagnosis.GRAVITY_SPAN_S, now.stamp)
+    imu = now.timeline.chain.covering(now.stamp - Diagnosis.SHORT_SPAN_S, now.stamp)
     if len(imu) < 3 or (span_s := imu.stamp[-1] - imu.stamp[0]) < 1.0:
         return Observation()
     changes = np.count_nonzero(np.diff(imu.measured, axis=0), axis=0)
@@ -24,7 +24,7 @@ def renewal(now: Situation) -> Observation:
     mistake, longer = _too_slow(imu, now), imu
     if changes.min() < len(imu) - MissedMotion.PLATEAU_SAMPLES or len(imu) < 30:
         longer = now.timeline.chain.covering(now.stamp - Diagnosis.SPAN_S, now.stamp)
-        mistake = _dead(imu, now) or _stale(longer, is_seldom) or mistake
+        mistake = _dead(now) or _stale(longer, is_seldom) or mistake
     if mistake:
         return Observation.of(mistake, True, values)
     if longer is not imu and (clipped := _clipped(longer, values)):
@@ -40,22 +40,25 @@ def renewal(now: Situation) -> Observation:
     )
 
 
+def wrong_gain(now: Situation, mend: Fitted, witnesses: str) -> Notice:
+    """A gyroscope that clips reads too little as well, and no gain mends that."""
+    clipped = now.known[Pair.READINGS].finding
+    return clipped.notice if clipped else mistakes.gyro_scale(mend, witnesses, now.settings)
+
+
 def _roughness(imu: Preintegrals) -> Array:
     return np.abs(np.diff(imu.measured, 2, axis=0)).mean(axis=0).reshape(2, 3).max(axis=1)
 
 
-def _dead(imu: Preintegrals, now: Situation) -> Notice | None:
+def _dead(now: Situation) -> Notice | None:
     """A reading that stays exactly the same. So does a noiseless simulator's, or a coarse one."""
-    timeline, stamp, last_change = now.timeline, imu.stamp[-1], imu.last_change[-1]
+    imu = now.timeline.chain.covering(now.stamp - Diagnosis.LASTING_S, now.stamp)
     is_stuck = ~np.ptp(imu.measured, axis=0).astype(bool).reshape(2, 3)
-    never_changed = (last_change <= timeline.start).reshape(2, 3)
-    is_stuck &= never_changed | (stamp - last_change > SensorChecks.STUCK_S).reshape(2, 3)
     if not is_stuck.any():
         return None
-    since = timeline.start if never_changed.any() else stamp - SensorChecks.STUCK_S
-    epochs = timeline.epochs.between(since, stamp)
-    wheels_m = movement.distance_by_wheels(timeline.odometry.between(since, stamp))
-    moves = movement.travels(epochs) or wheels_m > SensorChecks.MOVING_M
+    span = imu.last_change[-1, is_stuck.ravel()].max(), imu.stamp[-1]
+    epochs, wheels = now.timeline.epochs.between(*span), now.timeline.odometry.between(*span)
+    moves = movement.travels(epochs) or movement.distance_by_wheels(wheels) > Motion.DISTANCE_M
     is_noisy, manoeuvres = _roughness(imu) > SensorChecks.NOISY, movement.manoeuvres(epochs)
 
     gyroscope = moves and (is_noisy.any() or (manoeuvres and is_stuck.all()))
@@ -73,7 +76,7 @@ def _stale(imu: Preintegrals, is_seldom: Array) -> Notice | None:
     for column in np.flatnonzero(is_seldom):
         steps = np.abs(np.diff(imu.measured[:, column]))
         changes = np.flatnonzero(steps)
-        recent = int((imu.stamp[changes] > imu.stamp[-1] - Diagnosis.GRAVITY_SPAN_S).sum())
+        recent = int((imu.stamp[changes] > imu.stamp[-1] - Diagnosis.SHORT_SPAN_S).sum())
         if len(changes := changes[-max(recent, 4) :]) < 3:
             continue
         held_s, sizes = np.diff(imu.stamp[changes]), steps[changes]

@@ -5,13 +5,13 @@ A verdict stands until later data give another, as a straight road hides most mi
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, Windows
+from swoba_ros.assumptions.tuning import Diagnosis, Stepping
 from swoba_ros.diagnosis import (
     acceleration,
     direction,
@@ -23,18 +23,17 @@ from swoba_ros.diagnosis import (
     rate_of_turn,
     readings,
     speed,
+    trials,
     velocity,
-    vote,
 )
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Observations, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.result import Check
 
-# None from a check means that it does not apply.
+# In order, as each may use those before it. None from a check means that it does not apply.
 Checks = dict[Pair, Callable[[Situation], Observation | None]]
 
-# In order, as each may use those before it.
-_OF_EACH_SENSOR: Checks = {
+OF_EACH_SENSOR: Checks = {
     Pair.READINGS: readings.renewal,
     Pair.GRAVITY: gravity.size,
     Pair.TRAVEL: fixes.travel,
@@ -53,11 +52,24 @@ _AFTER_EACH_FIT: Checks = {
     Pair.AHEAD: direction.distance_ahead,
     Pair.DIRECTION: direction.by_the_accelerometer,
 }
+# All other checks rest on these.
+_FOUNDATIONS = *OF_EACH_SENSOR, Pair.VELOCITY
+
+
+def _findings(now: Situation) -> Iterator[Finding | None]:
+    """Causes before their effects. Where three sensors see a quantity, they vote."""
+    known = now.known
+    yield from (known[pair].finding for pair in OF_EACH_SENSOR)
+    yield velocity.vote(now)
+    yield known[Pair.AXES].finding if known[Pair.AXES].disagrees else rate_of_turn.vote(now)
+    yield from (known[pair].finding for pair in (Pair.AXES, Pair.MOUNTING, Pair.PAPER))
+    yield known[Pair.FRAME].finding or speed.vote(now) or direction.vote(now)
+    yield known[Pair.SIGN].finding
 
 
 @dataclass(frozen=True)
 class Record:
-    observations: Observations = field(default_factory=Observations)
+    known: Observations = field(default_factory=Observations)
     findings: tuple[Finding, ...] = ()
     # What is added to the odometry's stamps.
     odometry_offset: float = 0.0
@@ -66,30 +78,19 @@ class Record:
     tried_at: float = -np.inf
     sound_since: float = -np.inf
 
-    def __getitem__(self, pair: Pair) -> Observation:
-        return self.observations[pair]
-
     def has(self, effect: Effect) -> bool:
         return any(each.effect is effect for each in self.findings)
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
-        listed = ((pair.value, self[pair]) for pair in Pair if pair in self.observations)
-        return tuple(
-            Check(name, (a, b), each.verdict, each.values) for (name, a, b), each in listed
-        )
-
-    @property
-    def has_foundations(self) -> bool:
-        return self.sound_since < self.stamp
+        return tuple(self.known.check(pair) for pair in Pair if pair in self.known)
 
     @property
     def is_settled(self) -> bool:
         """Whether the mistakes are ruled out that the next turn would bring to light."""
-        knows_turns = self[Pair.AXES].agrees or self[Pair.COURSE].agrees
-        return knows_turns and (
-            self[Pair.MOUNTING].agrees or Pair.MOUNTING not in self.observations
-        )
+        known = self.known
+        knows_turns = known[Pair.AXES].agrees or known[Pair.COURSE].agrees
+        return knows_turns and (known[Pair.MOUNTING].agrees or Pair.MOUNTING not in known)
 
     def checked(self, now: Situation, has_heading: bool = False) -> Record:
         """With the checks that are due. All are, just before an alignment."""
@@ -97,80 +98,76 @@ class Record:
         limit_deg = now.settings.max_heading_sigma_deg
         is_near = has_heading or now.assessment.heading_sigma_deg < limit_deg
         is_waited_for = is_near and not (now.was_aligned or self.has(Effect.STOPS))
-        if is_waited_for or now.stamp >= self.stamp + Diagnosis.PAUSE_S:
-            record = replace(self, stamp=now.stamp)
-            if failed := _run(_OF_EACH_SENSOR | self._due_pairs(now), now):
-                _void_after(failed, now.known)
-                record = replace(record, sound_since=now.stamp)
-        if record.has_foundations:
+        if is_waited_for or now.stamp >= self.stamp + Stepping.LONGEST_PAUSE_S:
+            has_failed = _run(OF_EACH_SENSOR | self._due_pairs(now), now)
+            since = now.stamp if has_failed else self.sound_since
+            record = replace(self, stamp=now.stamp, sound_since=since)
+        if record.sound_since < record.stamp:
             _run(_AFTER_EACH_FIT, now)
         return record._voted(now)
 
     def _due_pairs(self, now: Situation) -> Checks:
         """Those that agree are repeated only when there is trouble."""
         fit = now.refiner and now.refiner.fit
-        has_trouble = now.assessment.is_suspect or (fit and len(fit.slipping))
-        if has_trouble or not now.was_aligned:
+        if now.assessment.is_suspect or (fit and len(fit.slipping)) or not now.was_aligned:
             return _OF_PAIRS
-        return {pair: check for pair, check in _OF_PAIRS.items() if not self[pair].agrees}
+        return {pair: check for pair, check in _OF_PAIRS.items() if not self.known[pair].agrees}
 
     def is_time_to_try(self, now: Situation, is_urgent: bool) -> bool:
         """The trials are dear, so they wait for an alignment, a first turn, or trouble."""
-        waited_s, age_s = now.stamp - self.tried_at, now.stamp - now.timeline.start
-        if self.stamp < now.stamp or not self.has_foundations:
+        if not self.sound_since < self.stamp == now.stamp:
             return False
+        is_due = now.stamp > max(self.tried_at, now.timeline.start) + Diagnosis.LASTING_S
         if self.has(Effect.STOPS):
-            return waited_s > Diagnosis.LONG_PAUSE_S
-        is_suspected = self[Pair.AXES].finding or self[Pair.MOUNTING].finding
+            return is_due
+        is_suspected = self.known[Pair.AXES].finding or self.known[Pair.MOUNTING].finding
         if is_urgent or now.assessment.is_suspect or is_suspected:
             return True
-        if now.was_aligned and not self.is_settled:
-            span = now.stamp - Diagnosis.SPAN_S, now.stamp
-            if movement.turned_by(now.timeline.chain, *span) > Diagnosis.TURN:
-                return True
-        if now.was_aligned and self.is_settled and age_s > Windows.LONGEST_SEARCH_S:
-            return False
-        return min(waited_s, age_s - 1) > Diagnosis.LONG_PAUSE_S
+        if not now.was_aligned or self.is_settled:
+            return is_due and not now.was_aligned
+        span = now.stamp - Diagnosis.SPAN_S, now.stamp
+        return is_due or movement.turned_by(now.timeline.chain, *span) > Diagnosis.TURN
 
     def tried(self, now: Situation, is_urgent: bool) -> Record:
         now = self._knowing(now)
-        trials = acceleration.tried(now)
-        _run({Pair.AXES: partial(acceleration.by_gnss, tried=trials)}, now)
+        tried = trials.tried(now)
+        _run({Pair.AXES: partial(acceleration.by_gnss, tried=tried)}, now)
         if not now.known[Pair.AXES].finding:
-            _run({Pair.MOUNTING: partial(mounting.by_the_course, trials=trials)}, now)
-            if is_urgent:
-                _run({Pair.PAPER: paper_check.by_a_lenient_fit}, now)
+            _run({Pair.MOUNTING: partial(mounting.by_the_course, trials=tried)}, now)
+            _run({Pair.PAPER: paper_check.by_a_lenient_fit} if is_urgent else {}, now)
         return replace(self, tried_at=now.stamp)._voted(now)
 
     def _knowing(self, now: Situation) -> Situation:
         """With a copy of the observations, for the checks to renew."""
-        known, offset = Observations(self.observations), self.odometry_offset
+        known, offset = Observations(self.known), self.odometry_offset
         return replace(now, known=known, since=self.sound_since, odometry_offset=offset)
 
     def _voted(self, now: Situation) -> Record:
-        findings, offset = vote.findings(now), vote.odometry_offset(now)
-        return replace(self, observations=now.known, findings=findings, odometry_offset=offset)
+        """The findings end with the first that stops an alignment, as that may cause the rest."""
+        found = []
+        for finding in filter(None, _findings(now)):
+            found.append(finding)
+            if finding.effect is Effect.STOPS:
+                break
+        offset = speed.odometry_offset(now)
+        return replace(self, known=now.known, findings=tuple(found), odometry_offset=offset)
 
 
-def _run(checks: Checks, now: Situation) -> Pair | None:
-    """Renew what is known, up to the first of the foundations that fails, which is returned."""
+def _run(checks: Checks, now: Situation) -> bool:
+    """Renew what is known. True if a foundation fails: what later checks made of that is void."""
+    known = now.known
     for pair, check in checks.items():
-        old, new = now.known[pair], check(now)
-        if new is not None:
-            now.known[pair] = _renewed(old, new)
-        elif old.verdict == "unseen":
-            now.known.pop(pair, None)
-        finding = now.known[pair].finding
-        if pair in vote.FOUNDATIONS and finding and finding.effect is Effect.STOPS:
-            return pair
-    return None
-
-
-def _void_after(failed: Pair, known: Observations) -> None:
-    """Forget what the later checks have made of this fault."""
-    for pair in list(Pair)[list(Pair).index(failed) + 1 :]:
-        if known[pair].disagrees:
-            del known[pair]
+        if (new := check(now)) is not None:
+            known[pair] = _renewed(known[pair], new)
+        elif known[pair].verdict == "unseen":
+            known.pop(pair, None)
+        finding = known[pair].finding
+        if pair in _FOUNDATIONS and finding and finding.effect is Effect.STOPS:
+            for later in list(Pair)[list(Pair).index(pair) + 1 :]:
+                if known[later].disagrees:
+                    del known[later]
+            return True
+    return False
 
 
 def _renewed(old: Observation, new: Observation) -> Observation:

@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Integrity, Odometry, PairFits, Timing
+from swoba_ros.assumptions.tuning import Odometry, PairFits, Timing
 from swoba_ros.diagnosis.pair_fit import SHIFTS
-from swoba_ros.integrity.lately import level
-from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
+from swoba_ros.navigation.rotations import Array, apply, level, levelling, transposed
 from swoba_ros.navigation.strapdown import median
 from swoba_ros.samples.body_chain import BodyChain, Preintegrals
 from swoba_ros.samples.epochs import Epochs
@@ -64,9 +63,9 @@ class Signals:
     def gnss_noise_m_s(self) -> float:
         """By the means' scatter, and the drift that goes with the stated sigma."""
         bends = np.abs(np.diff(self.gnss[self.rows], 2))
-        drift = np.where(self.epochs.is_fix, *Integrity.DRIFT_SHARES) * self.epochs.sigma_enu[:, 0]
         scatter = median(np.append(bends[np.isfinite(bends)], 0.0)) / 2
-        return float(np.hypot(np.hypot(scatter, median(np.append(drift, 0))), Odometry.MOVING_M_S))
+        drift = median(np.append(self.epochs.drift_m_s, 0.0))
+        return float(np.sqrt(scatter**2 + drift**2 + Odometry.MOVING_M_S**2))
 
     @cached_property
     def wheels(self) -> Array:

@@ -47,6 +47,11 @@ class Situation:
     def has_fixes_alone(self) -> bool:
         return bool(self.timeline.epochs.between(-np.inf, self.stamp).is_fix[-1])
 
+    def has_passed(self, pair: Pair) -> bool:
+        """Whether this check has agreed, in this run or in one that is remembered."""
+        memory = self.sensors.memory
+        return self.known[pair].has_agreed or bool(memory and pair.name.lower() in memory.passed)
+
     @cached_property
     def odometry_means(self) -> OdometryMeans:
         span = self.start(Windows.SHORTEST_SEARCH_S), self.stamp
@@ -65,8 +70,6 @@ class Situation:
         """Over the last seconds if they can tell. If nothing has yet, over the last minute."""
         latest = check(Diagnosis.SPAN_S)
         is_open = latest.verdict == self.known[pair].verdict == "unseen" and not latest.finding
-        # Or if this one is needed as a witness.
-        is_open |= pair is Pair.VELOCITY and self.known[Pair.SPEED].disagrees and not latest.finding
         has_more = self.stamp > self.timeline.start + Diagnosis.SPAN_S
         return check(Windows.LONGEST_SEARCH_S) if is_open and has_more else latest
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Exclusions, Integrity, PairFits, Sound
 from swoba_ros.diagnosis import mistakes, pair_fit
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, verdict
+from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, sides_with, verdict
 from swoba_ros.diagnosis.signals import MEAN, Signals
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.strapdown import median
 from swoba_ros.result import Fitted
 
 _SOUND_GAIN = 1 / Sound.SPEED_GAIN, Sound.SPEED_GAIN
-_ROW_S = PairFits.STEP_S * MEAN / 2
 
 
 def by_gnss(now: Situation) -> Observation | None:
@@ -21,11 +21,9 @@ def by_gnss(now: Situation) -> Observation | None:
         speed, rows = np.abs(signals.gnss), signals.rows
         rows = rows[(signals.rolls & np.isfinite(speed))[rows]]
         # Wheels may spin for a while.
-        if len(rows) * _ROW_S < Exclusions.SLIPPING_S:
+        if len(rows) * MEAN / 2 * PairFits.STEP_S < Exclusions.SLIPPING_S:
             return Observation()
-        is_known, noise = np.isfinite(speed), signals.gnss_noise_m_s
-        speed = np.interp(np.arange(len(speed)), np.flatnonzero(is_known), speed[is_known])
-        read = np.abs(signals.wheels[rows])
+        speed, read, noise = _bridged(speed), np.abs(signals.wheels[rows]), signals.gnss_noise_m_s
         fit = pair_fit.fitted(read / noise, signals.shifted(speed, rows) / noise)
         # Noise adds to a speed, and so takes from the gain.
         bias = abs(fit.gain) * min(noise / max(speed[rows].mean(), noise), 1.0) ** 2
@@ -43,11 +41,10 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
     """Second differences of the velocity, in the vehicle's axes as they were midway."""
 
     def check(signals: Signals) -> Observation:
-        wheels, yaw, rows = signals.wheels, signals.yaw, signals.rows
-        rows, is_known = rows[(rows >= MEAN) & (rows < len(yaw) - MEAN)], np.isfinite(wheels)
-        if not is_known.any():
+        if np.isnan(signals.wheels).all():
             return Observation()
-        wheels = np.interp(np.arange(len(wheels)), np.flatnonzero(is_known), wheels[is_known])
+        wheels, yaw, rows = _bridged(signals.wheels), signals.yaw, signals.rows
+        rows = rows[(rows >= MEAN) & (rows < len(yaw) - MEAN)]
         told = -2 * signals.shifted(wheels, rows)
         for other in rows - MEAN, rows + MEAN:
             told += signals.shifted(wheels, other) * np.exp(1j * (yaw[other] - yaw[rows]))
@@ -60,6 +57,11 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
         return Observation(verdict(fit.size, *_SOUND_GAIN), {"gain": fit.size, "delay": delay})
 
     return now.by_signals(Pair.SPEEDING, check)
+
+
+def _bridged(means: Array) -> Array:
+    is_known = np.isfinite(means)
+    return np.interp(np.arange(len(means)), np.flatnonzero(is_known), means[is_known])
 
 
 def sign_by_the_track(now: Situation) -> Observation | None:
@@ -86,6 +88,41 @@ def sign_by_the_track(now: Situation) -> Observation | None:
     by_wheels = np.nansum(signals.wheels_rate[rows[0] : rows[-1]]) * PairFits.STEP_S
     # A mirrored track seems to double back in a right angle.
     is_known = abs(turned - by_wheels) < np.pi / 4 and abs(np.sin(turned)) < 1 / 2
-    if now.known[Pair.SIGN].has_agreed or not (is_known and abs(apart) > 3 / 4 * np.pi):
+    is_known &= not (now.known[Pair.SIGN].has_agreed or now.known[Pair.FRAME].disagrees)
+    if not is_known or abs(apart) < 3 / 4 * np.pi:
         return None
     return Observation("disagree", values, Finding(mistakes.UNSIGNED_SPEED, Effect.WARNS))
+
+
+def vote(now: Situation) -> Finding | None:
+    """Of the wheels and GNSS, the one that the accelerometer or the fixes side against."""
+    speed, felt, track = (now.known[pair] for pair in (Pair.SPEED, Pair.SPEEDING, Pair.VELOCITY))
+    if not speed.disagrees:
+        return None
+    gain, scatter = speed.values["gain"], speed.values["scatter"].value
+    # If the two have agreed before, whatever vouched for one of them may be what has changed.
+    if verdict(gain, *_SOUND_GAIN) != "disagree":
+        if felt.disagrees or (track.agrees and not speed.has_agreed):
+            return Finding(mistakes.erratic_speed(scatter), Effect.EXCLUDES)
+    elif sides_with(felt.gain, 1 / gain.value, 1) or sides_with(track.gain, 1, gain.value):
+        return Finding(mistakes.wrong_speed(gain.value), Effect.EXCLUDES)
+    elif sides_with(felt.gain, 1, 1 / gain.value) and not speed.has_agreed:
+        return Finding(mistakes.scaled_gnss(1 / gain.value, now.has_fixes_alone), Effect.WARNS)
+    return now.known.undecided(Pair.SPEED, Effect.EXCLUDES)
+
+
+def odometry_offset(now: Situation) -> float:
+    """What to add to the odometry's stamps: as the accelerometer has it, unless GNSS objects."""
+    felt, refiner, offset = now.known[Pair.SPEEDING], now.refiner, now.odometry_offset
+    # Tracking has learned what delay there is, and would lose all else by a new fit.
+    if not (felt.agrees and refiner) or (now.sensors.uses_odometry and refiner.prior):
+        return offset
+    delay = felt.values["delay"]
+    if abs(delay.value + offset) <= Sound.DELAY_S + Integrity.GATE / 2 * delay.sigma:
+        return offset
+    if behind_gnss := now.known[Pair.SPEED].values.get("delay"):
+        # The receiver may be late itself. One that seems early shows an accelerometer that lags.
+        late_s = behind_gnss.value + max(-refiner.time_offset, 0.0)
+        if abs(late_s - delay.value) > abs(late_s) + behind_gnss.sigma:
+            return offset
+    return -float(delay.value)

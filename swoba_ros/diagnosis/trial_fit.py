@@ -16,10 +16,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Gnss, TrialFit
+from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Plausibility, Priors, TrialFit
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, skew, transposed
-from swoba_ros.navigation.strapdown import interpolate, median, running_sum
+from swoba_ros.navigation.strapdown import interpolate, median, running_integral, running_sum
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.settings import Settings
@@ -34,7 +34,11 @@ _COLD = np.r_[
     _OFFSET_S,
     Gnss.SMOOTHING_PER_OFFSET * _OFFSET_S,
 ]
-_PRIORS = np.r_[TrialFit.ANY_TILT, TrialFit.ANY_TILT, TrialFit.LENIENCY * _COLD]
+_PRIORS = np.r_[Priors.ANY_TILT, Priors.ANY_TILT, TrialFit.LENIENCY * _COLD]
+_MOST_NOISE = [
+    Plausibility.SUSPECT_SHARE * Plausibility.ABSURD_NOISE[f"{sensor}_noise_density"]
+    for sensor in ("gyroscope", "accelerometer")
+]
 _DELAY, _COUNT = 11, len(_PRIORS)
 
 
@@ -65,7 +69,7 @@ class TrialWindow:
 
         # Each epoch is a mean of the grid's velocities, and each row a mean of epochs.
         hats = np.eye(len(self._grid))
-        sums = running_sum(0.0, (hats[1:] + hats[:-1]) * self._step_s / 2)
+        sums = running_integral(self._grid, hats)
         seen = np.where(
             epochs.is_fix[:, None],
             (interpolate(self._grid, sums, ends) - interpolate(self._grid, sums, ends - span_s))
@@ -89,7 +93,7 @@ class TrialWindow:
         moments = self._grid + shift_s
         imu = self._chain.covering(moments[0], moments[-1])
         readings, stamps = imu.measured.copy(), imu.stamp.copy()
-        sums = running_sum(0.0, (readings[1:] + readings[:-1]) / 2 * np.diff(stamps)[:, None])
+        sums = running_integral(stamps, readings)
         # Past either end of the chain, the readings hold.
         before, after = np.minimum(moments - stamps[0], 0), np.maximum(moments - stamps[-1], 0)
         beyond = before[:, None] * readings[:9].mean(0) + after[:, None] * readings[-9:].mean(0)
@@ -102,11 +106,11 @@ class TrialWindow:
         rough = np.diff(imu.measured.copy(), 2, axis=0)
         squares = np.einsum("ni,ni->i", rough, rough).reshape(2, 3).sum(axis=1)
         variance = squares * median(np.diff(imu.stamp)) / 6 / max(3 * len(rough), 1)
-        density = np.clip(np.sqrt(variance), TrialFit.LEAST_NOISE, TrialFit.MOST_NOISE)
+        density = np.clip(np.sqrt(variance), TrialFit.LEAST_NOISE, _MOST_NOISE)
         on_grid = self._chain.at(self._grid)
         turn = np.minimum(np.linalg.norm(np.diff(on_grid.angle, axis=0), axis=1), self._step_s)
         tilting, speeding = (density**2 * self._step_s + np.diff(on_grid.missed_variance, axis=0)).T
-        tilting = tilting + (TrialFit.CROSS_AXIS * turn) ** 2
+        tilting = tilting + (Priors.UNCALIBRATED_SCALE * turn) ** 2
         since_s = np.maximum(self._grid[:, None] - self._grid[1:] + self._step_s / 2, 0)
         by_tilt, by_force = 9.8 * since_s, np.sign(since_s)
         fixes = self.epochs[self.epochs.is_fix]
@@ -117,8 +121,8 @@ class TrialWindow:
         return (
             (by_tilt * tilting) @ by_tilt.T
             + (by_force * speeding) @ by_force.T
-            + drift**2 * np.exp(-apart_s / TrialFit.DRIFT_TIME_S)
-            + TrialFit.ANY_SPEED_M_S**2
+            + drift**2 * np.exp(-apart_s / Gnss.DRIFT_TIME_S)
+            + Priors.ANY_VELOCITY**2
         )
 
     def _gnss_covariance(self, means: Array) -> Array:
@@ -154,7 +158,7 @@ class TrialWindow:
         costs, errors = np.empty((count, len(HEADINGS))), np.zeros((count, _COUNT))
         cost, velocity_imu = np.empty(count), np.zeros((len(self._grid), count, 3))
         chosen, level = np.arange(count), None
-        for step in range(TrialFit.STEPS):
+        for step in range(Diagnosis.STEPS):
             bias = errors[chosen, _GYRO_BIAS]
             attitude, design = self._design(
                 turns[:, chosen] - bias * self._step_s, forces[:, chosen], level

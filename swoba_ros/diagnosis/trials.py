@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Gnss
-from swoba_ros.diagnosis import mistakes, movement, wirings
+from swoba_ros.diagnosis import mistakes, movement, readings, wirings
+from swoba_ros.diagnosis.observation import Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trial_fit import Outcomes, TrialWindow
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, levelling
@@ -44,9 +45,9 @@ class Remedy(NamedTuple):
 
 
 class Trials:
-    def __init__(self, now: Situation, trial: TrialWindow, named: int | str | None) -> None:
-        """`named` was named before, so it is fitted to the end whatever it costs."""
-        self._now, self.trial, self._named = now, trial, named
+    def __init__(self, now: Situation, trial: TrialWindow) -> None:
+        # What was named before is fitted to the end, whatever it costs.
+        self._now, self.trial, self._named = now, trial, (named := now.known[Pair.AXES].named)
         self._turn, self._force = turn, force = trial.increments()
         self.up_imu = force.sum(axis=0)
         unit = np.pi / 180 if now.settings.imu_gyroscope_unit == "rad/s" else 180 / np.pi
@@ -117,24 +118,19 @@ class Trials:
         now, chain, before = self._now, self._now.timeline.chain, self.trial.time_offset
         epochs = now.timeline.epochs.between(-np.inf, now.stamp)
         offset = better_offset(epochs, chain, now.stamp, before, Diagnosis.LARGEST_OFFSET_S)
-        if offset is None or (trial := latest(now, offset)) is None:
+        if offset is None or (trial := _latest(now, offset)) is None:
             return None
-        undone, misfit = trial.as_wired(), self.misfit
-        # Other epochs may fit better only for being calmer.
-        unshifted = trial.epochs.between(chain.stamps[0] - before, now.stamp)
-        if len(unshifted) == len(trial.epochs):
-            misfit = min(
-                misfit, TrialWindow(chain, unshifted, before).as_wired().cost[0] / trial.freedom
-            )
+        undone = trial.as_wired()
         offset += undone.time_offset[0]
         mistake = mistakes.clock_offset(now.settings.gnss_time_offset + offset)
+        found = self._explained("clock", mistake, undone.cost[0], trial)
         # The refinement finds a small one by itself.
-        may_prove = now.assessment.is_suspect and abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
-        return self._explained("clock", mistake, undone.cost[0], trial, misfit, may_prove)
+        is_lost = now.assessment.is_suspect and abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
+        return found and replace(found, is_proven=found.is_proven and is_lost)
 
     def of_gyro_gain(self) -> tuple[Fitted, Explanation | None]:
         factor, cost = self._scanned(lambda factor: (factor * self._turn, self._force))
-        mistake = mistakes.gyro_scale(factor, "accelerometer and GNSS", self._now.settings)
+        mistake = readings.wrong_gain(self._now, factor, "accelerometer and GNSS")
         return _inverse(factor), self._explained("gyroscope gain", mistake, cost, self.trial)
 
     def of_accel_gain(self) -> tuple[Fitted, Explanation | None]:
@@ -166,16 +162,10 @@ class Trials:
         return Fitted(2**best, 2**best * min(sigma, 1.0)), float(cost)
 
     def _explained(
-        self,
-        name: int | str,
-        mistake: Notice,
-        cost: float,
-        trial: TrialWindow,
-        as_given: float | None = None,
-        may_prove: bool = True,
+        self, name: int | str, mistake: Notice, cost: float, trial: TrialWindow
     ) -> Explanation | None:
         """None unless undoing it makes the fit both good and clearly better."""
-        misfit, as_given = cost / trial.freedom, as_given or self.misfit
+        misfit, as_given = cost / trial.freedom, self.misfit
         margin = trial.freedom * (as_given - misfit) / max(misfit, 1.0)
         ratio = as_given / max(misfit, 1e-9)
         is_no_better = margin < Diagnosis.SUSPICION or ratio < Diagnosis.SUSPICION_RATIO
@@ -184,7 +174,7 @@ class Trials:
         is_clear = self._now.assessment.is_suspect or ratio > Diagnosis.PROOF_RATIO
         # A gain is the best of many, so it fits a short stretch all the more easily.
         is_long = trial.length_s > Diagnosis.SHORTEST_PROOF_S * (2 if name in GAINS else 1)
-        is_proven = may_prove and is_clear and is_long and margin > Diagnosis.PROOF
+        is_proven = is_clear and is_long and margin > Diagnosis.PROOF
         return Explanation(name, mistake, bool(is_proven), misfit)
 
 
@@ -192,7 +182,14 @@ def _inverse(factor: Fitted) -> Fitted:
     return Fitted(1 / factor.value, factor.sigma / factor.value**2)
 
 
-def latest(now: Situation, time_offset: float) -> TrialWindow | None:
+def tried(now: Situation) -> Trials | None:
+    """At the time offset that the fit has found, unless that fit is in doubt."""
+    offset = now.refiner.time_offset if now.refiner and not now.assessment.is_suspect else 0.0
+    trial = _latest(now, offset if abs(offset) < Gnss.LARGEST_TIME_OFFSET_S else 0.0)
+    return Trials(now, trial) if trial else None
+
+
+def _latest(now: Situation, time_offset: float) -> TrialWindow | None:
     """Of the epochs that fall in the latest span once the offset is added, if they can tell."""
     timeline, stamp = now.timeline, now.stamp
     first = max(now.start(Diagnosis.SPAN_S + max(-time_offset, 0)), timeline.chain.stamps[0])

@@ -12,14 +12,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Timing, Tracks
+from swoba_ros.assumptions.tuning import (
+    Diagnosis,
+    Gnss,
+    Integrity,
+    Motion,
+    Mounting,
+    Timing,
+    Tracks,
+)
 from swoba_ros.diagnosis import gravity, mistakes, pair_fit
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
-from swoba_ros.integrity.lately import level
 from swoba_ros.navigation import velocity_frames
-from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median, running_sum
+from swoba_ros.navigation.rotations import Array, level
+from swoba_ros.navigation.strapdown import median, running_integral, running_sum
+from swoba_ros.result import Notice
 from swoba_ros.samples import repeats
 from swoba_ros.samples.epochs import Epochs, Track
 
@@ -28,10 +36,18 @@ def by_the_fixes(now: Situation) -> Observation | None:
     if not (len(now.timeline.velocities) and len(now.timeline.track)):
         return None
     found = now.by_latest(Pair.VELOCITY, lambda span_s: _over(now, span_s))
-    is_open = found.verdict == now.known[Pair.VELOCITY].verdict == "unseen" and not found.finding
-    if is_open and not now.was_aligned and _will_soon_tell(*_samples(now, Diagnosis.SPAN_S)):
+    is_known = found.agrees or found.finding or now.has_passed(Pair.VELOCITY) or now.was_aligned
+    if not is_known and _will_soon_tell(*_samples(now, Diagnosis.SPAN_S)):
         return replace(found, finding=Finding(mistakes.SHORT_TRACK, Effect.HOLDS))
     return found
+
+
+def vote(now: Situation) -> Finding | None:
+    """The velocity is blamed, as the fixes can stand in for it; unless a third sides with it."""
+    found = now.known[Pair.VELOCITY]
+    if found.disagrees and found.named == "mirrored" and now.known[Pair.AXES].agrees:
+        return Finding(mistakes.MIRRORED_FIXES, Effect.WARNS)
+    return found.finding
 
 
 def _samples(now: Situation, span_s: float) -> tuple[Epochs, Track]:
@@ -55,8 +71,7 @@ def _over(now: Situation, span_s: float) -> Observation:
     values = {"gain": turned.size, "turn": turned.turn, "delay": turned.delay}
     margin = (costs[frame] - least) / misfit
     if margin < Diagnosis.SUSPICION:
-        if misfit > Diagnosis.GOOD_MISFIT and (both.is_dead or both.is_erratic):
-            mistake = mistakes.velocity_mismatch(0 if both.is_dead else None)
+        if misfit > Diagnosis.GOOD_MISFIT and (mistake := both.junk()):
             return Observation.of(mistake, True, values)
         far_worse = costs[frame] + Diagnosis.SUSPICION * misfit
         ruled_out = frozenset(name for name, cost in costs.items() if cost > far_worse)
@@ -67,11 +82,11 @@ def _over(now: Situation, span_s: float) -> Observation:
     yaw = now.timeline.chain.at(both.epochs.stamp).angle @ up_imu / np.linalg.norm(up_imu)
     of_body = both.fitted(given * np.exp(1j * yaw), gain_sigma=1.0)
     as_good = min(least, of_body.cost) + Diagnosis.SUSPICION * misfit
-    is_ahead = np.abs(given.imag).sum() < Tracks.ASIDE * np.abs(given.real).sum()
+    aside_deg = np.degrees(np.arctan2(np.abs(given.imag).sum(), np.abs(given.real).sum()))
     named = min(costs, key=costs.__getitem__)
     if costs[named] < as_good:
         mistake = mistakes.velocity_frame(named, now.settings)
-    elif of_body.cost < as_good and (is_ahead or least > as_good):
+    elif of_body.cost < as_good and (aside_deg < Mounting.SLACK_DEG or least > as_good):
         named, mistake = "body", mistakes.VELOCITY_IN_BODY_FRAME
     elif turned.cost < as_good and misfit < Diagnosis.GOOD_MISFIT:
         named, mistake = "turned", mistakes.velocity_mismatch(1 / turned.gain)
@@ -98,10 +113,9 @@ class _Together:
             return None
         fixes, velocity = fixes[:: len(fixes) // Tracks.MOST_FIXES + 1], level(epochs.velocity_enu)
         track = level(fixes.position_enu - fixes.position_enu.mean(axis=0))
-        sigma_m = float(median(np.nan_to_num(fixes.sigma[:, 0], nan=1.0)))
-        is_still = 2 * np.abs(track).max() < Tracks.MOVING_M + 10 * sigma_m
-        path = np.cumsum(velocity[1:] * np.diff(epochs.stamp))
-        if is_still and np.abs(path).max() < Tracks.MOVING_M:
+        sigma_m = float(median(fixes.level_sigma_m))
+        by_velocity = np.abs(running_integral(epochs.stamp, velocity)).max()
+        if max(np.abs(track).max() - 5 * sigma_m, by_velocity / 2) < Motion.DISTANCE_M:
             return None
         return cls(epochs, velocity, fixes, track, _whitening(fixes.stamp, track, sigma_m, epochs))
 
@@ -111,31 +125,26 @@ class _Together:
         as_sent = np.nan_to_num(self.epochs.velocity_enu) @ enu_from(frame, *place)
         return {name: level(as_sent @ enu_from(name, *place).T) for name in velocity_frames.NAMES}
 
-    def fitted(self, velocity: Array, gain_sigma: float = Tracks.SLACK) -> pair_fit.PairFit:
+    def fitted(self, velocity: Array, gain_sigma: float = Integrity.SLIP) -> pair_fit.PairFit:
         """The track against the path of this velocity."""
         stamps, moments = self.epochs.stamp, self.fixes.stamp + pair_fit.DELAYS_S[:, None]
-        steps = np.append(0, (velocity[1:] + velocity[:-1]) / 2 * np.diff(stamps))
         inside = np.clip(moments, stamps[0], stamps[-1])
-        path = np.interp(inside, stamps, np.cumsum(steps))
+        path = np.interp(inside, stamps, running_integral(stamps, velocity))
         path += np.interp(inside, stamps, velocity) * (moments - inside)
         seen, told = self.whitening @ self.track, (path - path.mean()) @ self.whitening.T
         return pair_fit.fitted(seen, told, gain_sigma=gain_sigma)
 
-    @property
-    def is_dead(self) -> bool:
-        """Whether the fixes go far, and the velocity nowhere. No factor on it mends that."""
-        by_fixes = median(np.abs(np.diff(self.track)) / np.diff(self.fixes.stamp))
-        return bool(Tracks.ERRATIC**2 * median(np.abs(self.velocity)) < by_fixes)
-
-    @property
-    def is_erratic(self) -> bool:
-        """Whether the velocity leaps about far more than it states, and than the fixes do."""
-        of_velocity, of_track = (
+    def junk(self) -> Notice | None:
+        """If the velocity stays near zero, or leaps about far more than the fixes and its sigma."""
+        by_fixes = np.diff(self.track) / np.diff(self.fixes.stamp)
+        if Tracks.ERRATIC**2 * median(np.abs(self.velocity)) < median(np.abs(by_fixes)):
+            return mistakes.velocity_mismatch(0)
+        rough, of_fixes = (
             median(np.abs(np.diff(each, 2))) if len(each) > 2 else 0.0
-            for each in (self.velocity, np.diff(self.track) / np.diff(self.fixes.stamp))
+            for each in (self.velocity, by_fixes)
         )
-        stated = median(self.epochs.sigma_enu[:, 0])
-        return bool(of_velocity > Tracks.ERRATIC * max(of_track, 3 * stated))
+        usual = max(of_fixes, 3 * median(self.epochs.sigma_enu[:, 0]))
+        return mistakes.velocity_mismatch(None) if rough > Tracks.ERRATIC * usual else None
 
 
 def _whitening(stamps: Array, track: Array, sigma_m: float, epochs: Epochs) -> Array:
@@ -160,5 +169,4 @@ def _will_soon_tell(epochs: Epochs, fixes: Track) -> bool:
     if len(fixes) < Tracks.FEWEST_FIXES:
         return bool(np.ptp(epochs.stamp) < Timing.LONGEST_DELAY_S)
     travelled = np.linalg.norm(np.diff(epochs.stamp) @ epochs.velocity_enu[1:, :2])
-    sigma_m = np.nan_to_num(fixes.sigma[:, 0], nan=1.0).mean()
-    return bool(travelled < min(Tracks.WORTH_WAITING_M, 6 * sigma_m))
+    return bool(travelled < min(Tracks.WORTH_WAITING_M, 6 * fixes.level_sigma_m.mean()))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Integrity, Knowing, Windows
+from swoba_ros.assumptions.tuning import Integrity, Knowing, Priors, Windows
 from swoba_ros.diagnosis import movement
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import earth
@@ -79,7 +79,7 @@ class Anchor:
         bias = np.linalg.norm(enu_from_imu[2] * found.sigmas.gyroscope_bias) + earth.RATE
         noise = found.noise["gyroscope_noise_density"] ** 2 * span_s
         noise += np.diff(imu.missed_variance[:, 0])[0]
-        by_scale = Knowing.GYRO_SCALE * abs(span_s * (rate[0] - error) @ enu_from_imu[2])
+        by_scale = Priors.UNCALIBRATED_SCALE * abs(span_s * (rate[0] - error) @ enu_from_imu[2])
         sigma = bias * abs(span_s) + by_scale + np.sqrt(abs(noise))
         return GyroTurn(turn, float(sigma), float(bias))
 

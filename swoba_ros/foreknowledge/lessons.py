@@ -49,7 +49,7 @@ class Lesson:
         is_open = settings.imu_mounting_rpy_deg is None
         if is_open and shown and shown.mounting_sigma_deg[2] < Mounting.TOLD_DEG:
             mounting = Belief(shown.mounting_rpy_deg, shown.mounting_sigma_deg)
-        judged = {pair.name.lower(): each for pair, each in self.record.observations.items()}
+        judged = {pair.name.lower(): each for pair, each in self.record.known.items()}
         passed = old.passed.union(name for name, each in judged.items() if each.agrees)
         up_imu = fit.trajectory.enu_from_imu[:, 2].mean(axis=0)
         return Memory(

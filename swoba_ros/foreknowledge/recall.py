@@ -87,8 +87,7 @@ class Recall:
         ratio, name = max(_ratios(memory, cold), default=(0.0, ""))
         if ratio > Integrity.GATE and theirs.sigma_deg[2] < Windows.UNTRACKABLE_DEG:
             return Recall(unused(f"the {name.replace('_', ' ')} is {ratio:.0f} sigma from it"))
-        apart = to_rotation_vector(theirs.enu_from_base @ ours.enu_from_base.T)[2]
-        return Recall(None, now.stamp, cold.factors, apart**2)
+        return Recall(None, now.stamp, cold.factors, theirs.heading_from(ours) ** 2)
 
     def widened(self, assessment: Assessment) -> Assessment:
         if not (self.variance and (estimate := assessment.estimate)):

@@ -13,9 +13,9 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.integrity import innovations, parallel_solutions, range_checks
-from swoba_ros.integrity.lately import Lately
-from swoba_ros.integrity.open_turn import OpenTurn
+from swoba_ros.integrity.recent_motion import RecentMotion
 from swoba_ros.integrity.separation import Separation
+from swoba_ros.integrity.unconfirmed_turn import UnconfirmedTurn
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment, Notice
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -28,14 +28,14 @@ class Monitor:
     # Since when what was an alignment has been disputed, and whether that is long enough to stand.
     disputed_since: float = np.inf
     stands: bool = False
-    turn: OpenTurn = field(default_factory=OpenTurn)
+    turn: UnconfirmedTurn = field(default_factory=UnconfirmedTurn)
 
     def tested(
         self, refiner: Refiner, timeline: Timeline, was_aligned: bool, has_spare_wheels: bool
     ) -> Monitor:
         """Spare wheels are not in the fit, and have not been shown to be wrong."""
         separations = tuple(_separations(refiner, timeline, was_aligned, has_spare_wheels))
-        turn = OpenTurn(refiner.fit.stamp if refiner.fit else -np.inf, skids=self.turn.skids)
+        turn = UnconfirmedTurn(refiner.fit.stamp if refiner.fit else -np.inf, skids=self.turn.skids)
         if refiner.fit and separations and refiner.sensors.uses_odometry:
             course = next((each for each in separations if each.name == "course"), None)
             turn = self.turn.continued(refiner.fit, timeline, refiner.sensors, course)
@@ -47,7 +47,8 @@ class Monitor:
         begins = was_claimed and any(each.is_of_the_fit for each in monitor.disputes)
         stamp = refiner.recent_trajectory.stamps[-1]
         since = min(self.disputed_since, stamp if begins else np.inf)
-        return replace(monitor, disputed_since=since, stands=stamp > since + Integrity.STANDING_S)
+        # By then the fit has had its chance to mend itself.
+        return replace(monitor, disputed_since=since, stands=stamp > since + Integrity.SHORT_SPAN_S)
 
     @property
     def disputes(self) -> list[Separation]:
@@ -99,16 +100,16 @@ def _separations(
     if not (fit and window and ours and found) or ours.sigma_deg[2] > Integrity.CLAIMED_DEG:
         return
     is_new = not was_aligned and ours.sigma_deg[2] < window.settings.max_heading_sigma_deg
-    lately = Lately.of(refiner.recent_trajectory, timeline)
-    yield from parallel_solutions.by_the_paper(lately, ours)
+    recent = RecentMotion.of(refiner.recent_trajectory, timeline)
+    yield from parallel_solutions.by_the_paper(recent, ours)
     for span_s in Integrity.TRACK_SPANS_S:
         yield from parallel_solutions.by_the_fixes(timeline, ours.stamp, span_s)
     if window.sensors.uses_odometry or has_spare_wheels:
         samples = timeline.odometry_between(
-            lately.grid[0] - 1.0, lately.grid[-1], window.sensors.odometry_time_offset
+            recent.grid[0] - 1.0, recent.grid[-1], window.sensors.odometry_time_offset
         )
         odometry = OdometryMeans.over(samples)
-        yield from parallel_solutions.by_the_wheels(lately, odometry, found.base_from_imu, ours)
+        yield from parallel_solutions.by_the_wheels(recent, odometry, found.base_from_imu, ours)
     elif is_new and window.is_on_wheels and window.is_search:
         yield from parallel_solutions.without_the_vehicle(fit, window, ours)
     yield from innovations.run_of_one_sign(fit)

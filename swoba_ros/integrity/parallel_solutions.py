@@ -15,10 +15,10 @@ from dataclasses import replace
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Gnss, Integrity, Odometry, Sound
-from swoba_ros.integrity.lately import Lately, level
+from swoba_ros.integrity.recent_motion import RecentMotion
 from swoba_ros.integrity.separation import Separation
-from swoba_ros.navigation.rotations import Array, apply, to_rotation_vector
-from swoba_ros.navigation.strapdown import interpolate
+from swoba_ros.navigation.rotations import Array, apply, level
+from swoba_ros.navigation.strapdown import firsts_of_each, interpolate, means_by, running_integral
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import assess
 from swoba_ros.refine.fit import Fit, converged
@@ -46,56 +46,49 @@ def turn_between(
     return float(np.angle(product)), float(np.sqrt(variance))
 
 
-def by_the_paper(lately: Lately, ours: Estimate) -> Iterator[Separation]:
+def by_the_paper(recent: RecentMotion, ours: Estimate) -> Iterator[Separation]:
     """Without wheels: the paper's pairs of velocity changes, less what a tilt would add to them."""
-    seconds = np.floor(lately.moments - lately.grid[0])
-    firsts = np.flatnonzero(np.diff(seconds, prepend=-1))
-    if len(firsts) < Integrity.FEWEST + 2:
+    felt = recent.at_epochs(recent.felt_velocity + recent.swing(recent.states[state.LEVER_ARM]))
+    since_s = recent.moments - recent.grid[0]
+    columns = np.column_stack([level(recent.epochs.velocity_enu), felt, since_s])
+    if len(means := means_by(since_s // 1, columns)) < Integrity.FEWEST + 2:
         return
-    felt = lately.at_epochs(lately.felt_velocity + lately.swing(lately.states[state.LEVER_ARM]))
-    columns = np.column_stack(
-        [level(lately.epochs.velocity_enu), felt, lately.moments - lately.grid[0]]
-    )
-    means = np.add.reduceat(columns, firsts) / np.diff(firsts, append=len(felt))[:, None]
     trends = np.linalg.qr(np.vander(means[:, 2].real, 2))[0]
     seen, reckoned = (means[:, :2] - trends @ (trends.T @ means[:, :2])).T
-    if found := turn_between(seen, reckoned, np.hypot(lately.drift_m_s(), Integrity.FELT_M_S), 2):
+    drift = np.hypot(recent.epochs.drift_m_s.mean(), Integrity.FELT_M_S)
+    if found := turn_between(seen, reckoned, drift, trends=2):
         what = "the paper's estimator over the last seconds differs"
-        yield Separation(
-            "paper", what, found[0], _with_ours(np.hypot(found[1], Integrity.SLIP), ours)
-        )
+        yield Separation("paper", what, found[0], _with_ours(ours, found[1], Integrity.SLIP))
 
 
 def by_the_wheels(
-    lately: Lately, odometry: OdometryMeans, base_from_imu: Array, ours: Estimate
+    recent: RecentMotion, odometry: OdometryMeans, base_from_imu: Array, ours: Estimate
 ) -> Iterator[Separation]:
     """Without the IMU: the wheels against the last metres of track, and their own yaw rate."""
     if len(odometry) < Integrity.FEWEST or not odometry.is_moving.any():
         return
-    grid, states = lately.grid, lately.states
+    grid, states = recent.grid, recent.states
     stamps = odometry.stamp + states[state.ODOMETRY_TIME_OFFSET]
     read = OdometryMeans(interpolate(stamps, odometry.array, grid))
-    enu_from_base = lately.enu_from_imu @ base_from_imu.T
+    enu_from_base = recent.enu_from_imu @ base_from_imu.T
     turn_rate = np.gradient(np.unwrap(np.angle(level(enu_from_base[:, :, 0]))), grid)
-    is_recent = (grid > grid[-1] - Integrity.SHORT_SPAN_S) & (
-        grid <= stamps[-1] + Odometry.MEAN_OVER_S
-    )
+    is_known = grid <= stamps[-1] + Odometry.MEAN_OVER_S
+    is_recent = is_known & (grid > grid[-1] - Integrity.SHORT_SPAN_S)
     if is_recent.sum() > Integrity.FEWEST and np.isfinite(read.yaw_rate[is_recent]).all():
         yield from _by_yaw_rate(turn_rate[is_recent], read[is_recent])
 
     velocity = level(apply(enu_from_base, np.nan_to_num(read.velocity_base)))
-    swing = lately.swing(states[state.LEVER_ARM] + states[state.IMU_POSITION])
-    seen = level(lately.epochs.velocity_enu) - lately.at_epochs(swing)
-    reckoned, turning = lately.at_epochs(velocity), lately.at_epochs(turn_rate)
+    swing = recent.swing(states[state.LEVER_ARM] + states[state.IMU_POSITION])
+    seen = level(recent.epochs.velocity_enu) - recent.at_epochs(swing)
+    reckoned, turning = recent.at_epochs(velocity), recent.at_epochs(turn_rate)
     for name, span_s in ("course", Integrity.SHORT_SPAN_S), ("wheels", Integrity.SPAN_S):
-        chosen = (lately.moments > grid[-1] - span_s) & (lately.moments < stamps[-1])
-        if chosen.any() and (
-            found := turn_between(seen[chosen], reckoned[chosen], lately.drift_m_s())
-        ):
-            slip = np.hypot(Integrity.SLIP, Integrity.SLIP_S * np.abs(turning[chosen]).mean())
+        chosen = (recent.moments > grid[-1] - span_s) & (recent.moments < stamps[-1])
+        if not chosen.any():
+            continue
+        if found := turn_between(seen[chosen], reckoned[chosen], recent.epochs.drift_m_s.mean()):
+            slip = Integrity.SLIP, Integrity.SLIP_S * np.abs(turning[chosen]).mean()
             # Their line alone: many drivers give the speed no sign.
-            difference = np.arctan(np.tan(found[0]))
-            sigma = _with_ours(np.hypot(found[1], slip), ours)
+            difference, sigma = np.arctan(np.tan(found[0])), _with_ours(ours, found[1], *slip)
             yield Separation(name, "the wheels against the track differ", difference, sigma)
 
 
@@ -115,17 +108,14 @@ def by_the_fixes(timeline: Timeline, stamp: float, span_s: float) -> Iterator[Se
     if len(epochs) < Integrity.FEWEST or epochs.is_fix.any():
         return
     track = timeline.track.between(epochs.stamp[0], epochs.stamp[-1])
-    ends = track[np.flatnonzero(np.diff(track.stamp // Integrity.SHORT_SPAN_S, prepend=-1))]
+    ends = track[firsts_of_each(track.stamp // Integrity.SHORT_SPAN_S)]
     if len(ends) <= Integrity.FEWEST:
         return
-    velocity = level(epochs.velocity_enu)
-    steps = (velocity[1:] + velocity[:-1]) / 2 * np.diff(epochs.stamp)
-    reckoned = np.diff(np.interp(ends.stamp, epochs.stamp, np.append(0, np.cumsum(steps))))
+    path = running_integral(epochs.stamp, level(epochs.velocity_enu))
+    reckoned = np.diff(np.interp(ends.stamp, epochs.stamp, path))
     # The fixes' errors wander, so over many legs they average out.
-    stated_m = np.nan_to_num(ends.sigma[:, 0], nan=Gnss.POSITION_SIGMA[0]).mean()
-    wander_m = (
-        Integrity.DRIFT_SHARES[0] * stated_m * np.sqrt(Integrity.SHORT_SPAN_S / len(reckoned))
-    )
+    wander_m = Gnss.POSITION_WALK * ends.level_sigma_m.mean()
+    wander_m *= np.sqrt(Integrity.SHORT_SPAN_S / len(reckoned))
     if found := turn_between(np.diff(level(ends.position_enu)), reckoned, wander_m):
         # Two topics of one receiver may be stamped apart, which is a turn in a bend.
         bend = np.angle(np.vdot(reckoned[:-1], reckoned[1:])) / Integrity.SHORT_SPAN_S
@@ -141,17 +131,15 @@ def without_the_vehicle(fit: Fit, window: Window, ours: Estimate) -> Iterator[Se
     """
     free = replace(window, settings=replace(window.settings, vehicle="any"), knows_heading=False)
     factors = VarianceFactors.allowed_by(free.settings)
-    steps = 2, Fitting.MOST_STEPS
-    other = converged(free, fit.trajectory, factors, fit.trajectory.stamps[-1], steps)
+    other = converged(free, fit.trajectory, factors, fit.stamp, (2, Fitting.MOST_STEPS))
     if other is None or (estimate := assess(other, free).estimate) is None:
         return
-    difference = to_rotation_vector(estimate.enu_from_base @ ours.enu_from_base.T)[2]
-    sigma = _with_ours(np.hypot(np.sqrt(estimate.covariance[2, 2]), Integrity.MOUNTING), ours)
+    sigma = _with_ours(ours, np.sqrt(estimate.covariance[2, 2]), Integrity.MOUNTING)
     if window.settings.vehicle == "ground":
         sigma = min(sigma, np.pi / 4 / Integrity.GATE)
     what = "the heading without `vehicle` differs"
-    yield Separation("vehicle", what, difference, sigma, is_of_the_fit=False)
+    yield Separation("vehicle", what, estimate.heading_from(ours), sigma, is_of_the_fit=False)
 
 
-def _with_ours(sigma: float, ours: Estimate) -> float:
-    return float(np.sqrt(sigma**2 + ours.covariance[2, 2]))
+def _with_ours(ours: Estimate, *sigmas: float) -> float:
+    return float(np.sqrt(np.square(sigmas).sum() + ours.covariance[2, 2]))

@@ -45,6 +45,11 @@ def along_stack(array: Array) -> Array:
     return array if array.strides[0] == array.itemsize else np.asfortranarray(array)
 
 
+def level(vectors: Array) -> Array:
+    """As complex numbers, such as east + i north, so that the turn between two is an angle."""
+    return vectors[..., 0] + 1j * vectors[..., 1]
+
+
 def transposed(matrix: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 

@@ -11,7 +11,7 @@ from swoba_ros.navigation.rotations import Array, cross
 
 def interpolate(stamps: Array, table: Array, at: Array) -> Array:
     """Rows of a table, interpolated linearly between its stamps and held beyond them."""
-    after = np.minimum(np.searchsorted(stamps, at), len(stamps) - 1)
+    after = np.minimum(stamps.searchsorted(at), len(stamps) - 1)
     before = np.maximum(after - 1, 0)
     span = np.maximum(stamps[after] - stamps[before], 1e-12)
     share = np.minimum(np.maximum((at - stamps[before]) / span, 0), 1)
@@ -24,11 +24,28 @@ def running_sum(start: Array | float, steps: Array) -> Array:
     sums = np.empty_like(steps, float, shape=(len(steps) + 1, *steps.shape[1:]))
     sums[0], sums[1:] = start, steps
     if sums[0].size < 500:
-        return np.cumsum(sums, axis=0, out=sums)
+        return np.add.accumulate(sums, out=sums)
     # numpy would run down each column in turn, which takes wide rows five times as long.
     for before, row in pairwise(sums):
         row += before
     return sums
+
+
+def running_integral(stamps: Array, values: Array) -> Array:
+    """From the first stamp to each, by the trapezoidal rule."""
+    steps = ((values[1:] + values[:-1]).T / 2 * np.diff(stamps)).T
+    return np.cumsum(np.concatenate([np.zeros_like(values[:1]), steps]), axis=0)
+
+
+def firsts_of_each(groups: Array) -> Array:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.diff(groups, prepend=-np.inf))
+
+
+def means_by(groups: Array, rows: Array) -> Array:
+    """Of the rows in each run of equal `groups`."""
+    firsts = firsts_of_each(groups)
+    return (np.add.reduceat(rows, firsts).T / np.diff(firsts, append=len(rows))).T
 
 
 def median(values: Array) -> Array:

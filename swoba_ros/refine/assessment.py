@@ -76,7 +76,7 @@ def is_suspect(fit: Fit, window: Window) -> bool:
 
 def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
     """The error that the fit needs most of, as a share of what no working sensor has; in words."""
-    last, absurd = np.abs(fit.trajectory.states[-1]), dict(Plausibility.ABSURD_NOISE)
+    last, absurd = np.abs(fit.trajectory.states[-1]), Plausibility.ABSURD_NOISE
     needs = {
         name.replace("_", " ").removesuffix(" sigma"): (sigma, absurd[name], _UNITS[name])
         for name, (sigma, raised) in _noise(fit, window).items()

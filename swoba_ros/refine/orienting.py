@@ -26,7 +26,7 @@ def are_apart(before: Refiner, after: Refiner) -> bool:
     old, new = before.assessment.estimate, after.assessment.estimate
     if old is new or not (old and new):
         return False
-    apart_deg = np.degrees(abs(to_rotation_vector(new.enu_from_base @ old.enu_from_base.T)[2]))
+    apart_deg = np.degrees(abs(new.heading_from(old)))
     return bool(apart_deg > Stepping.LOST_FACTOR * before.settings.max_heading_sigma_deg)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Gnss, Timing
+from swoba_ros.assumptions.tuning import Gnss, Integrity, Timing
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.strapdown import running_sum
@@ -18,6 +18,11 @@ class Track(FixSamples):
     """Fixes in order, with the metres travelled from an arbitrary origin."""
 
     position_enu = Column(3)
+
+    @property
+    def level_sigma_m(self) -> Array:
+        """As stated, or as assumed."""
+        return np.where(np.isnan(self.sigma[:, 0]), Gnss.POSITION_SIGMA[0], self.sigma[:, 0])
 
     @classmethod
     def through(cls, fixes: FixSamples, origin_enu: Array) -> Track:
@@ -47,6 +52,11 @@ class Epochs(Table):
     @property
     def is_fix(self) -> Array:
         return self.span_s > 0
+
+    @property
+    def drift_m_s(self) -> Array:
+        """The part of the velocity's error that no mean takes out, by the stated sigma alone."""
+        return np.where(self.is_fix, *Integrity.DRIFT_SHARES) * self.sigma_enu[:, 0]
 
     def with_velocity(self) -> Epochs:
         return self[np.isfinite(self.velocity_enu[:, 0])]

@@ -76,7 +76,7 @@ class Table:
 
     def between(self: Rows, start: float, end: float) -> Rows:
         """Of rows in order, those after `start`, up to and including `end`."""
-        first, last = np.searchsorted(self.stamp, (start, end), "right")
+        first, last = self.stamp.searchsorted((start, end), "right").tolist()
         return self[first:last]
 
     def keeping(self: Rows, wanted: Array, unused: Counter[str], reason: str) -> Rows:

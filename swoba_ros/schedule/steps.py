@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Confirming, Odometry, Stepping, Windows
+from swoba_ros.assumptions.tuning import Odometry, Stepping, Windows
 from swoba_ros.diagnosis import movement
 from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.samples.intake import Piece
@@ -114,7 +114,7 @@ class Schedule:
             return refiner.pause_s if refiner else Windows.TRACKING_S
         candidate = step.confirmation.candidate
         if candidate and candidate.stamp == step.stamp:
-            return Confirming.SHORTEST_S
+            return Stepping.LONG_PAUSE_S
         if assessment.estimate is None:
             return Stepping.SHORT_PAUSE_S if refiner else Stepping.LONG_PAUSE_S
         if step.is_stopped or (refiner and refiner.is_unobservable):

@@ -9,7 +9,8 @@ import numpy as np
 
 from swoba_ros.aligner import Aligner
 from swoba_ros.assumptions.tuning import Integrity
-from swoba_ros.diagnosis.observation import Effect, Pair
+from swoba_ros.diagnosis.observation import Effect
+from swoba_ros.diagnosis.record import OF_EACH_SENSOR
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.refine import state
@@ -21,8 +22,6 @@ from swoba_ros.smoothing.stretch import Stretch
 _CHUNK_S = 30.0
 # Enough to reach back past what the tests of integrity look at.
 _STEPS_KEPT = 8
-# Faults that may come and go, where the others are in the wiring.
-_MAY_PASS = Pair.READINGS, Pair.GRAVITY, Pair.TRAVEL, Pair.STEPS
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ class _Keeper:
         if step.is_stopped:
             _add_span(run.faulty, max(self._stamp, unbroken_since), step.stamp)
         run.is_miswired = step.is_stopped and not any(
-            evidence[pair].disagrees for pair in _MAY_PASS
+            evidence.known[pair].disagrees for pair in OF_EACH_SENSOR
         )
         self._stamp = step.stamp
         assert fitted and step.refiner

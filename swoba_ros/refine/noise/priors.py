@@ -20,11 +20,8 @@ from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.noise.factors import Source
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.window import Linearization
+from swoba_ros.result import ANY_ANGLE_VARIANCE
 
-# Wide enough to say nothing.
-_ANY_ATTITUDE = (1.0, 1.0, np.pi / np.sqrt(3))
-_ANY_VELOCITY = 300.0
-_ANY_POSITION = 3000.0
 _LASTING = np.setdiff1d(
     np.r_[state.SENSORS], np.r_[state.GNSS_DRIFT, state.SIDESLIP, state.FIX_WANDER]
 )
@@ -50,7 +47,7 @@ def carried(last: Trajectory, covariance: Array) -> Prior:
     """One window's result as the next one's prior. The position starts anew from its first fix."""
     states, covariance = last.states.copy(), covariance.copy()
     states[:, state.POSITION] = covariance[state.POSITION] = covariance[:, state.POSITION] = 0.0
-    covariance[state.POSITION, state.POSITION] = _ANY_POSITION**2 * IDENTITY
+    covariance[state.POSITION, state.POSITION] = Priors.ANY_POSITION**2 * IDENTITY
     # Through the correlations, as the variances differ by many orders and some are zero.
     sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-40))
     variances, axes = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1))
@@ -63,7 +60,8 @@ def cold(here: Linearization) -> Prior:
     """The sensors as the settings give them, and nothing on the motion."""
     settings, sensors, first = here.window.settings, here.window.sensors, here.trajectory[:1]
     sigma = np.zeros(state.SIZE)
-    sigma[state.MOTION] = [*_ANY_ATTITUDE, *[_ANY_VELOCITY] * 3, *[_ANY_POSITION] * 3]
+    sigma[state.ATTITUDE] = Priors.ANY_TILT, Priors.ANY_TILT, np.sqrt(ANY_ANGLE_VARIANCE)
+    sigma[state.VELOCITY], sigma[state.POSITION] = Priors.ANY_VELOCITY, Priors.ANY_POSITION
     sigma[state.GYRO_BIAS] = sensors.gyroscope_bias_sigma
     sigma[state.ACCEL_BIAS] = sensors.accelerometer_bias_sigma
     sigma[state.LEVER_ARM] = sensors.lever_arm_sigma_base

@@ -1,7 +1,4 @@
-"""The last seconds on an even grid: the fit's attitude, and what each sensor saw meanwhile.
-
-Level vectors are complex numbers, east + i north, so that the turn between two is an angle.
-"""
+"""The last seconds on an even grid: the fit's attitude, and what each sensor saw meanwhile."""
 
 from __future__ import annotations
 
@@ -10,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
-from swoba_ros.navigation.rotations import Array, apply, transposed
+from swoba_ros.navigation.rotations import Array, apply, level, transposed
 from swoba_ros.navigation.strapdown import interpolate, running_sum
 from swoba_ros.refine import state
 from swoba_ros.refine.state import Trajectory
@@ -18,12 +15,8 @@ from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.timeline import Timeline
 
 
-def level(vectors: Array) -> Array:
-    return vectors[:, 0] + 1j * vectors[:, 1]
-
-
 @dataclass(frozen=True)
-class Lately:
+class RecentMotion:
     grid: Array
     enu_from_imu: Array
     # The specific force, turned by that attitude and integrated.
@@ -35,7 +28,7 @@ class Lately:
     moments: Array
 
     @classmethod
-    def of(cls, trajectory: Trajectory, timeline: Timeline) -> Lately:
+    def of(cls, trajectory: Trajectory, timeline: Timeline) -> RecentMotion:
         end, states = trajectory.stamps[-1], trajectory.states[-1]
         start = max(trajectory.stamps[0], end - Integrity.SPAN_S)
         grid = np.linspace(start, end, max(round((end - start) / Integrity.STEP_S), 1) + 1)
@@ -58,8 +51,3 @@ class Lately:
 
     def at_epochs(self, values: Array) -> Array:
         return np.interp(self.moments, self.grid, values)
-
-    def drift_m_s(self) -> float:
-        """The part of the velocity's error that no mean takes out, by the stated sigma alone."""
-        share = np.where(self.epochs.is_fix, *Integrity.DRIFT_SHARES)
-        return float(np.mean(share * self.epochs.sigma_enu[:, 0]))

@@ -15,6 +15,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Integrity, Odometry, Windows
 from swoba_ros.integrity.separation import Separation
+from swoba_ros.navigation.strapdown import running_integral
 from swoba_ros.refine import propagation
 from swoba_ros.refine.fit import Fit
 from swoba_ros.result import Notice
@@ -22,7 +23,7 @@ from swoba_ros.samples.timeline import Timeline
 
 
 @dataclass(frozen=True)
-class OpenTurn:
+class UnconfirmedTurn:
     # When the track last bore the heading out, and the radians that are in doubt since.
     since: float = -np.inf
     doubt: float = 0.0
@@ -30,7 +31,7 @@ class OpenTurn:
 
     def continued(
         self, fit: Fit, timeline: Timeline, sensors: SensorModel, course: Separation | None
-    ) -> OpenTurn:
+    ) -> UnconfirmedTurn:
         """`course` is the heading against the last metres of track, if there are any."""
         if self.skids:
             return self
@@ -38,11 +39,12 @@ class OpenTurn:
         doubt = _Turns.between(since, fit, timeline, sensors).apart
         if course and not course.disputes and course.sigma < Integrity.STRAIGHT:
             since = fit.stamp - Integrity.SHORT_SPAN_S
-            lately = _Turns.between(since, fit, timeline, sensors)
+            recent = _Turns.between(since, fit, timeline, sensors)
             # In a bend the fit takes much of a wrong turn for slip, but not a right angle.
-            is_straight = not max(abs(lately.fitted), abs(lately.by_wheels)) > Integrity.STRAIGHT
+            is_straight = not max(abs(recent.fitted), abs(recent.by_wheels)) > Integrity.STRAIGHT
             if is_straight or doubt > np.pi / 2:
-                return OpenTurn(since, 0.0, doubt > Integrity.STRAIGHT + 2 * abs(course.difference))
+                skids = doubt > Integrity.STRAIGHT + 2 * abs(course.difference)
+                return UnconfirmedTurn(since, skids=skids)
         return replace(self, doubt=doubt)
 
     @property
@@ -68,16 +70,13 @@ class _Turns:
         wheels = timeline.odometry_between(since, fit.stamp, sensors.odometry_time_offset)
         if len(wheels) < 2:
             return cls()
-        period_s, rates = np.diff(wheels.stamp), wheels.yaw_rate
-        rate = np.diff(timeline.chain.at(wheels.stamp[[0, -1]]).angle, axis=0) / period_s.sum()
+        span_s, rates = np.ptp(wheels.stamp), wheels.yaw_rate
+        rate = np.diff(timeline.chain.at(wheels.stamp[[0, -1]]).angle, axis=0) / span_s
         rate -= propagation.gyro_error(fit.trajectory.states[-1:], rate)
         by_delay = Odometry.TIME_OFFSET_SIGMA_S * (rates[-1] - rates[0])
         slack = np.hypot(Integrity.GRIPPING_SLACK, by_delay)
-        return cls(
-            rate[0] @ sensors.base_from_imu[2] * period_s.sum(),
-            (rates[1:] + rates[:-1]) / 2 @ period_s,
-            slack,
-        )
+        by_wheels = running_integral(wheels.stamp, rates)[-1]
+        return cls(rate[0] @ sensors.base_from_imu[2] * span_s, by_wheels, slack)
 
     @property
     def apart(self) -> float:
