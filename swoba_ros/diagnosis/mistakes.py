@@ -305,6 +305,11 @@ def velocity_mismatch(factor: complex | None) -> Notice:
     )
 
 
+def rounded_velocity(grid_m_s: float) -> Notice:
+    seen = f"The velocity is rounded to {grid_m_s:.2g} m/s, which bends the course."
+    return Notice("velocity_mismatch", f"{seen} {FIXES_ALONE}")
+
+
 def mounting_found(base_from_imu: Array) -> Notice:
     return Notice(
         "mounting_found",

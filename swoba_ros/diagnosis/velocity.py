@@ -20,6 +20,7 @@ from swoba_ros.assumptions.tuning import (
     Mounting,
     Timing,
     Tracks,
+    Windows,
 )
 from swoba_ros.diagnosis import gravity, mistakes, pair_fit
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
@@ -27,15 +28,15 @@ from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import velocity_frames
 from swoba_ros.navigation.rotations import Array, level
 from swoba_ros.navigation.strapdown import median, running_integral, running_sum
-from swoba_ros.result import Notice
-from swoba_ros.samples import repeats
+from swoba_ros.result import Fitted, Notice
+from swoba_ros.samples import grids, repeats
 from swoba_ros.samples.epochs import Epochs, Track
 
 
 def by_the_fixes(now: Situation) -> Observation | None:
     if not (len(now.timeline.velocities) and len(now.timeline.track)):
         return None
-    found = now.by_latest(Pair.VELOCITY, lambda span_s: _over(now, span_s))
+    found = _rounded(now) or now.by_latest(Pair.VELOCITY, lambda span_s: _over(now, span_s))
     is_known = found.agrees or found.finding or now.has_passed(Pair.VELOCITY) or now.was_aligned
     if not is_known and _will_soon_tell(*_samples(now, Diagnosis.SPAN_S)):
         return replace(found, finding=Finding(mistakes.SHORT_TRACK, Effect.HOLDS))
@@ -48,6 +49,20 @@ def vote(now: Situation) -> Finding | None:
     if found.disagrees and found.named == "mirrored" and now.known[Pair.AXES].agrees:
         return Finding(mistakes.MIRRORED_FIXES, Effect.WARNS)
     return found.finding
+
+
+def _rounded(now: Situation) -> Observation | None:
+    """Rounding turns a steady velocity for good, and by less than plain fixes can show."""
+    epochs = now.timeline.epochs.between(now.stamp - Windows.LONGEST_SEARCH_S, now.stamp)
+    epochs = epochs[~epochs.is_fix]
+    if not (grid_m_s := grids.spacing_m_s(epochs.velocity_enu)):
+        return None
+    # It does no harm at speed, nor under noise that is as large.
+    harmless = np.radians(now.settings.max_heading_sigma_deg) * np.abs(level(epochs.velocity_enu))
+    if Gnss.GRID_SHARE * grid_m_s < max(harmless.max(), 2 * median(epochs.sigma_enu[:, 0])):
+        return None
+    values = {"grid": Fitted(grid_m_s, 0.0, "m/s")}
+    return Observation.of(mistakes.rounded_velocity(grid_m_s), True, values)
 
 
 def _samples(now: Situation, span_s: float) -> tuple[Epochs, Track]:

@@ -1,4 +1,4 @@
-"""Fixes that were rounded: by a 32-bit float, or to a few decimals."""
+"""Fixes and velocities that were rounded: by a 32-bit float, or to a few decimals."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.samples.kinds import FixSamples
 
-# Fixes that are looked at, and how near to a whole number a multiple is.
+# Samples that are looked at, and how near to a whole number a multiple is.
 _NEIGHBOURS, _NEAR = 25, 0.02
 # Degrees. Less is the rounding of a double.
 _LEAST_DEG = 1e-9
@@ -20,6 +20,17 @@ def spacing_m(fixes: FixSamples, rows: Array) -> Array:
     latitude = np.radians(places_deg[:, 0, 0])
     spacing_deg[:, 1] *= np.cos(latitude)
     return np.radians(spacing_deg.max(axis=1)) * earth.radii(0.0, 0.0)[1]
+
+
+def spacing_m_s(velocities_enu: Array) -> float:
+    """Of a grid that the level velocity has kept to in its last changes; or zero."""
+    steps = np.abs(np.diff(velocities_enu[:, :2], axis=0))
+    changes = np.flatnonzero(steps.any(axis=1))[-_NEIGHBOURS:]
+    # A simulator's even ramp has even steps too, but on one axis or on both at once.
+    if not (steps := steps[changes]).any(axis=0).all() or steps.all():
+        return 0.0
+    multiples = velocities_enu[changes + 1, :2] / (least := steps[steps > 0].min())
+    return float(least) if (np.abs(multiples - multiples.round()) < _NEAR).all() else 0.0
 
 
 def _of_single_precision(places_deg: Array) -> Array:
