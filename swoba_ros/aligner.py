@@ -110,7 +110,9 @@ class Aligner:
         # Try whether another wiring of the IMU fits far better.
         if evidence.is_time_to_try(now, is_urgent := is_new and is_confirmed):
             yield None
-            evidence = evidence.tried(now, is_urgent)
+            trials = evidence.trials(now)
+            yield None
+            evidence = evidence.tried(now, trials, is_urgent)
         # Decide.
         decision = decision.after(timeline, stamp, now.assessment, evidence.findings, is_confirmed)
         step = replace(

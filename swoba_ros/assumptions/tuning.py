@@ -421,7 +421,7 @@ class OffsetSearch:
     SHORTEST_OVERLAP_S, LONGEST_OVERLAP_S = 8.0, 20.0
 
 
-class Motion:
+class Moving:
     """What one sensor alone must show for the vehicle to have moved."""
 
     # m/s and m. Beyond its noise: a speed or a change of it, and a distance.

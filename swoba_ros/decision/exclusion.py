@@ -106,9 +106,9 @@ class Exclusion:
 
 
 def _speaks_against(evidence: Record) -> bool:
-    turn, heading = evidence.known[Pair.TURN], evidence.known[Pair.DIRECTION]
+    turn, travel = evidence.known[Pair.TURN], evidence.known[Pair.DIRECTION]
     is_opposite = turn.disagrees and turn.values["gain"].value < 0
-    return evidence.has(Effect.EXCLUDES) or heading.disagrees or is_opposite
+    return evidence.has(Effect.EXCLUDES) or travel.disagrees or is_opposite
 
 
 def _is_far_too_fast(means: OdometryMeans, timeline: Timeline) -> bool:

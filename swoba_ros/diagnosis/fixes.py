@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Integrity, Motion, Sound, Windows
+from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Integrity, Moving, Sound, Windows
 from swoba_ros.diagnosis import mistakes, movement
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation
 from swoba_ros.diagnosis.situation import Situation
@@ -44,7 +44,7 @@ def steps(now: Situation) -> Observation | None:
     if len(track) < 2:
         return None
     length = np.linalg.norm(np.diff(track.position_enu[:, :2], axis=0), axis=1)
-    leaps = length > Motion.FASTEST_M_S * (1 + np.diff(track.stamp))
+    leaps = length > Moving.FASTEST_M_S * (1 + np.diff(track.stamp))
     fixes = epochs[epochs.is_fix]
     grid_m = float(median(fixes.grid_m)) if len(fixes) else 0.0
     values = {"longest": Fitted(length.max(), 0.0, "m"), "grid": Fitted(grid_m, 0.0, "m")}

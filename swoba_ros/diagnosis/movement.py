@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Integrity, Motion
+from swoba_ros.assumptions.tuning import Integrity, Moving
 from swoba_ros.navigation.strapdown import means_by, median
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
@@ -14,12 +14,12 @@ def travels(epochs: Epochs) -> bool:
     fixes, velocities = epochs[epochs.is_fix], epochs[~epochs.is_fix]
     if len(velocities) > 2:
         speed = np.sort(np.linalg.norm(velocities.velocity_enu[:, :2], axis=1))[-3]
-        if speed > Motion.SPEED_M_S + 2 * median(velocities.sigma_enu[:, 0]):
+        if speed > Moving.SPEED_M_S + 2 * median(velocities.sigma_enu[:, 0]):
             return True
     if len(fixes) < 3:
         return False
     extent = np.linalg.norm(np.ptp(fixes.position_enu[:, :2], axis=0))
-    return bool(extent > Motion.DISTANCE_M + 7 * median(fixes.sigma_enu[:, 0]))
+    return bool(extent > Moving.DISTANCE_M + 7 * median(fixes.sigma_enu[:, 0]))
 
 
 def distance_by_gnss(epochs: Epochs) -> float:
@@ -40,7 +40,7 @@ def manoeuvres(epochs: Epochs) -> bool:
     if epochs.is_fix.any() and len(means) > Integrity.FEWEST + 1:
         velocity = means
     scatter = median(np.abs(np.diff(velocity, 2, axis=0)).ravel()) ** 2 / 3
-    return bool(velocity.var(axis=0).sum() > Motion.SPEED_M_S**2 + 3 * scatter)
+    return bool(velocity.var(axis=0).sum() > Moving.SPEED_M_S**2 + 3 * scatter)
 
 
 def distance_by_wheels(odometry: OdometrySamples) -> float:

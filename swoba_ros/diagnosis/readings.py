@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, MissedMotion, Motion, SensorChecks
+from swoba_ros.assumptions.tuning import Diagnosis, MissedMotion, Moving, SensorChecks
 from swoba_ros.diagnosis import gravity, mistakes, movement
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
@@ -58,7 +58,7 @@ def _dead(now: Situation) -> Notice | None:
         return None
     span = imu.last_change[-1, is_stuck.ravel()].max(), imu.stamp[-1]
     epochs, wheels = now.timeline.epochs.between(*span), now.timeline.odometry.between(*span)
-    moves = movement.travels(epochs) or movement.distance_by_wheels(wheels) > Motion.DISTANCE_M
+    moves = movement.travels(epochs) or movement.distance_by_wheels(wheels) > Moving.DISTANCE_M
     is_noisy, manoeuvres = _roughness(imu) > SensorChecks.NOISY, movement.manoeuvres(epochs)
 
     gyroscope = moves and (is_noisy.any() or (manoeuvres and is_stuck.all()))

@@ -23,11 +23,11 @@ from swoba_ros.diagnosis import (
     rate_of_turn,
     readings,
     speed,
-    trials,
     velocity,
 )
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Observations, Pair
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.diagnosis.trials import Trials
 from swoba_ros.result import Check
 
 # In order, as each may use those before it. None from a check means that it does not apply.
@@ -128,12 +128,14 @@ class Record:
         span = now.stamp - Diagnosis.SPAN_S, now.stamp
         return is_due or movement.turned_by(now.timeline.chain, *span) > Diagnosis.TURN
 
-    def tried(self, now: Situation, is_urgent: bool) -> Record:
+    def trials(self, now: Situation) -> Trials | None:
+        return Trials.of_the_latest(self._knowing(now))
+
+    def tried(self, now: Situation, trials: Trials | None, is_urgent: bool) -> Record:
         now = self._knowing(now)
-        tried = trials.tried(now)
-        _run({Pair.AXES: partial(acceleration.by_gnss, tried=tried)}, now)
+        _run({Pair.AXES: partial(acceleration.by_gnss, tried=trials)}, now)
         if not now.known[Pair.AXES].finding:
-            _run({Pair.MOUNTING: partial(mounting.by_the_course, trials=tried)}, now)
+            _run({Pair.MOUNTING: partial(mounting.by_the_course, trials=trials)}, now)
             _run({Pair.PAPER: paper_check.by_a_lenient_fit} if is_urgent else {}, now)
         return replace(self, tried_at=now.stamp)._voted(now)
 

@@ -64,6 +64,13 @@ class Trials:
         # Costs count for less where even the best fit finds the sensors noisier than was assumed.
         self.scale = max(float(self._cost.min()) / trial.freedom, 1.0)
 
+    @classmethod
+    def of_the_latest(cls, now: Situation) -> Trials | None:
+        """At the time offset that the fit has found, unless that fit is in doubt."""
+        offset = now.refiner.time_offset if now.refiner and not now.assessment.is_suspect else 0.0
+        trial = _latest(now, offset if abs(offset) < Gnss.LARGEST_TIME_OFFSET_S else 0.0)
+        return cls(now, trial) if trial else None
+
     @property
     def refuted(self) -> list[int]:
         """The wirings that fit far worse than the best."""
@@ -180,13 +187,6 @@ class Trials:
 
 def _inverse(factor: Fitted) -> Fitted:
     return Fitted(1 / factor.value, factor.sigma / factor.value**2)
-
-
-def tried(now: Situation) -> Trials | None:
-    """At the time offset that the fit has found, unless that fit is in doubt."""
-    offset = now.refiner.time_offset if now.refiner and not now.assessment.is_suspect else 0.0
-    trial = _latest(now, offset if abs(offset) < Gnss.LARGEST_TIME_OFFSET_S else 0.0)
-    return Trials(now, trial) if trial else None
 
 
 def _latest(now: Situation, time_offset: float) -> TrialWindow | None:

@@ -16,8 +16,8 @@ from swoba_ros.assumptions.tuning import (
     Diagnosis,
     Gnss,
     Integrity,
-    Motion,
     Mounting,
+    Moving,
     Timing,
     Tracks,
     Windows,
@@ -130,7 +130,7 @@ class _Together:
         track = level(fixes.position_enu - fixes.position_enu.mean(axis=0))
         sigma_m = float(median(fixes.level_sigma_m))
         by_velocity = np.abs(running_integral(epochs.stamp, velocity)).max()
-        if max(np.abs(track).max() - 5 * sigma_m, by_velocity / 2) < Motion.DISTANCE_M:
+        if max(np.abs(track).max() - 5 * sigma_m, by_velocity / 2) < Moving.DISTANCE_M:
             return None
         return cls(epochs, velocity, fixes, track, _whitening(fixes.stamp, track, sigma_m, epochs))
 

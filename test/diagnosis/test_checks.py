@@ -10,6 +10,7 @@ from benchmarks.accuracy.mistakes import advised, named, rightly_wired
 from benchmarks.accuracy.robots import robot
 from swoba_ros import Settings
 from swoba_ros.recordings.replay import Replay, Selection
+from swoba_ros.samples import grids
 from swoba_ros.simulation import drawn_faults, scenes, simulate
 from test import publishing as made
 from test.driving import align, assert_rightly_aligned, ticks
@@ -128,6 +129,41 @@ def test_the_accelerometer_tells_whether_the_wheels_or_the_fixes_are_scaled(
     assert named([result]) == {code}
     gain = check(result, "speed", "odometry").values["gain"].value
     assert gain == pytest.approx(2 if channel == "wheels" else 0.5, rel=0.05)
+
+
+def test_a_velocity_that_is_rounded_is_named_unless_that_does_no_harm():
+    def rounded(drive, grid_m_s):
+        return replace(drive, velocity_enu=(drive.velocity_enu / grid_m_s).round() * grid_m_s)
+
+    drive = simulate("courier", **robot("doppler", duration=12, heading_deg=20))
+    coarse = align(rounded(drive, 0.5), STRAIGHT)
+    assert (coarse.first_aligned, coarse.reason.code) == (None, "velocity_mismatch")
+    assert "0.5 m/s" in coarse.reason.message
+    assert_rightly_aligned(drive, align(rounded(drive, 0.01), STRAIGHT))
+
+
+@pytest.mark.parametrize("heading_deg", [0, 45, 90])
+def test_an_even_ramp_without_noise_is_no_grid(heading_deg):
+    heading = np.radians(heading_deg)
+    ramp = np.outer(0.5 * np.arange(10), [np.cos(heading), np.sin(heading), 0]).round(12)
+    assert grids.spacing_m_s(ramp) == 0
+
+
+def test_each_gain_is_the_first_sensors_over_the_seconds():
+    drive = simulate("car", duration=12, position_sigma=0.02)
+    result = align(replace(drive, velocity_enu=2 * drive.velocity_enu))
+    assert check(result, "velocity", "fixes").values["gain"].value == pytest.approx(0.5, rel=0.02)
+
+
+def test_two_that_disagree_with_no_third_to_ask_are_both_named_and_neither_blamed():
+    def pivoting(time):
+        return scenes.on_wheels(0 * time, 0.5 * scenes.ramp(time, 3))
+
+    drive = simulate(pivoting, **robot("plain", duration=10))
+    drive.odometry.yaw_rate *= -1
+    result = align(drive, STRAIGHT)
+    assert (result.reason.code, named([result])) == ("checking_setup", set())
+    assert check(result, "rate of turn", "odometry").figures in result.reason.message
 
 
 def test_a_gain_that_has_passed_is_no_longer_named():

@@ -5,8 +5,8 @@ import pytest
 
 from swoba_ros import Aligner, Settings
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.diagnosis import trials
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.diagnosis.trials import Trials
 from swoba_ros.navigation.rotations import apply, transposed
 from swoba_ros.result import Assessment
 from swoba_ros.simulation import simulate
@@ -101,7 +101,7 @@ def test_a_wiring_that_was_not_fitted_to_the_end_is_not_named():
     aligner.update()
     sensors, suspect = SensorModel.from_settings(settings), Assessment(is_suspect=True)
     now = Situation(aligner.runner.timeline, 13.0, settings, sensors, None, suspect, False)
-    tried = trials.tried(now)
+    tried = Trials.of_the_latest(now)
     assert tried.of_wirings(frozenset()).mistake.code == "accel_negated"
     tried.outcomes.velocity_imu[:] = 0.0
     assert tried.of_wirings(frozenset()) is None
