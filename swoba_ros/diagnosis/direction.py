@@ -63,12 +63,12 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
         return None
     if not (found := now.assessment.refinement and now.assessment.refinement.odometry):
         return _without_it(now, old) if old.disagrees else old
-    assumed, yaw = from_rpy(np.radians(given or (0, 0, 0))), refiner.mounting_yaw
-    shown = about_up(yaw.turn) @ found.base_from_imu if yaw and given else found.base_from_imu
-    apart_deg = np.degrees(to_rotation_vector(shown @ assumed.T))
-    sigma_deg = yaw.sigma_deg if yaw and given else found.mounting_sigma_deg[2]
+    shown, sigma_deg = found.base_from_imu, found.mounting_sigma_deg[2]
+    if yaw := refiner.mounting_yaw:
+        shown, sigma_deg = about_up(yaw.turn) @ shown, yaw.sigma_deg
+    apart_deg = np.degrees(to_rotation_vector(shown @ from_rpy(np.radians(given or (0, 0, 0))).T))
     values = {"turn": Fitted(apart_deg[2], sigma_deg, "deg")}
-    if given and yaw and yaw.is_likelier and abs(apart_deg[2]) > Mounting.FAR_DEG:
+    if yaw and abs(apart_deg[2]) > Mounting.FAR_DEG:
         # A mounting that was right has not changed.
         is_proven = yaw.is_known and yaw.gain > Diagnosis.PROOF and not old.agrees
         mistake = mistakes.with_caveat(mistakes.mounting(shown), mistakes.OR_CRABBING)
@@ -79,7 +79,7 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
     finding, is_told = None, sigma_deg < Mounting.TOLD_DEG and not now.sensors.is_roughly_levelled
     is_news = np.linalg.norm(apart_deg) > Mounting.WORTH_TELLING_DEG + 3 * sigma_deg
     if is_told and is_news and not given:
-        finding = Finding(mistakes.mounting_found(found.base_from_imu), Effect.WARNS)
+        finding = Finding(mistakes.mounting_found(shown), Effect.WARNS)
     return Observation("unseen" if refiner.mounting_doubt_deg else "agree", values, finding)
 
 

@@ -12,7 +12,7 @@ from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trial_fit import HEADINGS
 from swoba_ros.diagnosis.trials import Trials
-from swoba_ros.navigation.rotations import Array, about_up, wrapped
+from swoba_ros.navigation.rotations import Array, about_up, level, wrapped
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import Fitted
 
@@ -30,7 +30,7 @@ class Course:
     def of(cls, trials: Trials, base_from_imu: Array) -> Course | None:
         """None unless the data fit, and it keeps to one line."""
         outcomes = trials.outcomes
-        velocity = outcomes.velocity_imu[:, wirings.AS_GIVEN] @ base_from_imu[:2].T @ (1, 1j)
+        velocity = level(outcomes.velocity_imu[:, wirings.AS_GIVEN] @ base_from_imu.T)
         line = (velocity**2).sum() / ((np.abs(velocity) ** 2).sum() + 1e-9)
         if trials.misfit > Diagnosis.GOOD_MISFIT or abs(line) < Diagnosis.STEADY_COURSE:
             return None
@@ -78,11 +78,11 @@ def by_the_course(now: Situation, trials: Trials | None) -> Observation | None:
     tilt_deg = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
     values = {"tilt": Fitted(tilt_deg, Mounting.TILT_KNOWN_DEG, "deg")}
     if tilt_deg > Mounting.TILTED_DEG:
-        level = mounting_search.levelled(now.sensors, up_imu).base_from_imu
-        if (course := trials and Course.of(trials, level)) and course.is_known:
-            mistake = mistakes.mounting(about_up(-course.yaw) @ level)
+        upright = mounting_search.levelled(now.sensors, up_imu).base_from_imu
+        if (course := trials and Course.of(trials, upright)) and course.is_known:
+            mistake = mistakes.mounting(about_up(-course.yaw) @ upright)
             return replace(Observation.of(mistake, True, values), named="yaw")
-        return old if old.named else Observation.of(mistakes.tilted(level), True, values)
+        return old if old.named else Observation.of(mistakes.tilted(upright), True, values)
     if has_odometry or (old.disagrees and not old.named):
         return Observation("agree", values)
     if not (course := trials and Course.of(trials, base_from_imu)):

@@ -35,9 +35,8 @@ def renewal(now: Situation) -> Observation:
         peak = np.abs(imu.measured[:, old.named]).max()
         if not peak > old.values["range"].value:
             return old
-    return Observation(
-        "unseen" if is_seldom.any() else "agree", values, ruled_out=frozenset(range(6))
-    )
+    any_axis = frozenset(range(6))
+    return Observation("unseen" if is_seldom.any() else "agree", values, ruled_out=any_axis)
 
 
 def wrong_gain(now: Situation, mend: Fitted, witnesses: str) -> Notice:
@@ -99,9 +98,8 @@ def _clipped(imu: Preintegrals, values: dict[str, Fitted]) -> Observation | None
     first = int(is_clipped.argmax())
     limit = Fitted(peak[first], 0.0, "rad/s" if first < 3 else "m/s^2")
     mistake = mistakes.clipped(np.eye(6, dtype=bool)[first].reshape(2, 3), limit)
-    return Observation(
-        "disagree", values | {"range": limit}, Finding(mistake, Effect.EXPLAINS), first
-    )
+    finding = Finding(mistake, Effect.EXPLAINS)
+    return Observation("disagree", values | {"range": limit}, finding, named=first)
 
 
 def _too_slow(imu: Preintegrals, now: Situation) -> Notice | None:

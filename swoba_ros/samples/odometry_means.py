@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Odometry
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.strapdown import firsts_of_each, median
 from swoba_ros.samples.kinds import OdometrySamples
 from swoba_ros.samples.table import Column
 
@@ -24,7 +24,7 @@ class OdometryMeans(OdometrySamples):
         if not len(samples):
             return cls()
         span = np.floor(samples.stamp / Odometry.MEAN_OVER_S)
-        firsts = np.flatnonzero(np.diff(span, prepend=-np.inf))
+        firsts = firsts_of_each(span)
         counts = np.diff(firsts, append=len(span))[:, None]
 
         each = cls.like(samples)

@@ -13,7 +13,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Odometry
 from swoba_ros.navigation.rotations import Array, apply, cross, skew, transposed
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.strapdown import firsts_of_each, median
 from swoba_ros.refine import heading_search, propagation, state
 from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.measurements.model import Measurements
@@ -32,7 +32,7 @@ def measure(here: Linearization, turns_with_gnss: bool = False) -> Measurements:
     measured = np.where(is_known, means.velocity_base, 0.0)
     residual = heading_search.columns(measured - predicted, measured * turns_with_gnss)
 
-    firsts = np.flatnonzero(np.diff(node, prepend=-1))
+    firsts = firsts_of_each(node)
     counts = np.add.reduceat(is_known, firsts, dtype=float)
 
     def mean(values: Array) -> Array:
