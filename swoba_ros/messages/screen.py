@@ -87,7 +87,7 @@ class Screen:
     def add_imu(
         self,
         raw: Sequence[bytes],
-        received: Sequence[float],
+        received: Sequence[float] | Array,
         ros1: bool = False,
         kind: MessageType = standard.TYPES[0],
     ) -> None:

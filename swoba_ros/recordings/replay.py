@@ -3,15 +3,18 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import groupby, islice
+from itertools import groupby
 from pathlib import Path
+
+import numpy as np
 
 from swoba_ros.errors import InputError
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import Stream
-from swoba_ros.recordings.bags import Message, Recording
+from swoba_ros.recordings.bags import Recording
+from swoba_ros.recordings.bags.merging import MessageQueue, Messages
 from swoba_ros.recordings.ticks import Cutter
 from swoba_ros.recordings.topic_choice import TopicChoice, choose_in
 from swoba_ros.recordings.topic_names import Topic
@@ -144,45 +147,46 @@ class Replay:
             if message := recording.decode(topic, raw):
                 pipeline.add_transforms(message, is_namespaced=topic.name != "/tf_static")
         sources = [*topics.sensors, *topics.moving_transforms]
-        messages, total = recording.messages(sources), sum(topic.count for topic in sources)
+        queue, total = MessageQueue(recording.in_bulk(sources)), sum(each.count for each in sources)
         size, done, last_heard = _SMALL_BATCH, 0, dict[str, float]()
-        while batch := list(islice(messages, size)):
-            by_topic = {topic: [each for each in batch if each[1] is topic] for topic in sources}
+        while batch := queue.take(size):
+            by_topic = {topic: batch[batch.source == n] for n, topic in enumerate(sources)}
             self._add_batch(batch, by_topic)
             yield from pipeline.drain()
-            last_heard |= {t.name: by_topic[t][-1][0] for t in topics.sensors if by_topic[t]}
-            self._first_heard = self._first_heard if done else batch[0][0]
+            last_heard |= {t.name: by_topic[t].received[-1] for t in topics.sensors if by_topic[t]}
+            self._first_heard = self._first_heard if done else batch.received[0]
             done += len(batch)
-            rate = len(batch) / max(batch[-1][0] - batch[0][0], 1e-3)
+            rate = len(batch) / max(batch.received[-1] - batch.received[0], 1e-3)
             size = int(min(max(rate * span_s, _SMALL_BATCH), _LARGE_BATCH))
             if self._progress:
                 self._progress(done / total)
         if self._selection.duration == math.inf:
             self._last_heard = last_heard
 
-    def _add_batch(self, batch: list[Message], by_topic: dict[Topic, list[Message]]) -> None:
-        recording, pipeline, others = self.recording, self.pipeline, {}
-        for topic, stream in self.topics.sensors.items():
-            if not by_topic[topic]:
+    def _add_batch(self, batch: Messages, by_topic: dict[Topic, Messages]) -> None:
+        """The sensors' topics come first among the batch's sources."""
+        recording, pipeline = self.recording, self.pipeline
+        sensors, one_by_one = list(self.topics.sensors.items()), np.zeros(len(by_topic), bool)
+        for source, (topic, stream) in enumerate(sensors):
+            if not (its := by_topic[topic]):
                 continue
-            kind = types_of(stream)[topic.type]
-            received, _, raw = zip(*by_topic[topic], strict=True)
+            kind, raw = types_of(stream)[topic.type], its.raw.tolist()
             if kind.read_bytes:
-                pipeline.add_imu(raw, received, recording.is_ros1, kind)
+                pipeline.add_imu(raw, its.received, recording.is_ros1, kind)
             elif kind.read_alike and not recording.is_ros1 and (alike := kind.read_alike(raw)):
-                alike[0].received = received
+                alike[0].received = its.received
                 pipeline.add_twists(*alike)
             else:
-                others[id(topic)] = stream
-        for message in [each for each in batch if id(each[1]) in others]:
-            self._add(others[id(message[1])], *message)
+                one_by_one[source] = True
+        for received, source, data in batch[one_by_one[batch.source]].rows():
+            self._add(*sensors[source], received, data)
         for topic in self.topics.moving_transforms:
-            for when, _, data in by_topic[topic]:
-                is_wanted = pipeline.wants_moving_transforms(when)
+            for received, _, data in by_topic[topic].rows():
+                is_wanted = pipeline.wants_moving_transforms(received)
                 if is_wanted and (transforms := recording.decode(topic, data)):
-                    pipeline.add_moving_transforms(transforms, when, topic.name != "/tf")
+                    pipeline.add_moving_transforms(transforms, received, topic.name != "/tf")
 
-    def _add(self, stream: Stream, received: float, topic: Topic, raw: bytes) -> None:
+    def _add(self, topic: Topic, stream: Stream, received: float, raw: bytes) -> None:
         kind = types_of(stream)[topic.type]
         if not self.recording.is_ros1 and (report := kind.from_cdr(raw)):
             self.pipeline.add_report(kind, report, received)

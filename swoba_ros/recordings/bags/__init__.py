@@ -4,6 +4,6 @@ rosbags decodes the messages. The containers are read here, because its readers 
 lost its index, and a ROS 1 bag's index would grow in memory with the bag.
 """
 
-from swoba_ros.recordings.bags.recording import Message, Recording
+from swoba_ros.recordings.bags.recording import Recording
 
-__all__ = ["Message", "Recording"]
+__all__ = ["Recording"]

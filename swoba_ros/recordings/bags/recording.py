@@ -1,21 +1,17 @@
 """A recording: one file or a folder of them, read as one stream of messages."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
-from itertools import chain, repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
-
 from swoba_ros.errors import InputError
-from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags import compression, mcap, ros1, sqlite
 from swoba_ros.recordings.bags.decoding import Decoder
+from swoba_ros.recordings.bags.merging import Messages, merged, of_one_topic
 from swoba_ros.recordings.bags.parts import Parts
 from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Storage
 from swoba_ros.recordings.topic_names import Topic
@@ -25,8 +21,6 @@ from swoba_ros.result import Notice
 Message = tuple[float, Topic, bytes]
 
 _FORMS = "give a rosbag2 folder, or a .mcap, .db3 or .bag file"
-# Receive times that go back by more than this are a simulator's, started anew.
-_RESTART_S = 5.0
 
 
 class Recording:
@@ -115,21 +109,20 @@ class Recording:
 
     def messages(self, topics: Iterable[Topic]) -> Iterator[Message]:
         """The messages of these topics, in the order in which they were received."""
-        return chain.from_iterable(_merged([self._stream(topic) for topic in topics]))
+        topics = list(topics)
+        for some in self.in_bulk(topics):
+            yield from ((received, topics[source], raw) for received, source, raw in some.rows())
 
-    def _stream(self, topic: Topic) -> Iterator[tuple[Array, list[Message]]]:
-        """One topic's messages, many at a time, each with what orders it among the others'."""
-        restarts, last, latest = 0, math.nan, 0j
+    def in_bulk(self, topics: Sequence[Topic]) -> Iterator[Messages]:
+        """The same, many at a time."""
+        return merged(of_one_topic(n, self._blocks(topic)) for n, topic in enumerate(topics))
+
+    def _blocks(self, topic: Topic) -> Iterator[tuple[Sequence[int], Sequence[bytes]]]:
         for storage in self._storages:
             channels = {key for key, its in storage.channels.items() if _key(its) == _key(topic)}
             for some in storage.records(channels):
                 nanoseconds, raws = zip(*some, strict=True)
-                times = np.array(nanoseconds, float) / 1e9
-                # Complex numbers sort by their real parts first.
-                runs = restarts + np.cumsum(np.diff(times, prepend=last) < -_RESTART_S)
-                order = np.maximum.accumulate(np.append(latest, runs + 1j * times))[1:]
-                restarts, last, latest = runs[-1], times[-1], order[-1]
-                yield order, list(zip(times.tolist(), repeat(topic), _unpacked(raws), strict=False))
+                yield nanoseconds, _unpacked(raws)
 
     def decode(self, topic: Topic, raw: bytes) -> Any | None:
         """The message as an object, or None if it is damaged."""
@@ -146,25 +139,6 @@ def _unpacked(raws: Sequence[bytes]) -> Sequence[bytes]:
     if magic not in (raws[0][:4], raws[-1][:4]):
         return raws
     return [compression.decompressed("zstd", raw) if raw[:4] == magic else raw for raw in raws]
-
-
-def _merged(streams: list[Iterator[tuple[Array, list[Message]]]]) -> Iterator[list[Message]]:
-    """As heapq.merge, but sorting many messages at a time, which is several times quicker."""
-    heads = {stream: head for stream in streams if (head := next(stream, None))}
-    while heads:
-        horizon = np.min([order[-1] for order, _ in heads.values()])
-        orders, due = [], []
-        for stream, (order, messages) in list(heads.items()):
-            count = np.searchsorted(order, horizon, "right")
-            orders.append(order[:count])
-            due += messages[:count]
-            if count < len(order):
-                heads[stream] = order[count:], messages[count:]
-            elif head := next(stream, None):
-                heads[stream] = head
-            else:
-                del heads[stream]
-        yield [due[index] for index in np.argsort(np.concatenate(orders), kind="stable").tolist()]
 
 
 def _key(topic: Topic) -> tuple[str, str]:
