@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy.linalg import lapack
 
 from swoba_ros.navigation import quaternions
 from swoba_ros.navigation.rotations import IDENTITY, Array, to_rotation_vector, to_rpy
@@ -81,9 +82,14 @@ class Estimate:
             left[:, 2] *= np.sign(np.linalg.det(left @ right))
             object.__setattr__(self, "enu_from_base", left @ right)
         # Rounding, or a noise set to zero, must not hand a filter a singular covariance.
-        variances, axes = np.linalg.eigh((self.covariance + self.covariance.T) / 2)
-        covariance = axes * np.maximum(variances, 1e-20 + 1e-13 * np.abs(variances).max()) @ axes.T
-        object.__setattr__(self, "covariance", (covariance + covariance.T) / 2)
+        covariance = (self.covariance + self.covariance.T) / 2
+        least = 1e-20 + 1e-13 * np.abs(covariance).max()
+        _, is_singular = lapack.dpotrf(covariance - least * IDENTITY)
+        if is_singular:
+            variances, axes = np.linalg.eigh(covariance)
+            root = axes * np.sqrt(np.maximum(variances, least))
+            covariance = root @ root.T
+        object.__setattr__(self, "covariance", covariance)
 
     @property
     def quaternion_xyzw(self) -> Array:
@@ -96,7 +102,7 @@ class Estimate:
     @property
     def sigma_deg(self) -> Array:
         """About east, north and up. The last is the heading's."""
-        return np.degrees(np.sqrt(np.diag(self.covariance)))
+        return np.degrees(np.sqrt(self.covariance.diagonal()))
 
     def heading_from(self, other: Estimate) -> float:
         """The turn about the vertical that leads from the other to this."""

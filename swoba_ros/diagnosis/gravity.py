@@ -59,7 +59,8 @@ def size(now: Situation) -> Observation:
 
 def _by_its_unit(force: Array, now: Situation) -> Notice | None:
     is_set_to_g = now.settings.imu_accelerometer_unit == "g"
-    low, usual = np.percentile(np.linalg.norm(force, axis=1), (10, 50))
+    sizes = np.sort(np.linalg.norm(force, axis=1))
+    low, usual = sizes[len(sizes) // 10], median(sizes)
     if usual > 60 or (low > 28 and np.linalg.norm(force.std(axis=0)) < 0.1 * low):
         return mistakes.accel_units("m/s^2" if is_set_to_g and 60 < usual < 150 else None)
     if usual > 5:

@@ -80,11 +80,14 @@ class Observation:
         return self.verdict == "disagree"
 
 
+_NOTHING = Observation()
+
+
 class Observations(dict[Pair, Observation]):
     """The latest of each check that applies. Any other has seen nothing."""
 
     def __missing__(self, pair: Pair) -> Observation:
-        return Observation()
+        return _NOTHING
 
     def check(self, pair: Pair) -> Check:
         quantity, first, second = pair.value

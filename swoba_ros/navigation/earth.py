@@ -34,7 +34,7 @@ def gravity(latitude: Array | float, altitude: Array | float) -> Array:
 
 def rate_enu(latitude: Array | float) -> Array:
     """The Earth's rate, the paper's omega_ie."""
-    return RATE * np.stack([np.zeros_like(latitude), np.cos(latitude), np.sin(latitude)], axis=-1)
+    return RATE * np.array([0 * latitude, np.cos(latitude), np.sin(latitude)]).T
 
 
 def transport_rate_enu(
@@ -45,7 +45,7 @@ def transport_rate_enu(
     about_north = velocity_enu[..., 0] / east_radius
     # North is undefined at a pole; the limit keeps the numbers finite there.
     about_up = about_north * np.clip(np.tan(latitude), -1e4, 1e4)
-    return np.stack([-velocity_enu[..., 1] / north_radius, about_north, about_up], axis=-1)
+    return np.array([-velocity_enu[..., 1] / north_radius, about_north, about_up]).T
 
 
 def steps_enu(latitude: Array, longitude: Array, altitude: Array) -> Array:

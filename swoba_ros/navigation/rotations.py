@@ -81,7 +81,8 @@ def wrapped(angle: Angles, whole_turn: float = 2 * np.pi) -> Angles:
 
 
 def about_up(angle: float) -> Array:
-    return from_rotation_vector(np.array([0.0, 0.0, angle]))
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])
 
 
 def from_rpy(roll_pitch_yaw: Array) -> Array:

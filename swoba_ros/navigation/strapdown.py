@@ -33,19 +33,27 @@ def running_sum(start: Array | float, steps: Array) -> Array:
 
 def running_integral(stamps: Array, values: Array) -> Array:
     """From the first stamp to each, by the trapezoidal rule."""
-    steps = ((values[1:] + values[:-1]).T / 2 * np.diff(stamps)).T
-    return np.cumsum(np.concatenate([np.zeros_like(values[:1]), steps]), axis=0)
+    steps = ((values[1:] + values[:-1]).T / 2 * (stamps[1:] - stamps[:-1])).T
+    return np.concatenate([np.zeros_like(values[:1]), steps]).cumsum(axis=0)
 
 
 def firsts_of_each(groups: Array) -> Array:
     """Where each run of equal values begins."""
-    return np.flatnonzero(np.diff(groups, prepend=-np.inf))
+    is_first = np.ones(len(groups), bool)
+    is_first[1:] = groups[1:] != groups[:-1]
+    return is_first.nonzero()[0]
+
+
+def runs_of(is_true: Array) -> Array:
+    """A row for each run of true values: its first index, and the one past its last."""
+    padded = np.concatenate([[False], is_true, [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def means_by(groups: Array, rows: Array) -> Array:
     """Of the rows in each run of equal `groups`."""
     firsts = firsts_of_each(groups)
-    return (np.add.reduceat(rows, firsts).T / np.diff(firsts, append=len(rows))).T
+    return (np.add.reduceat(rows, firsts).T / np.add.reduceat(np.ones(len(rows)), firsts)).T
 
 
 def median(values: Array) -> Array:

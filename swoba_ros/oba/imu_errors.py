@@ -26,7 +26,11 @@ def running_sums(start: Array, imu: Preintegrals, sensors: SensorModel, stamps: 
     if len(imu) < 2:
         return np.tile(start, (len(stamps), 1, 1, 1))
     steps = _steps(start[ATTITUDE_PER_GYRO_BIAS], imu, sensors)
-    return interpolate(imu.stamp, running_sum(start, steps), stamps)
+    # Only at the samples around the stamps, which are few.
+    after = np.minimum(imu.stamp.searchsorted(stamps), len(steps))
+    rows = np.unique(np.concatenate([[0, len(steps)], after, np.maximum(after - 1, 0)]))
+    sums = running_sum(start, np.add.reduceat(steps, rows[:-1]))
+    return interpolate(imu.stamp[rows], sums, stamps)
 
 
 def _steps(first_attitude: Array, imu: Preintegrals, sensors: SensorModel) -> Array:

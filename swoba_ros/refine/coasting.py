@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import IDENTITY, from_rotation_vector
+from swoba_ros.navigation.rotations import IDENTITY, from_rotation_vector, orthonormalized
 from swoba_ros.refine import propagation, state
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.noise.factors import Source
@@ -45,7 +45,7 @@ class Coasting:
         turn = per_bias[0] @ propagation.gyro_error(self._states, rate)[0]
         enu_from_frozen = from_rotation_vector(turn - self._frame_rate * span_s)
         enu_from_imu = enu_from_frozen @ self._enu_from_frozen @ last.frozen_from_imu[0]
-        enu_from_base = enu_from_imu @ self._imu_from_base
+        enu_from_base = orthonormalized(enu_from_imu @ self._imu_from_base)
 
         added = np.zeros((1, 3, state.SIZE))
         # The mounting's error is fixed in the vehicle, and turns with it.
@@ -62,5 +62,7 @@ class Coasting:
 def within_any_angle(covariance: np.ndarray) -> np.ndarray:
     """No angle is less known than one that may be anything."""
     variances = covariance.diagonal(axis1=-2, axis2=-1)
+    if variances.max(initial=0) <= ANY_ANGLE_VARIANCE:
+        return covariance
     shrink = np.sqrt(ANY_ANGLE_VARIANCE / np.maximum(variances, ANY_ANGLE_VARIANCE))
     return covariance * shrink[..., None] * shrink[..., None, :]

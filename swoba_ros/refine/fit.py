@@ -146,16 +146,17 @@ def _improved(here: Linearization, suggested: list[Upset] | None) -> Fit:
     best = _best_heading(here, solution)
     with_every_sample = solution, best.harmonics
     found = with_outliers = Residuals.of(solution, best, sources)
-    if len(wrong := _outliers(here, solution, best)):
+    slipping = wrong = _outliers(here, solution, best)
+    if len(wrong):
         solution = Solution(process, measured.without(wrong))
         best = _best_heading(here, solution)
         found = Residuals.of(solution, best, sources)
+        slipping = np.unique(measured.node[wrong][np.isin(measured.source[wrong], ODOMETRY_NOISES)])
     errors = solution.errors(best.harmonics, best.parameters, found.noise_values)
     tilt_step = float(np.abs(errors[:, :2]).max())
 
     if suggested is None and tilt_step < Fitting.LINEAR_ANGLE:
         suggested = upsets.worthwhile(*with_every_sample, here.trajectory.stamps)
-    slipping = np.unique(measured.node[wrong][np.isin(measured.source[wrong], ODOMETRY_NOISES)])
     if len(slipping):
         with_outliers = found  # Wheels that slip are no bad spell of the receiver's.
     evidence, learned = learning.evidence(here, found), factors
@@ -211,11 +212,12 @@ def _of_priors(
 
 def _turning(here: Linearization, turn: float, last_errors: Array) -> Array:
     """From the last node's errors about the trajectory as it was, to those about the corrected."""
-    turning = np.eye(state.SIZE)
-    turning[state.MOTION, state.MOTION] = np.kron(np.eye(3), about_up(turn))
+    turning, turned = np.eye(state.SIZE), about_up(turn)
+    for part in state.ATTITUDE, state.VELOCITY, state.POSITION:
+        turning[part, part] = turned
     if here.window.is_on_wheels:
         # A heading error turns the corrected velocity, and no longer the one before.
-        east, north, _ = about_up(turn) @ last_errors[state.VELOCITY]
+        east, north, _ = turned @ last_errors[state.VELOCITY]
         turning[state.VELOCITY] += np.outer([-north, east, 0.0], state.BASE_HEADING)
     return turning
 

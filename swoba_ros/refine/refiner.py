@@ -25,6 +25,7 @@ from swoba_ros.assumptions.tuning import (
     Windows,
 )
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine import retries, state
 from swoba_ros.refine.assessment import RAN_AWAY, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
@@ -258,7 +259,9 @@ def _may_be_a_slow_robot(fit: Fit) -> bool:
     trajectory = fit.trajectory
     velocity, up_imu = trajectory.states[:, state.VELOCITY], trajectory.enu_from_imu[:, 2]
     speed = np.linalg.norm(velocity, axis=1)
+    if median(speed) >= Odometry.SLOW_M_S:
+        return False
     is_level = np.linalg.norm(up_imu.std(axis=0)) < np.radians(Mounting.SQUARE_DEG)
     noise_m_s = np.sqrt(fit.covariance.diagonal()[state.VELOCITY][2])
     climbs = np.ptp(velocity[:, 2]) > 1 + speed.max() / 4 + 2 * noise_m_s
-    return bool(np.median(speed) < Odometry.SLOW_M_S and is_level and not climbs)
+    return bool(is_level and not climbs)

@@ -15,7 +15,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Outliers, Standstill
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.strapdown import median, runs_of
 from swoba_ros.refine.noise.factors import IMU_NOISES, Source, VarianceFactors
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -44,7 +44,7 @@ def detect(
     steady &= np.linalg.norm(means[1:, :3], axis=1) < largest_rate
 
     at_rest = np.zeros(len(means), bool)
-    for first, last in np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2):
+    for first, last in runs_of(steady):
         stretch = np.arange(first, last + 1)
         # A gentle start passes the test from one interval to the next, but leaves the rest's level.
         off_level = np.abs(means[stretch] - median(means[stretch]))
@@ -59,8 +59,11 @@ def detect(
 def _by_odometry(stamps: Array, odometry: OdometryMeans) -> tuple[Array, Array]:
     """For each interval, whether it shows rest and whether it shows motion."""
     edges = np.searchsorted(odometry.stamp, stamps)
+    has_samples = edges[1:] > edges[:-1]
+    if not has_samples.any():
+        return has_samples, has_samples
     rolls = np.diff(np.append(0, np.cumsum(odometry.is_moving))[edges]) > 0
-    return (np.diff(edges) > 0) & ~rolls, rolls
+    return has_samples & ~rolls, rolls
 
 
 def _stays_put(epochs: Epochs, sigma_scale: float, wheels_stand: bool) -> bool:

@@ -18,7 +18,9 @@ def missed_variances(
     period, steps = np.diff(stamps)[:, None], np.abs(np.diff(readings, axis=0))
     size, changed = np.abs(readings[1:]), steps > 0
     peak[1:], last_change[1:] = size, np.where(changed, stamps[1:, None], -np.inf)
-    fineness[1:] = 1 / _by_sensor(np.where(steps > 1e-12, steps, np.inf)).min(axis=2)
+    # Axis by axis, as numpy is slow along one so short.
+    x, y, z = _by_sensor(np.where(steps > 1e-12, steps, np.inf)).T
+    fineness[1:] = 1 / np.minimum(np.minimum(x, y), z).T
     if not peak[0].any():
         last_change[0] = stamps[0]
     for memory in peak, last_change, fineness:

@@ -4,6 +4,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Standstill
 from swoba_ros.navigation.rotations import Array, apply, transposed
+from swoba_ros.navigation.strapdown import runs_of
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Track
 from swoba_ros.samples.kinds import VelocitySamples
@@ -13,7 +14,13 @@ _NEIGHBOURS = 12
 
 
 def is_repeat(fixes: Track) -> Array:
-    return np.abs(np.diff(fixes.measured, axis=0, prepend=np.nan)).sum(axis=1) == 0
+    return _is_as_before(fixes.measured)
+
+
+def _is_as_before(rows: Array) -> Array:
+    is_same = np.zeros(len(rows), bool)
+    is_same[1:] = (rows[1:] == rows[:-1]).all(axis=1)
+    return is_same
 
 
 def is_parked(fixes: Track, rows: Array, chain: BodyChain) -> Array:
@@ -47,9 +54,9 @@ def is_parked(fixes: Track, rows: Array, chain: BodyChain) -> Array:
 def is_frozen(velocities: VelocitySamples) -> Array:
     """Exact repeats in a noisy stream. A noiseless simulator repeats too, and rest is often 0."""
     horizontal = velocities.measured
-    repeats = ~np.diff(horizontal, axis=0, prepend=np.nan).any(axis=1) & horizontal.any(axis=1)
+    repeats = _is_as_before(horizontal) & horizontal.any(axis=1)
     frozen = np.zeros(len(velocities), bool)
-    for first, end in np.flatnonzero(np.diff(repeats, prepend=False, append=False)).reshape(-1, 2):
+    for first, end in runs_of(repeats):
         before = horizontal[:first][~frozen[:first]][-_NEIGHBOURS:]
         roughness = np.abs(np.diff(before, 3, axis=0))
         frozen[first:end] = len(roughness) > 1 and np.median(roughness) > 0.005

@@ -4,7 +4,12 @@ from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.spatial.transform import Rotation
 
 from swoba_ros.navigation.rotations import skew
-from swoba_ros.navigation.strapdown import means_by, running_integral, two_sample_increments
+from swoba_ros.navigation.strapdown import (
+    means_by,
+    running_integral,
+    runs_of,
+    two_sample_increments,
+)
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.simulation import simulate
@@ -45,6 +50,11 @@ def test_means_are_of_each_run_and_of_nothing_there_are_none():
     rows = np.array([[1.0, 2], [3, 4], [5, 6]])
     assert means_by(np.array([7, 7, 9]), rows).tolist() == [[2, 3], [5, 6]]
     assert len(means_by(np.empty(0), rows[:0])) == 0
+
+
+def test_runs_are_found_at_both_ends_and_in_nothing():
+    assert runs_of(np.array([1, 1, 0, 1, 0, 0, 1], bool)).tolist() == [[0, 2], [3, 4], [6, 7]]
+    assert runs_of(np.empty(0, bool)).shape == (0, 2)
 
 
 def test_the_bias_sums_match_finite_differences():

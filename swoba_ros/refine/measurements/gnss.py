@@ -67,9 +67,9 @@ def measure(here: Linearization) -> GnssMeasurements:
     if not len(each.epochs):
         return GnssMeasurements(**vars(Measurements.none()), by_epoch=each)
     group = each.node * 2 + each.epochs.is_fix
-    _, firsts, member = np.unique(group, return_index=True, return_inverse=True)
+    groups, firsts = np.unique(group, return_index=True)
     weight = np.where(each.spiked, 1e-12, 1.0) / each.sigma_enu**2
-    share = (member == np.arange(len(firsts))[:, None]) * weight.T[:, None]
+    share = (group == groups[:, None]) * weight.T[:, None]
     total = share.sum(axis=2, keepdims=True)
     share /= total
 
@@ -94,7 +94,7 @@ def _residuals(here: Linearization) -> EpochResiduals:
     predicted, jacobian, out_of_reach = _predict(here, moment, node)
 
     is_fix = epochs.is_fix[:, None]
-    origin = np.nan_to_num(epochs.position_enu[epochs.is_fix][:1]).sum(axis=0)
+    origin = np.nansum(epochs.position_enu[epochs.is_fix][:1], axis=0)
     measured = np.where(is_fix, epochs.position_enu - origin, epochs.velocity_enu)
     sigma = np.maximum(epochs.sigma_enu, Gnss.SMALLEST_SIGMA)
     # Alike east and north, or the weights alone would favour some heading.

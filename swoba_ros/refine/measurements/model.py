@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from functools import cache
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Measurements:
         return replace(self, variance=variance, source=source)
 
     @staticmethod
+    @cache
     def none() -> Measurements:
         return Measurements.of(np.empty(0, int), np.empty(0), np.empty(0), np.empty(0), 0)
 
@@ -56,8 +58,12 @@ class Measurements:
     @staticmethod
     def merged(parts: Iterable[Measurements]) -> Measurements:
         """All the parts in the order of their nodes, after a blank one: a fit needs one."""
-        first, nothing = np.zeros(1, int), np.zeros(state.SIZE)
-        parts = [Measurements.of(first, nothing, np.zeros(1), np.ones(1), Source.FIXED), *parts]
+        parts = [_BLANK, *(part for part in parts if len(part.node))]
         order = np.argsort(np.concatenate([part.node for part in parts]), kind="stable")
         columns = ([getattr(part, item.name) for part in parts] for item in fields(Measurements))
         return Measurements(*(np.concatenate(column)[order] for column in columns))
+
+
+_BLANK = Measurements.of(
+    np.zeros(1, int), np.zeros(state.SIZE), np.zeros(1), np.ones(1), Source.FIXED
+)

@@ -42,6 +42,8 @@ class Bursts:
 
     def news(self, before: Bursts) -> Array:
         """Whether a bad spell has been found that was not known, and whether a step has."""
+        if not self.chances.max() > 0.5:
+            return np.zeros(2, bool)
         nodes = np.append(self.stamps[1:], np.inf)
         return (self.shares(nodes) - before.shares(nodes)).max(axis=0, initial=0) > 0.5
 
@@ -55,7 +57,7 @@ class Bursts:
         # Neighbours that can explain the same thing would take turns at it, if let go at once.
         spell, step = np.maximum([spell, step], Bursting.LINGERING * shares.T)
         step[np.argsort(-step)[Bursting.MOST_STEPS :]] = 0.0
-        onsets = np.maximum(np.diff(spell, prepend=0.0), 0).sum()
+        onsets = spell[0] + np.maximum(spell[1:] - spell[:-1], 0).sum()
         cost = onsets * np.log(Bursting.ONSET) + spell.sum() * np.log(Bursting.LASTING)
         return Bursts(
             np.append(self.stamps[before], node_stamps[:-1]),
@@ -72,8 +74,8 @@ def roughness(stamps: Array, residuals: Array) -> Array:
     """
     if len(stamps) < 3 * Bursting.NEIGHBOURS or median(np.diff(stamps)) > Bursting.LONGEST_PERIOD_S:
         return np.ones(len(stamps))
-    squares = np.pad((np.diff(residuals, 2, axis=0) ** 2).mean(axis=1) / 6, 1, "edge")
-    local = uniform_filter1d(squares, Bursting.NEIGHBOURS)
+    inner = (np.diff(residuals, 2, axis=0) ** 2).mean(axis=1) / 6
+    local = uniform_filter1d(np.concatenate([inner[:1], inner, inner[-1:]]), Bursting.NEIGHBOURS)
     ratio = local / max(median(local), 1 / Bursting.CHANCE_RATIO)
     return np.sqrt(np.where(ratio > Bursting.CHANCE_RATIO, ratio, 1.0))
 

@@ -46,6 +46,7 @@ _ROOTS = np.array(
         _root(state.ACCEL_BIAS, Upsetting.ACCEL_BIAS * IDENTITY),
     ]
 )
+_SIDE_BY_SIDE = np.hstack(list(_ROOTS))
 _LINGERING = [UpsetKind.TURN, UpsetKind.GYRO_BIAS]
 
 
@@ -67,7 +68,7 @@ def worthwhile(solution: Solution, harmonics: Array, node_stamps: Array) -> list
     weighted = solution.weighted_residuals(harmonics, solution.parameters @ harmonics)
     # Earlier fits have had their look at the older intervals.
     first = max(int(np.searchsorted(node_stamps, node_stamps[-1] - Upsetting.SOUGHT_S)) - 1, 0)
-    score, information = solution.unmodelled(weighted, np.hstack(list(_ROOTS)), first)
+    score, information = solution.unmodelled(weighted, _SIDE_BY_SIDE, first)
     kinds = np.arange(len(_ROOTS))
     score = score.reshape(-1, len(kinds), 3)
     blocks = information.reshape(-1, len(kinds), 3, len(kinds), 3)[:, kinds, :, kinds]
