@@ -3,10 +3,12 @@
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.messages.wire import Wire
 from swoba_ros.navigation.rotations import Array
 
 # Both encodings open with four bytes (CDR's byte order, or ROS 1's sequence number), the stamp
@@ -15,7 +17,23 @@ _STAMP_AT, _LENGTH_AT, _FRAME_AT = 4, 12, 16
 _DOUBLES = 37
 _ANGULAR_RATE_AT, _SPECIFIC_FORCE_AT = 13 * 8, 25 * 8
 
+_READING = struct.Struct(f"<{_ANGULAR_RATE_AT}x 3d 72x 3d 72x")
+
 Numbers = Sequence[float]
+
+
+class PlainImu(NamedTuple):
+    """One message in plain numbers, which for a sample or two beat arrays."""
+
+    stamp: float
+    nanosec: float
+    # The rate and the force, side by side.
+    reading: Numbers
+    frame: str
+
+
+def plain_imu(wire: Wire) -> PlainImu:
+    return PlainImu(wire.stamp, wire.nanosec, wire.last_fields(_READING), wire.frame)
 
 
 def read_imu(
@@ -83,10 +101,7 @@ def serialized_imu(
     covariance: Numbers,
     variances: Numbers,
 ) -> bytes:
-    """In CDR. The reading and its variances are of a rate and of a force.
-
-    It is in plain numbers, as the node has only a sample or two at a time.
-    """
+    """In CDR. The reading and its variances are of a rate and of a force."""
     # The header's own nanoseconds, unless the stamp was mended.
     seconds = (stamp - 1e-9 * nanosec + 0.5) // 1
     if not abs(stamp - seconds - 1e-9 * nanosec) < 1e-6:

@@ -14,13 +14,14 @@ _LITTLE_ENDIAN = b"\0\1"
 class Wire:
     """Reads fields in turn, from the header on. What does not fit raises a struct.error."""
 
-    __slots__ = ("_place", "_raw", "frame", "stamp")
+    __slots__ = ("_place", "_raw", "frame", "nanosec", "stamp")
 
     def __init__(self, raw: bytes) -> None:
-        encoding, sec, nanosec, length = _HEADER.unpack_from(raw)
+        encoding, sec, self.nanosec, length = _HEADER.unpack_from(raw)
         if encoding[:2] != _LITTLE_ENDIAN:
             raise struct.error("big-endian")
-        self._raw, self._place, self.stamp = raw, _HEADER.size + length, sec + 1e-9 * nanosec
+        self._raw, self._place = raw, _HEADER.size + length
+        self.stamp = sec + 1e-9 * self.nanosec
         self.frame = raw[_HEADER.size : self._place - 1].decode(errors="replace")
 
     def text(self) -> str:

@@ -10,25 +10,35 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from sensor_msgs.msg import Imu
 
-from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.messages.carrier import Bearing, Carried, Carrier
 from swoba_ros.messages.drivers.declaration import MessageType
-from swoba_ros.messages.imu_bytes import serialized_imu
+from swoba_ros.messages.imu_bytes import Numbers, PlainImu, serialized_imu
 from swoba_ros.messages.leveller import Leveller
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import ACCEL
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Result
 
 # Seconds: between two takes, and for which a fit may keep this thread from running.
 _PERIOD_S, _SWITCH_S = 0.022, 0.001
 # Seconds for which the first samples of ~/imu_level wait for a transform, or for odometry.
 _LONGEST_HOLD_S = 1.0
+
+
+class _Sample(NamedTuple):
+    message: PlainImu
+    received: float
+
+    def with_force(self, force: Numbers) -> _Sample:
+        reading = *self.message.reading[:3], *force
+        return _Sample(self.message._replace(reading=reading), self.received)
 
 
 class Relay:
@@ -40,12 +50,12 @@ class Relay:
         self._carrier: Carrier | None = None
         self._leveller: Leveller | None = None
         # The leveller's first samples, for as long as they wait.
-        self._held: ReceivedImu | None = None
+        self._held: list[_Sample] | None = None
         # Held by whoever takes IMU samples, or changes the estimate.
         self.lock = threading.RLock()
         self._is_heard, self._is_stopped = threading.Event(), False
         self._thread: threading.Thread | None = None
-        self._force: np.ndarray | None = None
+        self._force: Numbers | None = None
         # How far the node's clock is ahead of the wall's, for samples that have no stamp.
         self._clock_ahead_s, self._is_unstamped = 0.0, False
 
@@ -61,7 +71,7 @@ class Relay:
             if not self._level.get_subscription_count():
                 self._leveller = self._held = None
             elif not self._leveller:
-                self._leveller, self._held = Leveller(settings), ReceivedImu()
+                self._leveller, self._held = Leveller(settings), []
         if not (self._carrier or self._leveller):
             self._is_heard.clear()
             return
@@ -88,12 +98,12 @@ class Relay:
             return
         pipeline = self._pipeline
         with self.lock:
-            held = self._held or ReceivedImu()
-            leveller.mount(pipeline.settings, "odometry" in pipeline.frame_ids, held.measured)
-            if not len(held) or math.isnan(held_s := np.ptp(self._stamps(held))):
+            readings = _readings(held := self._held or [])
+            leveller.mount(pipeline.settings, "odometry" in pipeline.frame_ids, readings)
+            if not held or math.isnan(held_s := np.ptp(self._stamps(held))):
                 return
             # A first orientation that is a right angle off would be a jump in a filter's.
-            is_plausible = pipeline.places_imu and leveller.is_upright(held.measured)
+            is_plausible = pipeline.places_imu and leveller.is_upright(readings)
             if is_plausible or held_s > _LONGEST_HOLD_S:
                 self._held = None
                 self._publish(self._level, leveller.carry, held, pipeline.base_frame)
@@ -112,42 +122,48 @@ class Relay:
         """With the lock held."""
         if not (raw and kind.read_bytes and self._is_heard.is_set()):
             return
-        imu, is_usable, frame = kind.read_bytes(raw, False)
-        imu.received = [1e-9 * each + self._clock_ahead_s for each in received_ns]
-        rows = zip(is_usable.tolist(), imu.measured.tolist(), strict=True)
-        usable = [is_read and math.hypot(*reading) < 1e5 for is_read, reading in rows]
-        if not len(imu := imu if all(usable) else imu[np.array(usable)]):
+        samples = [
+            _Sample(message, 1e-9 * each_ns + self._clock_ahead_s)
+            for message, each_ns in zip(kind.few_from_cdr(raw), received_ns, strict=True)
+            if message and math.hypot(*message.reading) < 1e5
+        ]
+        if not samples:
             return
         if kind.stream is ACCEL:
-            self._force = imu.specific_force[-1]
+            self._force = samples[-1].message.reading[3:]
             return
-        if self._force is not None:
-            imu.specific_force = self._force
+        if self._force:
+            samples = [each.with_force(self._force) for each in samples]
         if self._carrier:
-            frame = frame or self._pipeline.imu_frame
-            self._publish(self._aligned, self._carrier.carry, imu, frame)
+            frame = samples[-1].message.frame or self._pipeline.imu_frame
+            self._publish(self._aligned, self._carrier.carry, samples, frame)
         if self._held is not None:
-            self._held = ReceivedImu.joined([self._held, imu])[-kind.stream.depth :]
+            self._held = [*self._held, *samples][-kind.stream.depth :]
         elif self._leveller:
-            self._publish(self._level, self._leveller.carry, imu, self._pipeline.base_frame)
+            self._publish(self._level, self._leveller.carry, samples, self._pipeline.base_frame)
 
     def _publish(
         self,
         publisher: Publisher,
-        carry: Callable[[list[float], np.ndarray], Carried | None],
-        imu: ReceivedImu,
+        carry: Callable[[list[float], Array], Carried | None],
+        samples: list[_Sample],
         frame: str,
     ) -> None:
-        stamps = self._stamps(imu)
-        if math.isnan(stamps[0]) or not (carried := carry(stamps, imu.measured)):
+        stamps = self._stamps(samples)
+        if math.isnan(stamps[0]) or not (carried := carry(stamps, _readings(samples))):
             return
         readings, orientations, covariance, variances = carried
-        for sample in zip(stamps, imu.nanosec.tolist(), readings, orientations, strict=True):
+        nanosecs = (each.message.nanosec for each in samples)
+        for sample in zip(stamps, nanosecs, readings, orientations, strict=True):
             publisher.publish(serialized_imu(frame, *sample, covariance, variances))
 
-    def _stamps(self, imu: ReceivedImu) -> list[float]:
+    def _stamps(self, samples: list[_Sample]) -> list[float]:
         """As the pipeline mends them; NaN until it has found how."""
-        if self._is_unstamped or not any(stamps := imu.stamp.tolist()):
-            return imu.received.tolist()
+        if self._is_unstamped or not any(stamps := [each.message.stamp for each in samples]):
+            return [each.received for each in samples]
         shift_s = self._pipeline.imu_shift_s
         return [stamp + shift_s for stamp in stamps]
+
+
+def _readings(samples: list[_Sample]) -> Array:
+    return np.array([each.message.reading for each in samples])

@@ -3,7 +3,8 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 
-from swoba_ros.messages.drivers import MESSAGE_TYPES
+from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
+from swoba_ros.messages.streams import IMU
 from test import publishing as made
 
 KINDS = [kind for kind in MESSAGE_TYPES if kind.read_cdr]
@@ -21,6 +22,19 @@ def test_reading_the_bytes_equals_reading_rosbags_object(kind, length):
     theirs = kind.read(made.types().store.deserialize_cdr(raw, kind.name))
     np.testing.assert_equal(astuple(kind.from_cdr(raw)), astuple(theirs))
     assert kind.from_cdr(raw[:-9]) is None
+
+
+@pytest.mark.parametrize("length", range(9))
+def test_a_few_imu_messages_read_as_they_were_written_and_a_damaged_one_as_none(length):
+    kind, frame = types_of(IMU)["sensor_msgs/msg/Imu"], "f" * length
+    fields = {"header": made.header(12.5, frame), "orientation": {"w": 9.0}}
+    fields |= {"angular_velocity": {"x": 1.0, "z": 3.0}, "linear_acceleration": {"y": 5.0}}
+    raw = bytes(made.types().serialize(kind.name, fields))
+    (alone,), (beside_damage, damaged) = map(kind.few_from_cdr, ([raw], [raw, raw[:-9]]))
+    assert damaged is None
+    for read in alone, beside_damage:
+        assert (read.stamp, read.nanosec, read.frame) == (12.5, 5e8, frame)
+        assert list(read.reading) == [1, 0, 3, 0, 5, 0]
 
 
 def odometry(number, frame="wheels"):

@@ -2,10 +2,12 @@
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from swoba_ros.messages.batch import ReceivedImu, ReceivedTwists
+from swoba_ros.messages.imu_bytes import PlainImu
 from swoba_ros.messages.reports import OdometryReport, Report
 from swoba_ros.messages.streams import Stream
 from swoba_ros.messages.wire import Wire
@@ -27,6 +29,8 @@ class MessageType:
     read_alike: Callable[[Sequence[bytes]], tuple[ReceivedTwists, str] | None] | None = None
     # In their place for an IMU, whose messages are many: as `imu_bytes.read_imu`.
     read_bytes: Callable[[Sequence[bytes], bool], tuple[ReceivedImu, Array, str]] | None = None
+    # The same for one message, for a type that is worth it. Where that fails, `read_bytes` serves.
+    read_plain: Callable[[Wire], PlainImu] | None = None
     # Whether anything may publish it. Otherwise only a sensor's driver does.
     is_generic: bool = False
     # Whether gnss.velocity_frame applies, as the type does not say.
@@ -41,6 +45,16 @@ class MessageType:
             return self.read_cdr(Wire(raw)) if self.read_cdr else None
         except struct.error:
             return None
+
+    def few_from_cdr(self, raw: Sequence[bytes]) -> Sequence[PlainImu | None]:
+        """An IMU's messages, with None for each that cannot be read."""
+        if self.read_plain:
+            with suppress(struct.error):
+                return [self.read_plain(Wire(each)) for each in raw]
+        assert self.read_bytes
+        imu, is_readable, frame = self.read_bytes(raw, False)
+        rows = zip(imu.stamp.tolist(), imu.nanosec.tolist(), imu.measured.tolist(), strict=True)
+        return [PlainImu(*row, frame) if is_readable[n] else None for n, row in enumerate(rows)]
 
 
 def definition(layout: str, **nested: str) -> str:

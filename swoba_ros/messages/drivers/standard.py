@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swoba_ros.messages.drivers.declaration import Make, MessageType
-from swoba_ros.messages.imu_bytes import read_imu
+from swoba_ros.messages.imu_bytes import plain_imu, read_imu
 from swoba_ros.messages.reports import Report, from_header, sigmas
 from swoba_ros.messages.streams import ACCEL, FIX, IMU, VELOCITY
 from swoba_ros.messages.wire import Wire
@@ -93,8 +93,10 @@ def _write_velocities(velocities: VelocitySamples, make: Make) -> Iterator[tuple
 
 
 TYPES = (
-    MessageType("sensor_msgs/msg/Imu", IMU, read_bytes=read_imu, write=_write_imu),
-    MessageType("sensor_msgs/msg/Imu", ACCEL, read_bytes=read_imu),
+    MessageType(
+        "sensor_msgs/msg/Imu", IMU, read_bytes=read_imu, read_plain=plain_imu, write=_write_imu
+    ),
+    MessageType("sensor_msgs/msg/Imu", ACCEL, read_bytes=read_imu, read_plain=plain_imu),
     MessageType("sensor_msgs/msg/NavSatFix", FIX, read_fix, _fix_from_cdr, write=_write_fixes),
     MessageType(
         "geometry_msgs/msg/TwistWithCovarianceStamped",
