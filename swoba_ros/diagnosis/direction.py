@@ -9,6 +9,7 @@ from swoba_ros.diagnosis import gravity, mistakes
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import about_up, from_rpy, level, to_rotation_vector, wrapped
+from swoba_ros.navigation.strapdown import median
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import Fitted
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -19,7 +20,7 @@ def frame(now: Situation) -> Observation | None:
     if not now.has_odometry:
         return None
     means, chain = now.odometry_means, now.timeline.chain
-    is_fast = means.speed > 10 * np.maximum(np.median(means.scatter[:, 0]), Odometry.NOISE_M_S)
+    is_fast = means.speed > 10 * np.maximum(median(means.scatter[:, 0]), Odometry.NOISE_M_S)
     up_imu = gravity.up(chain, now.stamp, now.stamp - means.stamp[0])
     stamps, velocity = means.stamp[is_fast], level(np.nan_to_num(means.velocity_base))[is_fast]
     angles = np.diff(chain.at(stamps).angle, axis=0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, Exclusions, Integrity, PairFits, Sound
+from swoba_ros.assumptions.tuning import Diagnosis, Exclusions, Integrity, Odometry, PairFits, Sound
 from swoba_ros.diagnosis import mistakes, pair_fit
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, sides_with, verdict
 from swoba_ros.diagnosis.signals import MEAN, Signals
@@ -66,7 +66,11 @@ def _bridged(means: Array) -> Array:
 
 def sign_by_the_track(now: Situation) -> Observation | None:
     """A track that doubles back, with no turn to account for it, while the wheels say ahead."""
-    if not (now.has_odometry and (signals := now.signals(Diagnosis.SPAN_S))):
+    if not now.has_odometry:
+        return None
+    ahead = now.odometry_means.between(now.start(Diagnosis.SPAN_S), now.stamp).velocity_base[:, 0]
+    # No vehicle reverses without slowing down.
+    if (ahead > Odometry.SLOW_M_S).all() or not (signals := now.signals(Diagnosis.SPAN_S)):
         return None
     speed, read = np.abs(signals.gnss), np.abs(signals.wheels)
     is_clear = signals.rolls & (speed > Integrity.GATE * signals.gnss_noise_m_s)

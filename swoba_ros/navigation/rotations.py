@@ -86,7 +86,15 @@ def about_up(angle: float) -> Array:
 
 
 def from_rpy(roll_pitch_yaw: Array) -> Array:
-    return Rotation.from_euler("xyz", roll_pitch_yaw).as_matrix()
+    """Of one rotation. scipy takes ten times as long."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(roll_pitch_yaw).tolist(), np.sin(roll_pitch_yaw).tolist()
+    return np.array(
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+            [-sp, cp * sr, cp * cr],
+        ]
+    )
 
 
 def levelling(up: Array) -> Array:

@@ -24,6 +24,9 @@ def test_the_running_product_is_that_of_a_loop(count):
 @pytest.mark.parametrize("pitch_deg", [-90, -35, 0, 89.999, 90])
 def test_roll_pitch_and_yaw_give_the_rotation_back_even_nose_up(pitch_deg):
     matrix = rotations.from_rpy(np.radians([20, pitch_deg, -130]))
+    assert matrix == pytest.approx(
+        Rotation.from_euler("xyz", [20, pitch_deg, -130], degrees=True).as_matrix(), abs=1e-14
+    )
     assert rotations.from_rpy(rotations.to_rpy(matrix)) == pytest.approx(matrix, abs=1e-9)
 
 
