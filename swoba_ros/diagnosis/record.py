@@ -52,6 +52,8 @@ _AFTER_EACH_FIT: Checks = {
     Pair.AHEAD: direction.distance_ahead,
     Pair.DIRECTION: direction.by_the_accelerometer,
 }
+# These follow what changes as the vehicle goes. Any other that agrees waits for trouble.
+_ALWAYS = *OF_EACH_SENSOR, Pair.AHEAD, Pair.DIRECTION
 # All other checks rest on these.
 _FOUNDATIONS = *OF_EACH_SENSOR, Pair.VELOCITY
 
@@ -99,19 +101,19 @@ class Record:
         is_near = has_heading or now.assessment.heading_sigma_deg < limit_deg
         is_waited_for = is_near and not (now.was_aligned or self.has(Effect.STOPS))
         if is_waited_for or now.stamp >= self.stamp + Stepping.LONGEST_PAUSE_S:
-            has_failed = _run(OF_EACH_SENSOR | self._due_pairs(now), now)
+            has_failed = _run(self._due(OF_EACH_SENSOR | _OF_PAIRS, now), now)
             since = now.stamp if has_failed else self.sound_since
             record = replace(self, stamp=now.stamp, sound_since=since)
         if record.sound_since < record.stamp:
-            _run(_AFTER_EACH_FIT, now)
+            _run(self._due(_AFTER_EACH_FIT, now), now)
         return record._voted(now)
 
-    def _due_pairs(self, now: Situation) -> Checks:
-        """Those that agree are repeated only when there is trouble."""
+    def _due(self, checks: Checks, now: Situation) -> Checks:
         fit = now.refiner and now.refiner.fit
         if now.assessment.is_suspect or (fit and len(fit.slipping)) or not now.was_aligned:
-            return _OF_PAIRS
-        return {pair: check for pair, check in _OF_PAIRS.items() if not self.known[pair].agrees}
+            return checks
+        due = (pair for pair in checks if pair in _ALWAYS or not self.known[pair].agrees)
+        return {pair: checks[pair] for pair in due}
 
     def is_time_to_try(self, now: Situation, is_urgent: bool) -> bool:
         """The trials are dear, so they wait for an alignment, a first turn, or trouble."""

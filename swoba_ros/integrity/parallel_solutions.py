@@ -71,7 +71,7 @@ def by_the_wheels(
     stamps = odometry.stamp + states[state.ODOMETRY_TIME_OFFSET]
     read = OdometryMeans(interpolate(stamps, odometry.array, grid))
     enu_from_base = recent.enu_from_imu @ base_from_imu.T
-    turn_rate = np.gradient(np.unwrap(np.angle(level(enu_from_base[:, :, 0]))), grid)
+    turn_rate = recent.rate_of(np.unwrap(np.angle(level(enu_from_base[:, :, 0]))))
     is_known = grid <= stamps[-1] + Odometry.MEAN_OVER_S
     is_recent = is_known & (grid > grid[-1] - Integrity.SHORT_SPAN_S)
     if is_recent.sum() > Integrity.FEWEST and np.isfinite(read.yaw_rate[is_recent]).all():
@@ -97,7 +97,7 @@ def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
     if read.is_moving.all():
         turned, told = (Integrity.STEP_S * rates.sum() for rates in (ours, read.yaw_rate))
         # A vehicle that skids may hardly turn at all, but none turns more than its wheels.
-        nearest = np.median([0.0, turned, told * Sound.GYRO_GAIN])
+        nearest = sorted([0.0, turned, told * Sound.GYRO_GAIN])[1]
         sigma = np.hypot(Integrity.YAWING, Integrity.SLIP_S * np.ptp(ours) / 2)
         yield Separation("turn", "the wheels' own turn differs", float(turned - nearest), sigma)
 

@@ -47,7 +47,10 @@ class RecentMotion:
 
     def swing(self, arm_imu: Array) -> Array:
         """The velocity that turning gives the end of an arm."""
-        return np.gradient(level(self.enu_from_imu @ arm_imu), self.grid)
+        return self.rate_of(level(self.enu_from_imu @ arm_imu))
+
+    def rate_of(self, values: Array) -> Array:
+        return np.gradient(values, self.grid[1] - self.grid[0])
 
     def at_epochs(self, values: Array) -> Array:
         return np.interp(self.moments, self.grid, values)

@@ -64,6 +64,8 @@ def from_rotation_vector(vector: Array) -> Array:
 
 
 def to_rotation_vector(matrix: Array) -> Array:
+    if matrix.ndim == 2 and matrix.trace() > 0:
+        return small_rotation_vector(matrix)
     return Rotation.from_matrix(matrix).as_rotvec()
 
 

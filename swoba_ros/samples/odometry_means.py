@@ -25,7 +25,7 @@ class OdometryMeans(OdometrySamples):
             return cls()
         span = np.floor(samples.stamp / Odometry.MEAN_OVER_S)
         firsts = firsts_of_each(span)
-        counts = np.diff(firsts, append=len(span))[:, None]
+        counts = np.add.reduceat(np.ones(len(span)), firsts)[:, None]
 
         each = cls.like(samples)
         each.stamp -= samples.stamp[0]

@@ -13,6 +13,13 @@ def test_rotation_vectors_are_scipys_both_ways():
     assert rotations.small_rotation_vector(matrices) == pytest.approx(VECTORS, abs=1e-14)
 
 
+@pytest.mark.parametrize("angle_deg", [0, 1e-6, 119, 121, 179.9999])
+def test_one_rotation_gives_its_vector_back_up_to_half_a_turn(angle_deg):
+    vector = np.radians(angle_deg) * np.array([2, -3, 6]) / 7
+    matrix = Rotation.from_rotvec(vector).as_matrix()
+    assert rotations.to_rotation_vector(matrix) == pytest.approx(vector, abs=1e-12)
+
+
 @pytest.mark.parametrize("count", [1, 2, 3, 8, 37])
 def test_the_running_product_is_that_of_a_loop(count):
     matrices, product = Rotation.random(count, random_state=1).as_matrix(), np.eye(3)
