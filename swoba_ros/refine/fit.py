@@ -146,7 +146,7 @@ def _improved(here: Linearization, suggested: list[Upset] | None) -> Fit:
     best = _best_heading(here, solution)
     with_every_sample = solution, best.harmonics
     found = with_outliers = Residuals.of(solution, best, sources)
-    slipping = wrong = _outliers(here, solution, best)
+    wrong, slipping = _outliers(here, solution, best), np.empty(0, int)
     if len(wrong):
         solution = Solution(process, measured.without(wrong))
         best = _best_heading(here, solution)
