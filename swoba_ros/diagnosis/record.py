@@ -87,7 +87,7 @@ class Record:
     def checks(self) -> tuple[Check, ...]:
         return tuple(self.known.check(pair) for pair in Pair if pair in self.known)
 
-    @property
+    @cached_property
     def is_settled(self) -> bool:
         """Whether the mistakes are ruled out that the next turn would bring to light."""
         known = self.known

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Monitor:
         """Only a search can do without `vehicle`, so tracking would end that dispute unheard."""
         return not self.is_disputed_by("vehicle")
 
-    @property
+    @cached_property
     def ratios(self) -> dict[str, float]:
         """The largest of each name."""
         in_order = sorted(self.separations, key=lambda each: (each.name, each.ratio))

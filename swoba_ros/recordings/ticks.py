@@ -39,9 +39,10 @@ class Cutter:
             if math.isnan(self._origin):
                 self._origin = stamps[0] - self.elapsed
             self.elapsed = max(self.elapsed, stamps.max() - self._origin)
-        self._statuses.append((self.elapsed, batch.status))
         if self.elapsed < self._start:
             self._unused_before = batch.status.unused
+        unused = batch.status.unused - self._unused_before
+        self._statuses.append((self.elapsed, replace(batch.status, unused=unused)))
         yield from self._cut(self.elapsed - _LOOKAHEAD)
 
     def finish(self) -> Iterator[Batch]:
@@ -67,5 +68,4 @@ class Cutter:
         taken, self._backlog = self._backlog.split(stamp, self._offsets)
         while len(self._statuses) > 1 and self._statuses[1][0] <= elapsed + _ROUNDING:
             self._statuses.popleft()
-        status = self._statuses[0][1]
-        return replace(taken, status=replace(status, unused=status.unused - self._unused_before))
+        return replace(taken, status=self._statuses[0][1])

@@ -1,4 +1,4 @@
-"""An estimate carried on by the gyroscope alone, from a fit's last node to a later moment.
+"""An estimate carried on by the gyroscope alone, from a fit's last node to later moments.
 
     enu_from_base' = exp([(-T b - w_in t) x]) enu_from_base turn,    P' = P + the bias's and noise's
 
@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import IDENTITY, from_rotation_vector, orthonormalized
+from swoba_ros.navigation.rotations import IDENTITY, Array, apply, from_rotation_vector, orthonormalized, transposed
 from swoba_ros.refine import propagation, state
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.noise.factors import Source
 from swoba_ros.refine.window import Window
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Estimate
+
+_NO_TIME_S = 1e-4
 
 
 class Coasting:
@@ -35,31 +37,31 @@ class Coasting:
         density = window.sensors.gyroscope_noise_density.max() * fit.factors.sigma(source)
         self._noise_per_second = float(density**2)
 
-    def at(self, stamp: float) -> Estimate:
-        first, span_s = self._imu, stamp - self._estimate.stamp
-        if span_s < 1e-4:
-            return self._estimate
-        last = self._chain.at(np.array([stamp]))
+    def at(self, stamps: Array) -> list[Estimate]:
+        start, first, last = self._estimate, self._imu, self._chain.at(stamps)
+        span_s = np.maximum(stamps - start.stamp, _NO_TIME_S)[:, None]
         per_bias = self._enu_from_frozen @ (first.attitude_per_bias - last.attitude_per_bias)
         rate = (last.angle - first.angle) / span_s
-        turn = per_bias[0] @ propagation.gyro_error(self._states, rate)[0]
+        turn = apply(per_bias, propagation.gyro_error(self._states, rate))
         enu_from_frozen = from_rotation_vector(turn - self._frame_rate * span_s)
-        enu_from_imu = enu_from_frozen @ self._enu_from_frozen @ last.frozen_from_imu[0]
+        enu_from_imu = enu_from_frozen @ self._enu_from_frozen @ last.frozen_from_imu
         enu_from_base = orthonormalized(enu_from_imu @ self._imu_from_base)
 
-        added = np.zeros((1, 3, state.SIZE))
+        added = np.zeros((len(stamps), 3, state.SIZE))
         # The mounting's error is fixed in the vehicle, and turns with it.
-        added[..., state.MOUNTING] = self._estimate.enu_from_base - enu_from_base
+        added[..., state.MOUNTING] = start.enu_from_base - enu_from_base
         added[..., state.GYRO_BIAS] = per_bias
         propagation.complete_gyro_columns(added, self._states, rate)
-        shared = added[0] @ self._with_attitude
-        missed = last.missed_variance[0, 0] - first.missed_variance[0, 0]
-        covariance = self._estimate.covariance + added[0] @ self._covariance @ added[0].T
-        covariance += shared + shared.T + (self._noise_per_second * span_s + missed) * IDENTITY
-        return Estimate(stamp, enu_from_base, within_any_angle(covariance))
+        shared = added @ self._with_attitude
+        missed = (last.missed_variance - first.missed_variance)[:, :1]
+        noise = (self._noise_per_second * span_s + missed)[..., None] * IDENTITY
+        covariance = start.covariance + added @ self._covariance @ transposed(added)
+        covariance = within_any_angle(covariance + shared + transposed(shared) + noise)
+        rows = zip(stamps.tolist(), enu_from_base, covariance, strict=True)
+        return [Estimate(*row) if row[0] >= start.stamp + _NO_TIME_S else start for row in rows]
 
 
-def within_any_angle(covariance: np.ndarray) -> np.ndarray:
+def within_any_angle(covariance: Array) -> Array:
     """No angle is less known than one that may be anything."""
     variances = covariance.diagonal(axis1=-2, axis2=-1)
     if variances.max(initial=0) <= ANY_ANGLE_VARIANCE:

@@ -6,6 +6,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class Runner:
     def tick(self, with_oba: bool = True) -> Result:
         """As `results`, on a robot: fits are fewer, and are left to `catch_up`."""
         list(self.advance((), is_live=True))
-        return self._result(self.timeline.now, with_oba=with_oba)
+        return self._latest(with_oba=with_oba)
 
     @property
     def is_behind(self) -> bool:
@@ -75,7 +76,7 @@ class Runner:
         """After one more fit or round of trials, of those that `tick` has left."""
         self._schedule.pacer.allow(self.timeline.settled, one_part=True)
         self._step_up_to(self.timeline.now)
-        return self._result(self.timeline.now)
+        return self._latest()
 
     def results(self, ticks: Sequence[float], is_thorough: bool = True) -> Iterator[Result]:
         """Use all that was added: a result as of each of these IMU stamps, and of the last.
@@ -83,7 +84,7 @@ class Runner:
         Only the last can be thorough: fitted up to its very stamp, and with `oba`.
         """
         yield from self.advance(ticks)
-        yield self._result(self.timeline.now, is_thorough, with_oba=is_thorough)
+        yield self._latest(is_thorough, with_oba=is_thorough)
 
     def advance(self, ticks: Sequence[float], is_live: bool = False) -> Iterator[Result]:
         """Use all that was added, with a result at each tick."""
@@ -104,15 +105,14 @@ class Runner:
             self._paper.go_back(unaffected)
             self._schedule.pacer.allow(timeline.settled if is_live else math.inf)
             while waiting and waiting[0] <= timeline.now:
-                self._step_up_to(waiting[0])
-                yield self._result(waiting.popleft())
+                yield from self._at_ticks(waiting)
             self._step_up_to(timeline.now)
             # While nobody asks for the paper's result, it is advanced in strides.
             if timeline.settled > self._paper.stamp + Windows.TRACKING_S:
                 self._paper.at(timeline, timeline.settled)
         timeline.bound_queues()
         for _ in waiting:
-            yield self._result(timeline.now)
+            yield self._latest()
 
     def _step_up_to(self, now: float) -> None:
         for step in self._schedule.steps_up_to(self.timeline, now):
@@ -134,24 +134,43 @@ class Runner:
             return Assessment(), oba
         return consistency.assess(paper, oba, self._settings), oba
 
-    def _result(self, now: float, is_thorough: bool = False, with_oba: bool = False) -> Result:
-        """The last step, carried on to `now`. This is not kept."""
-        timeline, last = self.timeline, self._schedule.last
-        result = Result(
-            "waiting",
-            reasons.waiting(timeline, now, self._settings, self._sensors),
-            first_aligned=last.decision.first_aligned,
-            last_aligned=last.decision.last_aligned,
+    def _at_ticks(self, ticks: deque[float]) -> Iterator[Result]:
+        """At the first, and at all that rest on the same step: many at once are far quicker."""
+        timeline, schedule, stamps = self.timeline, self._schedule, [ticks.popleft()]
+        self._step_up_to(stamps[0])
+        step = self._standing(stamps[0])
+        while ticks and ticks[0] <= timeline.now and schedule.stands(step, timeline, ticks[0]):
+            stamps.append(ticks.popleft())
+        for now, assessment in zip(stamps, step.carried(stamps), strict=True):
+            yield self._result(now, step, assessment)
+
+    def _latest(self, is_thorough: bool = False, with_oba: bool = False) -> Result:
+        now = self.timeline.now
+        step = self._standing(now, is_thorough)
+        return self._result(now, step, *step.carried([now]), with_oba)
+
+    def _standing(self, now: float, is_thorough: bool = False) -> Step:
+        last = self._schedule.last
+        return self._schedule.renewed(now, is_thorough) if last.refiner else last
+
+    def _result(
+        self, now: float, last: Step, assessment: Assessment, with_oba: bool = False
+    ) -> Result:
+        """From a step, and its assessment as carried on to `now`. This is not kept."""
+        timeline, kept = self.timeline, self._schedule.last.decision
+        result = partial(
+            Result,
+            first_aligned=kept.first_aligned,
+            last_aligned=kept.last_aligned,
             unused=dict(self._unused),
         )
-        if result.reason:
-            return replace(result, reason=last.decision.first(Effect.STOPS) or result.reason)
-        assessment, oba = Assessment(), None
-        if with_oba or not last.refiner:
+        if reason := reasons.waiting(timeline, now, self._settings, self._sensors):
+            return result("waiting", kept.first(Effect.STOPS) or reason)
+        oba = None
+        if not last.refiner:
             assessment, oba = self.by_the_paper(now)
-        if last.refiner:
-            last = self._schedule.renewed(now, is_thorough)
-            assessment = last.carried(now)
+        elif with_oba:
+            _, oba = self.by_the_paper(now)
         reason, current = last.decision.for_now(assessment)
         mistake, outage = last.decision.first(Effect.STOPS), reasons.outage(timeline, now)
         if reason and not mistake:
@@ -164,8 +183,7 @@ class Runner:
             NEEDS_REFINE if self._headings and not last.refiner else last.heading.notice,
             last.recall.notice or self.memory_notice,
         )
-        return replace(
-            result,
+        return result(
             state="aligning" if reason else "aligned",
             reason=reason,
             warnings=tuple(filter(None, warnings)),

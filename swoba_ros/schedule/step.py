@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -73,7 +74,7 @@ class Step:
     def is_stopped(self) -> bool:
         return self.evidence.has(Effect.STOPS)
 
-    @property
+    @cached_property
     def is_calm(self) -> bool:
         """Whether nothing hints at a fault that is only beginning to show."""
         upsets = self.fitted.factors.upsets if self.fitted else ()
@@ -88,7 +89,9 @@ class Step:
             return None
         return Coasting(estimate, refiner.fit, refiner.window)
 
-    def carried(self, stamp: float) -> Assessment:
-        """With the estimate carried on by the gyroscope."""
-        estimate = self.heading.carried(self.coasting.at(stamp)) if self.coasting else None
-        return replace(self.assessment, estimate=estimate)
+    def carried(self, stamps: Sequence[float]) -> list[Assessment]:
+        """With the estimate carried on by the gyroscope, to each of these."""
+        if not self.coasting:
+            return [replace(self.assessment, estimate=None)] * len(stamps)
+        estimates = map(self.heading.carried, self.coasting.at(np.array(stamps)))
+        return [replace(self.assessment, estimate=each) for each in estimates]

@@ -86,20 +86,26 @@ class Schedule:
         while self._steps[1][0].stamp < timeline.settled and len(self._steps) > 2:
             del self._steps[0]
 
-    def renewed(self, now: float, is_thorough: bool) -> Step:
+    def renewed(self, now: float, is_thorough: bool = False) -> Step:
         """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""
-        last, stamp = self.last, now
-        if not is_thorough:
-            newest = self._interim if self._interim and self._interim.stamp <= now else last
-            is_calm = last.evidence.is_settled and newest.is_calm
-            period_s = Stepping.SETTLED_RENEWAL_S if is_calm else Stepping.RENEWAL_S
-            stamp = last.stamp + min(now - last.stamp, 1e3) // period_s * period_s
-            stamp = max(stamp, newest.stamp)
+        last, stamp = self.last, now if is_thorough else self._renewal_stamp(now)
         if not last.is_aligned or stamp < last.stamp + 1e-3:
             return last
         if not (self.pacer.is_behind or (self._interim and self._interim.stamp == stamp)):
             self._interim = self.pacer.step(last, stamp) or self._interim
         return self._interim or last
+
+    def stands(self, step: Step, timeline: Timeline, now: float) -> bool:
+        """Whether the newest step, kept or not, needs no successor by then."""
+        is_outdated = self.last.is_aligned and self._renewal_stamp(now) > step.stamp
+        return not is_outdated and self.next_stamp(timeline, now) is None
+
+    def _renewal_stamp(self, now: float) -> float:
+        last = self.last
+        newest = self._interim if self._interim and self._interim.stamp <= now else last
+        is_calm = last.evidence.is_settled and newest.is_calm
+        period_s = Stepping.SETTLED_RENEWAL_S if is_calm else Stepping.RENEWAL_S
+        return max(last.stamp + min(now - last.stamp, 1e3) // period_s * period_s, newest.stamp)
 
     def _pause_s(self, step: Step) -> float:
         """Steps come often only while the moment of alignment may be near."""
