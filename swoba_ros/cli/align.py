@@ -48,7 +48,7 @@ def main(argv: list[str]) -> int:
     files = arguments.history, arguments.report, arguments.reference
     inputs = arguments.params_file, arguments.memory
     jobs = [
-        Job(options.selection_from(arguments, bag), settings, *files, *inputs)
+        Job(options.selection_from(arguments, bag), settings, *files, *inputs, arguments.json)
         for bag in arguments.bags
     ]
     status = ALIGNED

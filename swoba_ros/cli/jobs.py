@@ -31,6 +31,8 @@ class Job:
     reference: Path | None = None
     parameter_files: Sequence[Path] = ()
     memory: Path | None = None
+    # Only the JSON shows it.
+    has_oba: bool = True
 
     @property
     def inputs(self) -> list[Path]:
@@ -96,7 +98,7 @@ def _run(job: Job, progress: Progress | None) -> JobResult:
     reference = read_reference(job.reference) if job.reference else None
     interval = 1 / job.settings.update_rate if job.history or job.report else None
     file = MemoryFile(job.memory) if job.memory else None
-    pipeline = Pipeline(job.settings, file)
+    pipeline = Pipeline(job.settings, file, job.has_oba)
     with ExitStack() as stack:
         replay = stack.enter_context(Replay(job.selection, job.settings, progress, pipeline))
         history = job.history and stack.enter_context(output_file(job.history, job.inputs))

@@ -19,13 +19,18 @@ from swoba_ros.settings import Settings
 # Seconds of samples that are kept, to be used again if a transform comes late.
 _KEPT = 20.0
 _MOST_BATCHES_KEPT = 2000
+_FAULTLESS = Status()
 
 
 class Pipeline(Screen):
     """A screen that feeds an aligner, and starts a new one when the clock or the frames change."""
 
-    def __init__(self, settings: Settings, file: MemoryFile | None = None) -> None:
+    def __init__(
+        self, settings: Settings, file: MemoryFile | None = None, has_oba: bool = True
+    ) -> None:
+        """Where no result needs `oba`, the paper's estimator rests."""
         super().__init__(settings)
+        self._has_oba = has_oba or not settings.refine
         self._is_remembering, self._memory = file is not None, file.memory if file else None
         first = remembering.first_heading(settings, self._memory)
         # For the next aligner; and why the first had none.
@@ -107,6 +112,7 @@ class Pipeline(Screen):
                 self._hand_on(self._aligner, is_same_run)
             self._aligner_run, self._aligner_settings = run, self.settings
             self._aligner = self.new_aligner(run)
+            self._aligner.runner.has_oba = self._has_oba
             if self._heading:
                 self._aligner.runner.add_heading(self._heading)
             if self._kept:
@@ -135,6 +141,8 @@ class Pipeline(Screen):
 
 
 def _with_status(result: Result, status: Status) -> Result:
+    if status == _FAULTLESS:
+        return result
     state, reason, warnings = result.state, result.reason, (*status.warnings, *result.warnings)
     # The odometry stands in for the transform, or the reason says more of it.
     if (result.refinement and result.refinement.odometry) or (reason and reason.code == "mounting"):

@@ -30,6 +30,8 @@ def cross(a: Array, b: Array) -> Array:
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Each matrix times its vector."""
+    if vector.size < _LONG:
+        return (matrix @ vector[..., None])[..., 0]
     return np.einsum("...ij,...j->...i", matrix, vector)
 
 

@@ -11,10 +11,9 @@ from swoba_ros.navigation.rotations import Array, cross
 
 def interpolate(stamps: Array, table: Array, at: Array) -> Array:
     """Rows of a table, interpolated linearly between its stamps and held beyond them."""
-    after = np.minimum(stamps.searchsorted(at), len(stamps) - 1)
-    before = np.maximum(after - 1, 0)
-    span = np.maximum(stamps[after] - stamps[before], 1e-12)
-    share = np.minimum(np.maximum((at - stamps[before]) / span, 0), 1)
+    before = stamps[1:-1].searchsorted(at)
+    after, start = before + (len(stamps) > 1), stamps[before]
+    share = np.minimum(np.maximum((at - start) / np.maximum(stamps[after] - start, 1e-12), 0), 1)
     rows = table[before]
     return rows + share.reshape(-1, *[1] * (table.ndim - 1)) * (table[after] - rows)
 

@@ -120,7 +120,7 @@ class Replay:
         warnings = self.warnings
         for tick, result in zip(ticks, self.pipeline.use(ticks, is_last), strict=True):
             keep(tick)
-            yield tick, replace(result, warnings=(*warnings, *result.warnings))
+            yield tick, replace(result, warnings=warnings + result.warnings) if warnings else result
 
     def ticks(self, interval: float = COARSE_TICK) -> Iterator[Batch]:
         """The selected samples, cut every `interval` seconds of the IMU's clock."""

@@ -140,23 +140,24 @@ def extended(trajectory: Trajectory, chain: BodyChain, epochs: Epochs, stamp: fl
     spacing_s = Fitting.NODE_SPACING_S
     grid = np.arange(spacing_s, stamp - kept.stamps[-1] - 0.05, spacing_s)
     stamps = np.concatenate([kept.stamps[-1:], kept.stamps[-1] + grid, [stamp]])
-    imu = chain.at(stamps)
+    imu, spans_s = chain.at(stamps), np.diff(stamps)[:, None]
     last = kept[np.full(len(stamps) - 1, -1)]
     earth = EarthTerms.along(last, epochs)
 
-    # Each interval's turn is the same from whatever attitude, but for the Earth's small share.
-    intervals = propagate(last, earth, imu[:-1], imu[1:], with_jacobian=False)
-    turns = transposed(last.enu_from_imu) @ rotations.from_rotation_vector(intervals.frame_turn)
-    attitude = rotations.running_product(
-        np.concatenate([last.enu_from_imu[:1], turns @ intervals.end.enu_from_imu])
-    )
-    attitude = rotations.from_rotation_vector(-running_sum(0.0, intervals.frame_turn)) @ attitude
+    # The frozen frame turns only by the gyroscope's errors, and ENU by its own rate.
+    rate = np.diff(imu.angle, axis=0) / spans_s
+    drift = apply(np.diff(imu.attitude_per_bias, axis=0), gyro_error(last.states, rate))
+    first = last.enu_from_imu[:1] @ transposed(imu.frozen_from_imu[:1])
+    turns = np.concatenate([first, rotations.from_rotation_vector(-drift)])
+    frame_turn = running_sum(0.0, (earth.rate + earth.transport_rate) * spans_s)
+    enu_from_frozen = rotations.from_rotation_vector(-frame_turn) @ rotations.running_product(turns)
+    attitude = enu_from_frozen @ imu.frozen_from_imu
 
     turned = Trajectory(stamps[:-1], attitude[:-1], last.states)
     gains = propagate(turned, earth, imu[:-1], imu[1:], with_jacobian=False)
     steps = gains.end.states - last.states
     speeding_up = running_sum(0.0, steps[:-1, state.VELOCITY])
-    steps[:, state.POSITION] += speeding_up * np.diff(stamps)[:, None]
+    steps[:, state.POSITION] += speeding_up * spans_s
     return Trajectory(
         np.concatenate([kept.stamps, stamps[1:]]),
         np.concatenate([kept.enu_from_imu, rotations.orthonormalized(attitude[1:])]),

@@ -102,7 +102,7 @@ class BodyChain:
         if needed > 0.85 * len(self._array):
             spanned_s = samples.stamp[-1] - (stamps if len(stamps) else samples.stamp)[0]
             expected = min(needed * self._history_s / max(spanned_s, 0.1), _MOST_EXPECTED)
-            size = int(1.5 * max(needed, expected))
+            size = int(1.5 * max(needed, expected)) + 3 * len(samples)
             self._array, self._stamps = np.empty((size, Preintegrals.width)), np.empty(size)
         # Flat, as numpy moves only such arrays in place.
         self._array.ravel()[: held.size], self._stamps[: len(held)] = held.ravel(), stamps

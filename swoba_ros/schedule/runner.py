@@ -38,6 +38,8 @@ class Runner:
         # For a smoother: called with each step that is kept, the first IMU stamp since the last
         # break, and whether the next break follows.
         self.on_step: Callable[[Step, float, bool], None] | None = None
+        # Whether any result may have `oba`, for which the paper's sums must take every sample in.
+        self.has_oba = True
         # Why a memory was not taken up at all.
         self.memory_notice: Notice | None = None
         self._first_stamp = -math.inf
@@ -108,7 +110,7 @@ class Runner:
                 yield from self._at_ticks(waiting)
             self._step_up_to(timeline.now)
             # While nobody asks for the paper's result, it is advanced in strides.
-            if timeline.settled > self._paper.stamp + Windows.TRACKING_S:
+            if self.has_oba and timeline.settled > self._paper.stamp + Windows.TRACKING_S:
                 self._paper.at(timeline, timeline.settled)
         timeline.bound_queues()
         for _ in waiting:
@@ -169,7 +171,7 @@ class Runner:
         oba = None
         if not last.refiner:
             assessment, oba = self.by_the_paper(now)
-        elif with_oba:
+        elif with_oba and self.has_oba:
             _, oba = self.by_the_paper(now)
         reason, current = last.decision.for_now(assessment)
         mistake, outage = last.decision.first(Effect.STOPS), reasons.outage(timeline, now)

@@ -52,7 +52,7 @@ class ForwardPass(Pipeline):
 
     def __init__(self, settings: Settings, spill: Spill) -> None:
         # The whole recording shows the heading better than a guess at its start.
-        super().__init__(replace(settings, initial_yaw_deg=None))
+        super().__init__(replace(settings, initial_yaw_deg=None), has_oba=False)
         self._spill = spill
         self.runs: dict[int, Run] = {}
         self._unkept: list[Batch] = []
