@@ -11,6 +11,7 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Sound, Spikes, Timing
 from swoba_ros.diagnosis import mistakes, movement
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.series import or_zero
 from swoba_ros.result import Assessment, Notice
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
@@ -146,7 +147,7 @@ def warnings(
     if len(set(recent // 1)) >= Spikes.FEWEST:
         yield mistakes.spikes(len(recent), Spikes.RECENT_S)
     wheels = timeline.odometry.between(-np.inf, now)
-    if len(wheels) and not (is_aligned or np.nan_to_num(wheels.velocity_base).any()):
+    if len(wheels) and not (is_aligned or or_zero(wheels.velocity_base).any()):
         epochs = timeline.epochs.between(wheels.stamp[0], wheels.stamp[-1])
         if movement.distance_by_gnss(epochs) > Sound.REVERSING_M:
             yield mistakes.DEAD_WHEELS

@@ -9,7 +9,7 @@ from swoba_ros.diagnosis import gravity, mistakes
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import about_up, from_rpy, level, to_rotation_vector, wrapped
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import differences, median, or_zero
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import Fitted
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -22,11 +22,11 @@ def frame(now: Situation) -> Observation | None:
     means, chain = now.odometry_means, now.timeline.chain
     is_fast = means.speed > 10 * np.maximum(median(means.scatter[:, 0]), Odometry.NOISE_M_S)
     up_imu = gravity.up(chain, now.stamp, now.stamp - means.stamp[0])
-    stamps, velocity = means.stamp[is_fast], level(np.nan_to_num(means.velocity_base))[is_fast]
-    angles = np.diff(chain.at(stamps).angle, axis=0)
+    stamps, velocity = means.stamp[is_fast], level(or_zero(means.velocity_base))[is_fast]
+    angles = differences(chain.at(stamps).angle)
     if found := now.assessment.refinement:
         bias = found.sensors.gyroscope_bias
-        angles -= np.outer(np.diff(stamps), bias - now.settings.imu_gyroscope_bias)
+        angles -= np.outer(differences(stamps), bias - now.settings.imu_gyroscope_bias)
     # From each mean in motion to the next, across any turn on the spot. Reversing is no turn.
     heading = np.cumsum(np.angle(np.exp(2j * angles @ up_imu / np.linalg.norm(up_imu))) / 2)
     direction = np.cumsum(np.angle((velocity[1:] * velocity[:-1].conj()) ** 2) / 2)
@@ -49,8 +49,8 @@ def distance_ahead(now: Situation) -> Observation | None:
     if not now.has_odometry:
         return None
     means = now.odometry_means
-    ahead = np.nan_to_num(means.velocity_base[1:, 0]) * means.is_moving[1:]
-    ahead_m = float(ahead @ np.minimum(np.diff(means.stamp), 1.0))
+    ahead = or_zero(means.velocity_base[1:, 0]) * means.is_moving[1:]
+    ahead_m = float(ahead @ np.minimum(differences(means.stamp), 1.0))
     values = {"distance": Fitted(ahead_m, abs(ahead_m) * Odometry.SCALE_SIGMA, "m")}
     if now.known[Pair.AHEAD].agrees or ahead_m > Sound.REVERSING_M:
         return now.known[Pair.AHEAD] if ahead_m < 0 else Observation("agree", values)
@@ -125,6 +125,6 @@ def vote(now: Situation) -> Finding | None:
 
 
 def goes_sideways(means: OdometryMeans) -> bool:
-    ahead, left = np.nan_to_num(means.velocity_base[means.is_moving, :2]).T
+    ahead, left = or_zero(means.velocity_base[means.is_moving, :2]).T
     least = Sound.SIDEWAYS * np.abs(ahead).sum()
     return bool(abs(left @ np.sign(ahead + 1e-12)) > least or np.abs(left).sum() > 3 * least)

@@ -8,7 +8,7 @@ from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Integrity, Moving, Sou
 from swoba_ros.diagnosis import mistakes, movement
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation
 from swoba_ros.diagnosis.situation import Situation
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import differences, median
 from swoba_ros.result import Fitted
 from swoba_ros.samples import repeats
 
@@ -43,8 +43,8 @@ def steps(now: Situation) -> Observation | None:
     epochs = now.timeline.epochs.between(now.stamp - Diagnosis.SPAN_S, now.stamp)
     if len(track) < 2:
         return None
-    length = np.linalg.norm(np.diff(track.position_enu[:, :2], axis=0), axis=1)
-    leaps = length > Moving.FASTEST_M_S * (1 + np.diff(track.stamp))
+    length = np.linalg.norm(differences(track.position_enu[:, :2]), axis=1)
+    leaps = length > Moving.FASTEST_M_S * (1 + differences(track.stamp))
     fixes = epochs[epochs.is_fix]
     grid_m = float(median(fixes.grid_m)) if len(fixes) else 0.0
     values = {"longest": Fitted(length.max(), 0.0, "m"), "grid": Fitted(grid_m, 0.0, "m")}

@@ -8,7 +8,7 @@ from swoba_ros.diagnosis.observation import Observation, verdict
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import interpolate, median
+from swoba_ros.navigation.series import differences, interpolate, median, or_zero
 from swoba_ros.result import Fitted, Notice
 from swoba_ros.samples.body_chain import BodyChain
 
@@ -40,7 +40,7 @@ def size(now: Situation) -> Observation:
     if len(epochs := epochs.with_velocity()) < 3:
         return Observation()
     moments = np.linspace(epochs.stamp[0], epochs.stamp[-1], 4)
-    steps = np.diff(interpolate(epochs.stamp, np.nan_to_num(epochs.velocity_enu), moments), axis=0)
+    steps = differences(interpolate(epochs.stamp, or_zero(epochs.velocity_enu), moments))
     level, vertical = (
         np.linalg.norm(steps[:, axes], axis=1).max() / (moments[1] - moments[0])
         for axes in (slice(2), slice(2, 3))

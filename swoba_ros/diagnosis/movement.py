@@ -3,7 +3,7 @@
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity, Moving
-from swoba_ros.navigation.strapdown import means_by, median
+from swoba_ros.navigation.series import differences, means_by, median, or_zero
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.kinds import OdometrySamples
@@ -25,7 +25,7 @@ def travels(epochs: Epochs) -> bool:
 def distance_by_gnss(epochs: Epochs) -> float:
     """The farthest that it gets, beyond the noise."""
     epochs = epochs.with_velocity()
-    path = np.cumsum(epochs.velocity_enu[1:, :2] * np.diff(epochs.stamp)[:, None], axis=0)
+    path = np.cumsum(epochs.velocity_enu[1:, :2] * differences(epochs.stamp)[:, None], axis=0)
     noise_m = 7 * median(np.append(epochs.sigma_enu[:, 0], 0.0))
     return float(np.linalg.norm(path, axis=1).max(initial=0.0) - noise_m)
 
@@ -45,7 +45,7 @@ def manoeuvres(epochs: Epochs) -> bool:
 
 def distance_by_wheels(odometry: OdometrySamples) -> float:
     """The farthest that it gets along its own axes, which their noise does not add to."""
-    steps = np.nan_to_num(odometry.velocity_base[1:]) * np.diff(odometry.stamp)[:, None].clip(max=1)
+    steps = or_zero(odometry.velocity_base[1:]) * differences(odometry.stamp)[:, None].clip(max=1)
     return float(np.linalg.norm(np.cumsum(steps, axis=0), axis=1).max(initial=0.0))
 
 

@@ -16,6 +16,7 @@ from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, 
 from swoba_ros.diagnosis.signals import Signals
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import IDENTITY, Array
+from swoba_ros.navigation.series import or_zero
 from swoba_ros.result import Fitted
 
 
@@ -104,7 +105,7 @@ def _apart(ratio: float) -> float:
 
 
 def _turned_by_wheels(signals: Signals) -> float:
-    return float(np.ptp(np.cumsum(np.nan_to_num(signals.wheels_rate))) * PairFits.STEP_S)
+    return float(np.ptp(np.cumsum(or_zero(signals.wheels_rate))) * PairFits.STEP_S)
 
 
 def _course_fit(

@@ -9,7 +9,7 @@ from swoba_ros.diagnosis import gravity, mistakes, movement
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import differences, median
 from swoba_ros.result import Fitted, Notice
 from swoba_ros.samples.body_chain import Preintegrals
 
@@ -18,7 +18,7 @@ def renewal(now: Situation) -> Observation:
     imu = now.timeline.chain.covering(now.stamp - Diagnosis.SHORT_SPAN_S, now.stamp)
     if len(imu) < 3 or (span_s := imu.stamp[-1] - imu.stamp[0]) < 1.0:
         return Observation()
-    changes = np.count_nonzero(np.diff(imu.measured, axis=0), axis=0)
+    changes = (imu.measured[1:] != imu.measured[:-1]).sum(axis=0)
     values = {"rate": Fitted(changes.min() / span_s, 1 / span_s, "Hz")}
     is_seldom = changes < SensorChecks.SELDOM_SHARE * len(imu)
     mistake, longer = _too_slow(imu, now), imu
@@ -88,11 +88,11 @@ def _stale(imu: Preintegrals, is_seldom: Array) -> Notice | None:
 
 def _clipped(imu: Preintegrals, values: dict[str, Fitted]) -> Observation | None:
     """One that stays at its peak, for longer than a jolt, while the others of its sensor change."""
-    size, is_same = np.abs(imu.measured[1:]), np.diff(imu.measured, axis=0) == 0
+    size, is_same = np.abs(imu.measured[1:]), differences(imu.measured) == 0
     is_alone = np.repeat(is_same.reshape(-1, 2, 3).sum(axis=2) == 1, 3, axis=1)
     peak = size.max(axis=0)
     is_high = (size == peak) & (peak > np.repeat(MissedMotion.LOWEST_PLATEAU, 3))
-    is_clipped = np.diff(imu.stamp) @ (is_same & is_alone & is_high) > 1.0
+    is_clipped = differences(imu.stamp) @ (is_same & is_alone & is_high) > 1.0
     if not is_clipped.any():
         return None
     first = int(is_clipped.argmax())
@@ -103,7 +103,7 @@ def _clipped(imu: Preintegrals, values: dict[str, Fitted]) -> Observation | None
 
 
 def _too_slow(imu: Preintegrals, now: Situation) -> Notice | None:
-    if (period_s := float(median(np.diff(imu.stamp)))) <= SensorChecks.LONGEST_PERIOD_S:
+    if (period_s := float(median(differences(imu.stamp)))) <= SensorChecks.LONGEST_PERIOD_S:
         return None
     # What the trapezoid misses of the turn and of the velocity, in a second.
     is_missed = (_roughness(imu) / 12 > SensorChecks.MOST_MISSED).any()

@@ -13,7 +13,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Odometry, PairFits, Timing
 from swoba_ros.diagnosis.pair_fit import SHIFTS
 from swoba_ros.navigation.rotations import Array, apply, level, levelling, transposed
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import differences, median, or_zero
 from swoba_ros.samples.body_chain import BodyChain, Preintegrals
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.kinds import OdometrySamples
@@ -45,7 +45,7 @@ class Signals:
     def _resampled(self, stamps: Array, values: Array, is_mean_since: Array | bool) -> Array:
         if len(stamps) < 2:
             return self._means(self.grid) * np.nan
-        periods_s = np.diff(stamps)
+        periods_s = differences(stamps)
         between = np.where(is_mean_since, values[1:], (values[1:] + values[:-1]) / 2)
         is_gap = (periods_s > Timing.LONGEST_FIX_STEP_S) | np.isnan(between)
         integral, missed = (
@@ -69,7 +69,7 @@ class Signals:
 
     @cached_property
     def wheels(self) -> Array:
-        velocity = level(np.nan_to_num(self.odometry.velocity_base))
+        velocity = level(or_zero(self.odometry.velocity_base))
         return self._resampled(self.odometry.stamp, velocity, False)
 
     @cached_property

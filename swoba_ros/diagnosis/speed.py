@@ -10,7 +10,7 @@ from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, 
 from swoba_ros.diagnosis.signals import MEAN, Signals
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import median
 from swoba_ros.result import Fitted
 
 _SOUND_GAIN = 1 / Sound.SPEED_GAIN, Sound.SPEED_GAIN

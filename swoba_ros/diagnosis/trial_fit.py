@@ -19,7 +19,13 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Plausibility, Priors, TrialFit
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, skew, transposed
-from swoba_ros.navigation.strapdown import interpolate, median, running_integral, running_sum
+from swoba_ros.navigation.series import (
+    differences,
+    interpolate,
+    median,
+    running_integral,
+    running_sum,
+)
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.settings import Settings
@@ -97,7 +103,7 @@ class TrialWindow:
         # Past either end of the chain, the readings hold.
         before, after = np.minimum(moments - stamps[0], 0), np.maximum(moments - stamps[-1], 0)
         beyond = before[:, None] * readings[:9].mean(0) + after[:, None] * readings[-9:].mean(0)
-        steps = np.diff(interpolate(stamps, sums, moments) + beyond, axis=0)
+        steps = differences(interpolate(stamps, sums, moments) + beyond)
         return steps[:, :3], steps[:, 3:]
 
     def _grid_covariance(self) -> Array:
@@ -105,11 +111,11 @@ class TrialWindow:
         imu = self._chain.covering(self._grid[0], self._grid[-1])
         rough = np.diff(imu.measured.copy(), 2, axis=0)
         squares = np.einsum("ni,ni->i", rough, rough).reshape(2, 3).sum(axis=1)
-        variance = squares * median(np.diff(imu.stamp)) / 6 / max(3 * len(rough), 1)
+        variance = squares * median(differences(imu.stamp)) / 6 / max(3 * len(rough), 1)
         density = np.clip(np.sqrt(variance), TrialFit.LEAST_NOISE, _MOST_NOISE)
         on_grid = self._chain.at(self._grid)
-        turn = np.minimum(np.linalg.norm(np.diff(on_grid.angle, axis=0), axis=1), self._step_s)
-        tilting, speeding = (density**2 * self._step_s + np.diff(on_grid.missed_variance, axis=0)).T
+        turn = np.minimum(np.linalg.norm(differences(on_grid.angle), axis=1), self._step_s)
+        tilting, speeding = (density**2 * self._step_s + differences(on_grid.missed_variance)).T
         tilting = tilting + (Priors.UNCALIBRATED_SCALE * turn) ** 2
         since_s = np.maximum(self._grid[:, None] - self._grid[1:] + self._step_s / 2, 0)
         by_tilt, by_force = 9.8 * since_s, np.sign(since_s)

@@ -14,6 +14,7 @@ from swoba_ros.diagnosis.observation import Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trial_fit import Outcomes, TrialWindow
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, levelling
+from swoba_ros.navigation.series import or_zero
 from swoba_ros.refine.time_offset import better_offset
 from swoba_ros.result import Fitted, Notice
 
@@ -114,7 +115,7 @@ class Trials:
             return None
         # Turn the velocity with the gyroscope, and level it by the mean force.
         imu = self._now.timeline.chain.at(epochs.stamp)
-        velocity_imu = np.nan_to_num(epochs.velocity_enu) @ self._now.sensors.base_from_imu
+        velocity_imu = or_zero(epochs.velocity_enu) @ self._now.sensors.base_from_imu
         level_from_frozen = levelling(imu.velocity[-1] - imu.velocity[0])
         cost = self.trial.as_wired(
             apply(imu.frozen_from_imu, velocity_imu) @ level_from_frozen.T

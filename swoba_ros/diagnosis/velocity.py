@@ -27,7 +27,7 @@ from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import velocity_frames
 from swoba_ros.navigation.rotations import Array, level
-from swoba_ros.navigation.strapdown import median, running_integral, running_sum
+from swoba_ros.navigation.series import differences, median, or_zero, running_integral, running_sum
 from swoba_ros.result import Fitted, Notice
 from swoba_ros.samples import grids, repeats
 from swoba_ros.samples.epochs import Epochs, Track
@@ -137,7 +137,7 @@ class _Together:
     def in_each_frame(self, frame: str) -> dict[str, Array]:
         """What the velocity would be if each frame were set in place of this one."""
         place, enu_from = self.fixes.measured[0], velocity_frames.enu_from
-        as_sent = np.nan_to_num(self.epochs.velocity_enu) @ enu_from(frame, *place)
+        as_sent = or_zero(self.epochs.velocity_enu) @ enu_from(frame, *place)
         return {name: level(as_sent @ enu_from(name, *place).T) for name in velocity_frames.NAMES}
 
     def fitted(self, velocity: Array, gain_sigma: float = Integrity.SLIP) -> pair_fit.PairFit:
@@ -151,7 +151,7 @@ class _Together:
 
     def junk(self) -> Notice | None:
         """If the velocity stays near zero, or leaps about far more than the fixes and its sigma."""
-        by_fixes = np.diff(self.track) / np.diff(self.fixes.stamp)
+        by_fixes = np.diff(self.track) / differences(self.fixes.stamp)
         if Tracks.ERRATIC**2 * median(np.abs(self.velocity)) < median(np.abs(by_fixes)):
             return mistakes.velocity_mismatch(0)
         rough, of_fixes = (
@@ -164,14 +164,14 @@ class _Together:
 
 def _whitening(stamps: Array, track: Array, sigma_m: float, epochs: Epochs) -> Array:
     """For the track less the path, on one axis. A sample that leaps counts for little."""
-    rough = np.diff(epochs.velocity_enu[:, :2], 2, axis=0) * median(np.diff(epochs.stamp))
+    rough = np.diff(epochs.velocity_enu[:, :2], 2, axis=0) * median(differences(epochs.stamp))
     squares = np.append(0.0, (rough**2).sum(axis=1) / 12)
     lone = np.maximum(squares - 10 * median(squares), 0)
     by_velocity = np.interp(stamps, epochs.stamp[1:], np.cumsum(lone))
     sigma_m_s = max(float(median(epochs.sigma_enu[:, 0])), Gnss.VELOCITY_SIGMA)
     wander, steps = (Tracks.WANDER * sigma_m) ** 2 + sigma_m_s**2, np.abs(np.diff(track))
     leaps = np.maximum(steps - 3 * (median(steps) + sigma_m), 0)
-    walk = running_sum(0.0, wander * np.diff(stamps) + leaps**2) + by_velocity
+    walk = running_sum(0.0, wander * differences(stamps) + leaps**2) + by_velocity
     size, unit = sigma_m**2 + walk[-1], np.eye(len(stamps))
     covariance = (sigma_m**2 + 1e-6 * size) * unit + np.minimum(walk[:, None], walk) + 1e6 * size
     return solve_triangular(np.linalg.cholesky(covariance), unit, lower=True)
@@ -183,5 +183,5 @@ def _will_soon_tell(epochs: Epochs, fixes: Track) -> bool:
         return False
     if len(fixes) < Tracks.FEWEST_FIXES:
         return bool(np.ptp(epochs.stamp) < Timing.LONGEST_DELAY_S)
-    travelled = np.linalg.norm(np.diff(epochs.stamp) @ epochs.velocity_enu[1:, :2])
+    travelled = np.linalg.norm(differences(epochs.stamp) @ epochs.velocity_enu[1:, :2])
     return bool(travelled < min(Tracks.WORTH_WAITING_M, 6 * fixes.level_sigma_m.mean()))

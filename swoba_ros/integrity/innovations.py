@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.integrity.separation import Separation
-from swoba_ros.navigation.strapdown import means_by
+from swoba_ros.navigation.series import means_by, or_zero
 from swoba_ros.refine.fit import Fit
 
 
@@ -16,7 +16,7 @@ def run_of_one_sign(fit: Fit) -> Iterator[Separation]:
     """Their mean over the last seconds, left out or not. Each second counts once, and is bounded,
     so that only a run of one sign adds up."""
     is_recent, bound = fit.stamps > fit.stamp - Integrity.SPAN_S, Integrity.GATE / 2
-    residuals = np.nan_to_num(fit.residuals_enu[is_recent, :2]).clip(-bound, bound)
+    residuals = or_zero(fit.residuals_enu[is_recent, :2]).clip(-bound, bound)
     if len(means := means_by(fit.stamps[is_recent] // 1, residuals)) < Integrity.FEWEST:
         return
     run, what = float(np.abs(means.mean(axis=0)).max()), "the GNSS residuals keep to one side"

@@ -9,6 +9,8 @@ the vectors' own scatter about that turn, which a burst of bad data raises as mu
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -18,7 +20,14 @@ from swoba_ros.assumptions.tuning import Fitting, Gnss, Integrity, Odometry, Sou
 from swoba_ros.integrity.recent_motion import RecentMotion
 from swoba_ros.integrity.separation import Separation
 from swoba_ros.navigation.rotations import Array, apply, level
-from swoba_ros.navigation.strapdown import firsts_of_each, interpolate, means_by, running_integral
+from swoba_ros.navigation.series import (
+    differences,
+    firsts_of_each,
+    interpolate,
+    means_by,
+    or_zero,
+    running_integral,
+)
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import assess
 from swoba_ros.refine.fit import Fit, converged
@@ -39,11 +48,12 @@ def turn_between(
     size, product = np.vdot(reckoned, reckoned).real, np.vdot(reckoned, seen)
     if len(seen) - trends < Integrity.FEWEST or not 0 < size / 2 < abs(product) < 2 * size:
         return None
-    scatter = np.sum(np.abs(seen - reckoned * product / size) ** 2) / (len(seen) - trends - 1)
+    left = seen - reckoned * (product / size)
+    scatter = np.vdot(left, left).real / (len(seen) - trends - 1)
     # The jackknife, lest the angle rest on one vector that is wrong.
-    by_one = np.sum(np.angle(1 - seen * reckoned.conj() / product) ** 2)
-    variance = max(scatter / size, by_one) + len(seen) * drift**2 / size
-    return float(np.angle(product)), float(np.sqrt(variance))
+    by_one = np.angle(1 - seen * reckoned.conj() / product)
+    variance = max(scatter / size, by_one @ by_one) + len(seen) * drift**2 / size
+    return cmath.phase(product), math.sqrt(variance)
 
 
 def by_the_paper(recent: RecentMotion, ours: Estimate) -> Iterator[Separation]:
@@ -53,9 +63,10 @@ def by_the_paper(recent: RecentMotion, ours: Estimate) -> Iterator[Separation]:
     columns = np.column_stack([level(recent.epochs.velocity_enu), felt, since_s])
     if len(means := means_by(since_s // 1, columns)) < Integrity.FEWEST + 2:
         return
-    trends = np.linalg.qr(np.vander(means[:, 2].real, 2))[0]
-    seen, reckoned = (means[:, :2] - trends @ (trends.T @ means[:, :2])).T
-    drift = np.hypot(recent.epochs.drift_m_s.mean(), Integrity.FELT_M_S)
+    means -= means.mean(axis=0)
+    time_s = means[:, 2].real
+    seen, reckoned, _ = means.T - (time_s @ means / (time_s @ time_s))[:, None] * time_s
+    drift = math.hypot(recent.epochs.drift_m_s.mean(), Integrity.FELT_M_S)
     if found := turn_between(seen, reckoned, drift, trends=2):
         what = "the paper's estimator over the last seconds differs"
         yield Separation("paper", what, found[0], _with_ours(ours, found[1], Integrity.SLIP))
@@ -77,7 +88,7 @@ def by_the_wheels(
     if is_recent.sum() > Integrity.FEWEST and np.isfinite(read.yaw_rate[is_recent]).all():
         yield from _by_yaw_rate(turn_rate[is_recent], read[is_recent])
 
-    velocity = level(apply(enu_from_base, np.nan_to_num(read.velocity_base)))
+    velocity = level(apply(enu_from_base, or_zero(read.velocity_base)))
     swing = recent.swing(states[state.LEVER_ARM] + states[state.IMU_POSITION])
     seen = level(recent.epochs.velocity_enu) - recent.at_epochs(swing)
     reckoned, turning = recent.at_epochs(velocity), recent.at_epochs(turn_rate)
@@ -112,14 +123,14 @@ def by_the_fixes(timeline: Timeline, stamp: float, span_s: float) -> Iterator[Se
     if len(ends) <= Integrity.FEWEST:
         return
     path = running_integral(epochs.stamp, level(epochs.velocity_enu))
-    reckoned = np.diff(np.interp(ends.stamp, epochs.stamp, path))
+    reckoned = differences(np.interp(ends.stamp, epochs.stamp, path))
     # The fixes' errors wander, so over many legs they average out.
     wander_m = Gnss.POSITION_WALK * ends.level_sigma_m.mean()
     wander_m *= np.sqrt(Integrity.SHORT_SPAN_S / len(reckoned))
-    if found := turn_between(np.diff(level(ends.position_enu)), reckoned, wander_m):
+    if found := turn_between(differences(level(ends.position_enu)), reckoned, wander_m):
         # Two topics of one receiver may be stamped apart, which is a turn in a bend.
-        bend = np.angle(np.vdot(reckoned[:-1], reckoned[1:])) / Integrity.SHORT_SPAN_S
-        sigma = float(np.linalg.norm([found[1], Integrity.SLIP / 2, Integrity.SLIP_S * bend]))
+        bend = cmath.phase(np.vdot(reckoned[:-1], reckoned[1:])) / Integrity.SHORT_SPAN_S
+        sigma = math.hypot(found[1], Integrity.SLIP / 2, Integrity.SLIP_S * bend)
         yield Separation("fixes", "the fixes alone differ", found[0], sigma, is_of_the_fit=False)
 
 
@@ -142,4 +153,4 @@ def without_the_vehicle(fit: Fit, window: Window, ours: Estimate) -> Iterator[Se
 
 
 def _with_ours(ours: Estimate, *sigmas: float) -> float:
-    return float(np.sqrt(np.square(sigmas).sum() + ours.covariance[2, 2]))
+    return math.hypot(*sigmas, math.sqrt(ours.covariance[2, 2]))

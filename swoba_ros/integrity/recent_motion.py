@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.navigation.rotations import Array, apply, level, transposed
-from swoba_ros.navigation.strapdown import interpolate, running_sum
+from swoba_ros.navigation.series import differences, interpolate, running_sum
 from swoba_ros.refine import state
 from swoba_ros.refine.state import Trajectory
 from swoba_ros.samples.epochs import Epochs
@@ -37,7 +37,7 @@ class RecentMotion:
         at_nodes_enu = trajectory.enu_from_imu @ transposed(at_nodes.frozen_from_imu)
         enu_from_frozen = interpolate(trajectory.stamps, at_nodes_enu, grid)
         midway = (enu_from_frozen[1:] + enu_from_frozen[:-1]) / 2
-        felt = running_sum(0.0, apply(midway, np.diff(imu.velocity, axis=0)))
+        felt = running_sum(0.0, apply(midway, differences(imu.velocity)))
 
         epochs = timeline.epochs.between(start - Integrity.SPAN_S, end).with_velocity()
         moments = epochs.stamp + states[state.TIME_OFFSET] - epochs.span_s / 2

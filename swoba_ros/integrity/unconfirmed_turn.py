@@ -15,7 +15,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Integrity, Odometry, Windows
 from swoba_ros.integrity.separation import Separation
-from swoba_ros.navigation.strapdown import running_integral
+from swoba_ros.navigation.series import differences, running_integral
 from swoba_ros.refine import propagation
 from swoba_ros.refine.fit import Fit
 from swoba_ros.result import Notice
@@ -71,7 +71,7 @@ class _Turns:
         if len(wheels) < 2:
             return cls()
         span_s, rates = np.ptp(wheels.stamp), wheels.yaw_rate
-        rate = np.diff(timeline.chain.at(wheels.stamp[[0, -1]]).angle, axis=0) / span_s
+        rate = differences(timeline.chain.at(wheels.stamp[[0, -1]]).angle) / span_s
         rate -= propagation.gyro_error(fit.trajectory.states[-1:], rate)
         by_delay = Odometry.TIME_OFFSET_SIGMA_S * (rates[-1] - rates[0])
         slack = np.hypot(Integrity.GRIPPING_SLACK, by_delay)

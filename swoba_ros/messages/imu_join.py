@@ -7,7 +7,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import SensorChecks, Timing
 from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import interpolate, running_sum
+from swoba_ros.navigation.series import interpolate, running_sum
 
 # Seconds for which a rate waits for the acceleration of its time.
 _PATIENCE = 1.0

@@ -23,6 +23,7 @@ from swoba_ros.messages.streams import ACCEL
 from swoba_ros.messages.track_convention import TrackConvention
 from swoba_ros.navigation import velocity_frames
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.series import is_as_before
 from swoba_ros.result import Notice
 from swoba_ros.samples.clock_jumps import JumpScreen
 from swoba_ros.samples.kinds import ImuSamples, OdometrySamples
@@ -188,7 +189,7 @@ class Screen:
             return imu
         # A copy must go before it is taken for a bunch. Without stamps, none can be told.
         as_sent = ImuSamples.joined([self._last_imu, ImuSamples.like(imu)])
-        copies = (as_sent.array[1:] == as_sent.array[:-1]).all(axis=1) & (imu.stamp != 0)
+        copies = is_as_before(as_sent.array)[1:] & (imu.stamp != 0)
         self._last_imu = as_sent[-1:].copy()
         imu.stamp = self._filler.fill(imu.stamp, imu.received)
         imu = imu.keeping(~copies, self.unused, "imu_duplicate")

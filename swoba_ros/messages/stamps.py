@@ -6,6 +6,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Timing
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.series import lengths_of_each
 from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import Kind
 from swoba_ros.samples.table import Table
@@ -77,7 +78,7 @@ class Spreader:
         together = (steps >= 0) & (steps <= self._TOGETHER * periods)
         together[0] = False
         firsts = np.flatnonzero(~together)
-        sizes = np.diff(firsts, append=len(imu))
+        sizes = lengths_of_each(firsts, len(imu))
         after_pause = steps[firsts] > self._PAUSE * periods[firsts]
         done = firsts[-1] if after_pause[-1] and sizes[-1] < _MOST_HELD else len(imu)
         self._held = [imu[done:].copy()]

@@ -1,1 +1,1 @@
-"""The Earth, rotations and strapdown integration."""
+"""The Earth, rotations, strapdown integration, and series in time."""

@@ -42,10 +42,11 @@ def transport_rate_enu(
 ) -> Array:
     """The turn of the local frame as it travels, the paper's omega_en."""
     north_radius, east_radius = radii(latitude, altitude)
-    about_north = velocity_enu[..., 0] / east_radius
+    east, north, _ = velocity_enu.T
+    about_north = east / east_radius
     # North is undefined at a pole; the limit keeps the numbers finite there.
-    about_up = about_north * np.clip(np.tan(latitude), -1e4, 1e4)
-    return np.array([-velocity_enu[..., 1] / north_radius, about_north, about_up]).T
+    about_up = about_north * np.sin(latitude) / np.maximum(np.cos(latitude), 1e-4)
+    return np.array([-north / north_radius, about_north, about_up]).T
 
 
 def steps_enu(latitude: Array, longitude: Array, altitude: Array) -> Array:

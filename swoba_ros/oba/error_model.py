@@ -12,7 +12,7 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew, transposed
-from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.navigation.series import differences, running_sum
 from swoba_ros.oba import imu_errors
 from swoba_ros.oba.windows import Ends, NewWindows
 from swoba_ros.result import ObaErrors
@@ -57,12 +57,12 @@ class NoiseSums:
 
         covering = running_sum(self.covering, opened[1:])
         force = skew(ends.integrated_force[: count + 1])
-        steps = np.diff(imu_sums[: count + 1], axis=0)
+        steps = differences(imu_sums[: count + 1])
         weight = skew(covering[1 : len(steps) + 1])
         accelerometer = weight @ steps[:, imu_errors.ACCEL_NOISE] @ transposed(weight)
 
         # Within a stretch the leverage so far is `level - weight [a x]`.
-        leverage = running_sum(self.leverage, -weight @ np.diff(force, axis=0))
+        leverage = running_sum(self.leverage, -weight @ differences(force))
         level = leverage[:-1] + weight @ force[:-1]
         noise = steps[:, imu_errors.GYRO_NOISE]
         moment = weight @ steps[:, imu_errors.GYRO_NOISE_FIRST_MOMENT]

@@ -4,7 +4,8 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.navigation.rotations import Array, along_stack, product, skew, transposed
-from swoba_ros.navigation.strapdown import half_increments, interpolate, running_sum
+from swoba_ros.navigation.series import differences, interpolate, running_sum
+from swoba_ros.navigation.strapdown import half_increments
 from swoba_ros.samples.body_chain import Preintegrals
 
 # The 3x3 sums. With a the integrated force and Q a period's attitude noise, the last three are
@@ -38,13 +39,13 @@ def _steps(first_attitude: Array, imu: Preintegrals, sensors: SensorModel) -> Ar
     stamps, frozen_from_imu, velocity, rate = map(
         along_stack, (imu.stamp, imu.frozen_from_imu, imu.velocity, imu.angular_rate)
     )
-    period = np.diff(stamps)[:, None, None]
-    missed = np.diff(along_stack(imu.missed_variance), axis=0)
+    period = differences(stamps)[:, None, None]
+    missed = differences(along_stack(imu.missed_variance))
     steps = np.empty((len(period), *SHAPE), order="F")
 
     steps[:, ATTITUDE_PER_GYRO_BIAS] = attitude_step = frozen_from_imu[1:] * period
     attitude = running_sum(first_attitude, attitude_step)[:-1]
-    steps[:, VELOCITY_PER_GYRO_BIAS] = product(skew(-np.diff(velocity, axis=0)), attitude)
+    steps[:, VELOCITY_PER_GYRO_BIAS] = product(skew(-differences(velocity)), attitude)
 
     # The two halves of A_a, which carry each half period's velocity error.
     angle_1, angle_2 = half_increments(stamps, rate)

@@ -10,7 +10,7 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import PaperAlone
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
-from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.navigation.series import or_zero, running_sum
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
 
@@ -84,7 +84,7 @@ def make_ends(
     sensors: SensorModel,
 ) -> tuple[Ends, NavigationChain]:
     """Both sides of the observation equation at new epochs: equations 9 and 10."""
-    velocity_enu = np.nan_to_num(epochs.velocity_enu)
+    velocity_enu = or_zero(epochs.velocity_enu)
     start_from_enu, integral, integrand, navigation = _navigate(epochs, velocity_enu, navigation)
     # A velocity from two fixes is that of the moment halfway between them.
     lag_s = epochs.span_s / 2

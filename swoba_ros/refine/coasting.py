@@ -9,7 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import IDENTITY, Array, apply, from_rotation_vector, orthonormalized, transposed
+from swoba_ros.navigation.rotations import (
+    IDENTITY,
+    Array,
+    apply,
+    from_rotation_vector,
+    orthonormalized,
+    transposed,
+)
 from swoba_ros.refine import propagation, state
 from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.noise.factors import Source

@@ -11,6 +11,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting
 from swoba_ros.navigation.rotations import Array, cross
+from swoba_ros.navigation.series import differences
 from swoba_ros.refine import heading_search, state
 from swoba_ros.refine.noise import priors
 from swoba_ros.refine.smoother import ErrorProcess
@@ -34,7 +35,7 @@ def _transitions(here: Linearization, noise: Array) -> Array:
     if here.window.is_on_wheels:
         # Wheels cannot tell a turn of the whole trajectory, so the model must not either. It
         # cannot if the force is taken as the trajectory's own change of velocity.
-        noise_gained = gained - np.diff(here.trajectory.states[:, state.VELOCITY], axis=0)
+        noise_gained = gained - differences(here.trajectory.states[:, state.VELOCITY])
     else:
         noise_variance = (noise[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
         real = Fitting.REAL_ACCELERATION_SIGMAS**2 * noise_variance + 1e-20

@@ -15,7 +15,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Wheels
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import median
 from swoba_ros.refine.smoother import Solution
 from swoba_ros.refine.window import Linearization
 

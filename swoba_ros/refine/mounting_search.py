@@ -13,7 +13,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Mounting, Odometry
 from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
-from swoba_ros.navigation.strapdown import interpolate
+from swoba_ros.navigation.series import interpolate, or_zero
 from swoba_ros.refine import heading_search, state
 from swoba_ros.refine.fit import Fit, linear_model
 from swoba_ros.refine.heading_search import TURNS
@@ -116,6 +116,6 @@ def turn_to(means: OdometryMeans, fit: Fit, base_from_imu: Array) -> float | Non
     trajectory = fit.trajectory
     of_nodes = apply(transposed(trajectory.enu_from_imu), trajectory.states[:, state.VELOCITY])
     felt = interpolate(trajectory.stamps, of_nodes, means.stamp) @ base_from_imu[:2].T @ (1, 1j)
-    told = np.nan_to_num(means.velocity_base[:, :2]) @ (1, 1j)
+    told = or_zero(means.velocity_base[:, :2]) @ (1, 1j)
     along, sizes = np.vdot(felt, told), (np.vdot(felt, felt) + np.vdot(told, told)).real
     return float(np.angle(along)) if 2 * abs(along) > Mounting.ALIKE * sizes else None

@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 
 from swoba_ros.assumptions.tuning import Outliers
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import median
 
 
 def robust_sigma(values: Array) -> Array:

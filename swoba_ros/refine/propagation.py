@@ -18,7 +18,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Fitting, Gnss
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
-from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.navigation.series import differences, running_sum
 from swoba_ros.refine import state
 from swoba_ros.refine.state import Trajectory
 from swoba_ros.samples.body_chain import BodyChain, Preintegrals
@@ -140,13 +140,13 @@ def extended(trajectory: Trajectory, chain: BodyChain, epochs: Epochs, stamp: fl
     spacing_s = Fitting.NODE_SPACING_S
     grid = np.arange(spacing_s, stamp - kept.stamps[-1] - 0.05, spacing_s)
     stamps = np.concatenate([kept.stamps[-1:], kept.stamps[-1] + grid, [stamp]])
-    imu, spans_s = chain.at(stamps), np.diff(stamps)[:, None]
+    imu, spans_s = chain.at(stamps), differences(stamps)[:, None]
     last = kept[np.full(len(stamps) - 1, -1)]
     earth = EarthTerms.along(last, epochs)
 
     # The frozen frame turns only by the gyroscope's errors, and ENU by its own rate.
-    rate = np.diff(imu.angle, axis=0) / spans_s
-    drift = apply(np.diff(imu.attitude_per_bias, axis=0), gyro_error(last.states, rate))
+    rate = differences(imu.angle) / spans_s
+    drift = apply(differences(imu.attitude_per_bias), gyro_error(last.states, rate))
     first = last.enu_from_imu[:1] @ transposed(imu.frozen_from_imu[:1])
     turns = np.concatenate([first, rotations.from_rotation_vector(-drift)])
     frame_turn = running_sum(0.0, (earth.rate + earth.transport_rate) * spans_s)

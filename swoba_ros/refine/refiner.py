@@ -25,7 +25,7 @@ from swoba_ros.assumptions.tuning import (
     Windows,
 )
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import median
 from swoba_ros.refine import retries, state
 from swoba_ros.refine.assessment import RAN_AWAY, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged

@@ -19,11 +19,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from swoba_ros.navigation.rotations import Array, apply, running_product, transposed
-from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.navigation.series import running_sum
 from swoba_ros.refine.state import MOTION, SENSORS, SIZE
 
 if TYPE_CHECKING:
     from swoba_ros.refine.measurements.model import Measurements
+
+_UNIT = np.eye(SIZE)
 
 
 class ErrorProcess:
@@ -78,7 +80,8 @@ class Solution:
 
         # By QR: the priors span too many orders of magnitude for the normal equations.
         self._design = self._whitening @ (self._observation @ process.prior_root)
-        basis, triangle = np.linalg.qr(np.vstack([self._design, np.eye(SIZE)]))
+        triangle, reflectors, *_ = lapack.dgeqrf(np.concatenate([self._design, _UNIT]))
+        basis = lapack.dorgqr(triangle, reflectors)[0]
         self._basis, self.parameter_root = basis[:-SIZE], basis[-SIZE:]
         expected = (self._stacked @ process.mean)[self._places]
         self._innovation = self._whitening @ (measurements.residual - expected)
@@ -86,7 +89,8 @@ class Solution:
         left_over = np.vstack([self._innovation - self._design @ self.parameters, self.parameters])
         # With the three residual columns weighted by h, the cost is h . cost . h.
         self.cost = left_over.T @ left_over
-        self.log_determinant = 2 * np.log(np.abs([*root.diagonal(), *triangle.diagonal()])).sum()
+        pivots = np.concatenate([root.diagonal(), triangle.diagonal()])
+        self.log_determinant = 2 * np.log(np.abs(pivots)).sum()
 
     def weighted_residuals(self, harmonics: Array, parameters: Array) -> Array:
         """Each measurement's residual after the fit, divided by its variance."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import OffsetSearch
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import interpolate
+from swoba_ros.navigation.series import interpolate, or_zero
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs
 
@@ -28,7 +28,7 @@ def better_offset(
     first = max(chain.stamps[0], stamp - largest_s - longest_s)
     grid = np.arange(stamp, first, -step_s)[::-1]
     felt = chain.at(grid).velocity
-    seen = interpolate(epochs.stamp, np.nan_to_num(epochs.velocity_enu), grid)
+    seen = interpolate(epochs.stamp, or_zero(epochs.velocity_enu), grid)
     seen_from, seen_to = np.searchsorted(grid, epochs.stamp[[0, -1]], "right")
 
     shifts = np.arange(-round(largest_s / step_s), round(largest_s / step_s) + 1)

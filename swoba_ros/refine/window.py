@@ -10,7 +10,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Gnss, Outliers
 from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import differences, median, or_zero
 from swoba_ros.refine import state, zupt_detector
 from swoba_ros.refine.noise.factors import FIX_DRIFTS, VELOCITY_DRIFTS, Source, VarianceFactors
 from swoba_ros.refine.propagation import EarthTerms, Propagation, propagate
@@ -86,7 +86,7 @@ class Window:
         imu = self.chain.at(np.array([start, min(start + 1.0, self.epochs.stamp[-1])]))
         level = levelling((imu.velocity[1] - imu.velocity[0]) @ imu.frozen_from_imu[0])
         states = np.zeros((1, state.SIZE))
-        states[0, state.VELOCITY] = median(np.nan_to_num(self.epochs.velocity_enu[:3]))
+        states[0, state.VELOCITY] = median(or_zero(self.epochs.velocity_enu[:3]))
         states[0, state.LEVER_ARM] = self.sensors.lever_arm_imu
         states[0, state.IMU_POSITION] = self.imu_position
         states[0, state.TIME_OFFSET] = time_offset
@@ -115,10 +115,10 @@ class Linearization:
         stamps = trajectory.stamps
         imu, earth = window.chain.at(stamps), EarthTerms.along(trajectory, window.places)
         intervals = propagate(trajectory[:-1], earth[:-1], imu[:-1], imu[1:])
-        spans_s = np.diff(stamps)
-        rate = np.diff(imu.angle, axis=0) / spans_s[:, None]
+        spans_s = differences(stamps)
+        rate = differences(imu.angle) / spans_s[:, None]
         midway = (imu.frozen_from_imu[1:] + imu.frozen_from_imu[:-1]) / 2
-        force = apply(transposed(midway), np.diff(imu.velocity, axis=0) / spans_s[:, None])
+        force = apply(transposed(midway), differences(imu.velocity) / spans_s[:, None])
         means = np.hstack([rate, force])
         at_rest = zupt_detector.detect(
             stamps, means, window.epochs, window.odometry, window.sensors, factors

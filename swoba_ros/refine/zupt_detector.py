@@ -15,7 +15,7 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Outliers, Standstill
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median, runs_of
+from swoba_ros.navigation.series import differences, median, runs_of
 from swoba_ros.refine.noise.factors import IMU_NOISES, Source, VarianceFactors
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.odometry_means import OdometryMeans
@@ -39,7 +39,7 @@ def detect(
         densities = [sensors.gyroscope_noise_density, sensors.accelerometer_noise_density]
         noise = np.ravel(densities * factors.sigma(np.array(IMU_NOISES))[:, None])
         limits = np.maximum(limits, Outliers.SIGMAS * noise)
-    steady = (np.abs(np.diff(means, axis=0)) < limits).all(axis=1)
+    steady = (np.abs(differences(means)) < limits).all(axis=1)
     steady &= ~wheels_roll[1:] & ~wheels_roll[:-1]
     steady &= np.linalg.norm(means[1:, :3], axis=1) < largest_rate
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import Array, along_stack, apply, skew
-from swoba_ros.navigation.strapdown import interpolate, running_sum, two_sample_increments
+from swoba_ros.navigation.series import differences, interpolate, running_sum
+from swoba_ros.navigation.strapdown import two_sample_increments
 from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.samples.missed_motion import missed_variances
 from swoba_ros.samples.table import Column
@@ -112,7 +113,7 @@ class BodyChain:
 def _integrate(imu: Preintegrals) -> None:
     """Fill in every row after the first, from the readings."""
     stamps, rate, force = map(along_stack, (imu.stamp, imu.angular_rate, imu.specific_force))
-    period = np.diff(stamps)[:, None]
+    period = differences(stamps)[:, None]
     turn, velocity_imu = two_sample_increments(stamps, rate, force)
     steps = np.concatenate([imu.frozen_from_imu[:1], rotations.from_rotation_vector(turn)])
     imu.frozen_from_imu = frozen_from_imu = rotations.running_product(steps)

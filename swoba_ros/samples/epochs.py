@@ -7,7 +7,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Gnss, Integrity, Timing
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import running_sum
+from swoba_ros.navigation.series import or_zero, running_sum
 from swoba_ros.samples import grids
 from swoba_ros.samples.kinds import FixSamples, VelocitySamples
 from swoba_ros.samples.table import Column, Table
@@ -28,7 +28,7 @@ class Track(FixSamples):
     def through(cls, fixes: FixSamples, origin_enu: Array) -> Track:
         """The height holds where it is unknown."""
         latitude, longitude = np.radians(fixes.measured.T)
-        steps = earth.steps_enu(latitude, longitude, np.nan_to_num(fixes.altitude))
+        steps = earth.steps_enu(latitude, longitude, or_zero(fixes.altitude))
         steps[np.isnan(np.diff(fixes.altitude)), 2] = 0.0
         track = cls.like(fixes)
         track.position_enu = running_sum(origin_enu, steps)

@@ -4,6 +4,7 @@ import numpy as np
 
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.series import differences
 from swoba_ros.samples.kinds import FixSamples
 
 # Samples that are looked at, and how near to a whole number a multiple is.
@@ -24,7 +25,7 @@ def spacing_m(fixes: FixSamples, rows: Array) -> Array:
 
 def spacing_m_s(velocities_enu: Array) -> float:
     """Of a grid that the level velocity has kept to in its last changes; or zero."""
-    steps = np.abs(np.diff(velocities_enu[:, :2], axis=0))
+    steps = np.abs(differences(velocities_enu[:, :2]))
     changes = np.flatnonzero(steps.any(axis=1))[-_NEIGHBOURS:]
     # A simulator's even ramp has even steps too, but on one axis or on both at once.
     if not (steps := steps[changes]).any(axis=0).all() or steps.all():

@@ -70,7 +70,7 @@ class FixSamples(StreamSamples):
 
     @property
     def measured(self) -> Array:
-        return np.column_stack([self.latitude_deg, self.longitude_deg])
+        return self.array[:, 1:3]
 
 
 class OdometrySamples(StreamSamples):

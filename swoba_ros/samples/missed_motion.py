@@ -4,6 +4,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import MissedMotion
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.series import differences
 from swoba_ros.samples.kinds import ImuSamples
 
 
@@ -15,7 +16,7 @@ def missed_variances(
     The other arguments are columns of the chain, which are filled in from their first rows.
     """
     stamps, readings = imu.stamp, imu.measured
-    period, steps = np.diff(stamps)[:, None], np.abs(np.diff(readings, axis=0))
+    period, steps = differences(stamps)[:, None], np.abs(differences(readings))
     size, changed = np.abs(readings[1:]), steps > 0
     peak[1:], last_change[1:] = size, np.where(changed, stamps[1:, None], -np.inf)
     # Axis by axis, as numpy is slow along one so short.

@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Odometry
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import firsts_of_each, median
+from swoba_ros.navigation.series import firsts_of_each, lengths_of_each, median
 from swoba_ros.samples.kinds import OdometrySamples
 from swoba_ros.samples.table import Column
 
@@ -25,7 +25,7 @@ class OdometryMeans(OdometrySamples):
             return cls()
         span = np.floor(samples.stamp / Odometry.MEAN_OVER_S)
         firsts = firsts_of_each(span)
-        counts = np.add.reduceat(np.ones(len(span)), firsts)[:, None]
+        counts = lengths_of_each(firsts, len(span))[:, None]
 
         each = cls.like(samples)
         each.stamp -= samples.stamp[0]

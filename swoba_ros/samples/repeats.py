@@ -4,7 +4,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Standstill
 from swoba_ros.navigation.rotations import Array, apply, transposed
-from swoba_ros.navigation.strapdown import runs_of
+from swoba_ros.navigation.series import is_as_before, or_zero, runs_of
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Track
 from swoba_ros.samples.kinds import VelocitySamples
@@ -14,13 +14,7 @@ _NEIGHBOURS = 12
 
 
 def is_repeat(fixes: Track) -> Array:
-    return _is_as_before(fixes.measured)
-
-
-def _is_as_before(rows: Array) -> Array:
-    is_same = np.zeros(len(rows), bool)
-    is_same[1:] = (rows[1:] == rows[:-1]).all(axis=1)
-    return is_same
+    return is_as_before(fixes.measured)
 
 
 def is_parked(fixes: Track, rows: Array, chain: BodyChain) -> Array:
@@ -32,7 +26,7 @@ def is_parked(fixes: Track, rows: Array, chain: BodyChain) -> Array:
     before = firsts[np.maximum(np.searchsorted(firsts, rows) - 2, 0)]
     step = np.linalg.norm((fixes.position_enu[arrival] - fixes.position_enu[before])[:, :2], axis=1)
     # To an IMU a cruise is rest. But no vehicle stops from one without being seen to slow down.
-    noise = 3 * np.nan_to_num(fixes.sigma[arrival, 0]).clip(max=Standstill.CREEP_M_S)
+    noise = 3 * or_zero(fixes.sigma[arrival, 0]).clip(max=Standstill.CREEP_M_S)
     came_slowly = step <= noise + Standstill.CREEP_M_S * (
         fixes.stamp[arrival] - fixes.stamp[before]
     )
@@ -54,7 +48,7 @@ def is_parked(fixes: Track, rows: Array, chain: BodyChain) -> Array:
 def is_frozen(velocities: VelocitySamples) -> Array:
     """Exact repeats in a noisy stream. A noiseless simulator repeats too, and rest is often 0."""
     horizontal = velocities.measured
-    repeats = _is_as_before(horizontal) & horizontal.any(axis=1)
+    repeats = is_as_before(horizontal) & horizontal.any(axis=1)
     frozen = np.zeros(len(velocities), bool)
     for first, end in runs_of(repeats):
         before = horizontal[:first][~frozen[:first]][-_NEIGHBOURS:]

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Spikes
+from swoba_ros.navigation.series import differences
 from swoba_ros.samples.kinds import ImuSamples
 
 _LEAST = np.repeat(Spikes.LEAST, 3)
@@ -27,7 +28,7 @@ class SpikeScreen:
         if not len(new):
             return new
         imu, first = ImuSamples.joined([self._past, self._held, new]), len(self._past)
-        steps = np.diff(imu.measured, axis=0)
+        steps = differences(imu.measured)
         # A sample of nothing but zeros is a failed read, though it leaps by only one g.
         is_blank = np.count_nonzero(imu.measured[1:], axis=1) == 0
         leaps = np.abs(steps) > np.where(is_blank[:, None], _LEAST / 3, _LEAST)

@@ -149,7 +149,7 @@ class Runner:
     def _latest(self, is_thorough: bool = False, with_oba: bool = False) -> Result:
         now = self.timeline.now
         step = self._standing(now, is_thorough)
-        return self._result(now, step, *step.carried([now]), with_oba)
+        return self._result(now, step, step.carried([now])[0], with_oba)
 
     def _standing(self, now: float, is_thorough: bool = False) -> Step:
         last = self._schedule.last

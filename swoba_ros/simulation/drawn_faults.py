@@ -10,7 +10,7 @@ import numpy as np
 
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array, about_up
-from swoba_ros.navigation.strapdown import interpolate
+from swoba_ros.navigation.series import interpolate
 from swoba_ros.simulation.drive import Drive
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from swoba_ros.simulation.scenes import ROUTES

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.navigation import quaternions
 from swoba_ros.navigation.rotations import IDENTITY, Array, transposed
-from swoba_ros.navigation.strapdown import interpolate
+from swoba_ros.navigation.series import interpolate
 from swoba_ros.refine import state
 from swoba_ros.refine.coasting import within_any_angle
 from swoba_ros.refine.measurements import nonholonomic

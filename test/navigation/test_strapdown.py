@@ -4,12 +4,8 @@ from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.spatial.transform import Rotation
 
 from swoba_ros.navigation.rotations import skew
-from swoba_ros.navigation.strapdown import (
-    means_by,
-    running_integral,
-    runs_of,
-    two_sample_increments,
-)
+from swoba_ros.navigation.series import means_by, running_integral, runs_of
+from swoba_ros.navigation.strapdown import two_sample_increments
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.simulation import simulate

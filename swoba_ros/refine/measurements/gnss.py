@@ -17,12 +17,16 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Gnss
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
+from swoba_ros.navigation.series import differences, interpolate, or_zero
 from swoba_ros.refine import heading_search, outliers, propagation, state
 from swoba_ros.refine.measurements.model import Measurements
 from swoba_ros.refine.noise import bursts
 from swoba_ros.refine.noise.factors import Source, VarianceFactors
 from swoba_ros.refine.window import Linearization
 from swoba_ros.samples.epochs import Epochs
+
+_OF_FIX = np.array([Source.POSITION, Source.POSITION, Source.POSITION_UP])
+_OF_VELOCITY = np.array([Source.VELOCITY, Source.VELOCITY, Source.VELOCITY_UP])
 
 
 @dataclass(frozen=True)
@@ -94,12 +98,12 @@ def _residuals(here: Linearization) -> EpochResiduals:
     predicted, jacobian, out_of_reach = _predict(here, moment, node)
 
     is_fix = epochs.is_fix[:, None]
-    origin = np.nansum(epochs.position_enu[epochs.is_fix][:1], axis=0)
+    origin = or_zero(epochs.position_enu[epochs.is_fix][:1]).sum(axis=0)
     measured = np.where(is_fix, epochs.position_enu - origin, epochs.velocity_enu)
     sigma = np.maximum(epochs.sigma_enu, Gnss.SMALLEST_SIGMA)
     # Alike east and north, or the weights alone would favour some heading.
     sigma[:, :2] = np.sqrt((sigma[:, :2] ** 2).mean(axis=1, keepdims=True))
-    source = np.where(is_fix, Source.POSITION, Source.VELOCITY) + np.array([0, 0, 1])
+    source = np.where(is_fix, _OF_FIX, _OF_VELOCITY)
     resting = np.append(here.at_rest, here.at_rest[-1])[node] & ~epochs.is_fix
     source[resting, :2] = Source.VELOCITY_AT_REST
     # Drivers without a vertical velocity fill in exact zeros.
@@ -127,9 +131,7 @@ def _residuals(here: Linearization) -> EpochResiduals:
     if fixes.sum() > 1:
         # A fix that jumps may stay there: take the jump out of all that follow.
         later = np.flatnonzero(fixes)[1:]
-        jumped, size = outliers.spikes(
-            np.diff(residual[fixes], axis=0), 2 * expected[later], "mirror"
-        )
+        jumped, size = outliers.spikes(differences(residual[fixes]), 2 * expected[later], "mirror")
         jumps = np.cumsum(jumped.any(axis=1, keepdims=True) * size, axis=0)
         measured[later], residual[later] = measured[later] - jumps, residual[later] - jumps
     sigma[out_of_reach] *= 1e3
@@ -197,5 +199,5 @@ def _jerk(here: Linearization, moment: Array) -> Array:
         return np.zeros((len(moment), 3))
     middles = (here.trajectory.stamps[:-1] + here.spans_s / 2)[whole]
     force = here.intervals.force_integral[whole] / here.spans_s[whole, None]
-    jerk = np.diff(force, axis=0) / np.diff(middles)[:, None]
-    return np.column_stack([np.interp(moment, (middles[1:] + middles[:-1]) / 2, j) for j in jerk.T])
+    jerk = differences(force) / differences(middles)[:, None]
+    return interpolate((middles[1:] + middles[:-1]) / 2, jerk, moment)

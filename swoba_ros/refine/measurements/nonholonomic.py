@@ -14,6 +14,7 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Fitting, Wheels
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import Array, apply, skew, transposed
+from swoba_ros.navigation.series import or_zero
 from swoba_ros.refine import heading_search, propagation, state
 from swoba_ros.refine.measurements.model import Measurements
 from swoba_ros.refine.noise.factors import Source
@@ -81,7 +82,7 @@ def forward_speed(here: Linearization) -> Array | None:
         return None
     nodes = here.trajectory[here.trajectory.nearest_node(epochs.stamp)]
     nose_enu = apply(nodes.enu_from_imu, base_from_imu(nodes, window.sensors)[:, 0])
-    velocity_enu = np.nan_to_num(epochs.velocity_enu)
+    velocity_enu = or_zero(epochs.velocity_enu)
     along = np.einsum("ni,nij->nj", nose_enu, heading_search.columns(velocity_enu, velocity_enu))
     # Weighted by the fitted speed, so that a long stop does not drown a short drive.
     speed = np.linalg.norm(nodes.states[:, state.VELOCITY], axis=1) + 1e-3

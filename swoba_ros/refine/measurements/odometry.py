@@ -13,7 +13,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Odometry
 from swoba_ros.navigation.rotations import Array, apply, cross, skew, transposed
-from swoba_ros.navigation.strapdown import firsts_of_each, median
+from swoba_ros.navigation.series import firsts_of_each, median
 from swoba_ros.refine import heading_search, propagation, state
 from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.measurements.model import Measurements

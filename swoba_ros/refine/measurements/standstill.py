@@ -13,6 +13,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Fitting, Standstill
 from swoba_ros.navigation.rotations import IDENTITY
+from swoba_ros.navigation.series import differences
 from swoba_ros.refine import propagation, state
 from swoba_ros.refine.measurements.model import Measurements
 from swoba_ros.refine.noise.factors import Source
@@ -46,7 +47,7 @@ def _zero_velocity(here: Linearization) -> Measurements:
     jacobian[..., state.VELOCITY] = IDENTITY
     residual = -here.trajectory.states[nodes, state.VELOCITY]
     # The vehicle rocks by about as much as the accelerometer's means differ.
-    changes = np.diff(here.mean_force[here.at_rest], axis=0)
+    changes = differences(here.mean_force[here.at_rest])
     rocking = np.mean(changes**2) / 2 * Fitting.NODE_SPACING_S**2
     variance = np.maximum(rocking, Standstill.LEAST_ROCKING_M_S**2)
     return Measurements.of(nodes, jacobian, residual, variance, Source.ROCKING)

@@ -17,7 +17,7 @@ from scipy.special import expit
 
 from swoba_ros.assumptions.tuning import Bursting
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import differences, median
 
 # A quiet interval keeps this share of the loud variance, so that the fit can tell of it.
 _PROBE = 1e-9
@@ -72,7 +72,8 @@ def roughness(stamps: Array, residuals: Array) -> Array:
     A velocity's bad spell shows from one sample to the next, so it needs no fit to tell. The
     residuals are in sigmas.
     """
-    if len(stamps) < 3 * Bursting.NEIGHBOURS or median(np.diff(stamps)) > Bursting.LONGEST_PERIOD_S:
+    periods = differences(stamps)
+    if len(stamps) < 3 * Bursting.NEIGHBOURS or median(periods) > Bursting.LONGEST_PERIOD_S:
         return np.ones(len(stamps))
     inner = (np.diff(residuals, 2, axis=0) ** 2).mean(axis=1) / 6
     local = uniform_filter1d(np.concatenate([inner[:1], inner, inner[-1:]]), Bursting.NEIGHBOURS)
@@ -108,10 +109,11 @@ def odds_of_step(node_stamps: Array, gnss_stamps: Array, are_fixes: bool) -> Arr
     # In fixes, one without that sign would be a jump along the track, which floating gives too.
     odds = np.full(len(node_stamps) - 1, _NEVER if are_fixes else Bursting.STEP_ODDS)
     if len(gnss_stamps) > 3:
-        periods = np.diff(gnss_stamps)
+        periods = differences(gnss_stamps)
         is_odd = np.abs(periods - median(periods)) > Bursting.LATENCY_STEP_S / 3
         middles = (node_stamps[1:] + node_stamps[:-1]) / 2
-        is_near = np.abs(middles[:, None] - gnss_stamps[1:][is_odd]) < np.diff(node_stamps).max()
+        apart_s = np.abs(middles[:, None] - gnss_stamps[1:][is_odd])
+        is_near = apart_s < differences(node_stamps).max()
         # Where that happens all the time, they are lost messages.
         odds[is_near.any(axis=1)] += Bursting.STEP_ODDS_OUT_OF_RHYTHM / max(is_odd.sum(), 1) ** 2
     return odds

@@ -11,11 +11,15 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Gnss, Learning, Priors
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.navigation.strapdown import median
+from swoba_ros.navigation.series import median
 from swoba_ros.refine import outliers
 from swoba_ros.refine.measurements.gnss import EpochResiduals
 from swoba_ros.refine.noise.factors import VELOCITY_DRIFTS, Source
 from swoba_ros.refine.window import Linearization
+
+# Shares of an interval, at which the IMU is looked at.
+_PROBES = np.arange(16) / 16
+_THREE_IN_A_ROW = np.arange(3)[:, None, None]
 
 
 def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array:
@@ -25,7 +29,7 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     if here.window.settings.imu_grade == "auto" and not here.window.sensors.uses_odometry:
         # Without wheels, noise hides warming. So a noisy gyroscope is taken for a hobby one.
         hobby = (Priors.HOBBY_WARMING / Priors.WARMING) ** 2
-        factors[Source.WARMING] *= np.clip(factors[Source.GYRO], 1, hobby)
+        factors[Source.WARMING] *= min(max(factors[Source.GYRO], 1), hobby)
     _follow_velocity_scatter(factors, here.factors.floor, gnss)
     _follow_fix_scatter(factors, gnss)
     if here.window.sensors.uses_odometry:
@@ -44,10 +48,10 @@ def imu_scatter(here: Linearization) -> Array:
     imu = here.window.chain.covering(stamps[0], stamps[-1])
     if len(imu) < 4:
         return np.ones((len(here.spans_s), 2))
-    probes = stamps[:-1, None] + here.spans_s[:, None] * np.linspace(0, 1, 16, endpoint=False)
-    index = np.clip(np.searchsorted(imu.stamp, probes), 1, len(imu) - 3)
-    before, middle, after = (imu.measured[index + side] for side in (-1, 0, 1))
-    early, span = (imu.stamp[index + side, None] - imu.stamp[index - 1, None] for side in (0, 1))
+    probes = stamps[:-1, None] + here.spans_s[:, None] * _PROBES
+    around = imu.stamp[1:-3].searchsorted(probes) + _THREE_IN_A_ROW
+    before, middle, after = imu.measured[around]
+    early, span = (imu.stamp[around[1:]] - imu.stamp[around[0]])[..., None]
     usual_span = median(span.ravel())
     off_the_line = middle - before - (after - before) * early / span
     # Three independent samples put the middle one off by 1.5 variances. A gap is no scatter.
@@ -72,7 +76,7 @@ def _follow_velocity_scatter(factors: Array, floor: Array, gnss: EpochResiduals)
     steps = np.diff(gnss.residual_enu[velocities, :2], 2, axis=0)
     white = outliers.robust_sigma((steps / gnss.sigma_enu[velocities][2:, :2]).ravel()) ** 2 / 6
     lasting = Learning.GNSS_VARIANCE_PER_SCATTER * white
-    factors[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = max(np.clip(lasting, 0.3, 1.0), white / 2)
+    factors[[Source.VELOCITY, Source.VELOCITY_AT_REST]] = max(min(lasting, 1.0), 0.3, white / 2)
     # Errors that are white at their full size have passed no filter.
     factors[Source.SMOOTHING] = max(1 - lasting, 0)
     unseen = max(1 - max(lasting, floor[Source.VELOCITY]), 0)

@@ -13,6 +13,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Bursting, Gnss, Learning, Odometry, Wheels
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
+from swoba_ros.navigation.series import differences
 from swoba_ros.refine import state
 from swoba_ros.refine.measurements import nonholonomic
 from swoba_ros.refine.noise import upsets
@@ -64,7 +65,7 @@ def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]
     walk = IDENTITY * root_span
     yield state.GYRO_BIAS, walk * sensors.gyroscope_random_walk, Source.GYRO_WALK
     yield state.ACCEL_BIAS, walk * sensors.accelerometer_random_walk, Source.ACCEL_WALK
-    missed = np.sqrt(np.maximum(np.diff(here.imu.missed_variance, axis=0), 0))[..., None, None]
+    missed = np.sqrt(np.maximum(differences(here.imu.missed_variance), 0))[..., None, None]
     if here.factors.upsets:
         stamps, is_jolted = here.trajectory.stamps, shaking[:, 0] ** 2 > 1 / Learning.CALMEST_SHARE
         columns = upsets.noise(here.factors.upsets, stamps, is_jolted, here.window.is_search)

@@ -16,6 +16,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Upsetting
 from swoba_ros.navigation.rotations import IDENTITY, Array
+from swoba_ros.navigation.series import differences
 from swoba_ros.refine import state
 from swoba_ros.refine.smoother import Solution
 
@@ -96,7 +97,7 @@ def noise(upsets: tuple[Upset, ...], node_stamps: Array, is_jolted: Array, is_co
         shares[UpsetKind.TURN :] += during
         # It may not be over: a gyroscope that clips or sticks goes on missing turns.
         lingering = (since_s > 0) * np.exp(-np.abs(since_s) / Upsetting.LINGERING_S)
-        lingering *= Upsetting.LINGERING_SHARE * np.diff(node_stamps)
+        lingering *= Upsetting.LINGERING_SHARE * differences(node_stamps)
         shares[_LINGERING] += lingering
         # A search that starts after it knows nothing of the gain.
         shares[UpsetKind.GYRO_GAIN, 0] += is_cold and since_s[0] > 0
