@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.messages.gyro_chain import GyroChain
+from swoba_ros.messages.gyro_chain import GyroChain, Readings, corrected
 from swoba_ros.navigation import earth, quaternions
 from swoba_ros.navigation.quaternions import Quaternion, inverse, times
 from swoba_ros.navigation.rotations import IDENTITY, Array
@@ -25,7 +25,7 @@ BLEND_S = 0.3
 
 # The readings in SI less their biases; the orientations; and for all of them, the covariance of
 # roll, pitch and yaw, and the variances of a rate and of a force.
-Carried = tuple[list[list[float]], list[Quaternion], list[float], list[float]]
+Carried = tuple[Readings, list[Quaternion], list[float], list[float]]
 
 
 @dataclass(frozen=True)
@@ -115,11 +115,11 @@ class Carrier:
         self._turn, self._left_s = tuple(turn.tolist()), BLEND_S
         self._bearing, self._biases = bearing, bearing.biases
 
-    def carry(self, stamps: list[float], readings: Array) -> Carried | None:
+    def carry(self, stamps: list[float], readings: Readings) -> Carried | None:
         """None while there is no alignment."""
         chain, unblended, orientations = self._chain, self._turn, []
-        readings = readings @ self._from_driver.T - self._biases
-        for stamp, reading in zip(stamps, readings.tolist(), strict=True):
+        readings = corrected(readings, self._from_driver, self._biases)
+        for stamp, reading in zip(stamps, readings, strict=True):
             if (span_s := chain.advance(stamp, reading)) is None:
                 self._bearing = None
             elif self._left_s > 0:

@@ -9,6 +9,8 @@ meet the world. It is all in plain numbers, which for a sample or two beat array
 import math
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
+from operator import sub
 
 from swoba_ros.assumptions.tuning import Spikes, Timing
 from swoba_ros.navigation import quaternions
@@ -17,6 +19,9 @@ from swoba_ros.navigation.rotations import IDENTITY, Array
 
 # Seconds of the chain that are kept, as an estimate is of a moment that has passed.
 _KEPT_S = 10.0
+
+# Each is a rate and a force, side by side.
+Readings = Sequence[Sequence[float]]
 
 
 class GyroChain:
@@ -36,7 +41,7 @@ class GyroChain:
     def world_from_frame(self) -> Quaternion:
         return times(self.world_from_frozen, self.frozen_from_frame)
 
-    def advance(self, stamp: float, rate: list[float]) -> float | None:
+    def advance(self, stamp: float, rate: Sequence[float]) -> float | None:
         """Returns the seconds since the last sample; None at the first, and after a jump."""
         past, (x, y, z) = self._past, self._rate
         if not past or abs(stamp - past[-1][0]) > Timing.JUMP_S:
@@ -86,6 +91,20 @@ class GyroChain:
         meeting = times(before, inverse(self.frozen_from_frame))
         self.world_from_frozen = quaternions.normalized(meeting)
 
-    def in_frame(self, readings: Array) -> list[list[float]]:
-        """Rows of rates and forces, from the IMU's axes into the frame's."""
-        return (readings.reshape(-1, 3) @ self.frame_from_imu.T).reshape(-1, 6).tolist()
+    def in_frame(self, readings: Readings) -> Readings:
+        """From the IMU's axes into the frame's."""
+        turn = self.frame_from_imu.tolist()
+        return [(*_apply(turn, *each[:3]), *_apply(turn, *each[3:])) for each in readings]
+
+
+def corrected(readings: Readings, from_driver: Array, biases: Array) -> Readings:
+    """In SI units and the IMU's axes, and less the biases."""
+    of_rate, of_force = from_driver[:3, :3].tolist(), from_driver[3:, 3:].tolist()
+    in_si = ((*_apply(of_rate, *each[:3]), *_apply(of_force, *each[3:])) for each in readings)
+    offsets = biases.tolist()
+    return [tuple(map(sub, each, offsets)) for each in in_si]
+
+
+def _apply(matrix: list[list[float]], x: float, y: float, z: float) -> tuple[float, float, float]:
+    (a, b, c), (d, e, f), (g, h, i) = matrix
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z

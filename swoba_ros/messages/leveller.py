@@ -15,11 +15,12 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.messages.carrier import BLEND_S, Bearing, Carried
-from swoba_ros.messages.gyro_chain import GyroChain
+from swoba_ros.messages.gyro_chain import GyroChain, Readings, corrected
 from swoba_ros.messages.rest_bias import RestBias
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.quaternions import from_matrix, inverse, rotated, times
 from swoba_ros.navigation.rotations import Array, levelling
+from swoba_ros.navigation.series import median
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Result
 from swoba_ros.samples import intake
@@ -59,12 +60,12 @@ class Leveller:
         self._fitted_variance = self._fitted_s = 0.0
         self._fading_variance = _FIRST_VARIANCE
 
-    def is_upright(self, readings: Array) -> bool:
+    def is_upright(self, readings: Readings) -> bool:
         """Whether base_frame is, by the mounting as it stands."""
         up = self._chain.frame_from_imu @ self._mean_force(readings)
         return bool(up[2] > _UPRIGHT * np.linalg.norm(up))
 
-    def mount(self, settings: Settings, has_odometry: bool, readings: Array) -> None:
+    def mount(self, settings: Settings, has_odometry: bool, readings: Readings) -> None:
         """As the aligner does: by the settings or tf, or else so that wheels stand level."""
         if settings is not self._settings:
             self._settings, self._sensors = settings, SensorModel.from_settings(settings)
@@ -87,7 +88,7 @@ class Leveller:
         if not then or of_imu.covariance[:2, :2].trace() > 2 * _USABLE_SIGMA**2:
             return
         # The vertical gyroscope's may stay unknown for long, and tilts nothing.
-        if found and np.median(found.sigmas.gyroscope_bias) > _USABLE_BIAS_SIGMA:
+        if found and median(found.sigmas.gyroscope_bias) > _USABLE_BIAS_SIGMA:
             return
         if found and found.odometry and self._settings.imu_mounting_rpy_deg is None:
             chain.remount(bearing.frame_from_imu)
@@ -98,18 +99,17 @@ class Leveller:
         if found:
             self._biases.take(bearing.biases, bearing.sigma)
 
-    def carry(self, stamps: list[float], readings: Array) -> Carried:
+    def carry(self, stamps: list[float], readings: Readings) -> Carried:
         chain, orientations = self._chain, []
         if self._is_level:
             self._fading_variance *= math.exp(-len(stamps) * chain.period_s / _FADING_S)
         else:
             self._start_level(self._mean_force(readings))
-        readings = readings @ self._from_driver.T
         if self._fitted_s <= 0:
-            self._biases.watch(stamps[0], readings)
-        readings -= self._biases.value
+            self._biases.watch(stamps[0], np.inner(readings, self._from_driver))
+        readings = corrected(readings, self._from_driver, self._biases.value)
         self._mean_s = _MOST_DRIFT / max(self._biases.variance**0.5, _MOST_DRIFT / _LONGEST_MEAN_S)
-        for stamp, reading in zip(stamps, readings.tolist(), strict=True):
+        for stamp, reading in zip(stamps, readings, strict=True):
             if (span_s := chain.advance(stamp, reading)) is None:
                 self._age_s, self._fitted_s, span_s = BLEND_S, 0.0, 0.0
             self._fitted_s -= span_s
@@ -123,8 +123,8 @@ class Leveller:
         variances[0] += self._biases.variance + self._fading_variance
         return chain.in_frame(readings), orientations, covariance, variances
 
-    def _mean_force(self, readings: Array) -> Array:
-        return np.median(readings @ self._from_driver[3:].T, axis=0) - self._biases.value[3:]
+    def _mean_force(self, readings: Readings) -> Array:
+        return median(np.inner(readings, self._from_driver[3:])) - self._biases.value[3:]
 
     def _start_level(self, up_imu: Array) -> None:
         chain = self._chain

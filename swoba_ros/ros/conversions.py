@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseWithCovariance, PoseWithCovarianceStamped, Qua
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 from transforms3d.euler import quat2euler
-from transforms3d.quaternions import mat2quat, quat2mat
+from transforms3d.quaternions import quat2mat
 
 from swoba_ros.navigation import quaternions
 from swoba_ros.navigation.rotations import Array, to_rpy
@@ -85,5 +85,5 @@ def _header(estimate: Estimate, frame: str) -> Header:
 
 
 def quaternion_of(rotation: Array) -> Quaternion:
-    w, x, y, z = mat2quat(rotation).tolist()
+    x, y, z, w = quaternions.from_matrix(rotation)
     return Quaternion(x=x, y=y, z=z, w=w)

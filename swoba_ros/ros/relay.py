@@ -19,15 +19,15 @@ from sensor_msgs.msg import Imu
 
 from swoba_ros.messages.carrier import Bearing, Carried, Carrier
 from swoba_ros.messages.drivers.declaration import MessageType
+from swoba_ros.messages.gyro_chain import Readings
 from swoba_ros.messages.imu_bytes import Numbers, PlainImu, serialized_imu
 from swoba_ros.messages.leveller import Leveller
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import ACCEL
-from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Result
 
 # Seconds: between two takes, and for which a fit may keep this thread from running.
-_PERIOD_S, _SWITCH_S = 0.022, 0.001
+_PERIOD_S, _SWITCH_S = 0.025, 0.001
 # Seconds for which the first samples of ~/imu_level wait for a transform, or for odometry.
 _LONGEST_HOLD_S = 1.0
 
@@ -120,7 +120,7 @@ class Relay:
 
     def forward(self, kind: MessageType, raw: list[bytes], received_ns: list[int]) -> None:
         """With the lock held."""
-        if not (raw and kind.read_bytes and self._is_heard.is_set()):
+        if not (kind.read_bytes and self._is_heard.is_set()):
             return
         samples = [
             _Sample(message, 1e-9 * each_ns + self._clock_ahead_s)
@@ -145,7 +145,7 @@ class Relay:
     def _publish(
         self,
         publisher: Publisher,
-        carry: Callable[[list[float], Array], Carried | None],
+        carry: Callable[[list[float], Readings], Carried | None],
         samples: list[_Sample],
         frame: str,
     ) -> None:
@@ -165,5 +165,5 @@ class Relay:
         return [stamp + shift_s for stamp in stamps]
 
 
-def _readings(samples: list[_Sample]) -> Array:
-    return np.array([each.message.reading for each in samples])
+def _readings(samples: list[_Sample]) -> Readings:
+    return [each.message.reading for each in samples]

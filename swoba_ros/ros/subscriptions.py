@@ -80,6 +80,8 @@ class Subscriptions:
             for stream in filter(self._mailboxes.get, _INERTIAL):
                 type_name, mailbox = self._mailboxes[stream]
                 messages, received_ns = mailbox.take()
+                if not messages:
+                    continue
                 self._relay.forward(types_of(stream)[type_name], messages, received_ns)
                 held = self._taken.setdefault(stream, ([], []))
                 held[0].extend(messages)

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Spikes
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import differences
 from swoba_ros.samples.kinds import ImuSamples
 
@@ -30,27 +31,31 @@ class SpikeScreen:
         imu, first = ImuSamples.joined([self._past, self._held, new]), len(self._past)
         steps = differences(imu.measured)
         # A sample of nothing but zeros is a failed read, though it leaps by only one g.
-        is_blank = np.count_nonzero(imu.measured[1:], axis=1) == 0
+        is_blank: Array = ~np.any(imu.measured[1:], axis=1)
         leaps = np.abs(steps) > np.where(is_blank[:, None], _LEAST / 3, _LEAST)
         rows = np.flatnonzero(leaps.any(axis=1))
-        rows = rows[rows + 1 >= first]
-
-        before = np.maximum(rows[:, None] - 1 - np.arange(Spikes.NEIGHBOURS), 0)
-        earlier = np.abs(steps[before]) * (rows[:, None, None] > 0)
-        # Ringing sets in over a few samples.
-        usual = np.maximum(np.median(earlier, axis=1), earlier[:, 0] / 2)
-        size = np.abs(steps[rows])
-        stands_out = leaps[rows] & (size > Spikes.TIMES_USUAL * usual)
-        left = np.abs(steps[rows] + steps[np.minimum(rows + 1, len(steps) - 1)])
-        is_lone = (stands_out & (left < Spikes.LEFT_OVER * size)).any(axis=1)
-
-        others_move = (size > Spikes.TIMES_USUAL * usual + _LEAST / 100).sum(axis=1) > 1
-        corrupt = rows[is_lone & (is_blank[rows] | ~others_move)] + 1
-        self.corrupt_stamps = np.union1d(self.corrupt_stamps, imu.stamp[corrupt])[-_MOST_KEPT:]
-
-        is_open = len(rows) > 0 and rows[-1] == len(steps) - 1 and stands_out[-1].any()
-        end = len(imu) - bool(is_open)
-        wanted = np.ones(len(imu), bool)
-        wanted[rows[is_lone] + 1] = False
+        wanted, end = np.ones(len(imu), bool), len(imu)
+        if len(rows := rows[rows + 1 >= first]):
+            is_lone, is_alone, is_open = _judged(steps, rows, leaps[rows])
+            wanted[rows[is_lone] + 1], end = False, end - is_open
+            corrupt = rows[is_lone & (is_blank[rows] | is_alone)] + 1
+            self.corrupt_stamps = np.union1d(self.corrupt_stamps, imu.stamp[corrupt])[-_MOST_KEPT:]
         self._past, self._held = imu[:end][-Spikes.NEIGHBOURS - 1 :].copy(), imu[end:].copy()
         return imu[first:end].keeping(wanted[first:end], self._unused, "imu_spike")
+
+
+def _judged(steps: Array, rows: Array, leaps: Array) -> tuple[Array, Array, bool]:
+    """Of the steps in these rows: which the next one undoes, and in which one reading alone moves.
+
+    And whether the last of all the steps stands out, and has yet to be judged.
+    """
+    before = np.maximum(rows[:, None] - 1 - np.arange(Spikes.NEIGHBOURS), 0)
+    earlier = np.abs(steps[before]) * (rows[:, None, None] > 0)
+    # Ringing sets in over a few samples.
+    usual = np.maximum(np.median(earlier, axis=1), earlier[:, 0] / 2)
+    size = np.abs(steps[rows])
+    stands_out = leaps & (size > Spikes.TIMES_USUAL * usual)
+    left = np.abs(steps[rows] + steps[np.minimum(rows + 1, len(steps) - 1)])
+    is_lone = (stands_out & (left < Spikes.LEFT_OVER * size)).any(axis=1)
+    is_alone = (size > Spikes.TIMES_USUAL * usual + _LEAST / 100).sum(axis=1) <= 1
+    return is_lone, is_alone, bool(rows[-1] == len(steps) - 1 and stands_out[-1].any())
