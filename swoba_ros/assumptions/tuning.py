@@ -69,8 +69,9 @@ class Gnss:
     UNCORRECTED_SIGMA = (0.3, 0.3, 0.5)
     # m. A solution that floats may be this far off, whatever it states.
     FLOATING_M = 1.2
-    # A share of a grid's spacing: more than its 0.29, as a slow vehicle's errors repeat.
-    GRID_SHARE = 0.6
+    # A share of a grid's spacing, on each axis. Repeats are dropped, so a slow vehicle's fix has
+    # just stepped: it is off by a half on that axis, and by the usual 12^-1/2 on the other.
+    GRID_SHARE = math.sqrt((1 / 4 + 1 / 12) / 2)
     # m/s or m. No receiver is better, whatever it states.
     SMALLEST_SIGMA = 0.002
     # m/s and m. An unmeasured vertical is tied this loosely to zero, lest it run away over hours.

@@ -132,7 +132,7 @@ class TrialWindow:
         )
 
     def _gnss_covariance(self, means: Array) -> Array:
-        """White noise as the samples scatter; a fix's is in two successive velocities."""
+        """White noise, by the scatter and any grid; a fix's is in two successive velocities."""
         epochs, covariance = self.epochs, 1e-6 * np.eye(len(means))
         for are_fixes in (False, True):
             if not (chosen := epochs.is_fix == are_fixes).any():
@@ -146,7 +146,7 @@ class TrialWindow:
             if len(values) > 8:
                 scatter = 1.48 * median(np.abs(np.diff(values, 3, axis=0)).ravel()) / np.sqrt(20)
                 sigma = np.clip(1.3 * scatter, sigma / 10, 3 * sigma)
-            covariance += sigma**2 * root @ root.T
+            covariance += (sigma**2 + epochs.rounding_m[chosen][0] ** 2) * root @ root.T
         return covariance
 
     def as_wired(self, measured_enu: Array | None = None) -> Outcomes:

@@ -59,7 +59,8 @@ def _rounded(now: Situation) -> Observation | None:
         return None
     # It does no harm at speed, nor under noise that is as large.
     harmless = np.radians(now.settings.max_heading_sigma_deg) * np.abs(level(epochs.velocity_enu))
-    if Gnss.GRID_SHARE * grid_m_s < max(harmless.max(), 2 * median(epochs.sigma_enu[:, 0])):
+    error_m_s = np.sqrt(2) * Gnss.GRID_SHARE * grid_m_s
+    if error_m_s < max(harmless.max(), 2 * median(epochs.sigma_enu[:, 0])):
         return None
     values = {"grid": Fitted(grid_m_s, 0.0, "m/s")}
     return Observation.of(mistakes.rounded_velocity(grid_m_s), True, values)

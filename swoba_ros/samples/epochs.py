@@ -58,6 +58,11 @@ class Epochs(Table):
         """The part of the velocity's error that no mean takes out, by the stated sigma alone."""
         return np.where(self.is_fix, *Integrity.DRIFT_SHARES) * self.sigma_enu[:, 0]
 
+    @property
+    def rounding_m(self) -> Array:
+        """The sigma that a grid adds to a fix. One that has shown in some was there in all."""
+        return Gnss.GRID_SHARE * self.grid_m.max(initial=0) * self.is_fix
+
     def with_velocity(self) -> Epochs:
         return self[np.isfinite(self.velocity_enu[:, 0])]
 

@@ -117,6 +117,14 @@ def test_fixes_on_a_grid_are_named_and_allowed_for():
     assert_rightly_aligned(case.drive, result)
 
 
+def test_the_steps_of_a_grid_are_not_blamed_on_the_gyroscope():
+    case = cases.made("single_precision", 1004)
+    result = align(case.drive, case.parameters, end=45)
+    assert check(result, "acceleration", "imu").values["misfit"].value < 2
+    assert named([result]) == {"fix_mismatch"}
+    assert_rightly_aligned(case.drive, result)
+
+
 @pytest.mark.parametrize(
     ("channel", "code"), [("wheels", "odometry_mismatch"), ("fixes", "fix_mismatch")]
 )

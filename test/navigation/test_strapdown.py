@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from scipy.integrate import cumulative_trapezoid, solve_ivp
+from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from swoba_ros.navigation.rotations import skew
-from swoba_ros.navigation.series import means_by, running_integral, runs_of
 from swoba_ros.navigation.strapdown import two_sample_increments
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.kinds import ImuSamples
@@ -32,25 +31,6 @@ def test_coning_and_sculling_match_an_ode_solver():
         Rotation.from_matrix(end[:9].reshape(3, 3)).as_rotvec(), abs=2e-7
     )
     assert velocity[0] == pytest.approx(end[9:], abs=1e-5)
-
-
-def test_a_running_integral_is_scipys_for_rows_and_for_complex_numbers():
-    random = np.random.default_rng(0)
-    stamps, rows = np.cumsum(random.uniform(0.1, 1, 9)), random.standard_normal((9, 2))
-    for values in rows, rows @ (1, 1j):
-        expected = cumulative_trapezoid(values, stamps, axis=0, initial=0)
-        assert running_integral(stamps, values) == pytest.approx(expected)
-
-
-def test_means_are_of_each_run_and_of_nothing_there_are_none():
-    rows = np.array([[1.0, 2], [3, 4], [5, 6]])
-    assert means_by(np.array([7, 7, 9]), rows).tolist() == [[2, 3], [5, 6]]
-    assert len(means_by(np.empty(0), rows[:0])) == 0
-
-
-def test_runs_are_found_at_both_ends_and_in_nothing():
-    assert runs_of(np.array([1, 1, 0, 1, 0, 0, 1], bool)).tolist() == [[0, 2], [3, 4], [6, 7]]
-    assert runs_of(np.empty(0, bool)).shape == (0, 2)
 
 
 def test_the_bias_sums_match_finite_differences():

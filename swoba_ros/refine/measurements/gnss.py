@@ -115,11 +115,8 @@ def _residuals(here: Linearization) -> EpochResiduals:
 
     residual, spiked = measured - predicted, np.zeros(measured.shape, bool)
     expected = np.hypot(sigma * here.factors.sigma(source), _unseen_past(here, jacobian))
-    # Rounding errors last for many fixes, so their scatter does not show them. A grid that has
-    # shown in some fixes was there in all.
-    expected[:, :2] = np.hypot(
-        expected[:, :2], Gnss.GRID_SHARE * epochs.grid_m.max(initial=0) * is_fix
-    )
+    # Rounding errors last for many fixes, so their scatter does not show them.
+    expected[:, :2] = np.hypot(expected[:, :2], epochs.rounding_m[:, None])
     sigma = expected / here.factors.sigma(source)
     velocities, fixes = ~epochs.is_fix, epochs.is_fix
     if velocities.any():
