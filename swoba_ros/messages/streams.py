@@ -7,7 +7,7 @@ for `accel`, which is joined to the IMU's.
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Stream:
     # Also its flag, its launch argument, and the start of its counters' names.
     name: str
