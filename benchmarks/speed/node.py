@@ -61,7 +61,7 @@ class Bench:
 
     def _check(self) -> None:
         if self.node.poll() is not None:
-            sys.exit("the node has died")
+            sys.exit(f"the node has died, with status {self.node.returncode}")
 
     def play(
         self, messages: list[Cue], meanwhile: Callable[[], None] = lambda: None
