@@ -45,18 +45,13 @@ def fitted(
     seen: Array, told: Array, offset_sigma: float = 0.0, gain_sigma: float = PairFits.ANY_GAIN
 ) -> PairFit:
     """`told` has a row for each of the DELAYS_S. All are in units of the noise, as is `offset`."""
-    columns = np.stack([gain_sigma * told, np.full_like(told, offset_sigma)], axis=-1)
-    adjoint, apart = columns.conj().swapaxes(1, 2), (seen - told)[..., None]
-    moments = adjoint @ apart
-    explained = moments.conj() * np.linalg.solve(adjoint @ columns + np.eye(2), moments)
-    costs = (np.abs(apart) ** 2).sum(axis=(1, 2)) - explained.real.sum(axis=(1, 2))
-    misfit = max(costs.min() / len(seen), 1.0)
-    costs += misfit * (DELAYS_S / PairFits.DELAY_SIGMA_S) ** 2
+    costs, misfit = by_delay(seen, told, offset_sigma, gain_sigma)
     best = int(costs.argmin())
     # Neighbouring rows share their errors, so a block counts as one.
     likelihood = np.exp((costs[best] - costs) / misfit / PairFits.BLOCK_ROWS / 2)
     spread_s = np.sqrt(np.average((DELAYS_S - DELAYS_S[best]) ** 2, weights=likelihood))
-    (gain, offset), sigmas, residual = regressed(apart[best, :, 0], columns[best])
+    columns = np.column_stack([gain_sigma * told[best], np.full(len(seen), offset_sigma)])
+    (gain, offset), sigmas, residual = regressed(seen - told[best], columns)
     return PairFit(
         gain=1 + gain_sigma * gain,
         gain_sigma=gain_sigma * sigmas[0],
@@ -65,6 +60,19 @@ def fitted(
         cost=float(costs[best]),
         residual=residual,
     )
+
+
+def by_delay(
+    seen: Array, told: Array, offset_sigma: float, gain_sigma: float
+) -> tuple[Array, float]:
+    """The cost of that fit at each delay, and the least for each row; or one."""
+    columns = np.stack([gain_sigma * told, np.full_like(told, offset_sigma)], axis=-1)
+    adjoint, apart = columns.conj().swapaxes(1, 2), (seen - told)[..., None]
+    moments = adjoint @ apart
+    explained = moments.conj() * np.linalg.solve(adjoint @ columns + np.eye(2), moments)
+    costs = (np.abs(apart) ** 2).sum(axis=(1, 2)) - explained.real.sum(axis=(1, 2))
+    misfit = max(costs.min() / len(seen), 1.0)
+    return costs + misfit * (DELAYS_S / PairFits.DELAY_SIGMA_S) ** 2, misfit
 
 
 def regressed(seen: Array, columns: Array, rows: int = PairFits.BLOCK_ROWS) -> tuple[Array, ...]:

@@ -80,9 +80,10 @@ def _over(now: Situation, span_s: float) -> Observation:
     if not (both := _Together.of(*_samples(now, span_s))):
         return Observation()
     given, frame = both.velocity, now.settings.gnss_velocity_frame
-    costs = {name: both.fitted(each).cost for name, each in both.in_each_frame(frame).items()}
-    turned, mirrored = (both.fitted(each, gain_sigma=1.0) for each in (given, given.conj()))
-    least = min(turned.cost, mirrored.cost, *costs.values())
+    costs = {name: both.cost(each) for name, each in both.in_each_frame(frame).items()}
+    turned = pair_fit.fitted(*both.track_and_path(given), gain_sigma=1.0)
+    mirrored = both.cost(given.conj(), gain_sigma=1.0)
+    least = min(turned.cost, mirrored, *costs.values())
     misfit = max(least / (2 * len(both.track) - 2), 1.0)
     values = {"gain": turned.size, "turn": turned.turn, "delay": turned.delay}
     margin = (costs[frame] - least) / misfit
@@ -96,18 +97,18 @@ def _over(now: Situation, span_s: float) -> Observation:
 
     up_imu = gravity.up(now.timeline.chain, now.stamp, span_s)
     yaw = now.timeline.chain.at(both.epochs.stamp).angle @ up_imu / np.linalg.norm(up_imu)
-    of_body = both.fitted(given * np.exp(1j * yaw), gain_sigma=1.0)
-    as_good = min(least, of_body.cost) + Diagnosis.SUSPICION * misfit
+    of_body = both.cost(given * np.exp(1j * yaw), gain_sigma=1.0)
+    as_good = min(least, of_body) + Diagnosis.SUSPICION * misfit
     aside_deg = np.degrees(np.arctan2(np.abs(given.imag).sum(), np.abs(given.real).sum()))
     named = min(costs, key=costs.__getitem__)
     if costs[named] < as_good:
         mistake = mistakes.velocity_frame(named, now.settings)
-    elif of_body.cost < as_good and (aside_deg < Mounting.SLACK_DEG or least > as_good):
+    elif of_body < as_good and (aside_deg < Mounting.SLACK_DEG or least > as_good):
         named, mistake = "body", mistakes.VELOCITY_IN_BODY_FRAME
     elif turned.cost < as_good and misfit < Diagnosis.GOOD_MISFIT:
         named, mistake = "turned", mistakes.velocity_mismatch(1 / turned.gain)
     else:
-        named = "mirrored" if mirrored.cost < as_good else "none"
+        named = "mirrored" if mirrored < as_good else "none"
         mistake = mistakes.velocity_mismatch(None)
     return replace(Observation.of(mistake, margin > Diagnosis.PROOF, values), named=named)
 
@@ -141,14 +142,16 @@ class _Together:
         as_sent = or_zero(self.epochs.velocity_enu) @ enu_from(frame, *place)
         return {name: level(as_sent @ enu_from(name, *place).T) for name in velocity_frames.NAMES}
 
-    def fitted(self, velocity: Array, gain_sigma: float = Integrity.SLIP) -> pair_fit.PairFit:
-        """The track against the path of this velocity."""
+    def cost(self, velocity: Array, gain_sigma: float = Integrity.SLIP) -> float:
+        return float(pair_fit.by_delay(*self.track_and_path(velocity), 0.0, gain_sigma)[0].min())
+
+    def track_and_path(self, velocity: Array) -> tuple[Array, Array]:
+        """Whitened; the path is this velocity's, with each delay."""
         stamps, moments = self.epochs.stamp, self.fixes.stamp + pair_fit.DELAYS_S[:, None]
         inside = np.clip(moments, stamps[0], stamps[-1])
         path = np.interp(inside, stamps, running_integral(stamps, velocity))
         path += np.interp(inside, stamps, velocity) * (moments - inside)
-        seen, told = self.whitening @ self.track, (path - path.mean()) @ self.whitening.T
-        return pair_fit.fitted(seen, told, gain_sigma=gain_sigma)
+        return self.whitening @ self.track, (path - path.mean()) @ self.whitening.T
 
     def junk(self) -> Notice | None:
         """If the velocity stays near zero, or leaps about far more than the fixes and its sigma."""

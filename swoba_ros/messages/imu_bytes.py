@@ -9,7 +9,7 @@ import numpy as np
 
 from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.messages.wire import Wire
-from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.rotations import IDENTITY, Array
 
 # Both encodings open with four bytes (CDR's byte order, or ROS 1's sequence number), the stamp
 # and the length of frame_id. After frame_id come 37 doubles.
@@ -111,6 +111,24 @@ def serialized_imu(
     rate = *reading[:3], of_rate, of_rate, of_rate
     force = *reading[3:], of_force, of_force, of_force
     return layout.pack(b"\0\1", *time, len(name), name, *orientation, *covariance, *rate, *force)
+
+
+def serialized_imus(
+    frame: str, imu: ReceivedImu, orientations: Array, covariances: Array, variances: Array
+) -> list[bytes]:
+    """The same for many at once."""
+    seconds = (imu.stamp - 1e-9 * imu.nanosec + 0.5) // 1
+    is_own = np.abs(imu.stamp - seconds - 1e-9 * imu.nanosec) < 1e-6
+    seconds = np.where(is_own, seconds, imu.stamp // 1).clip(-(2**31), 2**31 - 1)
+    time = np.column_stack([seconds, np.where(is_own, imu.nanosec, imu.stamp % 1 * 1e9)])
+    of_rate, of_force = variances.T[..., None] * IDENTITY.ravel()
+    measured = imu.angular_rate, of_rate, imu.specific_force, of_force
+    doubles = np.ascontiguousarray(np.hstack([orientations, covariances, *measured]), "<f8")
+    blank = serialized_imu(frame, 0, 0, [0] * 6, [0] * 4, [0] * 9, [0] * 2)
+    raw = np.tile(np.frombuffer(blank, np.uint8), (len(imu), 1))
+    raw[:, _STAMP_AT:_LENGTH_AT] = time.astype("<i4").view(np.uint8)
+    raw[:, -8 * _DOUBLES :] = doubles.view(np.uint8)
+    return raw.view(f"V{len(blank)}").ravel().tolist()
 
 
 @lru_cache(maxsize=4)

@@ -49,7 +49,7 @@ class Propagation:
     """Where some nodes get to, forward or backward in time."""
 
     end: Trajectory
-    # The motion's errors at the end, per error at the start.
+    # The motion's errors at the end, per error at the start; but for `complete_gyro_columns`.
     jacobian: Array
     # In ENU: the integrated specific force, and the turn of the local frame.
     force_integral: Array
@@ -128,7 +128,6 @@ def propagate(
     jacobian[:, state.POSITION, state.GNSS_DRIFT] = IDENTITY * drifting_s[:, None]
     jacobian[:, state.POSITION, state.FIX_WANDER] = -IDENTITY * returning[:, None]
     jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
-    complete_gyro_columns(jacobian, states, mean_rate)
     return Propagation(end, jacobian, force, frame_turn)
 
 

@@ -13,7 +13,7 @@ from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
 from swoba_ros.navigation.series import differences, median, or_zero
 from swoba_ros.refine import state, zupt_detector
 from swoba_ros.refine.noise.factors import FIX_DRIFTS, VELOCITY_DRIFTS, Source, VarianceFactors
-from swoba_ros.refine.propagation import EarthTerms, Propagation, propagate
+from swoba_ros.refine.propagation import EarthTerms, Propagation, complete_gyro_columns, propagate
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.samples.body_chain import BodyChain, Preintegrals
 from swoba_ros.samples.epochs import Epochs
@@ -117,6 +117,7 @@ class Linearization:
         intervals = propagate(trajectory[:-1], earth[:-1], imu[:-1], imu[1:])
         spans_s = differences(stamps)
         rate = differences(imu.angle) / spans_s[:, None]
+        complete_gyro_columns(intervals.jacobian, intervals.end.states, rate)
         midway = (imu.frozen_from_imu[1:] + imu.frozen_from_imu[:-1]) / 2
         force = apply(transposed(midway), differences(imu.velocity) / spans_s[:, None])
         means = np.hstack([rate, force])

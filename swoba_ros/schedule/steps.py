@@ -15,6 +15,7 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Odometry, Stepping, Windows
 from swoba_ros.diagnosis import movement
 from swoba_ros.diagnosis.observation import Effect
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.samples.intake import Piece
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.schedule.pacing import Method, Pacer
@@ -66,8 +67,10 @@ class Schedule:
         due = max(last.stamp, timeline.start) + pause_s
         if last.refiner and last.refiner.is_unobservable and not last.evidence.has(Effect.HOLDS):
             # With no heading to see, only new motion is worth a fit.
+            before = _mean_reading(timeline, last.stamp)
             while due <= now and due < last.stamp + Stepping.IDLE_SHARE * last.refiner.length_s:
-                if _has_new_motion(timeline, last.stamp, due) or last.stamp < self.news_at <= due:
+                has_news = last.stamp < self.news_at <= due
+                if has_news or _has_new_motion(timeline, before, last.stamp, due):
                     break
                 due += pause_s
         if due > now:
@@ -138,15 +141,16 @@ class Schedule:
         return float(np.clip(by_length_s, least_s, Stepping.LONGEST_PAUSE_S))
 
 
-def _has_new_motion(timeline: Timeline, since: float, stamp: float) -> bool:
-    """Whether the IMU turns or reads otherwise than up to `since`, or the wheels roll."""
+def _mean_reading(timeline: Timeline, end: float) -> Array:
+    return timeline.chain.covering(end - Stepping.LONGEST_PAUSE_S, end).measured.mean(axis=0)
+
+
+def _has_new_motion(timeline: Timeline, before: Array, since: float, stamp: float) -> bool:
+    """Whether the IMU turns or reads otherwise than it did up to `since`, or the wheels roll."""
     wheels_m = movement.distance_by_wheels(timeline.odometry.between(since, stamp))
     if wheels_m > Odometry.MOVING_M_S * (stamp - since) + 0.05:
         return True
-    before, after = (
-        timeline.chain.covering(end - Stepping.LONGEST_PAUSE_S, end).measured.mean(axis=0)
-        for end in (since, stamp)
-    )
+    after = _mean_reading(timeline, stamp)
     has_changed = (np.abs(after - before).reshape(2, 3).max(axis=1) > Stepping.NEW_MOTION).any()
     # In a steady turn the heading drifts with the bias, and a fit that fell behind would be lost.
     return bool(has_changed or np.linalg.norm(after[:3]) > Stepping.STEADY_TURN)

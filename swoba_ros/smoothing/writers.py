@@ -9,7 +9,7 @@ from typing import TextIO
 
 import numpy as np
 
-from swoba_ros.messages.imu_bytes import serialized_imu
+from swoba_ros.messages.imu_bytes import serialized_imus
 from swoba_ros.messages.screen import Screen
 from swoba_ros.navigation import quaternions
 from swoba_ros.recordings.reference import HISTORY_HEADER
@@ -59,17 +59,14 @@ def to_bag(path: Path, screen: Screen) -> Iterator[Write]:
         covariance = quaternions.rpy_covariance(
             quaternions.to_rpy(rows.of_imu.T), rows.imu_covariance
         )
-        columns = rows.measured, rows.of_imu, covariance.reshape(-1, 9), rows.variances
-        samples = zip(
-            *(each.tolist() for each in (rows.stamp, rows.nanosec, *columns)), strict=True
-        )
+        columns = rows.of_imu, covariance.reshape(-1, 9), rows.variances
+        messages = serialized_imus(screen.imu_frame, rows, *columns)
         seconds = np.floor(rows.received)
         # A double holds today's times to a quarter of a microsecond.
         fraction_ns = np.round((rows.received - seconds) * 1e6).astype(np.int64) * 1000
         received_ns = (seconds.astype(np.int64) * 10**9 + fraction_ns).tolist()
-        frame = screen.imu_frame
-        for nanoseconds, sample in zip(received_ns, samples, strict=True):
-            writer.write(connection, nanoseconds, serialized_imu(frame, *sample))
+        for nanoseconds, message in zip(received_ns, messages, strict=True):
+            writer.write(connection, nanoseconds, message)
 
     with new_bag(path) as writer:
         connection = writer.add_connection(TOPIC, "sensor_msgs/msg/Imu", typestore=STORE)

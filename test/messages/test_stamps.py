@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swoba_ros.messages.imu_bytes import read_imu, serialized_imu
+from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.messages.imu_bytes import read_imu, serialized_imu, serialized_imus
 from swoba_ros.messages.screen import Screen
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
@@ -180,3 +181,16 @@ def test_rosbags_reads_what_is_written_and_a_stamp_keeps_its_nanoseconds(length,
     assert read.orientation_covariance.tolist() == covariance
     assert read.angular_velocity_covariance.tolist() == (7 * np.eye(3)).ravel().tolist()
     assert read.linear_acceleration_covariance.tolist() == (8 * np.eye(3)).ravel().tolist()
+
+
+@pytest.mark.parametrize("frame", ["", "imu", "imu_link"])
+@pytest.mark.parametrize("count", [0, 1, 6])
+def test_many_are_written_as_each_alone_is(frame, count):
+    stamps = np.array([1.7e9 + 0.25, 1.7e9 + 0.75, 0.5, -3.25, 1e11, 7.5])[:count]
+    numbers = np.random.default_rng(0).uniform(size=(count, 21))
+    readings, *others = np.split(numbers, [6, 10, 19], axis=1)
+    imu = ReceivedImu.of(stamps, nanosec=[*[250_000_001] * 5, np.nan][:count])
+    imu.measured[:] = readings
+    columns = (each.tolist() for each in (stamps, imu.nanosec, readings, *others))
+    each_alone = [serialized_imu(frame, *row) for row in zip(*columns, strict=True)]
+    assert serialized_imus(frame, imu, *others) == each_alone

@@ -73,18 +73,18 @@ def measure(here: Linearization) -> GnssMeasurements:
     group = each.node * 2 + each.epochs.is_fix
     groups, firsts = np.unique(group, return_index=True)
     weight = np.where(each.spiked, 1e-12, 1.0) / each.sigma_enu**2
-    share = (group == groups[:, None]) * weight.T[:, None]
-    total = share.sum(axis=2, keepdims=True)
-    share /= total
+    members = (group == groups[:, None]).astype(float)
+    total = members @ weight
 
     def mean(values: Array) -> Array:
-        return (share @ values.swapaxes(0, 1)).swapaxes(0, 1).reshape(3 * len(firsts), -1)
+        sums = members @ (values * weight[..., None]).reshape(len(group), -1)
+        return sums.reshape(total.size, -1) / total.reshape(-1, 1)
 
     return GnssMeasurements(
         np.repeat(each.node[firsts], 3),
         mean(each.jacobian),
         mean(heading_search.columns(each.residual_enu, each.measured_enu)),
-        1 / total.T.ravel(),
+        1 / total.ravel(),
         each.source[firsts].ravel(),
         each,
     )
