@@ -2,20 +2,30 @@
 
 import struct
 import zlib
-from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags.compression import decompressed
-from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Record
+from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Records
 from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"\x89MCAP0\r\n"
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
 _STATISTICS, _FIRST_PRIVATE = 0x0B, 0x80
-_HEAD = struct.Struct("<BQ")
-# The head, then a message's channel and log time, without its sequence number and publish time.
-_MESSAGE_HEAD = struct.Struct("<BQH4xQ8x")
+_HEAD, _LENGTH = struct.Struct("<BQ"), struct.Struct("<xQ")
+# What is wanted of all that comes before a message's data.
+_MESSAGE_HEAD = np.dtype(
+    {
+        "names": ["channel", "log_time"],
+        "formats": ["<u2", "<u8"],
+        "offsets": [9, 15],
+        "itemsize": 31,
+    }
+)
 _INDEX_HEAD = struct.Struct("<HI")
 _INDEX_ENTRY_BYTES = 16
 _LONGEST_DECLARATION = 2**24
@@ -99,33 +109,55 @@ class Mcap(BlockStorage):
             if encoding in ("cdr", "ros1") and type_name:
                 self.channels[channel] = Topic(name, type_name, definition=definition)
 
-    def _parse(self, block: Block) -> dict[int, list[Record]]:
+    def _parse(self, block: Block) -> dict[int, Records]:
         data = decompressed(block.compression, self._read(block.start, block.end))
         checksum = self._checksums.get(block.start)
         if checksum and block.end <= self._size and zlib.crc32(data) != checksum:
             self.is_damaged = True
             return {}
-        by_channel = defaultdict(list)
-        place, size = 0, len(data)
-        unpack, head_size = _MESSAGE_HEAD.unpack_from, _MESSAGE_HEAD.size
+        starts, ends = _places(data)
+        is_message = np.frombuffer(data, np.uint8)[starts] == _MESSAGE
+        is_sound = ~is_message | (ends - starts >= _MESSAGE_HEAD.itemsize)
+        for row in np.flatnonzero(~is_message):
+            if not self._is_declared(data[starts[row] : ends[row]]):
+                is_sound[row:] = False
+                break
+        is_whole = is_sound.all() and ends.max(initial=0) == len(data)
+        self.is_damaged |= not is_whole or (not data and bool(block.counts))
+        return _by_channel(data, starts[is_message & is_sound], ends[is_message & is_sound])
+
+    def _is_declared(self, record: bytes) -> bool:
+        """Take in a record that stands among messages. False if it cannot stand there."""
+        if (opcode := record[0]) not in (_SCHEMA, _CHANNEL) and opcode < _FIRST_PRIVATE:
+            return False
         try:
-            while place < size:
-                if data[place] == _MESSAGE:
-                    _, length, channel, log_time = unpack(data, place)
-                    end = place + 9 + length
-                    if end <= size:
-                        by_channel[channel].append((log_time, data[place + head_size : end]))
-                else:
-                    opcode, length = _HEAD.unpack_from(data, place)
-                    if opcode not in (_SCHEMA, _CHANNEL) and opcode < _FIRST_PRIVATE:
-                        break
-                    end = place + 9 + length
-                    self._declare(opcode, data[place + 9 : end])
-                place = end
+            self._declare(opcode, record[_HEAD.size :])
         except struct.error:
-            pass
-        self.is_damaged |= place != size or (not size and bool(block.counts))
-        return by_channel
+            return False
+        return True
+
+
+def _places(data: bytes) -> tuple[Array, Array]:
+    """Where each whole record starts, and ends. Only this must go one by one."""
+    edges, place, size, length_at = [], 0, len(data), _LENGTH.unpack_from
+    with suppress(struct.error):
+        while place <= size:
+            edges.append(place)
+            place += 9 + length_at(data, place)[0]
+    array = np.array(edges)
+    return array[:-1], array[1:]
+
+
+def _by_channel(data: bytes, starts: Array, ends: Array) -> dict[int, Records]:
+    if not len(starts):
+        return {}
+    heads = np.ndarray(starts[-1] + 1, _MESSAGE_HEAD, data, strides=1)[starts]
+    by_channel = {}
+    for channel in np.unique(heads["channel"]).tolist():
+        rows = heads["channel"] == channel
+        bodies = zip((starts[rows] + heads.itemsize).tolist(), ends[rows].tolist(), strict=True)
+        by_channel[channel] = Records(heads["log_time"][rows], [data[a:b] for a, b in bodies])
+    return by_channel
 
 
 def _string(data: bytes, start: int) -> tuple[str, int]:

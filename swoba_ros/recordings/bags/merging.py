@@ -42,7 +42,7 @@ class Messages:
 
 
 def of_one_topic(
-    source: int, blocks: Iterable[tuple[Sequence[int], Sequence[bytes]]]
+    source: int, blocks: Iterable[tuple[Sequence[int] | Array, Sequence[bytes]]]
 ) -> Iterator[Messages]:
     """From receive times in nanoseconds and serialized messages, as they were written."""
     restarts, last, latest = 0, math.nan, 0j

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from swoba_ros.errors import InputError
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags import compression, mcap, ros1, sqlite
 from swoba_ros.recordings.bags.decoding import Decoder
 from swoba_ros.recordings.bags.merging import Messages, merged, of_one_topic
@@ -117,12 +118,11 @@ class Recording:
         """The same, many at a time."""
         return merged(of_one_topic(n, self._blocks(topic)) for n, topic in enumerate(topics))
 
-    def _blocks(self, topic: Topic) -> Iterator[tuple[Sequence[int], Sequence[bytes]]]:
+    def _blocks(self, topic: Topic) -> Iterator[tuple[Sequence[int] | Array, Sequence[bytes]]]:
         for storage in self._storages:
             channels = {key for key, its in storage.channels.items() if _key(its) == _key(topic)}
             for some in storage.records(channels):
-                nanoseconds, raws = zip(*some, strict=True)
-                yield nanoseconds, _unpacked(raws)
+                yield some.nanoseconds, _unpacked(some.raw)
 
     def decode(self, topic: Topic, raw: bytes) -> Any | None:
         """The message as an object, or None if it is damaged."""

@@ -4,7 +4,7 @@ import struct
 from collections import defaultdict
 
 from swoba_ros.recordings.bags.compression import decompressed
-from swoba_ros.recordings.bags.storage import Block, BlockStorage, Record
+from swoba_ros.recordings.bags.storage import Block, BlockStorage, Records
 from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"#ROSBAG V2.0\n"
@@ -53,7 +53,7 @@ class Ros1Bag(BlockStorage):
         )
         self.channels[_uint(fields[b"conn"])] = Topic(name, type_name, definition=definition)
 
-    def _parse(self, block: Block) -> dict[int, list[Record]]:
+    def _parse(self, block: Block) -> dict[int, Records]:
         data = decompressed(block.compression, self._read(block.start, block.end))
         by_channel = defaultdict(list)
         place = 0
@@ -73,7 +73,7 @@ class Ros1Bag(BlockStorage):
         except (struct.error, KeyError):
             self.is_damaged = True
         self.is_damaged |= place != len(data) or (not data and bool(block.counts))
-        return by_channel
+        return {channel: Records.of(each) for channel, each in by_channel.items()}
 
 
 def _uint(data: bytes) -> int:

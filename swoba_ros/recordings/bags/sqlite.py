@@ -8,7 +8,14 @@ from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 
-from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Record, Storage
+from swoba_ros.recordings.bags.storage import (
+    BLOCK_BYTES,
+    Block,
+    BlockStorage,
+    Record,
+    Records,
+    Storage,
+)
 from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"SQLite format 3\0"
@@ -66,10 +73,10 @@ class Database(Storage):
             self.close()
             raise
 
-    def records(self, channels: set[int]) -> Iterator[list[Record]]:
+    def records(self, channels: set[int]) -> Iterator[Records]:
         rows = self._rows(channels)
         while some := list(islice(rows, _AT_A_TIME)):
-            yield some
+            yield Records.of(some)
 
     def _rows(self, channels: set[int]) -> Iterator[Record]:
         marks = ", ".join("?" * len(channels))
@@ -111,7 +118,7 @@ class BrokenDatabase(BlockStorage):
         self._page_size = 65536 if size == 1 else size
         return [Block(start, start + BLOCK_BYTES) for start in range(0, self._size, BLOCK_BYTES)]
 
-    def _parse(self, block: Block) -> dict[int, list[Record]]:
+    def _parse(self, block: Block) -> dict[int, Records]:
         by_channel = defaultdict(list)
         data = self._read(block.start, block.end)
         for start in range(0, len(data) - self._page_size + 1, self._page_size):
@@ -121,7 +128,7 @@ class BrokenDatabase(BlockStorage):
                     for cell in struct.unpack_from(f">{page[3] << 8 | page[4]}H", page, 8):
                         if message := _message(page, cell):
                             by_channel[message[0]].append(message[1])
-        return by_channel
+        return {channel: Records.of(each) for channel, each in by_channel.items()}
 
 
 def _message(page: bytes, place: int) -> tuple[int, Record] | None:

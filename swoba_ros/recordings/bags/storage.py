@@ -4,15 +4,35 @@ import heapq
 import os
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.topic_names import Topic
 
 # A receive time in nanoseconds, and a serialized message.
 Record = tuple[int, bytes]
+
+
+@dataclass(frozen=True)
+class Records:
+    """One or more, as columns."""
+
+    nanoseconds: Sequence[int] | Array
+    raw: Sequence[bytes]
+
+    @classmethod
+    def of(cls, records: Iterable[Record]) -> "Records":
+        return cls(*zip(*records, strict=True))
+
+    def __len__(self) -> int:
+        return len(self.raw)
+
+    def __iter__(self) -> Iterator[Record]:
+        return zip(map(int, self.nanoseconds), self.raw, strict=True)
+
 
 # Messages outside any chunk are read in blocks of about this many bytes.
 BLOCK_BYTES = 2**20
@@ -29,7 +49,7 @@ class Storage(ABC):
         self.is_ros1 = False
 
     @abstractmethod
-    def records(self, channels: set[int]) -> Iterator[list[Record]]:
+    def records(self, channels: set[int]) -> Iterator[Records]:
         """The messages of one topic's channels as they were written, some at a time."""
 
     @abstractmethod
@@ -77,7 +97,7 @@ class BlockStorage(Storage):
         """Find the blocks, and take in the channels that stand outside them."""
 
     @abstractmethod
-    def _parse(self, block: Block) -> dict[int, list[Record]]:
+    def _parse(self, block: Block) -> dict[int, Records]:
         """The block's messages by channel. It also takes in the channels declared there."""
 
     def _is_whole(self) -> bool:
@@ -90,23 +110,23 @@ class BlockStorage(Storage):
         self._file.seek(start)
         return self._file.read(max(min(end, self._size) - start, 0))
 
-    def _checked(self, number: int) -> dict[int, list[Record]]:
+    def _checked(self, number: int) -> dict[int, Records]:
         by_channel = self._parse(block := self._blocks[number])
         self.is_damaged |= {key: len(each) for key, each in by_channel.items()} != block.counts
         return by_channel
 
-    def records(self, channels: set[int]) -> Iterator[list[Record]]:
+    def records(self, channels: set[int]) -> Iterator[Records]:
         """A block at a time, or a slow topic would run ahead, and each block be parsed twice."""
         for number, block in enumerate(self._blocks):
             if present := channels & block.counts.keys():
-                parts = [self._cached(number).get(channel, []) for channel in sorted(present)]
-                if some := parts[0] if len(parts) == 1 else list(heapq.merge(*parts)):
-                    yield some
+                by_channel = self._cached(number)
+                if parts := [by_channel[key] for key in sorted(present & by_channel.keys())]:
+                    yield parts[0] if len(parts) == 1 else Records.of(heapq.merge(*parts))
 
     def span(self) -> tuple[int, int] | None:
         filled = [block for block in self._blocks if block.counts]
         ends = [self._parse(block).values() for block in filled[:1] + filled[-1:]]
-        times = [records[end][0] for each in ends for records in each for end in (0, -1)]
+        times = [int(some.nanoseconds[end]) for each in ends for some in each for end in (0, -1)]
         return (min(times), max(times)) if times else None
 
     def close(self) -> None:

@@ -49,9 +49,10 @@ def carried(last: Trajectory, covariance: Array) -> Prior:
     states[:, state.POSITION] = covariance[state.POSITION] = covariance[:, state.POSITION] = 0.0
     covariance[state.POSITION, state.POSITION] = Priors.ANY_POSITION**2 * IDENTITY
     # Through the correlations, as the variances differ by many orders and some are zero.
-    sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-40))
-    variances, axes = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1))
-    root = axes * np.sqrt(np.maximum(variances, 0))
+    sigma, root = np.sqrt(np.maximum(covariance.diagonal(), 1e-40)), np.zeros_like(covariance)
+    in_use = np.ix_(sigma > 1e-20, sigma > 1e-20)
+    variances, axes = np.linalg.eigh(np.clip(covariance / np.outer(sigma, sigma), -1, 1)[in_use])
+    root[in_use] = axes * np.sqrt(np.maximum(variances, 0))
     root = sigma[:, None] * root @ np.linalg.qr(root[_CARRIED_FIRST].T, mode="complete")[0]
     return Prior(Trajectory(last.stamps, last.enu_from_imu, states), root)
 
