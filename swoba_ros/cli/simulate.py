@@ -14,7 +14,7 @@ from swoba_ros.recordings.reference import HEADER, Reference
 from swoba_ros.recordings.writing import write_bag
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.simulation import SCENES, Setup, simulate_in_pieces
-from swoba_ros.simulation.hardware import FLAWS, RECEIVERS, ROBOT, USUAL_FLAWS, untidy
+from swoba_ros.simulation.hardware import FLAWS, IDLING, RECEIVERS, ROBOT, USUAL_FLAWS, untidy
 from swoba_ros.simulation.setup import triple
 
 _START_STAMP = 1_700_000_000.0
@@ -39,6 +39,15 @@ def _parser() -> Parser:
     add("--receiver", choices=RECEIVERS, help="default: one whose errors are white")
     add("--odometry-rate", type=number(1, 200), metavar="HZ", help="default: no odometry")
     add("--robot", action="store_true", help="a small robot that shakes, and has odometry")
+    add(
+        "--stop",
+        type=number(0, 86400),
+        nargs=2,
+        metavar=("AT", "LENGTH"),
+        help="brake at that time, and stand for so many seconds",
+    )
+    add("--idling", action="store_true", help="the IMU is shaken at rest too")
+    add("--warming-time", type=number(1, 86400), metavar="S", help="of --untidy; default: 120")
     add(
         "--mounting",
         dest="mounting_rpy_deg",
@@ -65,6 +74,7 @@ def main(argv: list[str]) -> int:
     options = {
         **(ROBOT if options.pop("robot") else {}),
         **({} if flaws is None else untidy(options["seed"], flaws or USUAL_FLAWS)),
+        **(IDLING if options.pop("idling") else {}),
         **RECEIVERS.get(receiver, {}),
         **{name: value for name, value in options.items() if value is not None},
     }

@@ -36,6 +36,12 @@ ROBOT: dict[str, Any] = {
     "gnss_delay": 0.08,
     "odometry_rate": 20.0,
 }
+# An engine or a blade that keeps running at a stop.
+IDLING: dict[str, Any] = {
+    "gyroscope_shaking": 0.01,
+    "accelerometer_shaking": 0.2,
+    "shakes_at_rest": True,
+}
 
 
 def untidy(seed: int, flaws: Collection[str] = USUAL_FLAWS) -> dict[str, Any]:

@@ -17,6 +17,8 @@ Scene = Callable[[Array], Course]
 # How long `pullaway` and `reversing` stand before they move, in seconds.
 STANDING_TIME = 5.0
 ROUTE_STANDING_TIME = 3.0
+# How long it takes to come to a stop that is put into a scene, and to leave it.
+BRAKING_TIME = 4.0
 
 
 def wave(time: Array, amplitude: float, period: float, phase: float = 0.0) -> Array:
@@ -48,6 +50,20 @@ def on_wheels(
 
 def _columns(*values: Array | float) -> Array:
     return np.stack(np.broadcast_arrays(*values), axis=-1)
+
+
+def with_stop(scene: Scene, start: float, length: float) -> Scene:
+    """It slows down from `start` on, stands for `length`, and then goes on where it left off."""
+    edges = start, start + BRAKING_TIME + length
+
+    def stopping(time: Array) -> Course:
+        braking, leaving = ((time - edge) / BRAKING_TIME for edge in edges)
+        waited = BRAKING_TIME * (ramp(braking, 0) - ramp(leaving, 0))
+        is_standing = (braking >= 1) & (leaving <= 0)
+        velocity, rpy = scene(np.where(is_standing, start + BRAKING_TIME / 2, time - waited))
+        return velocity * (1 - step(braking, 0, 1) + step(leaving, 0, 1))[:, None], rpy
+
+    return stopping
 
 
 def straight(time: Array) -> Course:

@@ -20,6 +20,8 @@ class Setup:
     seed: int = 0
     # The yaw at the start. None: drawn.
     heading_deg: float | None = None
+    # When it brakes for a stop that the scene does not have, and for how long it then stands.
+    stop: Sequence[float] | None = None
     latitude_deg: float = 45.0
     longitude_deg: float = 10.0
     altitude: float = 100.0
@@ -81,6 +83,8 @@ class Setup:
     odometry_rate: float = 0.0
     odometry_axes: int = 1
     odometry_noise: float = 0.02
+    # Encoders read exactly zero at rest.
+    odometry_is_noisy_at_rest: bool = True
     odometry_delay: float = 0.0
     # It reads this many times the true velocity, and the true yaw rate.
     odometry_scale: float = 1.02

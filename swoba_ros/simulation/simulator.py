@@ -17,7 +17,7 @@ from swoba_ros.simulation.drive import Drive
 from swoba_ros.simulation.inertial import Triad
 from swoba_ros.simulation.motion import Motion, follow
 from swoba_ros.simulation.receiver import Receiver
-from swoba_ros.simulation.scenes import SCENES, Scene
+from swoba_ros.simulation.scenes import SCENES, Scene, with_stop
 from swoba_ros.simulation.setup import Setup, triple
 
 
@@ -42,6 +42,8 @@ def true_motion(
         if scene not in SCENES:
             raise InputError(f"there is no scene {scene!r:.60}; use one of {', '.join(SCENES)}")
         scene = SCENES[scene]
+    if setup.stop:
+        scene = with_stop(scene, *setup.stop)
     random = setup.random("motion")
     drawn = random.uniform(-np.pi, np.pi)
     heading = drawn if setup.heading_deg is None else math.radians(setup.heading_deg)
@@ -117,6 +119,7 @@ class Sensors:
         velocity = apply(transposed(truth.enu_from_base), truth.velocity_enu)
         velocity -= cross(truth.rate_over_ground, triple(setup.imu_place))
         noise = setup.odometry_noise * self._odometry_noise.standard_normal((len(velocity), 4))
+        noise *= (setup.odometry_is_noisy_at_rest | truth.is_moving)[:, None]
         is_measured = np.arange(3) < setup.odometry_axes
         return OdometrySamples.of(
             setup.start_stamp + truth.time + setup.odometry_delay,
