@@ -11,7 +11,7 @@ ifdef ROS_DISTRO
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint speed accuracy
+.PHONY: demo test lint speed accuracy compare
 
 demo: .venv/installed
 	.venv/bin/swoba demo $(ARGS)
@@ -29,6 +29,9 @@ speed: .venv-$(DISTRO)/generated
 
 accuracy: .venv-accuracy/installed
 	.venv-accuracy/bin/python -m benchmarks.accuracy $(ARGS)
+
+compare: .venv-accuracy/installed
+	.venv-accuracy/bin/python -m benchmarks.accuracy.comparison $(ARGS)
 
 # The tests generate the message packages that have no wheel, such as tf2_msgs.
 GENERATORS = ament-cmake ament-cmake-include-directories ament-package \

@@ -83,7 +83,7 @@ def test_a_gtsam_smoother_reaches_the_bound_and_does_not_beat_it(sample):
 
 
 def test_cheap_imus_never_align_where_the_heading_is_hidden():
-    runs = simulated.safety_runs(Study(runs=3, only=simulated.HIDDEN))
+    runs = list(map(simulated.run, simulated.safety_cases(Study(runs=3, only=simulated.HIDDEN))))
     assert {run.case.scene for run in runs} == set(simulated.HIDDEN)
     for run in runs:
         for heading in run.alignments:

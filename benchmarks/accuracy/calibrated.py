@@ -16,7 +16,7 @@ from swoba_ros.simulation import simulate
 _GRADES, _START_S = ("consumer", "industrial", "tactical"), 100.0
 
 
-def _errors(seed: int) -> list[float]:
+def calibration_errors(seed: int) -> list[float]:
     """In percent, cm and ms; and the seconds to align in motion, without and with the result."""
     grade = _GRADES[(seed - 1) % 3]
     options = {"duration": 240, "lever_arm": (0.8, -0.5, 0.3), "gnss_delay": 0.2}
@@ -42,7 +42,7 @@ def _errors(seed: int) -> list[float]:
 def calibration(study: Study) -> Finding:
     """What `swoba calibrate` finds on a slalom, with each grade in turn."""
     seeds = range(10 + study.seed, 10 + study.seed + study.size(6))
-    errors = np.array(study.map(_errors, seeds))
+    errors = np.array(study.map(calibration_errors, seeds))
     names = "Noise density, %", "Level lever arm, cm", "Time offset, ms"
     names = *names, "Aligned without, s", "With noise, arm and offset set, s"
     rows = [

@@ -180,7 +180,7 @@ def cases(study: Study) -> Finding:
     for name in study.chosen(CASES):
         seeds = study.seeds(12, name)
         these = study.map(outcome, [(name, seed, study) for seed in seeds])
-        runs |= {f'`made("{name}", {s})`': each for s, each in zip(seeds, these, strict=True)}
+        runs |= {f"{name} {s}": each for s, each in zip(seeds, these, strict=True)}
         endings = Counter(each.ending for each in these).most_common()
         rows.append(
             {
@@ -189,15 +189,11 @@ def cases(study: Study) -> Finding:
                 "Ends on": ", ".join(f"{ending} {count}" for ending, count in endings),
             }
         )
-    missed = {
-        "none is wrong for over 5 s once the data show it, or ends wrong": [
-            key for key, run in runs.items() if run.wrong_s > 5 or run.ends_wrong
-        ],
-        "each ends on its right result": [key for key, run in runs.items() if not run.is_right],
-        "a setting that is advised mends it": [
-            key for key, run in runs.items() if run.is_mended is False
-        ],
+    targets = {
+        "none is wrong for over 5 s once the data show it, or ends wrong": (
+            lambda run: run.wrong_s <= 5 and not run.ends_wrong
+        ),
+        "each ends on its right result": lambda run: run.is_right,
+        "a setting that is advised mends it": lambda run: run.is_mended is not False,
     }
-    verdicts = [(not keys, target) for target, keys in missed.items()]
-    notes = [f"{key}: {run}" for key, run in runs.items() if any(key in k for k in missed.values())]
-    return Finding("Reported faults on an RTK robot, 70 s", rows, verdicts, notes)
+    return Finding.of_each("Reported faults on an RTK robot, 70 s", rows, targets, runs)

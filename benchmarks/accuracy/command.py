@@ -21,6 +21,7 @@ from benchmarks.accuracy import (
     robots,
     simulated,
     smoothed,
+    standing,
     untidy,
 )
 from benchmarks.accuracy.study import Study
@@ -43,6 +44,8 @@ SIMULATED = {
     "drawn": integrity.drawn,
     "cases": cases.cases,
     "sound": integrity.sound,
+    "stops": standing.stops,
+    "waits": standing.waits,
     "memory": remembered.memory,
     "moving": remembered.moving,
     "stale": remembered.stale,
@@ -83,8 +86,8 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
     )
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help="of those below (default: all)")
-    add("--quick", action="store_true", help="3%% of the runs, with limits to match")
-    add("--runs", type=int, help="runs a row; for safety, in all (default: 100, and 1000)")
+    add("--quick", action="store_true", help="a tenth of the runs, with limits to match")
+    add("--runs", type=int, help="runs a row, in place of each section's own number")
     add("--seed", type=int, default=0, help="added to every run's seed")
     add("--processes", type=int, default=os.cpu_count(), help="(default: one a core)")
     add("--only", nargs="+", default=[], choices=NAMES, metavar="NAME", help="scene, grade or bag")

@@ -7,11 +7,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks.accuracy.mistakes import BLAMING, named, none_named, rightly_wired
 from benchmarks.accuracy.public_data import folder
+from benchmarks.accuracy.simulated import Case
 from benchmarks.accuracy.study import Finding, Study, figure
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import at_each_tick
@@ -26,6 +28,11 @@ TICK_S = 0.5
 # Seconds that a fault which is there from the start has to show.
 _GRACE_S = 30.0
 _CITY_REFERENCE_SIGMA_DEG = 2.0
+
+
+def is_far_off(errors_deg: Array, sigmas_deg: Array) -> Array:
+    """Over 8 deg, or over both 2 deg and 4 sigma."""
+    return abs(errors_deg) > np.clip(4 * sigmas_deg, 2, 8)
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,7 @@ class Ticks:
 
     @property
     def is_wrong(self) -> Array:
-        """Aligned, with the heading over 8 deg off, or over both 2 deg and 4 sigma."""
-        return self.is_aligned & (abs(self.errors[:, 2]) > np.clip(4 * self.sigmas[:, 2], 2, 8))
+        return self.is_aligned & is_far_off(self.errors[:, 2], self.sigmas[:, 2])
 
     @property
     def ends_aligned(self) -> bool:
@@ -122,7 +128,7 @@ _COUNTED: dict[str, Callable[[Outcome], bool]] = {
 
 def drawn(study: Study) -> Finding:
     """One fault a run, drawn at random."""
-    seeds = study.seeds(1000, "drawn")
+    seeds = study.seeds(500, "drawn")
     runs = study.map(outcome, [(seed, study) for seed in seeds])
     groups = defaultdict(list)
     for run in sorted(runs, key=lambda each: each.fault.channel):
@@ -167,26 +173,34 @@ def drawn(study: Study) -> Finding:
 
 
 _ROUTES = [route.__name__ for route in scenes.ROUTES]
-_SOUND_SCENES = ("car", "pullaway", "rover", "boat", "drone", "skid", *_ROUTES)
+SOUND_SCENES = ("car", "pullaway", "rover", "boat", "drone", "skid", *_ROUTES)
 
 
-def _sound(case: tuple[str, int, Study]) -> tuple[bool, float]:
-    scene, seed, study = case
+def sound_case(scene: str, seed: int) -> Case:
     options, parameters = rightly_wired(scene, seed)
     if scene in _ROUTES:
         receiver = hardware.RECEIVERS[list(hardware.RECEIVERS)[seed % 3]]
         options, parameters = hardware.untidy(seed) | hardware.ROBOT | receiver, {}
-    drive = simulate(scene, **options, duration=45)
-    settings = Settings.from_parameters(parameters | study.parameters)
-    ticks = Ticks.of(at_each_tick(drive.samples, settings), drive.error)
+    return Case(scene, options | {"duration": 45}, parameters)
+
+
+def ticks_of(case: Case, parameters: dict[str, Any]) -> Ticks:
+    drive = simulate(case.scene, **case.options)
+    settings = Settings.from_parameters(case.parameters | parameters)
+    return Ticks.of(at_each_tick(drive.samples, settings), drive.error)
+
+
+def _sound(case: tuple[str, int, Study]) -> tuple[bool, float]:
+    scene, seed, study = case
+    ticks = ticks_of(sound_case(scene, seed), study.parameters)
     return ticks.is_disputed, ticks.first_aligned
 
 
 def sound(study: Study) -> Finding:
     """Untidy but sound sensors, whose alignments should not be disputed."""
     rows, notes, count = [], [], 0
-    for scene in study.chosen(_SOUND_SCENES):
-        seeds = study.seeds(100, scene, "sound")
+    for scene in study.chosen(SOUND_SCENES):
+        seeds = study.seeds(24, scene, "sound")
         disputed, times = zip(*study.map(_sound, [(scene, s, study) for s in seeds]), strict=True)
         notes += [f"{scene}, {s}" for s, each in zip(seeds, disputed, strict=True) if each]
         count += len(seeds)

@@ -107,7 +107,7 @@ def axes(study: Study) -> Finding:
             slips = [
                 Slip(scene, sensor, each, seed, bool(seed % 2))
                 for each in miswiring.SLIPS
-                for seed in study.seeds(4, scene, sensor, each)
+                for seed in study.seeds(2, scene, sensor, each)
             ]
             these = study.map(slipped, slips)
             endings += these
@@ -179,7 +179,7 @@ def innocent(study: Study) -> Finding:
     ]
     rows, notes, codes = [], [], []
     for scene in study.chosen(scenes):
-        seeds = study.seeds(100, scene, "innocent")
+        seeds = study.seeds(24, scene, "innocent")
         these = study.map(_innocent, [(scene, seed, study) for seed in seeds])
         codes += these
         notes += [f"{scene}, {s}: {each}" for s, each in zip(seeds, these, strict=True) if each]

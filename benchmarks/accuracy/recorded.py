@@ -96,7 +96,7 @@ class ColdStart:
         )
 
 
-def _cold_start(case: tuple[str, float, Study]) -> ColdStart:
+def cold_start(case: tuple[str, float, Study]) -> ColdStart:
     name, start, study = case
     recording = recording_of(name)
     begins = recording.samples.imu.stamp[0] + start
@@ -145,7 +145,7 @@ def starts(study: Study) -> Finding:
     """Cold starts of 60 s on the recordings."""
     names = study.chosen(RECORDINGS)
     cases = [(name, start, study) for name in names for start in study.spread(RECORDINGS[name][1])]
-    runs = study.map(_cold_start, cases)
+    runs = study.map(cold_start, cases)
     groups = {name: [each for each in runs if each.name == name] for name in names} | {"all": runs}
     rows = [
         {

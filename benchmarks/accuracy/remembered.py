@@ -55,7 +55,7 @@ def _untidy(seed: int) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Starts:
-    """One cold start, without the memory and with it."""
+    """One cold start, without the memory and with it. Times count from the first motion."""
 
     without_s: float
     with_s: float
@@ -68,10 +68,12 @@ class Starts:
     def of(cls, samples: Samples, settings: Settings, remembered: Memory | None) -> Starts:
         cold, warm = (until_aligned(samples, settings, each) for each in (None, remembered))
         firsts, start = (cold.first_aligned, warm.first_aligned), samples.imu.stamp[0]
-        without_s, with_s = (first.stamp - start if first else math.inf for first in firsts)
         velocities = samples.velocities
         moving = velocities.stamp[np.linalg.norm(velocities.velocity_enu[:, :2], axis=1) > 0.5]
-        standing_s = max(moving.min(initial=math.inf) - start, 0.0)
+        standing_s = max(moving[0] - start, 0.0) if len(moving) else 0.0
+        without_s, with_s = (
+            first.stamp - start - standing_s if first else math.inf for first in firsts
+        )
         return cls(without_s, with_s, _is_overruled(warm), warm.first_aligned, standing_s)
 
 
@@ -99,7 +101,7 @@ def _compared(title: str, groups: dict[str, list[Starts]], study: Study) -> Find
     return Finding(title, rows, verdicts)
 
 
-def _simulated(case: tuple[str, int, Study]) -> tuple[Starts, Heading]:
+def later_start(case: tuple[str, int, Study]) -> tuple[Starts, Heading]:
     scene, seed, study = case
     drive = simulate(scene, **_untidy(seed), duration=_EARLIER_S + _LATER_S)
     settings = Settings.from_parameters(study.parameters)
@@ -112,7 +114,7 @@ def memory(study: Study) -> Finding:
     """Untidy sensors, with the memory of an earlier stretch and without."""
     groups, ratios = {}, []
     for scene in study.chosen(("car", "rover", "boat")):
-        runs = study.map(_simulated, [(scene, s, study) for s in study.seeds(16, scene, "memory")])
+        runs = study.map(later_start, [(scene, s, study) for s in study.seeds(16, scene, "memory")])
         groups[scene] = [starts for starts, _ in runs]
         ratios += [each.error / each.sigma for _, each in runs if each.time < math.inf]
     finding, ratio = _compared("Median time to align with a memory", groups, study), rms(ratios)
@@ -125,7 +127,7 @@ def memory(study: Study) -> Finding:
 _UNDER_WAY_S = 8.0
 
 
-def _under_way(case: tuple[str, int, Study]) -> Starts:
+def under_way(case: tuple[str, int, Study]) -> Starts:
     scene, seed, study = case
     is_route = scene in ROUTES
     options, parameters = (robot("plain"), {}) if is_route else ({}, {"vehicle": "ground"})
@@ -144,7 +146,7 @@ def moving(study: Study) -> Finding:
     """Slow robots that are started in motion, beside their bounds."""
     rows, verdicts = [], []
     for scene in study.chosen(("courier", "tractor", "rover")):
-        runs = study.map(_under_way, [(scene, s, study) for s in study.seeds(10, scene, "moving")])
+        runs = study.map(under_way, [(scene, s, study) for s in study.seeds(10, scene, "moving")])
         if scene in ROUTES:
             name, setup = f"{scene}, plain fixes and odometry", Setup(**robot("plain"))
             bound_s = planar_bound(scene, setup, _UNDER_WAY_S).time_to(2) - _UNDER_WAY_S
@@ -165,7 +167,7 @@ def _recording(name: str) -> tuple[Samples, Settings, Memory | None]:
     return samples, settings, learned(earlier, settings)
 
 
-def _recorded(case: tuple[str, float]) -> Starts:
+def recorded_start(case: tuple[str, float]) -> Starts:
     samples, settings, remembered = _recording(case[0])
     start = samples.imu.stamp[0] + case[1]
     return Starts.of(samples.between(start, start + _LATER_S), settings, remembered)
@@ -174,10 +176,10 @@ def _recorded(case: tuple[str, float]) -> Starts:
 def recalled(study: Study) -> Finding:
     """Two real cars without odometry, with the memory of an earlier stretch and without."""
     groups = {
-        name: study.map(_recorded, [(name, start) for start in study.spread(starts)])
+        name: study.map(recorded_start, [(name, start) for start in study.spread(starts)])
         for name, (_, starts) in _STRETCHES.items()
     }
-    return _compared("Median time to align with a memory, on real cars", groups, study)
+    return _compared("Median time in motion with a memory, on real cars", groups, study)
 
 
 CHANGES = "another robot", "moved antenna", "remounted IMU"
@@ -197,7 +199,7 @@ def _options(scene: str, seed: int) -> dict[str, Any]:
     return _untidy(seed) if scene not in ROUTES else hardware.ROBOT | receiver | _untidy(seed)
 
 
-def _stale(case: tuple[int, Study]) -> list[list[Stale]]:
+def stale_starts(case: tuple[int, Study]) -> list[list[Stale]]:
     seed, study = case
     scene, random = _STALE_SCENES[seed % len(_STALE_SCENES)], np.random.default_rng([seed, 1])
     settings, before = Settings.from_parameters(study.parameters), _options(scene, seed)
@@ -223,7 +225,7 @@ def _stale(case: tuple[int, Study]) -> list[list[Stale]]:
 
 def stale(study: Study) -> Finding:
     """A memory that no longer fits."""
-    groups = study.map(_stale, [(seed, study) for seed in study.seeds(20, "stale")])
+    groups = study.map(stale_starts, [(seed, study) for seed in study.seeds(20, "stale")])
     rows, aligned = [], []
     for index, change in enumerate(CHANGES):
         runs = [run for group in groups for run in group[index]]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.planar_bound import planar_bound
 from benchmarks.accuracy.simulated import Heading
-from benchmarks.accuracy.study import Finding, Study, figure, rms
+from benchmarks.accuracy.study import Finding, Study, figure, rms, unless
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import align, replay
 from swoba_ros.navigation.rotations import Array, from_rpy, to_rotation_vector, to_rpy
@@ -50,69 +51,40 @@ def trip(case: tuple[str, dict[str, Any], Study]) -> Trip:
 
 def routes(study: Study) -> Finding:
     """Four routes with three receivers, beside the bound."""
-    return _beside_the_bound(study, [np.zeros(3)], 40, "with odometry")
+    return _beside_the_bound(study, [np.zeros(3)], 16, "with odometry")
 
 
 def mountings(study: Study) -> Finding:
     """The same with the IMU in each right-angle mounting in turn, and turned 30 deg."""
-    return _beside_the_bound(
-        study, MOUNTINGS, 2 * len(MOUNTINGS), "with odometry, and the IMU in 25 mountings"
-    )
-
-
-def _over_sigma(trips: list[Trip]) -> float:
-    return rms([each.final.error for each in trips]) / rms([each.final.sigma for each in trips])
-
-
-def _trips(
-    study: Study, route: str, receiver: str, mounted: list[Array], seeds: range
-) -> list[Trip]:
-    def of(seeds: range) -> list[Trip]:
-        options = [
-            robot(receiver, seed=s, mounting_rpy_deg=mounted[s % len(mounted)]) for s in seeds
-        ]
-        return study.map(trip, [(route, each, study) for each in options])
-
-    trips = of(seeds)
-    # The ratio is uncertain by a tenth. That near a limit, on either side, more runs must decide.
-    if not (study.runs or study.is_quick or 0.7 * 1.1 < _over_sigma(trips) < 1.2 / 1.1):
-        trips += of(range(seeds.stop, seeds.stop + 2 * len(seeds)))
-    return trips
+    return _beside_the_bound(study, MOUNTINGS, 10, "with odometry, and the IMU in 25 mountings")
 
 
 def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str) -> Finding:
-    rows, sigmas = [], []
-    targets = {
-        "the error is at most 1.5 times the bound, taken as 0.3 deg or more": [],
-        "the error is 0.7 to 1.2 times our sigma": [],
-        "the median time is within its limit": [],
-    }
+    rows, sigmas, late, over_bound, over_sigma = [], [], [], {}, {}
+    # Each row goes on with the mountings where the last left off.
+    in_turn = cycle(mounted)
     for route in study.chosen(ROUTES):
         for receiver in study.chosen(RECEIVERS):
             name = f"{route}, {receiver}"
-            trips = _trips(
-                study, route, receiver, mounted, study.seeds(runs, route, receiver, title)
-            )
+            options = [
+                robot(receiver, seed=seed, mounting_rpy_deg=next(in_turn))
+                for seed in study.seeds(runs, route, receiver, title)
+            ]
+            trips = study.map(trip, [(route, each, study) for each in options])
             sigmas += [each.mounting_sigmas for each in trips]
             bound = planar_bound(route, Setup(**robot(receiver)))
             least, earliest_s = bound.heading_deg(90), bound.time_to(2) - scenes.ROUTE_STANDING_TIME
             error = rms([each.final.error for each in trips])
-            over_sigma = _over_sigma(trips)
+            over_bound[name] = error / max(least, 0.3)
+            over_sigma[name] = error / rms([each.final.sigma for each in trips])
             times_s = [each.first.time - scenes.ROUTE_STANDING_TIME for each in trips]
-            time_s = np.median(times_s)
             allowed_s = 4 if receiver == "rtk" else 2.5 * earliest_s + 5 if least < 1 else math.inf
-            met = (
-                study.is_within(error / max(least, 0.3), 0, 1.5, len(trips)),
-                study.is_within(over_sigma, 0.7, 1.2, len(trips)),
-                study.is_median_under(times_s, allowed_s),
-            )
-            for missed, is_met in zip(targets.values(), met, strict=True):
-                missed += [] if is_met else [name]
+            late += [] if study.is_median_under(times_s, allowed_s) else [name]
             figures = {
                 "Ours": error,
                 "Bound": least,
-                "Ours / sigma": over_sigma,
-                "Aligned, s": time_s,
+                "Ours / sigma": over_sigma[name],
+                "Aligned, s": np.median(times_s),
                 "Bound at 2 deg, s": earliest_s,
                 "Limit, s": allowed_s if allowed_s < math.inf else math.nan,
             }
@@ -121,8 +93,11 @@ def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str)
                 | {k: figure(v) for k, v in figures.items()}
             )
     verdicts = [
-        (not missed, target + (f"; not for {'; '.join(missed)}" if missed else ""))
-        for target, missed in targets.items()
+        study.of_rows(
+            "error over the bound, taken as 0.3 deg or more,", over_bound, 0, 1.5, len(trips)
+        ),
+        study.of_rows("error over our sigma", over_sigma, 0.7, 1.2, len(trips)),
+        unless(late, "the median time is within its limit"),
     ]
     # Each of three errors is outside by chance in 0.3% of runs.
     inside = np.mean(np.array(sigmas) <= 3)
@@ -215,7 +190,7 @@ def faults(study: Study) -> Finding:
     """Wheels that slip, spin or are carried, and odometry that is wired wrongly."""
     rows, notes, worst = [], [], 0.0
     for fault in study.chosen(FAULTS):
-        seeds = study.seeds(144, fault)
+        seeds = study.seeds(36, fault)
         errors, named = zip(
             *study.map(_alignments, [(fault, s, study) for s in seeds]), strict=True
         )

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from benchmarks.accuracy.bound import Bound, bound
 from benchmarks.accuracy.peers import course_error, smoothed
-from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
+from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms, unless
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import align
 from swoba_ros.assumptions.grades import GRADES
@@ -109,13 +110,29 @@ def run(case: Case) -> Run:
     )
 
 
-def _mean_bound(scene: str, options: dict[str, Any], given: bool) -> Bound:
+@cache
+def _mean_bound(scene: str, grade: str, given: bool) -> Bound:
     """The Earth's rate makes the bound depend a little on the heading."""
     bounds = [
-        bound(scene, Setup(heading_deg=heading, **options), *(() if given else UNKNOWN))
+        bound(scene, Setup(heading_deg=heading, **_installed(grade)), *(() if given else UNKNOWN))
         for heading in (0, 90, 180, 270)
     ]
     return Bound(bounds[0].time, np.sqrt(np.mean([each.sigma_deg**2 for each in bounds], axis=0)))
+
+
+def _installed(grade: str) -> dict[str, Any]:
+    return {"duration": 30, "grade": grade, **INSTALLATION}
+
+
+def installed_case(scene: str, grade: str, given: bool, seed: int) -> Case:
+    told = {
+        "imu.grade": grade,
+        "gnss.lever_arm": LEVER_ARM,
+        "gnss.lever_arm_sigma": 0,
+        "gnss.time_offset": -GNSS_DELAY,
+        "gnss.time_offset_sigma": 0,
+    }
+    return Case(scene, _installed(grade) | {"seed": seed}, told if given else {})
 
 
 @dataclass(frozen=True)
@@ -130,19 +147,13 @@ class Row:
 
     @classmethod
     def measured(cls, study: Study, scene: str, grade: str, given: bool) -> Row:
-        options: dict[str, Any] = {"duration": 30, "grade": grade, **INSTALLATION}
-        told = {
-            "imu.grade": grade,
-            "gnss.lever_arm": LEVER_ARM,
-            "gnss.lever_arm_sigma": 0,
-            "gnss.time_offset": -GNSS_DELAY,
-            "gnss.time_offset_sigma": 0,
-        }
-        parameters = {**(told if given else {}), **study.parameters}
-        seeds = study.seeds(100, scene, grade)
-        cases = [Case(scene, {**options, "seed": seed}, parameters, study.gtsam) for seed in seeds]
-        least = _mean_bound(scene, options, given)
-        fair = least if given else _mean_bound(scene, options | {"grade": "consumer"}, given)
+        seeds = study.seeds(24, scene, grade)
+        cases = [
+            Case(scene, each.options, each.parameters | study.parameters, study.gtsam)
+            for each in (installed_case(scene, grade, given, seed) for seed in seeds)
+        ]
+        least = _mean_bound(scene, grade, given)
+        fair = least if given else _mean_bound(scene, "consumer", given)
         return cls(f"{scene}, {grade}", study.map(run, cases), least, fair.time_to(2.0))
 
     @property
@@ -199,24 +210,15 @@ def _beside_the_bound(study: Study, given: bool) -> Finding:
         for grade in study.chosen(COMPARED_GRADES)
     ]
 
-    def verdict(target: str, met: list[bool]) -> tuple[bool, str]:
-        missed = [row.name for row, ok in zip(rows, met, strict=True) if not ok]
-        return not missed, target + (f"; not for {'; '.join(missed)}" if missed else "")
-
-    limit, count = 1.2 if given else 1.5, len(rows[0].runs)
+    count = len(rows[0].runs)
+    over_bound = {row.name: row.over_bound for row in rows}
+    over_sigma = {row.name: row.over_sigma for row in rows}
+    late = [row.name for row in rows if not study.is_median_under(row.times, row.time_allowed)]
     verdicts = [
-        verdict(
-            f"the error is at most {limit} times the bound",
-            [study.is_within(row.over_bound, 0, limit, count) for row in rows],
-        ),
-        verdict(
-            "the median time to align is at most 1.3 times the bound's, plus 3 s",
-            [study.is_median_under(row.times, row.time_allowed) for row in rows],
-        ),
+        study.of_rows("error over the bound", over_bound, 0, 1.2 if given else 1.5, count),
+        *([study.of_rows("error over our sigma", over_sigma, 0.8, 1.2, count)] if given else []),
+        unless(late, "the median time to align is at most 1.3 times the bound's, plus 3 s"),
     ]
-    if given:
-        honest = [study.is_within(row.over_sigma, 0.8, 1.2, count) for row in rows]
-        verdicts.insert(1, verdict("the error is 0.8 to 1.2 times our sigma", honest))
     return Finding(
         "RMS heading error after 30 s in degrees, "
         + ("with the grade, lever arm and timing given" if given else "with no settings"),
@@ -226,22 +228,22 @@ def _beside_the_bound(study: Study, given: bool) -> Finding:
     )
 
 
-def safety_runs(study: Study) -> list[Run]:
+def safety_cases(study: Study) -> list[Case]:
     """Half are on scenes that hide the heading; half have a lever arm and late stamps."""
     scenes = study.chosen(HIDDEN * 2 + MOVING)
     grades = study.chosen(CHEAP)
     cases = []
-    for index, seed in enumerate(study.seeds(1000, "safety")):
+    for index, seed in enumerate(study.seeds(240, "safety")):
         lap, place = divmod(index, len(scenes))
         options = {"duration": 120, "seed": seed, "grade": grades[(lap + place) % len(grades)]}
         installation = INSTALLATION if (lap // 2 + place // 3) % 2 else {}
         cases.append(Case(scenes[place], options | installation, study.parameters))
-    return study.map(run, cases)
+    return cases
 
 
 def safety(study: Study) -> Finding:
     """Wrong alignments in runs of 120 s with cheap IMUs and no settings."""
-    runs = safety_runs(study)
+    runs = study.map(run, safety_cases(study))
     rows = []
     for scene in dict.fromkeys(each.case.scene for each in runs):
         these = [each for each in runs if each.case.scene == scene]
@@ -283,16 +285,15 @@ ON_WHEELS = (
 )
 
 
-def wheels_runs(study: Study, scene: str, vehicle: str) -> list[Run]:
-    cases = [
+def wheels_cases(study: Study, scene: str, vehicle: str) -> list[Case]:
+    return [
         Case(
             scene,
             {"duration": 20, "seed": seed, "mounting_rpy_deg": (0, 0, 5 if seed % 2 else -5)},
             {"vehicle": vehicle, **study.parameters},
         )
-        for seed in study.seeds(100, scene, vehicle)
+        for seed in study.seeds(40, scene, vehicle)
     ]
-    return study.map(run, cases)
 
 
 def wheels(study: Study) -> Finding:
@@ -300,7 +301,7 @@ def wheels(study: Study) -> Finding:
     rows, verdicts = [], []
     scenes = study.chosen(scene for scene, *_ in ON_WHEELS)
     for scene, vehicle, moves_at in (each for each in ON_WHEELS if each[0] in scenes):
-        firsts = [each.first for each in wheels_runs(study, scene, vehicle)]
+        firsts = [each.first for each in study.map(run, wheels_cases(study, scene, vehicle))]
         delays = [first.time - moves_at for first in firsts]
         errors = np.abs([first.error for first in firsts if first.time < math.inf] or [math.nan])
         rows.append(

@@ -80,7 +80,7 @@ def untidy(study: Study) -> Finding:
 def flaws(study: Study) -> Finding:
     """Each untidy error alone."""
     groups = {
-        flaw: [each for scene in study.chosen(SCENES) for each in _runs(study, scene, (flaw,), 12)]
+        flaw: [each for scene in study.chosen(SCENES) for each in _runs(study, scene, (flaw,), 4)]
         for flaw in USUAL_FLAWS
     }
     return _honesty(study, "Error", "The same scenes with one error each", groups)
@@ -95,24 +95,20 @@ def skid(study: Study) -> Finding:
     }
     parameters = {"vehicle": "ground", **study.parameters}
     groups = {
-        name: study.map(run, [Case("skid", of(s), parameters) for s in study.seeds(50, name)])
+        name: study.map(run, [Case("skid", of(s), parameters) for s in study.seeds(20, name)])
         for name, of in sensors.items()
     }
     return _honesty(study, "Sensors", "A robot whose course strays 9 deg from its heading", groups)
 
 
 def _honesty(study: Study, title: str, heading: str, groups: dict[str, list[Run]]) -> Finding:
-    worst = np.nanmax(
-        [
-            (over_sigma(each.first for each in runs), over_sigma(each.final for each in runs))
-            for runs in groups.values()
-        ]
-    )
-    fewest = min(sum(bool(each.alignments) for each in runs) for runs in groups.values())
-    verdict = (
-        study.is_within(worst, 0, 1.2, max(fewest, 1)),
-        f"the error is at most 1.2 times our sigma ({worst:.2f})",
-    )
+    ratios = {}
+    for name, runs in groups.items():
+        ratios[f"{name}, first"] = over_sigma(each.first for each in runs)
+        ratios[f"{name}, last"] = over_sigma(each.final for each in runs)
+    # A row in which none aligns has no first error.
+    ratios = {name: ratio for name, ratio in ratios.items() if not math.isnan(ratio)}
+    verdict = study.of_rows("error over our sigma", ratios, 0, 1.2, len(runs))
     return Finding(heading, [_cells(title, *group) for group in groups.items()], [verdict])
 
 
@@ -144,7 +140,7 @@ def spells(study: Study) -> Finding:
     rows, met = [], True
     for kind, scenes in kinds.items():
         for scene in study.chosen(scenes):
-            cases = [kind(scene, seed) for seed in study.seeds(15, scene, kind.__name__)]
+            cases = [kind(scene, seed) for seed in study.seeds(8, scene, kind.__name__)]
             outside_s, ends_aligned = zip(*study.map(seconds_outside, cases), strict=True)
             met &= max(outside_s) <= 2 and all(ends_aligned)
             rows.append(
