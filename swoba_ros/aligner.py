@@ -13,7 +13,7 @@ from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.errors import InputError
-from swoba_ros.foreknowledge import recall
+from swoba_ros.foreknowledge import held_heading, recall
 from swoba_ros.foreknowledge.known_heading import GivenHeading
 from swoba_ros.foreknowledge.lessons import Lesson
 from swoba_ros.refine import orienting
@@ -95,7 +95,7 @@ class Aligner:
         timeline, step = self._timeline, replace(last, stamp=stamp)
         if step.refiner:
             step = self._refined(step, step.refiner)
-            step, now = self._tested(step)
+            step, now = self._tested(step, last)
         else:
             # Or solve the paper's problem alone.
             now = self._situation(step)
@@ -145,7 +145,7 @@ class Aligner:
         step = replace(step, refiner=refiner, exclusion=exclusion, evidence=evidence)
         return replace(step, recall=recalled, has_jumped=orienting.are_apart(before, refiner))
 
-    def _tested(self, step: Step) -> tuple[Step, Situation]:
+    def _tested(self, step: Step, last: Step) -> tuple[Step, Situation]:
         timeline, stamp, refiner = self._timeline, step.stamp, step.refiner
         assert refiner
         now = self._situation(step)
@@ -153,6 +153,8 @@ class Aligner:
         is_spare = step.exclusion.is_spare(refiner, timeline, stamp)
         monitor = step.monitor.tested(refiner, timeline, step.is_found, is_spare)
         now = replace(now, assessment=monitor.widened(step.recall.widened(now.assessment)))
+        # Keep the heading for as long as the vehicle stands.
+        now = replace(now, assessment=held_heading.since(last.coasting, now))
         # Join a heading that is known, unless the motion refutes it.
         is_doubted = step.evidence.has(Effect.STOPS) or step.evidence.has(Effect.HOLDS)
         is_sound = now.assessment.is_sound and not is_doubted

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from swoba_ros.navigation import quaternions
-from swoba_ros.navigation.rotations import IDENTITY, Array, to_rotation_vector, to_rpy
+from swoba_ros.navigation.rotations import IDENTITY, Array, about_up, to_rotation_vector, to_rpy
 
 FORMAT = 1
 # Of an angle that may be anything.
@@ -107,6 +107,15 @@ class Estimate:
     def heading_from(self, other: Estimate) -> float:
         """The turn about the vertical that leads from the other to this."""
         return float(to_rotation_vector(self.enu_from_base @ other.enu_from_base.T)[2])
+
+    def turned(self, angle: float, heading_variance: float) -> Estimate:
+        """About the vertical."""
+        turn = about_up(angle)
+        covariance = turn @ self.covariance @ turn.T
+        shrink = min(heading_variance / covariance[2, 2], 1.0)
+        covariance[2, :2] = covariance[:2, 2] = shrink * covariance[2, :2]
+        covariance[2, 2] = heading_variance
+        return Estimate(self.stamp, turn @ self.enu_from_base, covariance)
 
     def doubted(self, heading_only: bool) -> Estimate:
         """With a covariance that admits any heading, or any attitude."""

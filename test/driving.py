@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from swoba_ros import Aligner, Settings
+from swoba_ros.samples.table import Table
 
 
 def aligner_with(parameters=None):
@@ -39,6 +40,13 @@ def only_imu(drive, kept):
 def only_gnss(drive, kept):
     names = ("gnss_stamps", "velocity_enu", "latitude_deg", "longitude_deg", "altitude")
     return replace(drive, **{name: getattr(drive, name)[kept] for name in names})
+
+
+def with_clock_set(samples, at, by_s):
+    before, after = samples.between(-np.inf, at), samples.between(at, np.inf).mapped(Table.copy)
+    for table in after:
+        table.stamp += by_s
+    return before, after
 
 
 def sigmas_off(drive, estimate):

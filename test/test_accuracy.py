@@ -3,15 +3,17 @@
 Each limit is the benchmark's target, widened by what chance allows in a sample this small.
 """
 
+import json
+
 import numpy as np
 import pytest
 from scipy.stats import binom, chi2
 
 from benchmarks.accuracy import command as accuracy
-from benchmarks.accuracy import peers, recorded, simulated
+from benchmarks.accuracy import comparison, peers, recorded, simulated
 from benchmarks.accuracy.bound import bound
 from benchmarks.accuracy.simulated import MOVING, ON_WHEELS, Row
-from benchmarks.accuracy.study import Study, rms
+from benchmarks.accuracy.study import KNOWN_MISSES, Finding, Study, rms
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.simulation import Setup
@@ -102,6 +104,35 @@ def test_a_cold_start_on_each_real_car_is_not_confidently_wrong():
     finding = recorded.starts(Study(runs=1, only=["fog_car", "mems_car"]))
     aligns, _, *is_honest = (met for met, _ in finding.verdicts)
     assert aligns and all(is_honest), finding.markdown()
+
+
+def test_a_share_misses_only_beyond_chance():
+    study = Study()
+    # At a true 99%, three of 285 outside are the rule, and nine come once in 400 times.
+    assert study.is_usual(1 - 3 / 285, 0.99, 285) and not study.is_usual(1 - 9 / 285, 0.99, 285)
+
+
+def test_only_a_new_miss_fails(monkeypatch):
+    monkeypatch.setitem(KNOWN_MISSES, "odd 1", "it is odd")
+    for runs, is_met in ({"odd 1": 1, "even 2": 2}, True), ({"odd 1": 1, "odd 3": 3}, False):
+        finding = Finding.of_each("", [], {"even": lambda run: run % 2 == 0}, runs)
+        assert finding.verdicts == [(is_met, "even")] and "it is odd" in finding.notes[0]
+
+
+def test_the_comparison_has_every_section_and_an_outcome_for_each_run():
+    stored = json.loads(comparison.OUTCOMES.read_text())
+    names = [name for name, _ in (*comparison.simulated_runs(), *comparison.recorded_runs())]
+    assert sorted(names) == sorted(stored)
+    assert {name.split()[0] for name in names} == set(accuracy.SECTIONS)
+
+
+def test_the_comparison_tells_a_move_from_rounding():
+    old = {"ends": "aligned", "first_aligned_s": 5.0, "error_deg": 0.3, "wrong_s": 0.0}
+    new = {"ends": "poor_fit", "first_aligned_s": None, "error_deg": 0.35, "wrong_s": 0.5}
+    assert comparison.moves(old, new) == [
+        "ends 'aligned' -> 'poor_fit'",
+        "first_aligned_s 5.0 -> None",
+    ]
 
 
 def test_the_benchmark_reports_a_miss_when_nothing_aligns(capsys):

@@ -36,7 +36,8 @@ def learned(samples: Samples, settings: Settings, old: Memory | None = None) -> 
     """As it is read back from its file."""
     aligner, now = Aligner(settings, old), datetime.now(timezone.utc)
     samples.feed(aligner)
-    memory = remembering.learned(aligner, old, settings, aligner.update())
+    aligner.update()
+    memory = remembering.learned(aligner, old, settings)
     return memory and memory_format.from_text(memory_format.to_text(memory, now), now)
 
 

@@ -29,6 +29,8 @@ from swoba_ros.simulation import Drive, hardware, scenes, simulate
 
 _RECEIVERS = tuple(hardware.RECEIVERS)
 _DRIVE_S, _STOP_S, _WAIT_S, _LEAVING_S = 60.0, 900.0, 300.0, 20.0
+# For so long a stop cannot be told from a drive, and a fit may move the heading as any other does.
+_SHOWS_S = 2.0
 
 
 def idling(seed: int, receiver: str, is_shaken: bool) -> dict[str, Any]:
@@ -62,7 +64,11 @@ class Stop:
     moved_deg: tuple[float, float]
     aligned: tuple[float, float]
     wrong_s: tuple[float, float]
+    # Live, from the very moment at which it stands.
+    moved_at_all_deg: float
     named: set[str]
+    # Why it is not aligned, during the stop.
+    reasons: set[str]
 
 
 def stop(case: tuple[int, bool, Study]) -> Stop:
@@ -88,9 +94,9 @@ def stop(case: tuple[int, bool, Study]) -> Stop:
     sigmas = np.degrees(np.sqrt(rows.base_covariance[:, 2, 2]))
 
     def judged(stamps: Array, is_aligned: Array, errors: Array, sigmas: Array) -> tuple[float, ...]:
-        stands = (stamps >= start) & (stamps <= start + _STOP_S)
-        wrong_s = TICK_S * (is_aligned & is_far_off(errors, sigmas)).sum()
-        return moved_deg(errors[stands & is_aligned]), is_aligned[stands].mean(), wrong_s
+        stands = (stamps >= start + _SHOWS_S) & (stamps <= start + _STOP_S)
+        wrong_s = TICK_S * int((is_aligned & is_far_off(errors, sigmas)).sum())
+        return moved_deg(errors[stands & is_aligned]), float(is_aligned[stands].mean()), wrong_s
 
     figures = zip(
         judged(live.stamps, live.is_aligned, live.errors[:, 2], live.sigmas[:, 2]),
@@ -98,7 +104,9 @@ def stop(case: tuple[int, bool, Study]) -> Stop:
         strict=True,
     )
     name = f"{receiver}, {'wheels' if has_wheels else 'no wheels'}"
-    return Stop(name, has_wheels, *figures, live.named)
+    stands = (live.stamps >= start) & (live.stamps <= start + _STOP_S)
+    at_all_deg, reasons = moved_deg(live.errors[stands & live.is_aligned, 2]), live.codes[stands]
+    return Stop(name, has_wheels, *figures, at_all_deg, live.named, set(reasons.tolist()) - {""})
 
 
 def stops(study: Study) -> Finding:
@@ -114,6 +122,7 @@ def stops(study: Study) -> Finding:
             "Runs": str(len(these)),
             "Aligned throughout": str(sum(run.aligned[0] == 1 for run in these)),
             "Moves at most, deg": figure(max(run.moved_deg[0] for run in these)),
+            "With its first 2 s": figure(max(run.moved_at_all_deg for run in these)),
             "Smoothed, deg": figure(max(run.moved_deg[1] for run in these)),
             "Wrong, s": f"{sum(sum(run.wrong_s) for run in these):g}",
         }

@@ -60,7 +60,6 @@ class SensorModel:
     def lever_arm_imu(self) -> Array:
         return self.lever_arm_base @ self.base_from_imu
 
-    @property
-    def needs_latitude(self) -> bool:
-        """Whether the Earth's rate, if left out, would stand out from the gyroscope's bias."""
-        return bool(self.gyroscope_bias_sigma.min() < 5 * earth.RATE)
+    def senses_the_earth(self, bias_factor: float = 1.0) -> bool:
+        """Whether the Earth's rate stands out from the gyroscope's bias."""
+        return bool(bias_factor * self.gyroscope_bias_sigma.min() < 5 * earth.RATE)

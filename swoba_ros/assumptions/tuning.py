@@ -142,20 +142,34 @@ class Upsetting:
 
 
 class Standstill:
-    """The detector for zero-velocity updates (ZUPT)."""
+    """The detector of rest."""
 
-    # Intervals between nodes. One steady interval can be chance.
-    FEWEST_INTERVALS = 2
-    # rad/s and m/s^2. How far an interval's mean rate and force may be from its neighbour's.
-    STEADY_RATE, STEADY_FORCE = math.radians(0.15), 0.025
-    # m/s. GNSS must show that the mean speed is under this, as to an IMU a cruise is rest.
-    CREEP_M_S = 0.25
-    # m/s. A speed this far beyond 3 sigma is still rest: receivers' errors do not average out.
-    SPEED_SLACK_M_S = 0.02
-    # m/s. No vehicle stands stiller.
-    LEAST_ROCKING_M_S = 1e-4
+    # Steady seconds: that are no chance, and that outlast a rocking or the end of a turn.
+    FEWEST_SECONDS, SETTLED_SECONDS = 2, 4
+    # Seconds. A change is sought in so many of the last, and a level is the mean of so many.
+    LONGEST_CHANGE, SECONDS_KEPT = 12, 36
+    # rad/s and m/s^2. Beyond their noise, rate and force sway and warm up this much in those.
+    STEADY_RATE, STEADY_FORCE = math.radians(0.12), 0.025
+    # Sigmas. Chance seldom passes the first in a day. The second comes on top of a slack.
+    CHANGE_SIGMAS, SIGMAS = 5.5, 4.5
+    # rad/s and m/s^2, in a second's mean. Only wheels tell more shaking than this from a hover.
+    MOST_SHAKING = (math.radians(0.1), 0.035)
     # Sigmas of the gyroscope's bias. A larger steady rate is a turn on the spot.
     LARGEST_BIAS_SIGMAS = 5.0
+    # rad and s. A vehicle that is turned no further, and shaken for no longer, has not moved.
+    JOLT, LONGEST_JOLT_S = math.radians(1), 10.0
+    # m/s. GNSS must show that the mean speed is under this, as to an IMU a cruise is rest.
+    CREEP_M_S = 0.25
+    # m/s, and a share of the sigma. So much of a receiver's error does not average out.
+    SPEED_SLACK_M_S, LASTING_SHARE = 0.02, 0.25
+    # s. What is looked at of the wheels and the velocity; and of the fixes, as a creep shows late.
+    WITNESSED_S, TRACK_SPANS_S = 8.0, (2.0, 4.0, 8.0, 16.0, 32.0, 56.0)
+    # A share. The legs of a track that is no wander differ by less than this from their mean.
+    UNEVEN = 0.6
+    # A share. An interval between nodes is at rest if this much of it is.
+    COVERED = 0.85
+    # m/s. No vehicle stands stiller; and one may have started this much before any sensor shows it.
+    LEAST_ROCKING_M_S, UNSEEN_START_M_S = 1e-4, 0.02
 
 
 class Wheels:
@@ -188,6 +202,8 @@ class Odometry:
     MEAN_OVER_S = 1 / 3
     # m/s and rad/s. Beyond its noise, more than this is motion.
     MOVING_M_S, TURNING_RATE = 0.015, 0.03
+    # s. Wheels that show no motion for this long, before and after, are idle.
+    IDLE_S = 3.5
     # m/s, and a share of the speed. The error of one second's mean, until it is learned.
     NOISE_M_S, NOISE_SHARE = 0.003, 0.015
     # A share, and that per root second. Tyres wear, and the ground changes.
@@ -347,8 +363,9 @@ class Windows:
     # deg. Tracking is linear in the heading: it begins under the first sigma, and ends over the
     # second.
     TRACKABLE_DEG, UNTRACKABLE_DEG = 3.0, 20.0
-    # deg. On wheels any motion shows the heading, so a full window is better carried on than cut.
-    TRACKABLE_ON_WHEELS_DEG = 16.0
+    # deg. A full window is better carried on than cut on wheels, where any motion shows the
+    # heading, and at rest, where nothing would take the place of what is cut.
+    TRACKABLE_WHEN_FULL_DEG = 16.0
     # deg and s. A search this long with a sigma this large is the dearest fit and the least urgent.
     UNOBSERVABLE_DEG, UNOBSERVABLE_S = 15.0, 15.0
 
@@ -567,8 +584,8 @@ class Stepping:
 class Knowing:
     """A heading that is given, and a memory."""
 
-    # rad. A standing vehicle has turned less. It may have settled by a quarter of it while off.
-    STILL = math.radians(2)
+    # rad. A parked vehicle may have settled by this much while it was off.
+    SETTLING = math.radians(0.5)
     # m, and a ratio. No place repeats better; and a fix that is this much worse cannot tell.
     BEST_FIX_M, WORSE_FIX = 0.015, 3.0
     # A share of a cold start's sigma. A remembered error may change this much over a power-up.

@@ -118,7 +118,7 @@ def waiting(
     apart_s = timeline.now - timeline.newest_gnss_stamp
     if not np.isfinite(apart_s):
         return NO_GNSS
-    if sensors.needs_latitude and not timeline.has_place and abs(apart_s) < Timing.OUTAGE_S:
+    if sensors.senses_the_earth() and not timeline.has_place and abs(apart_s) < Timing.OUTAGE_S:
         return _WAITS_FOR_POSITION
     if abs(apart_s) <= Timing.LONGEST_DELAY_S:
         return STARTING

@@ -30,7 +30,8 @@ def by_a_lenient_fit(now: Situation) -> Observation | None:
         gnss_lever_arm=settings.gnss_lever_arm,
         gnss_lever_arm_sigma=(0.5, 0.5, 0.5),
     )
-    window = Window(lenient, SensorModel.from_settings(lenient), timeline.chain, epochs, epochs)
+    assumed, rest = SensorModel.from_settings(lenient), timeline.rest_at(now.stamp)
+    window = Window(lenient, assumed, timeline.chain, epochs, epochs, rest=rest)
     factors = VarianceFactors.allowed_by(lenient)
     fit = converged(window, window.first_guess(), factors, epochs.stamp[-1], steps=(3, 7))
     if fit is None or (other := assess(fit, window).estimate) is None:

@@ -2,7 +2,7 @@
 
     sigma^2 = sigma_0^2 + (sum of sigma_b t + s |turn| + N sqrt(t))^2
 
-sigma_b is the sigma of the bias, s that of the scale, and N the noise. At rest nothing is added.
+sigma_b is the sigma of the bias, s that of the scale, and N the noise. While parked it stays.
 """
 
 from __future__ import annotations
@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Integrity, Knowing, Priors, Windows
-from swoba_ros.diagnosis import movement
+from swoba_ros.assumptions.tuning import Integrity, Priors, Standstill, Windows
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import from_rotation_vector, to_rpy, wrapped
 from swoba_ros.refine import propagation
 from swoba_ros.result import Estimate
-from swoba_ros.samples.odometry_means import OdometryMeans
+from swoba_ros.samples.rest import Rest
 
 
 class Comparison(NamedTuple):
@@ -30,6 +29,7 @@ class Comparison(NamedTuple):
     # The known heading's, and how much that grows in a second.
     sigma: float = np.inf
     growth: float = 0.0
+    is_held: bool = False
 
 
 class GyroTurn(NamedTuple):
@@ -50,20 +50,31 @@ class Anchor:
     def sigma(self) -> float:
         return float(np.hypot(self.given_sigma, self.drift))
 
+    def is_held(self, rest: Rest) -> bool:
+        return rest.parked_since <= self.stamp
+
+    def renewed(self, rest: Rest) -> Anchor:
+        """It keeps up with a parked vehicle, but behind any turn that has yet to show."""
+        if not (self.is_held(rest) and rest.still):
+            return self
+        return replace(self, stamp=max(self.stamp, rest.stamp - Standstill.LONGEST_CHANGE))
+
     def against(self, fitted: Estimate, now: Situation) -> tuple[Anchor, Comparison]:
         """With the anchor to go on from."""
-        yaw, turn = to_rpy(fitted.enu_from_base)[2], self._turn_until(fitted, now)
-        is_still = abs(turn.angle) < Integrity.GATE * turn.sigma < Knowing.STILL
-        if (now.assessment.at_rest and is_still) or self._has_stood(now):
-            # It stays a little behind, lest it miss the beginning of a turn.
-            anchor = replace(self, stamp=max(self.stamp, fitted.stamp - 1.0))
-            return anchor, Comparison(wrapped(self.yaw - yaw), self.sigma)
+        yaw, rest = to_rpy(fitted.enu_from_base)[2], now.timeline.rest_at(now.stamp)
+        if self.is_held(rest):
+            sigma = float(np.hypot(self.sigma, rest.turned))
+            return self, Comparison(wrapped(self.yaw - yaw), sigma, is_held=True)
+        # The last second of a stand may hold the beginning of a turn.
+        leaving = replace(self, stamp=max(self.stamp, rest.stood_until(self.stamp) - 1.0))
+        turn = leaving._turn_until(fitted, now)
         drift = self.drift + turn.sigma
         carried = Anchor(fitted.stamp, self.yaw + turn.angle, self.given_sigma, drift)
         comparison = Comparison(wrapped(carried.yaw - yaw), carried.sigma, turn.bias_sigma)
         # Until then, a bias that is learned later still mends the turn.
         is_old = fitted.stamp > self.stamp + Windows.SHORTEST_SEARCH_S
-        return carried if is_old else self, comparison
+        has_parked = now.assessment.at_rest and rest.parked_since < now.stamp - Integrity.SPAN_S
+        return carried if is_old or has_parked else self, comparison
 
     def _turn_until(self, fitted: Estimate, now: Situation) -> GyroTurn:
         found, fit = now.assessment.refinement, now.refiner and now.refiner.fit
@@ -82,13 +93,3 @@ class Anchor:
         by_scale = Priors.UNCALIBRATED_SCALE * abs(span_s * (rate[0] - error) @ enu_from_imu[2])
         sigma = bias * abs(span_s) + by_scale + np.sqrt(abs(noise))
         return GyroTurn(turn, float(sigma), float(bias))
-
-    def _has_stood(self, now: Situation) -> bool:
-        """By its wheels. The fit does not believe those before they have moved."""
-        timeline, span = now.timeline, (self.stamp, now.stamp)
-        wheels = OdometryMeans.over(timeline.odometry_between(*span, now.odometry_offset))
-        if not len(wheels) or wheels.is_moving.any() or wheels.stamp[-1] < now.stamp - 1.0:
-            return False
-        is_steady = movement.turned_by(timeline.chain, *span) < Knowing.STILL / Integrity.GATE
-        recent = timeline.epochs.between(now.start(Integrity.SPAN_S), now.stamp)
-        return is_steady and not movement.travels(recent)

@@ -11,14 +11,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.assumptions.memory import Memory
-from swoba_ros.assumptions.tuning import Integrity, Windows
+from swoba_ros.assumptions.memory import Memory, Parked
+from swoba_ros.assumptions.tuning import Integrity, Timing, Windows
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.foreknowledge import parking
 from swoba_ros.foreknowledge.carrying import Anchor, Comparison
-from swoba_ros.navigation.rotations import IDENTITY, Array, about_up, from_rpy
+from swoba_ros.navigation.rotations import IDENTITY, Array, from_rpy, wrapped
 from swoba_ros.refine import state
 from swoba_ros.result import Assessment, Estimate, Notice
+from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
 
 _UNCONFIRMED = Notice(
@@ -27,8 +28,11 @@ _UNCONFIRMED = Notice(
 )
 _LOST = Notice(
     "heading_unconfirmed",
-    "A heading was given or remembered, but is not used: without GNSS, or from before the IMU's "
-    "samples, it cannot be carried to the present. Give it again.",
+    "A heading was given or remembered, but is dropped: the vehicle may have turned since, without "
+    "GNSS or while the IMU was silent or its clock jumped. Give it again.",
+)
+_OF_OTHER_SENSORS = Notice(
+    "heading_unconfirmed", "The remembered heading is not used, as the memory is not. Drive off."
 )
 NEEDS_REFINE = Notice(
     "heading_unconfirmed",
@@ -43,7 +47,9 @@ class GivenHeading:
     stamp: float
     yaw: float
     sigma: float
-    # The one that it is from. It then holds only if the vehicle is still as it was parked.
+    # It holds only if the vehicle still stands so.
+    parked: Parked | None = None
+    # The one that it is from.
     memory: Memory | None = None
 
     @classmethod
@@ -51,6 +57,17 @@ class GivenHeading:
         if settings.initial_yaw_deg is None:
             return None
         return cls(np.nan, *np.radians([settings.initial_yaw_deg, settings.initial_yaw_sigma_deg]))
+
+    def after_a_jump(self, timeline: Timeline) -> GivenHeading:
+        """To a parked vehicle, a clock that is set is like a power-up. To any other it is lost."""
+        now = timeline.now
+        # Where the other sensors go on, it is the IMU that has paused.
+        others = timeline.fixes, timeline.velocities, timeline.odometry
+        is_gap = any(len(each.between(now + 1.0, now + Timing.JUMP_S + 1.0)) for each in others)
+        if timeline.rest_at(now).parked_since > self.stamp or (is_gap and not self.memory):
+            return replace(self, stamp=-np.inf)
+        parked = self.parked or parking.as_it_stands(timeline, self.yaw, self.sigma)
+        return replace(self, stamp=np.nan, parked=parked)
 
 
 @dataclass(frozen=True)
@@ -77,37 +94,56 @@ class KnownHeading:
 
     def continued(self, given: GivenHeading | None, now: Situation, is_sound: bool) -> KnownHeading:
         """The fit refutes a heading only if `is_sound`: if nothing speaks against the fit."""
-        known = self
-        if given and given is not self.given:
-            # A program may give it just before its IMU begins.
-            is_first = 0 < now.timeline.start - given.stamp < 1.0
-            anchor = Anchor(now.timeline.start if is_first else given.stamp, given.yaw, given.sigma)
-            retractions = self.retractions + (self.has_served and self.is_unconfirmed)
-            known = KnownHeading(
-                given, anchor, is_checked=not given.memory, retractions=retractions
-            )
-        if not (known.anchor and known.given):
+        known = self._replaced_by(given, now) if given and given is not self.given else self
+        if not (known.anchor and (given := known.given)):
             return known
-        if known.anchor.stamp < max(now.timeline.start, now.stamp - Windows.LONGEST_SEARCH_S):
+        anchor = known.anchor.renewed(now.timeline.rest_at(now.stamp))
+        if anchor.stamp < max(now.timeline.start, now.stamp - Windows.LONGEST_SEARCH_S):
             return known._dropped(None if known.is_verified else _LOST)
-        if not (known.is_checked or now.sensors.memory):
-            return known._dropped(None)
+        known = replace(known, anchor=anchor, fitted=None)
+        if given.memory and not (known.is_checked or now.sensors.memory):
+            # It is kept, as a transform that comes late may yet make the memory fit.
+            return replace(known, notice=_OF_OTHER_SENSORS)
         if not (estimate := now.assessment.estimate):
-            return replace(known, fitted=None)
-        remounting = _remounting(known.given.memory, now)
-        anchor, beside = known.anchor.against(_remounted(estimate, remounting), now)
+            return known
+        remounting = _remounting(given.memory, now)
+        anchor, beside = anchor.against(_remounted(estimate, remounting), now)
         known = replace(known, anchor=anchor)
-        if not known.is_checked and known.given and (memory := known.given.memory):
-            if (is_as_parked := parking.is_as_parked(memory, now)) is not True:
+        if given.parked and not known.is_checked:
+            if (is_as_parked := parking.is_as_parked(given.parked, now)) is not True:
                 return known._dropped(is_as_parked) if is_as_parked else known
             known = replace(known, is_checked=True)
         known = replace(known, fitted=estimate, beside=beside, remounting=remounting)
         return known._tested(now, is_sound)
 
+    def _replaced_by(self, given: GivenHeading, now: Situation) -> KnownHeading:
+        """One that agrees with the last goes on with its alignment, as a stream of them must."""
+        # A program may give it just before its IMU begins.
+        is_first = 0 < now.timeline.start - given.stamp < 1.0
+        anchor = Anchor(now.timeline.start if is_first else given.stamp, given.yaw, given.sigma)
+        if self.anchor and self.fitted and (estimate := now.assessment.estimate):
+            old = self.anchor.against(_remounted(estimate, self.remounting), now)[1]
+            new = anchor.against(estimate, now)[1]
+            apart = abs(wrapped(new.difference - old.difference))
+            if apart < Integrity.GATE * np.hypot(old.sigma, new.sigma):
+                return replace(self, given=given, anchor=anchor)
+        retractions = self.retractions + (self.has_served and self.is_unconfirmed)
+        return KnownHeading(given, anchor, is_checked=not given.parked, retractions=retractions)
+
+    def handed_on(self, given: GivenHeading | None, timeline: Timeline) -> GivenHeading | None:
+        """For an aligner that takes over the same samples. `given` is the latest."""
+        if given is not self.given or not given:
+            return given
+        if not (anchor := self.anchor):
+            return None
+        stamp = timeline.now if anchor.is_held(timeline.rest_at(timeline.now)) else anchor.stamp
+        parked = None if self.is_checked else given.parked
+        return GivenHeading(stamp, anchor.yaw, anchor.sigma, parked, given.memory)
+
     @property
     def _ratio(self) -> float:
         assert self.fitted
-        difference, sigma, _ = self.beside
+        difference, sigma, *_ = self.beside
         return abs(difference) / np.sqrt(self.fitted.covariance[2, 2] + sigma**2)
 
     def _tested(self, now: Situation, is_sound: bool) -> KnownHeading:
@@ -134,7 +170,9 @@ class KnownHeading:
         )
 
     def _dropped(self, notice: Notice | None) -> KnownHeading:
-        return KnownHeading(self.given, notice=notice, retractions=self.retractions)
+        return KnownHeading(
+            self.given, notice=notice, is_checked=self.is_checked, retractions=self.retractions
+        )
 
     @property
     def confirms(self) -> bool:
@@ -149,7 +187,7 @@ class KnownHeading:
         mounting = now.refiner.fit.covariance[state.MOUNTING, state.MOUNTING][2, 2]
         mounting += np.radians(now.refiner.mounting_doubt_deg) ** 2
         variance = min(estimate.covariance[2, 2] + mounting, found.of_imu.covariance[2, 2])
-        of_imu = _turned(found.of_imu, self._share * self.beside.difference, variance)
+        of_imu = found.of_imu.turned(self._share * self.beside.difference, variance)
         base_from_imu = estimate.enu_from_base.T @ of_imu.enu_from_base
         found = replace(found, of_imu=of_imu, base_from_imu=base_from_imu)
         return replace(assessment, estimate=estimate, refinement=found)
@@ -158,13 +196,13 @@ class KnownHeading:
         """Joined to the fit's estimate, as that is at the last step or has been carried since."""
         if not self.fitted:
             return fitted
-        share, (difference, sigma, growth) = self._share, self.beside
+        share, (difference, sigma, growth, _) = self._share, self.beside
         variance = share * (sigma + growth * (fitted.stamp - self.fitted.stamp)) ** 2
         grown = max(fitted.covariance[2, 2] - self.fitted.covariance[2, 2], 0)
         variance += grown * (1 - share) ** 2
         if self._ratio > Integrity.GATE:
             variance += difference**2
-        return _turned(_remounted(fitted, self.remounting), share * difference, variance)
+        return _remounted(fitted, self.remounting).turned(share * difference, variance)
 
     @property
     def _share(self) -> float:
@@ -187,12 +225,3 @@ def _remounted(estimate: Estimate, remounting: tuple[Array, float] | None) -> Es
     turn, variance = remounting or (IDENTITY, 0.0)
     covariance = estimate.covariance + np.diag([variance, variance, 0.0])
     return Estimate(estimate.stamp, estimate.enu_from_base @ turn, covariance)
-
-
-def _turned(estimate: Estimate, angle: float, heading_variance: float) -> Estimate:
-    turn = about_up(angle)
-    covariance = turn @ estimate.covariance @ turn.T
-    shrink = min(heading_variance / covariance[2, 2], 1.0)
-    covariance[2, :2] = covariance[:2, 2] = shrink * covariance[2, :2]
-    covariance[2, 2] = heading_variance
-    return Estimate(estimate.stamp, turn @ estimate.enu_from_base, covariance)

@@ -4,49 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.memory import Memory, Parked
+from swoba_ros.assumptions.memory import Parked
 from swoba_ros.assumptions.tuning import Gnss, Integrity, Knowing
-from swoba_ros.diagnosis import gravity, movement
+from swoba_ros.diagnosis import gravity
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Notice, Result
-from swoba_ros.samples.odometry_means import OdometryMeans
+from swoba_ros.result import Notice
 from swoba_ros.samples.timeline import Timeline
-from swoba_ros.settings import Settings
 
 
 def starts_cold(cause: str) -> Notice:
     return Notice("memory_unused", f"No heading is remembered, as {cause}. It starts cold.")
 
 
-def as_it_stands(timeline: Timeline, result: Result, settings: Settings) -> Parked | None:
-    """None unless it has stood for the last seconds, with a fix."""
-    estimate, found = result.current, result.refinement
-    if not (estimate and found and (place := _place(timeline, estimate.stamp))):
-        return None
-    span = max(estimate.stamp - Integrity.SHORT_SPAN_S, timeline.start), estimate.stamp
-    wheels = OdometryMeans.over(timeline.odometry.between(*span))
-    if wheels.is_moving.any() or movement.travels(timeline.epochs.between(*span)):
-        return None
-    moments = np.linspace(*span, 6)
-    bias = found.sensors.gyroscope_bias - settings.imu_gyroscope_bias
-    turns = timeline.chain.at(moments).angle - np.outer(moments - span[0], bias)
-    # The fit may not know the bias yet, but the wheels then show that it stands.
-    if len(wheels):
-        turns -= np.linspace(turns[0], turns[-1], len(turns))
-    if np.ptp(turns @ found.of_imu.enu_from_base[2]) > Knowing.STILL / 2:
+def as_it_stands(timeline: Timeline, yaw: float, sigma: float) -> Parked | None:
+    """With this heading. None without a fix."""
+    if not (place := _place(timeline, timeline.now)):
         return None
     (latitude_deg, longitude_deg), sigma_m = place
-    force = gravity.up(timeline.chain, estimate.stamp, 1.0)
-    yaw_deg, sigma_deg = estimate.rpy_deg[2], estimate.sigma_deg[2]
-    return Parked(latitude_deg, longitude_deg, sigma_m, yaw_deg, sigma_deg, force)
+    force = gravity.up(timeline.chain, timeline.now, 1.0)
+    return Parked(latitude_deg, longitude_deg, sigma_m, np.degrees(yaw), np.degrees(sigma), force)
 
 
-def is_as_parked(memory: Memory, now: Situation) -> bool | Notice:
+def is_as_parked(parked: Parked, now: Situation) -> bool | Notice:
     """False until a fix can tell about as well as the last one could; a notice if it is not."""
-    parked, place = memory.parked, _place(now.timeline, now.stamp)
-    assert parked
+    place = _place(now.timeline, now.stamp)
     if place is None or now.stamp < now.timeline.start + 1.0:
         return False
     (latitude_deg, longitude_deg), sigma_m = place

@@ -28,6 +28,8 @@ class UnconfirmedTurn:
     since: float = -np.inf
     doubt: float = 0.0
     skids: bool = False
+    # The turns that were made before that, and that a stop has left open.
+    before_stop: _Turns | None = None
 
     def continued(
         self, fit: Fit, timeline: Timeline, sensors: SensorModel, course: Separation | None
@@ -36,7 +38,13 @@ class UnconfirmedTurn:
         if self.skids:
             return self
         since = max(self.since, fit.stamp - Windows.LONGEST_SEARCH_S)
-        doubt = _Turns.between(since, fit, timeline, sensors).apart
+        earlier = self.before_stop if since == self.since else None
+        start = timeline.rest_at(fit.stamp).stood_until(since) if earlier else since
+        turns = _Turns.between(start, fit, timeline, sensors).after(earlier)
+        doubt = turns.apart
+        if fit.at_rest:
+            # Waiting neither settles the doubt nor adds to it.
+            return UnconfirmedTurn(fit.stamp, doubt, before_stop=turns)
         if course and not course.disputes and course.sigma < Integrity.STRAIGHT:
             since = fit.stamp - Integrity.SHORT_SPAN_S
             recent = _Turns.between(since, fit, timeline, sensors)
@@ -77,6 +85,12 @@ class _Turns:
         slack = np.hypot(Integrity.GRIPPING_SLACK, by_delay)
         by_wheels = running_integral(wheels.stamp, rates)[-1]
         return cls(rate[0] @ sensors.base_from_imu[2] * span_s, by_wheels, slack)
+
+    def after(self, earlier: _Turns | None) -> _Turns:
+        if not earlier:
+            return self
+        slack = max(self.slack, earlier.slack)
+        return _Turns(self.fitted + earlier.fitted, self.by_wheels + earlier.by_wheels, slack)
 
     @property
     def apart(self) -> float:

@@ -4,7 +4,8 @@
 
 u is the vertical in the frozen frame of the gyroscope's chain. It is the aligner's while that has
 one; otherwise it is the mean direction of the specific force f, in which the vehicle's own
-acceleration cancels. d, which makes the chain meet the level, is only ever turned about level axes.
+acceleration cancels. d makes the chain meet the level. About the vertical it only takes back what
+the gyroscope has drifted while the vehicle was still.
 """
 
 from __future__ import annotations
@@ -16,7 +17,6 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.messages.carrier import BLEND_S, Bearing, Carried
 from swoba_ros.messages.gyro_chain import GyroChain, Readings, corrected
-from swoba_ros.messages.rest_bias import RestBias
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.quaternions import from_matrix, inverse, rotated, times
 from swoba_ros.navigation.rotations import Array, levelling
@@ -24,6 +24,7 @@ from swoba_ros.navigation.series import median
 from swoba_ros.refine import mounting_search
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Result
 from swoba_ros.samples import intake
+from swoba_ros.samples.rest import Rest
 from swoba_ros.settings import Settings
 
 # Seconds. T outlasts most accelerations, unless an unknown bias would tilt it by more than this.
@@ -37,6 +38,8 @@ _HARMLESS = ("starting", "low_excitation", "gnss_outage")
 # A filter that is already running would jump at the first samples. So their variances have this
 # added, which fades with this time constant in seconds.
 _FIRST_VARIANCE, _FADING_S = 100.0, 0.12
+# Seconds at each end of a stand that may hold a turn; and rad/s per root second of warming up.
+_UNSURE_S, _WARMING = 1.5, math.radians(0.01)
 # The cosine of the largest tilt that is no sign of a mounting.
 _UPRIGHT = math.cos(math.radians(20))
 
@@ -49,7 +52,12 @@ class Leveller:
         self._settings, self._sensors = settings, SensorModel.from_settings(settings)
         densities = self._sensors.gyroscope_noise_density, self._sensors.accelerometer_noise_density
         self._noise = np.max(densities, axis=1) ** 2
-        self._biases = RestBias(settings, self._sensors)
+        # The gyroscope's and the accelerometer's, side by side; and the variance of the first.
+        self._biases = np.append(settings.imu_gyroscope_bias, settings.imu_accelerometer_bias)
+        self._bias_variance = self._most_variance = self._sensors.gyroscope_bias_sigma.max() ** 2
+        # Up to when the drift at rest is reckoned with, and the part that is yet to be taken back.
+        self._held_until, self._drift = -math.inf, 0.0
+        self._is_still = False
         self._chain = GyroChain()
         self._chain.remount(self._sensors.base_from_imu)
         self._is_level = self._is_mounted_by_odometry = False
@@ -78,7 +86,25 @@ class Leveller:
             self._chain.remount(mounting_search.levelled(self._sensors, up_imu).base_from_imu)
             self._is_mounted_by_odometry = True
 
-    def steer(self, result: Result) -> None:
+    def steer(self, result: Result, rest: Rest) -> None:
+        self._take_fit(result)
+        self._is_still = bool(rest.still)
+        if rest.still:
+            self._hold_yaw(rest.still.start + _UNSURE_S, rest.stamp - _UNSURE_S)
+        if rest.still and self._fitted_s <= 0:
+            level = rest.level
+            self._biases[:3] = level.rate + self._settings.imu_gyroscope_bias
+            self._bias_variance = min(level.variance.max(), self._most_variance)
+
+    def _hold_yaw(self, start: float, end: float) -> None:
+        chain, start = self._chain, self._held_until if start < self._held_until <= end else start
+        first, last = chain.frozen_from_imu_at(start), chain.frozen_from_imu_at(end)
+        if first and last and start < end:
+            turn = rotated(chain.world_from_frozen, times(last, inverse(first))[:3])
+            self._drift += 2 * turn[2]
+        self._held_until = end
+
+    def _take_fit(self, result: Result) -> None:
         bearing, chain = Bearing.of_base(result, self._settings), self._chain
         if not bearing or (result.reason and result.reason.code not in _HARMLESS):
             return
@@ -97,7 +123,7 @@ class Leveller:
         self._fitted_variance = float(np.linalg.eigvalsh(of_base.covariance[:2, :2])[-1])
         self._fitted_s, self._age_s, self._noise = _FRESH_S, _LONGEST_MEAN_S, bearing.noise
         if found:
-            self._biases.take(bearing.biases, bearing.sigma)
+            self._biases, self._bias_variance = bearing.biases.copy(), bearing.sigma**2
 
     def carry(self, stamps: list[float], readings: Readings) -> Carried:
         chain, orientations = self._chain, []
@@ -105,10 +131,10 @@ class Leveller:
             self._fading_variance *= math.exp(-len(stamps) * chain.period_s / _FADING_S)
         else:
             self._start_level(self._mean_force(readings))
-        if self._fitted_s <= 0:
-            self._biases.watch(stamps[0], np.inner(readings, self._from_driver))
-        readings = corrected(readings, self._from_driver, self._biases.value)
-        self._mean_s = _MOST_DRIFT / max(self._biases.variance**0.5, _MOST_DRIFT / _LONGEST_MEAN_S)
+        if self._bias_variance < self._most_variance:
+            self._bias_variance += _WARMING**2 * len(stamps) * chain.period_s
+        readings = corrected(readings, self._from_driver, self._biases)
+        self._mean_s = _MOST_DRIFT / max(self._bias_variance**0.5, _MOST_DRIFT / _LONGEST_MEAN_S)
         for stamp, reading in zip(stamps, readings, strict=True):
             if (span_s := chain.advance(stamp, reading)) is None:
                 self._age_s, self._fitted_s, span_s = BLEND_S, 0.0, 0.0
@@ -120,11 +146,11 @@ class Leveller:
         of_tilt = self._tilt_variance() + lean**2 + self._fading_variance
         covariance = [of_tilt, 0.0, 0.0, 0.0, of_tilt, 0.0, 0.0, 0.0, ANY_ANGLE_VARIANCE]
         variances = [each / chain.period_s for each in self._noise.tolist()]
-        variances[0] += self._biases.variance + self._fading_variance
+        variances[0] += self._bias_variance + self._fading_variance
         return chain.in_frame(readings), orientations, covariance, variances
 
     def _mean_force(self, readings: Readings) -> Array:
-        return median(np.inner(readings, self._from_driver[3:])) - self._biases.value[3:]
+        return median(np.inner(readings, self._from_driver[3:])) - self._biases[3:]
 
     def _start_level(self, up_imu: Array) -> None:
         chain = self._chain
@@ -146,14 +172,16 @@ class Leveller:
         x, y, z = rotated(self._chain.world_from_frozen, self._up)
         level = math.hypot(x, y) + 1e-12
         lean = math.atan2(level, z)
-        step = min(span_s / BLEND_S, 0.5) * lean / level
-        self._chain.turn(y * step, -x * step, 0.0)
+        share = min(span_s / BLEND_S, 0.5)
+        step = share * lean / level
+        self._chain.turn(y * step, -x * step, -share * self._drift)
+        self._drift *= 1 - share
         return lean
 
     def _tilt_variance(self) -> float:
         if self._fitted_s > 0:
             coasted_s = _FRESH_S - self._fitted_s
-            return self._fitted_variance + self._biases.variance * coasted_s**2
-        acceleration = 0.0 if self._biases.is_at_rest else _ACCELERATION_SIGMA
+            return self._fitted_variance + self._bias_variance * coasted_s**2
+        acceleration = 0.0 if self._is_still else _ACCELERATION_SIGMA
         of_force = math.hypot(self._sensors.accelerometer_bias_sigma.max(), acceleration)
-        return (of_force / STANDARD_GRAVITY) ** 2 + self._biases.variance * self._mean_s**2
+        return (of_force / STANDARD_GRAVITY) ** 2 + self._bias_variance * self._mean_s**2

@@ -14,6 +14,7 @@ from swoba_ros.messages import remembering
 from swoba_ros.messages.batch import Batch, Status
 from swoba_ros.messages.screen import Screen
 from swoba_ros.result import Notice, Result
+from swoba_ros.samples.rest import Rest
 from swoba_ros.settings import Settings
 
 # Seconds of samples that are kept, to be used again if a transform comes late.
@@ -36,6 +37,8 @@ class Pipeline(Screen):
         # For the next aligner; and why the first had none.
         self._heading = first if isinstance(first, GivenHeading) else None
         self._no_heading = first if isinstance(first, Notice) else None
+        self._keeps_heading = True
+        self._parking = remembering.Parking(self._memory.parked if self._memory else None)
         self._aligner: Aligner | None = None
         self._aligner_run, self._aligner_settings = 0, settings
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
@@ -45,7 +48,7 @@ class Pipeline(Screen):
         """One tick, on the messages added since the last. A live one may do without `oba`."""
         ticks = self.drain()[-1:]
         aligner = self._fed(ticks)
-        self._last = aligner.runner.tick(with_oba) if is_live else aligner.update()
+        self._note(aligner.runner.tick(with_oba) if is_live else aligner.update())
         return self._told(self._last, ticks[0].status)
 
     def add_heading(self, stamp: float, yaw: float, sigma: float) -> None:
@@ -61,7 +64,18 @@ class Pipeline(Screen):
         """As of the last result: the one that it began with, and what it has learned since."""
         if not (self._aligner and self._is_remembering):
             return self._memory
-        return remembering.learned(self._aligner, self._memory, self._aligner_settings, self._last)
+        parked = self._parking.parked
+        return remembering.learned(self._aligner, self._memory, self._aligner_settings, parked)
+
+    @property
+    def rest(self) -> Rest:
+        """As of the last samples that were used."""
+        timeline = self._aligner and self._aligner.runner.timeline
+        return timeline.rest_at(timeline.now) if timeline else Rest()
+
+    def drop_heading(self) -> None:
+        """For a reset that the user asks for. A clock that goes back is no reason to."""
+        self._keeps_heading = False
 
     @property
     def is_behind(self) -> bool:
@@ -76,12 +90,19 @@ class Pipeline(Screen):
         """Ticks of one run, on samples that were drained before. Only the last may be thorough."""
         stamps = [tick.imu.stamp.max() for tick in ticks[:-1]]
         results = list(self._fed(ticks).runner.results(stamps, is_thorough))
-        self._last = results[-1]
+        self._note(results[-1])
         return [self._told(each, tick.status) for each, tick in zip(results, ticks, strict=True)]
 
     def pass_over(self, ticks: Sequence[Batch]) -> None:
         """As `use`, where nobody wants the results."""
         list(self._fed(ticks).runner.advance(()))
+
+    def _note(self, result: Result) -> None:
+        self._last = result
+        if self._aligner and self._is_remembering:
+            self._parking = self._parking.after(
+                self._aligner.runner, result, self._aligner_settings
+            )
 
     def _told(self, result: Result, status: Status) -> Result:
         if self._no_heading and all(each.code != self._no_heading.code for each in result.warnings):
@@ -120,10 +141,12 @@ class Pipeline(Screen):
         return self._aligner
 
     def _hand_on(self, aligner: Aligner, is_same_run: bool) -> None:
-        goes_on = is_same_run or aligner.runner.timeline.now == -math.inf
-        self._heading = remembering.heading_of(aligner) if goes_on else None
+        heading = aligner.runner.heading_to_hand_on(is_jump=not is_same_run)
+        has_begun = aligner.runner.timeline.now > -math.inf
+        self._heading = heading if self._keeps_heading or not has_begun else None
+        self._keeps_heading = True
         if not is_same_run:
-            self._memory = self.memory
+            self._memory, self._parking = self.memory, remembering.Parking(self._parking.parked)
             self._kept.clear()
         self._last = Result("waiting")
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from swoba_ros.aligner import Aligner
-from swoba_ros.assumptions.memory import Memory, sensor_parameters
-from swoba_ros.assumptions.tuning import Integrity, Knowing
+from swoba_ros.assumptions.memory import Memory, Parked, sensor_parameters
+from swoba_ros.assumptions.tuning import Knowing
 from swoba_ros.foreknowledge import parking
 from swoba_ros.foreknowledge.known_heading import GivenHeading
 from swoba_ros.result import Notice, Result
+from swoba_ros.schedule.runner import Runner
 from swoba_ros.settings import Settings
 
 
@@ -24,37 +25,42 @@ def first_heading(settings: Settings, memory: Memory | None) -> GivenHeading | N
         return None
     if not (parked := memory.parked):
         return parking.starts_cold("the vehicle was not standing aligned when it was last seen")
-    sigma = max(np.radians(parked.yaw_sigma_deg), Knowing.STILL / Integrity.GATE)
-    return GivenHeading(math.nan, np.radians(parked.yaw_deg), sigma, memory)
+    sigma = max(np.radians(parked.yaw_sigma_deg), Knowing.SETTLING)
+    return GivenHeading(math.nan, np.radians(parked.yaw_deg), sigma, parked, memory)
 
 
-def heading_of(aligner: Aligner) -> GivenHeading | None:
-    """For one that takes over the same samples."""
-    runner = aligner.runner
-    given, known = runner.heading_at(math.inf), runner.last_step.heading
-    if given is not known.given or not given:
-        return given
-    if not (anchor := known.anchor):
-        return None
-    memory = None if known.is_checked else given.memory
-    return GivenHeading(anchor.stamp, anchor.yaw, anchor.sigma, memory)
+@dataclass(frozen=True)
+class Parking:
+    """How the vehicle was last seen to stand while aligned. That holds until it has moved."""
+
+    parked: Parked | None = None
+    # On the present aligner's clock.
+    stamp: float = -math.inf
+
+    def after(self, runner: Runner, result: Result, settings: Settings) -> Parking:
+        timeline, known, estimate = runner.timeline, runner.last_step.heading, result.current
+        rest = timeline.rest_at(timeline.now)
+        is_standing = rest.still and rest.is_parked
+        if is_standing and estimate and result.state == "aligned" and settings.remember_heading:
+            yaw, sigma = np.radians([estimate.rpy_deg[2], estimate.sigma_deg[2]])
+            if parked := parking.as_it_stands(timeline, yaw, sigma):
+                return Parking(parked, timeline.now)
+        has_moved = rest.parked_since > max(self.stamp, timeline.start)
+        woke_elsewhere = known.given and not (known.anchor or known.is_checked)
+        is_this_one = known.given and known.given.parked is self.parked
+        return Parking() if has_moved or (woke_elsewhere and is_this_one) else self
 
 
 def learned(
-    aligner: Aligner, old: Memory | None, settings: Settings, result: Result
+    aligner: Aligner, old: Memory | None, settings: Settings, parked: Parked | None = None
 ) -> Memory | None:
     """The memory to keep now; the old one itself if there is no news."""
-    runner = aligner.runner
-    step, parked = runner.last_step, None
-    if result.state == "aligned" and settings.remember_heading:
-        parked = parking.as_it_stands(runner.timeline, result, settings)
-    elif old and (heading := heading_of(aligner)) and heading.memory and runner.has_memory:
-        # No fix has told yet whether it was moved.
-        parked = old.parked
+    runner, step = aligner.runner, aligner.runner.last_step
     if step.lessons.latest:
         return replace(step.lessons.latest.as_memory(), parked=parked)
     # A lesson that is taken back may already be on the disk.
     is_taken_back = not old and step.lessons.tainted_until > -math.inf
-    if is_taken_back or (parked and not runner.has_memory):
+    is_newly_parked = parked and not (old and old.parked is parked)
+    if is_taken_back or (is_newly_parked and not runner.has_memory):
         return Memory(sensor_parameters(settings), parked=parked)
     return old if not old or old.parked is parked else replace(old, parked=parked)

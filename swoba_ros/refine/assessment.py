@@ -114,7 +114,8 @@ def _estimates(fit: Fit, window: Window, mounting_doubt_deg: float) -> tuple[Est
     jacobian = state.base_attitude_jacobian(enu_from_base)
     covariance = jacobian @ fit.covariance @ jacobian.T * fit.inflation
     # On wheels the course shows the heading, and that owes nothing to the IMU's noise.
-    if window.is_search and not window.is_on_wheels:
+    has_course = window.settings.vehicle != "any" or window.odometry.is_moving.any()
+    if window.is_search and not has_course:
         variance = max(covariance[2, 2], 1e-20)
         information = uncertainty.real_information(1 / variance, fit.evidence)
         missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)

@@ -3,6 +3,7 @@
     enu_from_base' = exp([(-T b - w_in t) x]) enu_from_base turn,    P' = P + the bias's and noise's
 
 turn is the gyroscope's, b its error, T the attitude's integral, w_in the local frame's rate.
+What it turns about the vertical while the vehicle stands is taken off.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ class Coasting:
 
     def __init__(self, estimate: Estimate, fit: Fit, window: Window) -> None:
         self._estimate, self._chain, last = estimate, window.chain, fit.trajectory[-1:]
+        self.stamp = estimate.stamp
         self._states, self._imu = last.states, window.chain.at(last.stamps)
         self._enu_from_frozen = last.enu_from_imu[0] @ self._imu.frozen_from_imu[0].T
         self._imu_from_base = last.enu_from_imu[0].T @ estimate.enu_from_base
@@ -44,7 +46,21 @@ class Coasting:
         density = window.sensors.gyroscope_noise_density.max() * fit.factors.sigma(source)
         self._noise_per_second = float(density**2)
 
-    def at(self, stamps: Array) -> list[Estimate]:
+    def at(self, stamps: Array, stood_until: Array | None = None) -> list[Estimate]:
+        """`stood_until` has, for each stamp, the end of the rest that began before the fit."""
+        estimates = self._by_gyroscope(stamps)
+        if stood_until is None:
+            return estimates
+        return list(map(self._without_drift, estimates, self._by_gyroscope(stood_until)))
+
+    def _without_drift(self, estimate: Estimate, stood: Estimate) -> Estimate:
+        start, covariance = self._estimate, estimate.covariance.copy()
+        drift = propagation.turn_about_up(stood.enu_from_base[None], start.enu_from_base)[0]
+        covariance[2] = covariance[:, 2] = start.covariance[2]
+        covariance[2, 2] += max(estimate.covariance[2, 2] - stood.covariance[2, 2], 0)
+        return Estimate(estimate.stamp, drift.T @ estimate.enu_from_base, covariance)
+
+    def _by_gyroscope(self, stamps: Array) -> list[Estimate]:
         start, first, last = self._estimate, self._imu, self._chain.at(stamps)
         span_s = np.maximum(stamps - start.stamp, _NO_TIME_S)[:, None]
         per_bias = self._enu_from_frozen @ (first.attitude_per_bias - last.attitude_per_bias)

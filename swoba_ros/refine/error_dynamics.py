@@ -32,14 +32,17 @@ def _transitions(here: Linearization, noise: Array) -> Array:
     and if that counted, the heading's sigma would stop growing.
     """
     gained = here.intervals.force_integral * (1, 1, 0)
+    noise_variance = (noise[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
+    real = Fitting.REAL_ACCELERATION_SIGMAS**2 * noise_variance + 1e-20
+    noise_gained = gained / (1 + ((gained**2).sum(axis=1) / real) ** 2)[:, None]
     if here.window.is_on_wheels:
         # Wheels cannot tell a turn of the whole trajectory, so the model must not either. It
         # cannot if the force is taken as the trajectory's own change of velocity.
-        noise_gained = gained - differences(here.trajectory.states[:, state.VELOCITY])
-    else:
-        noise_variance = (noise[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
-        real = Fitting.REAL_ACCELERATION_SIGMAS**2 * noise_variance + 1e-20
-        noise_gained = gained / (1 + ((gained**2).sum(axis=1) / real) ** 2)[:, None]
+        velocity = here.trajectory.states[:, state.VELOCITY] * ~here.stands[:, None]
+        rolls = ~(here.is_idle[:-1] & here.is_idle[1:])
+        noise_gained[rolls] = (gained - differences(velocity))[rolls]
+    # There the Jacobian has nothing of the heading to begin with.
+    noise_gained[here.is_held] = 0.0
     unturned = cross(noise_gained, np.array([0.0, 0.0, 1.0]))
     jacobian = here.intervals.jacobian.copy()
     jacobian[:, state.VELOCITY, state.HEADING] += unturned

@@ -52,6 +52,8 @@ class Fit:
     last_node_step: float
     variance_rise: float
     at_rest: bool
+    # Whether the vehicle has stood throughout.
+    is_held: bool
     # For each GNSS epoch: its stamp, its residual in sigmas, and whether it was left out.
     stamps: Array
     residuals_enu: Array
@@ -112,7 +114,9 @@ def converged(
     """
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            trajectory = propagation.extended(trajectory, window.chain, window.places, stamp)
+            trajectory = propagation.extended(
+                trajectory, window.chain, window.places, stamp, window.at_rest
+            )
             suggested = None
             for done in range(1, steps[1] + 1):
                 fit = _improved(Linearization.about(window, trajectory, factors), suggested)
@@ -186,6 +190,7 @@ def _improved(here: Linearization, suggested: list[Upset] | None) -> Fit:
         last_node_step=float(np.abs(errors[-1, state.ATTITUDE] + (0, 0, best.turn)).max()),
         variance_rise=learned.rise_over(factors, evidence),
         at_rest=bool(here.at_rest[-2:].any()),
+        is_held=bool(here.is_held.all()),
         stamps=here.window.epochs.stamp,
         residuals_enu=by_epoch.after(errors, best.harmonics, factors),
         rejected=rejected,
@@ -215,7 +220,7 @@ def _turning(here: Linearization, turn: float, last_errors: Array) -> Array:
     turning, turned = np.eye(state.SIZE), about_up(turn)
     for part in state.ATTITUDE, state.VELOCITY, state.POSITION:
         turning[part, part] = turned
-    if here.window.is_on_wheels:
+    if here.window.is_on_wheels and not (here.is_idle | here.stands)[-1]:
         # A heading error turns the corrected velocity, and no longer the one before.
         east, north, _ = turned @ last_errors[state.VELOCITY]
         turning[state.VELOCITY] += np.outer([-north, east, 0.0], state.BASE_HEADING)

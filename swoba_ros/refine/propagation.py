@@ -7,10 +7,13 @@
 C is the attitude, w and f are the readings, b_g and b_a their biases, M the gyroscope's scale and
 cross-axis errors, w_ie and w_en the Earth's and the transport rate, d the GNSS drift, and e the
 fixes' wander. The readings are preintegrated once; the sensors' errors come off the integrals.
+
+While the vehicle stands, the heading stays and p' has no v, whatever the IMU reads.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,11 +72,24 @@ def complete_gyro_columns(jacobian: Array, states: Array, rate: Array) -> None:
     jacobian[..., state.GYRO_SCALE] = per_scale.reshape(*per_bias.shape[:2], 9)
 
 
+def turn_about_up(enu_from_frame: Array, before: Array) -> Array:
+    """From each attitude in `before`, as a rotation about the vertical alone."""
+    turn = enu_from_frame @ transposed(before)
+    angle = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
+    return rotations.from_rotation_vector(np.outer(angle, (0, 0, 1)))
+
+
+def arrivals(is_held: Array) -> Array:
+    """For each node, the one since which the vehicle has stood; or itself."""
+    return np.maximum.accumulate(np.arange(len(is_held) + 1) * np.append(0, ~is_held))
+
+
 def propagate(
     start: Trajectory,
     earth: EarthTerms,
     first: Preintegrals,
     last: Preintegrals,
+    is_held: Array | None = None,
     with_jacobian: bool = True,
 ) -> Propagation:
     """Carry each node from its moment in `first` to its moment in `last`."""
@@ -86,6 +102,8 @@ def propagate(
         last.velocity_per_bias - first.velocity_per_bias - skew(gained) @ first.attitude_per_bias
     )
     mean_rate = (last.angle - first.angle) / np.where(np.abs(span) < 1e-9, 1.0, span)
+    held = np.flatnonzero(() if is_held is None else is_held)
+    mean_rate[held] = state.gyro_bias(start.states[held])
     rate_error = gyro_error(start.states, mean_rate)
 
     # The biases come off to second order: a cheap gyroscope's is degrees in one interval.
@@ -106,32 +124,54 @@ def propagate(
     coriolis = skew((2 * earth.rate + earth.transport_rate) * span)
     states[:, state.VELOCITY] += force + earth.gravity * span - apply(coriolis, velocity)
     bulge = last.position - first.position - (last.velocity + first.velocity) * span / 2
-    states[:, state.POSITION] += apply(enu_from_frozen, bulge) + span * (
+    way = apply(enu_from_frozen, bulge) + span * (
         (velocity + states[:, state.VELOCITY]) / 2 - swept / 12
     )
     attitude = rotations.from_rotation_vector(turn - frame_turn) @ enu_from_frozen
-    end = Trajectory(last.stamp, attitude @ last.frozen_from_imu, states)
+    attitude = attitude @ last.frozen_from_imu
+    if len(held):
+        turned = turn_about_up(attitude[held], start.enu_from_imu[held])
+        way[held], attitude[held] = 0.0, transposed(turned) @ attitude[held]
+    states[:, state.POSITION] += way
+    end = Trajectory(last.stamp, attitude, states)
 
     if not with_jacobian:
         return Propagation(end, np.empty(0), force, frame_turn)
+    felt = force.copy()
+    if is_held is not None and len(held):
+        # A stand's intervals are all alike: noise in them would seem to tell a tilt from a bias.
+        arrival = arrivals(is_held)[held]
+        share = span[held] / span[arrival]
+        felt[held] = force[arrival] * share
+        turn_per_bias[held] = turn_per_bias[arrival] * share[..., None]
+        velocity_per_bias[held] = velocity_per_bias[arrival] * share[..., None] ** 2
     jacobian = np.zeros((len(span), 9, state.SIZE))
     jacobian[:, :, state.MOTION] = np.eye(9)
     of_attitude, of_velocity = jacobian[:, state.ATTITUDE], jacobian[:, state.VELOCITY]
     of_attitude[..., state.ATTITUDE] -= skew(frame_turn)
     of_attitude[..., state.GYRO_BIAS] = -turn_per_bias
-    of_velocity[..., state.ATTITUDE] = -skew(force) @ (IDENTITY - skew(frame_turn / 2))
+    of_velocity[..., state.ATTITUDE] = -skew(felt) @ (IDENTITY - skew(frame_turn / 2))
     of_velocity[..., state.VELOCITY] -= coriolis
     of_velocity[..., state.GYRO_BIAS] = velocity_per_bias
     of_velocity[..., state.ACCEL_BIAS] = -turn_per_bias
     jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
     jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
+    jacobian[held, state.VELOCITY, state.HEADING] = 0.0
+    jacobian[held, state.HEADING] = np.eye(state.SIZE)[state.HEADING]
+    jacobian[held, state.POSITION] = np.eye(state.SIZE)[state.POSITION]
     jacobian[:, state.POSITION, state.GNSS_DRIFT] = IDENTITY * drifting_s[:, None]
     jacobian[:, state.POSITION, state.FIX_WANDER] = -IDENTITY * returning[:, None]
     jacobian[:, state.POSITION, state.GYRO_BIAS] *= 2 / 3
     return Propagation(end, jacobian, force, frame_turn)
 
 
-def extended(trajectory: Trajectory, chain: BodyChain, epochs: Epochs, stamp: float) -> Trajectory:
+def extended(
+    trajectory: Trajectory,
+    chain: BodyChain,
+    epochs: Epochs,
+    stamp: float,
+    at_rest: Callable[[Array], Array] | None = None,
+) -> Trajectory:
     """The trajectory dead-reckoned up to `stamp`. Only its last node is off the even grid."""
     if stamp <= trajectory.stamps[-1]:
         return trajectory
@@ -157,6 +197,8 @@ def extended(trajectory: Trajectory, chain: BodyChain, epochs: Epochs, stamp: fl
     steps = gains.end.states - last.states
     speeding_up = running_sum(0.0, steps[:-1, state.VELOCITY])
     steps[:, state.POSITION] += speeding_up * spans_s
+    if at_rest:
+        steps[at_rest(stamps), state.MOTION] = 0.0
     return Trajectory(
         np.concatenate([kept.stamps, stamps[1:]]),
         np.concatenate([kept.enu_from_imu, rotations.orthonormalized(attitude[1:])]),

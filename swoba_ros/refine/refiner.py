@@ -17,6 +17,7 @@ from swoba_ros.assumptions.tuning import (
     Diagnosis,
     Fitting,
     Gnss,
+    Integrity,
     Mounting,
     Odometry,
     Outliers,
@@ -26,12 +27,12 @@ from swoba_ros.assumptions.tuning import (
 )
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import median
-from swoba_ros.refine import retries, state
+from swoba_ros.refine import retries, state, waiting
 from swoba_ros.refine.assessment import RAN_AWAY, assess, is_suspect
 from swoba_ros.refine.fit import Fit, converged
 from swoba_ros.refine.mounting_search import MountingYaw
 from swoba_ros.refine.noise import priors, upsets
-from swoba_ros.refine.noise.factors import VarianceFactors
+from swoba_ros.refine.noise.factors import Source, VarianceFactors
 from swoba_ros.refine.noise.upsets import Upset, UpsetKind
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.window import Window
@@ -113,6 +114,10 @@ class Refiner:
             and self.assessment.heading_sigma_deg > Windows.UNOBSERVABLE_DEG
         )
 
+    @property
+    def senses_the_earth(self) -> bool:
+        return self.sensors.senses_the_earth(float(self.factors.sigma(Source.GYRO_BIAS)))
+
     def anew(self, sensors: SensorModel, timeline: Timeline, stamp: float) -> Refiner:
         """What it would have been with these sensors, for as far back as a search goes."""
         since = max(timeline.start, stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S)
@@ -160,6 +165,7 @@ class Refiner:
             most_outliers=Outliers.BURST_SHARE if self.prior else Outliers.USUAL_SHARE,
             rejected_before=self.rejected_before,
             odometry=self._odometry(timeline, epochs, stamp),
+            rest=timeline.rest_at(stamp),
             mounting_is_open=self.mounting_doubt_deg > Mounting.FAR_DEG,
         )
         trajectory = self.trajectory or window.first_guess()
@@ -175,6 +181,10 @@ class Refiner:
             fit = retries.from_another_offset(fit, window)
         if self.prior and fit.rejected.sum() > Outliers.USUAL_SHARE * len(fit.rejected):
             fit = retries.with_every_sample(fit, window)
+        # The first seconds of a stand still tell of the drive before it.
+        has_waited = window.rest.parked_since < fit.trajectory.stamps[0] - Integrity.SPAN_S
+        if self.prior and fit.is_held and has_waited and not self.senses_the_earth:
+            fit = waiting.as_before(fit, self.prior, self.factors)
         assessment = assess(fit, window, self.mounting_doubt_deg)
         if not len(timeline.odometry.between(-np.inf, stamp)):
             assessment = replace(assessment, wants_odometry=_may_be_a_slow_robot(fit))
@@ -214,10 +224,9 @@ class Refiner:
             return self._closed(fit) if length_s > Windows.TRACKING_S else self
 
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
-        is_full_on_wheels = length_s > Windows.LONGEST_SEARCH_S and self.is_on_wheels
-        trackable_deg = (
-            Windows.TRACKABLE_ON_WHEELS_DEG if is_full_on_wheels else Windows.TRACKABLE_DEG
-        )
+        is_parked = bool(self.window and self.window.rest.is_parked)
+        is_full = length_s > Windows.LONGEST_SEARCH_S and (self.is_on_wheels or is_parked)
+        trackable_deg = Windows.TRACKABLE_WHEN_FULL_DEG if is_full else Windows.TRACKABLE_DEG
         is_linear = sigma_deg < trackable_deg and not self.mounting_doubt_deg
         shortest_s = Windows.SHORTEST_SEARCH_S
         if self.sensors.uses_odometry:
@@ -245,7 +254,7 @@ class Refiner:
         recent = upsets.worth_keeping(self.factors.upsets, fit.trajectory.stamps[-1])
         return replace(
             self,
-            factors=replace(self.factors.remembering(fit.evidence), upsets=recent),
+            factors=replace(self.factors.remembering(fit.evidence, fit.is_held), upsets=recent),
             since=fit.stamps.max(initial=self.since),
             trajectory=prior.mean,
             prior=prior,

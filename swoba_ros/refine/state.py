@@ -47,6 +47,8 @@ IMU_POSITION = slice(42, 45)
 FIX_WANDER = slice(45, 48)
 SIZE = 48
 SENSORS = slice(9, SIZE)
+# Those that neither change nor show while the vehicle stands.
+HELD = np.r_[HEADING, LEVER_ARM, GYRO_SCALE, MOUNTING, AXLE, IMU_POSITION]
 # Those that outlast a power-up, by their names in a memory.
 LASTING = {
     "gyroscope_bias": np.r_[GYRO_BIAS],

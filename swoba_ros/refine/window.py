@@ -8,16 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Gnss, Outliers
+from swoba_ros.assumptions.tuning import Gnss, Odometry, Outliers, Standstill
 from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
 from swoba_ros.navigation.series import differences, median, or_zero
-from swoba_ros.refine import state, zupt_detector
+from swoba_ros.refine import state
 from swoba_ros.refine.noise.factors import FIX_DRIFTS, VELOCITY_DRIFTS, Source, VarianceFactors
 from swoba_ros.refine.propagation import EarthTerms, Propagation, complete_gyro_columns, propagate
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.samples.body_chain import BodyChain, Preintegrals
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.odometry_means import OdometryMeans
+from swoba_ros.samples.rest import Rest
 from swoba_ros.settings import Settings
 
 
@@ -40,6 +41,7 @@ class Window:
     # The stamps of the last window's epochs, and whether each was left out.
     rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
     odometry: OdometryMeans = field(default_factory=OdometryMeans)
+    rest: Rest = field(default_factory=Rest)
     # Whether the IMU may yet turn out to face another way.
     mounting_is_open: bool = False
     # What later data say of the last node, when a recording is worked through backward.
@@ -66,6 +68,10 @@ class Window:
         if self.epochs.is_fix.any():
             return Gnss.FIX_DRIFT * self.usual_sigma_enu, FIX_DRIFTS
         return Gnss.VELOCITY_DRIFT * self.usual_sigma_enu, VELOCITY_DRIFTS
+
+    def at_rest(self, stamps: Array) -> Array:
+        """From each to the next. Wheels that are not in the fit may as well be dead."""
+        return self.rest.during(stamps, self.sensors.uses_odometry)
 
     def sigma_ratio(self, trajectory: Trajectory) -> Array:
         """For each interval, the largest sigma that is stated around it, over the usual one."""
@@ -107,6 +113,9 @@ class Linearization:
     mean_rate: Array
     mean_force: Array
     at_rest: Array
+    # The nodes with rest on each side; and the intervals between them, in which nothing turns.
+    stands: Array
+    is_held: Array
 
     @classmethod
     def about(
@@ -114,16 +123,41 @@ class Linearization:
     ) -> Linearization:
         stamps = trajectory.stamps
         imu, earth = window.chain.at(stamps), EarthTerms.along(trajectory, window.places)
-        intervals = propagate(trajectory[:-1], earth[:-1], imu[:-1], imu[1:])
         spans_s = differences(stamps)
         rate = differences(imu.angle) / spans_s[:, None]
-        complete_gyro_columns(intervals.jacobian, intervals.end.states, rate)
         midway = (imu.frozen_from_imu[1:] + imu.frozen_from_imu[:-1]) / 2
         force = apply(transposed(midway), differences(imu.velocity) / spans_s[:, None])
-        means = np.hstack([rate, force])
-        at_rest = zupt_detector.detect(
-            stamps, means, window.epochs, window.odometry, window.sensors, factors
-        )
-        return cls(
-            window, trajectory, factors, imu, earth, intervals, spans_s, rate, force, at_rest
-        )
+
+        at_rest = window.at_rest(stamps)
+        stands = np.append(at_rest[:1], at_rest) & np.append(at_rest, at_rest[-1:])
+        is_held = stands[:-1] & stands[1:]
+        if is_held.any():
+            turning = (rate * trajectory.enu_from_imu[:-1, 2]).sum(axis=1) - earth.rate[:-1, 2]
+            is_held &= np.abs(turning) < _largest_error(window.sensors, factors, spans_s)
+        intervals = propagate(trajectory[:-1], earth[:-1], imu[:-1], imu[1:], is_held)
+        # Noise is no turn, or a scale error could explain it away.
+        turns = np.where(is_held[:, None], state.gyro_bias(intervals.end.states), rate)
+        complete_gyro_columns(intervals.jacobian, intervals.end.states, turns)
+        of_intervals = intervals, spans_s, rate, force, at_rest
+        return cls(window, trajectory, factors, imu, earth, *of_intervals, stands, is_held)
+
+    @cached_property
+    def is_idle(self) -> Array:
+        """The nodes far from any turn of the wheels: the vehicle stands, or it is carried.
+
+        Wheels that go on reading zero would pass for ones without noise, and the noise of the
+        velocity would seem to have a direction.
+        """
+        wheels = self.window.odometry
+        if not len(wheels):
+            return self.stands
+        is_near = np.abs(self.trajectory.stamps[:, None] - wheels.stamp) < Odometry.IDLE_S
+        has_rolled = (is_near & wheels.is_moving).any(axis=1)
+        return (self.stands | is_near.any(axis=1)) & ~has_rolled
+
+
+def _largest_error(sensors: SensorModel, factors: VarianceFactors, spans_s: Array) -> Array:
+    """Of the gyroscope's mean rate. A fine one sees turns that are too slow for the detector."""
+    bias = sensors.gyroscope_bias_sigma.max() * factors.sigma(Source.GYRO_BIAS)
+    noise = sensors.gyroscope_noise_density.max() * factors.sigma(Source.GYRO_AT_REST)
+    return Standstill.LARGEST_BIAS_SIGMAS * (bias + noise / np.sqrt(spans_s))

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
+from swoba_ros.messages.frames import tf_name
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.result import Result
 from swoba_ros.ros.broadcaster import Broadcaster
@@ -41,6 +42,7 @@ class AlignNode(Node):
         settings = declare_settings(self, parameters_for(self.get_fully_qualified_name()))
         self._keeper = MemoryKeeper(settings.memory_file) if settings.memory_file else None
         self._pipeline = Pipeline(settings, self._keeper.file if self._keeper else None)
+        self._world_frame = tf_name(settings.world_frame)
         self._usual_sigma = math.radians(settings.initial_yaw_sigma_deg)
         if settings.remember_heading and not self._keeper:
             self.get_logger().warning("remember_heading does nothing without memory_file")
@@ -57,7 +59,7 @@ class AlignNode(Node):
         self._has_brisk_ticks = settings.update_rate * _FRESH >= 1
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1 / settings.update_rate, self._tick)
+        self._ticking = self.create_timer(1 / settings.update_rate, self._tick)
         self._collecting = self.create_timer(_COLLECT_PERIOD, self._between_ticks, clock=steady)
         self._catching_up = self.create_timer(_CATCH_UP_PERIOD, self._catch_up, clock=steady)
         self.create_timer(_WATCH_PERIOD, self._watch, clock=steady)
@@ -116,6 +118,8 @@ class AlignNode(Node):
         if self._inputs.has_rewound(now):
             self.get_logger().info("the clock went back: starting again")
             self._start_again()
+            # Or the next tick would wait until the clock is back where it was.
+            self._ticking.reset()
         self._inputs.collect(now)
         return now
 
@@ -155,6 +159,7 @@ class AlignNode(Node):
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._collect()
+        self._pipeline.drop_heading()
         self._start_again()
         if self._handover:
             self._handover.reset()
@@ -165,6 +170,14 @@ class AlignNode(Node):
         q, variance = message.pose.pose.orientation, message.pose.covariance[-1]
         if not 0.5 < math.hypot(q.x, q.y, q.z, q.w) < 2 or not 0 <= variance < math.inf:
             self.get_logger().warning("~/set_heading needs a unit quaternion, and a true variance")
+            return
+        frame, world_frame = tf_name(message.header.frame_id), self._world_frame
+        if frame not in ("", world_frame):
+            self.get_logger().warning(
+                f"~/set_heading is ignored: it is in {frame!r:.80}, and only {world_frame!r:.80} "
+                "points east. Give it in that frame; in RViz, make that the Fixed Frame.",
+                throttle_duration_sec=5.0,
+            )
             return
         # So that the pipeline's present is ours.
         self._tick()

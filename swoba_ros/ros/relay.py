@@ -116,7 +116,7 @@ class Relay:
                 bearing = Bearing.aligned(result, pipeline.settings, pipeline.base_from_imu_frame)
                 self._carrier.steer(bearing)
             if self._leveller:
-                self._leveller.steer(result)
+                self._leveller.steer(result, pipeline.rest)
 
     def forward(self, kind: MessageType, raw: list[bytes], received_ns: list[int]) -> None:
         """With the lock held."""

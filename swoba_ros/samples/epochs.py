@@ -80,7 +80,9 @@ def from_samples(
 ) -> Epochs:
     """The epochs in (start, end]."""
     chosen = velocities.between(start, end)
-    epochs = _blank(chosen, settings.gnss_velocity_sigma, Gnss.VELOCITY_SIGMA)
+    epochs = _blank(
+        chosen.stamp, sigma_enu(chosen, settings.gnss_velocity_sigma, Gnss.VELOCITY_SIGMA)
+    )
     epochs.velocity_enu = chosen.velocity_enu
 
     around = track.stamp[:, None] + (-Timing.VELOCITY_SILENCE_S, Timing.LOOKAHEAD_S)
@@ -93,20 +95,27 @@ def from_samples(
     return epochs
 
 
-def _blank(
+def sigma_enu(
     samples: VelocitySamples | Track,
     given: tuple[float, ...] | None,
     default: tuple[float, ...] | float,
-) -> Epochs:
-    epochs = Epochs(np.zeros((len(samples), Epochs.width)))
-    epochs.stamp = samples.stamp
-    epochs.sigma_enu = given or np.where(np.isnan(samples.sigma), default, samples.sigma)
+) -> Array:
+    """A parameter's, or else the one that each sample states, or else the default."""
+    stated = np.where(np.isnan(samples.sigma), default, samples.sigma)
+    return np.broadcast_to(given, stated.shape) if given else stated
+
+
+def _blank(stamps: Array, sigma: Array) -> Epochs:
+    epochs = Epochs(np.zeros((len(stamps), Epochs.width)))
+    epochs.stamp, epochs.sigma_enu = stamps, sigma
     return epochs
 
 
 def _from_fixes(track: Track, chosen: Array, settings: Settings) -> Epochs:
     fixes, previous = track[chosen], track[np.maximum(chosen - 1, 0)]
-    epochs = _blank(fixes, settings.gnss_position_sigma, Gnss.POSITION_SIGMA)
+    epochs = _blank(
+        fixes.stamp, sigma_enu(fixes, settings.gnss_position_sigma, Gnss.POSITION_SIGMA)
+    )
     span_s = fixes.stamp - previous.stamp
     near = (span_s > 0) & (span_s <= Timing.LONGEST_FIX_STEP_S)
     epochs.span_s = np.where(near, span_s, Timing.LONGEST_FIX_STEP_S)

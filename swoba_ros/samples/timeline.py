@@ -1,8 +1,10 @@
-"""The recent past in stamp order: the integrated IMU, the GNSS epochs and the odometry."""
+"""The recent past in stamp order: the integrated IMU, the GNSS epochs, the odometry and rest."""
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.epochs import Epochs, Track
 from swoba_ros.samples.intake import Piece
 from swoba_ros.samples.kinds import FixSamples, ImuSamples, Kind, OdometrySamples, VelocitySamples
+from swoba_ros.samples.rest import Rest
 from swoba_ros.samples.table import Rows
+from swoba_ros.samples.witnesses import Witnesses
 from swoba_ros.settings import Settings
 
 # Samples that may wait for the IMU to reach them.
@@ -28,6 +32,9 @@ class Timeline:
     track: Track
     fixes: Track
     odometry: OdometrySamples
+    # As of each whole second, and of the last other stamp that was asked for.
+    _rests: list[Rest]
+    _latest_rest: Rest
 
     def __init__(self, settings: Settings, sensors: SensorModel, unused: Counter[str]) -> None:
         self._settings, self._sensors, self._unused = settings, sensors, unused
@@ -50,6 +57,38 @@ class Timeline:
         samples.stamp += offset
         return samples
 
+    def rest_at(self, stamp: float) -> Rest:
+        """What the samples up to this stamp show."""
+        whole = self._rest_by_second(stamp)
+        if not whole.stamp < stamp - 1e-6:
+            return whole
+        if self._latest_rest.stamp != stamp:
+            self._latest_rest = whole.after(stamp, self.chain, self._witnesses)
+        return self._latest_rest
+
+    def arrival(self, start: float, end: float) -> float | None:
+        """The first whole second up to `end` at which the vehicle is newly seen to be parked."""
+        self._rest_by_second(end)
+        for before, rest in pairwise(each for each in self._rests if start - 1 < each.stamp <= end):
+            if rest.is_parked and not before.is_parked:
+                return rest.stamp
+        return None
+
+    def _rest_by_second(self, stamp: float) -> Rest:
+        """As of the last whole second from the first IMU sample."""
+        rests = self._rests
+        if not len(self.chain.stamps):
+            return Rest(stamp)
+        if not rests or rests[-1].stamp < self.chain.stamps[0]:
+            rests[:] = [Rest(float(self.chain.stamps[0]), self._sensors.gyroscope_bias_sigma.max())]
+        while (end := rests[-1].stamp + 1.0) <= stamp + 1e-6:
+            rests.append(rests[-1].after(end, self.chain, self._witnesses))
+        return rests[max(bisect_right(rests, stamp + 1e-6, key=lambda each: each.stamp) - 1, 0)]
+
+    @property
+    def _witnesses(self) -> Witnesses:
+        return Witnesses(self.odometry, self.velocities, self.fixes, self._settings)
+
     def integrate(self, piece: Piece) -> float:
         """Take the samples in. Returns the last stamp up to which nothing has changed."""
         if piece.after_rewind:
@@ -63,6 +102,8 @@ class Timeline:
         oldest_new_fix, settled = self._add_fixes(piece.fixes), self.settled
         oldest_new_odometry = self._add_odometry(piece.odometry)
         unaffected = self._add_imu(piece.imu)
+        news = (table.stamp[table.stamp > settled][:1] for table in piece)
+        self._take_rest_back(np.concatenate([[unaffected + 1e-6], *news]).min())
         self._renew_track(settled)
         changed = min(self._renew_epochs(settled), oldest_new_fix, oldest_new_odometry)
         return min(unaffected, float(np.nextafter(changed, -np.inf)))
@@ -83,6 +124,12 @@ class Timeline:
     def _break_chain(self) -> None:
         self.chain, self.epochs = BodyChain(Timing.HISTORY_S), Epochs()
         self.start = self.now = -np.inf
+        self._rests, self._latest_rest = [], Rest()
+
+    def _take_rest_back(self, changed: float) -> None:
+        self._latest_rest = Rest()
+        while self._rests and self._rests[-1].stamp >= changed:
+            self._rests.pop()
 
     def _forget_the_past(self) -> None:
         oldest = self.now - Timing.HISTORY_S
@@ -90,6 +137,7 @@ class Timeline:
         self.epochs, self.track = _since(self.epochs, oldest), _since(self.track, oldest)
         self.velocities, self.fixes = _since(self.velocities, oldest), _since(self.fixes, oldest)
         self.odometry = _since(self.odometry, oldest)
+        self._rests = [each for each in self._rests if each.stamp > oldest]
 
     def _add_velocities(self, new: VelocitySamples) -> None:
         if len(new):
@@ -129,13 +177,15 @@ class Timeline:
         return unaffected
 
     def _renew_track(self, settled: float) -> None:
-        """A repeated position counts only if it is parked, which the IMU up to its stamp tells."""
+        """A repeated position counts only if the vehicle is still."""
         fixes, old = self.fixes, self.track
         wanted = ~repeats.is_repeat(fixes)
         if not wanted.all():
             is_open = ~wanted & (fixes.stamp > settled) & (fixes.stamp <= self.now)
             wanted |= np.isin(fixes.stamp, old.stamp)
-            wanted[is_open] = repeats.is_parked(fixes, np.flatnonzero(is_open), self.chain)
+            wanted[is_open] = repeats.may_be_true(fixes)[is_open] & np.array(
+                [bool(self._rest_by_second(stamp).still) for stamp in fixes.stamp[is_open]], bool
+            )
             if count := np.count_nonzero(is_open & ~wanted & (fixes.stamp > self._judged)):
                 self._unused["fix_repeated"] += int(count)
             self._judged = float(fixes.stamp[is_open].max(initial=self._judged))
@@ -146,7 +196,7 @@ class Timeline:
         since = max(settled, np.nextafter(self.start, -np.inf))
         old = self.epochs.between(since, np.inf)
         new = epochs.from_samples(self.velocities, self.track, since, self.now, self._settings)
-        if self._sensors.needs_latitude:
+        if self._sensors.senses_the_earth():
             new = new[np.isfinite(new.latitude)]
         self.epochs = Epochs.joined([self.epochs.between(-np.inf, since), new])
         return _first_change(old, new)

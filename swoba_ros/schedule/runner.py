@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Windows
+from swoba_ros.assumptions.tuning import Timing, Windows
 from swoba_ros.decision import reasons
 from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.foreknowledge.known_heading import NEEDS_REFINE, GivenHeading
@@ -43,7 +43,8 @@ class Runner:
         # Why a memory was not taken up at all.
         self.memory_notice: Notice | None = None
         self._first_stamp = -math.inf
-        self._headings: deque[GivenHeading] = deque(maxlen=2)
+        # Those that a step may yet take up, in the order given.
+        self._headings: list[GivenHeading] = []
 
     @property
     def last_step(self) -> Step:
@@ -55,7 +56,9 @@ class Runner:
         return bool((refiner := self.last_step.refiner) and refiner.sensors.memory)
 
     def add_heading(self, heading: GivenHeading) -> None:
-        self._headings.append(heading)
+        # No step goes back further, and a stream of them must not pile up.
+        oldest = self.timeline.settled - Windows.TRACKING_S
+        self._headings = [*(each for each in self._headings if not each.stamp < oldest), heading]
         self._schedule.news_at = np.fmax(heading.stamp, self.timeline.now + 1e-6)
 
     def heading_at(self, stamp: float) -> GivenHeading | None:
@@ -64,6 +67,23 @@ class Runner:
             if math.isnan(heading.stamp) and math.isfinite(self._first_stamp):
                 self._headings[index] = replace(heading, stamp=self._first_stamp)
         return next((each for each in reversed(self._headings) if not each.stamp > stamp), None)
+
+    def heading_to_hand_on(self, is_jump: bool) -> GivenHeading | None:
+        """For an aligner that takes over these samples, or those after a jump of the clock."""
+        heading = self.last_step.heading.handed_on(self.heading_at(math.inf), self.timeline)
+        has_begun = math.isfinite(self.timeline.now)
+        return heading.after_a_jump(self.timeline) if heading and is_jump and has_begun else heading
+
+    def _jump(self) -> None:
+        """Before the timeline starts again. Headings that were given for after it stay."""
+        self.flush()
+        self._paper = Checkpoints(PaperEstimator.before_any(self._sensors, self._settings.window))
+        first, last = self.timeline.start - 1.0, self.timeline.now + Timing.JUMP_S
+        later = [each for each in self._headings if not first < each.stamp < last]
+        later = [each for each in later if math.isfinite(each.stamp)]
+        self._headings = [each for each in self._headings if each not in later]
+        self._headings = [*filter(None, [self.heading_to_hand_on(is_jump=True)]), *later]
+        self._first_stamp = -math.inf
 
     def tick(self, with_oba: bool = True) -> Result:
         """As `results`, on a robot: fits are fewer, and are left to `catch_up`."""
@@ -94,15 +114,10 @@ class Runner:
         # Screen the samples, and integrate them.
         for piece in self.intake.screened(timeline.now):
             if piece.after_gap or piece.after_rewind:
-                self.flush()
-                first = PaperEstimator.before_any(self._sensors, self._settings.window)
-                self._paper = Checkpoints(first)
+                self._jump()
             unaffected = timeline.integrate(piece)
             if not math.isfinite(self._first_stamp):
                 self._first_stamp = timeline.start
-            elif piece.after_gap or piece.after_rewind:
-                kept = [each for each in self._headings if each.stamp >= timeline.start]
-                self._headings = deque(kept, self._headings.maxlen)
             self._schedule.go_back(piece, unaffected)
             self._paper.go_back(unaffected)
             self._schedule.pacer.allow(timeline.settled if is_live else math.inf)
@@ -143,17 +158,17 @@ class Runner:
         step = self._standing(stamps[0])
         while ticks and ticks[0] <= timeline.now and schedule.stands(step, timeline, ticks[0]):
             stamps.append(ticks.popleft())
-        for now, assessment in zip(stamps, step.carried(stamps), strict=True):
+        for now, assessment in zip(stamps, step.carried(stamps, timeline), strict=True):
             yield self._result(now, step, assessment)
 
     def _latest(self, is_thorough: bool = False, with_oba: bool = False) -> Result:
         now = self.timeline.now
         step = self._standing(now, is_thorough)
-        return self._result(now, step, step.carried([now])[0], with_oba)
+        return self._result(now, step, step.carried([now], self.timeline)[0], with_oba)
 
     def _standing(self, now: float, is_thorough: bool = False) -> Step:
         last = self._schedule.last
-        return self._schedule.renewed(now, is_thorough) if last.refiner else last
+        return self._schedule.renewed(self.timeline, now, is_thorough) if last.refiner else last
 
     def _result(
         self, now: float, last: Step, assessment: Assessment, with_oba: bool = False

@@ -22,6 +22,7 @@ from swoba_ros.integrity.monitor import Monitor
 from swoba_ros.refine.coasting import Coasting
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Assessment
+from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
 
 
@@ -74,6 +75,11 @@ class Step:
     def is_stopped(self) -> bool:
         return self.evidence.has(Effect.STOPS)
 
+    @property
+    def is_held(self) -> bool:
+        """Whether the vehicle stands, so that its heading stays for as long as it is still."""
+        return self.assessment.at_rest or self.heading.beside.is_held
+
     @cached_property
     def is_calm(self) -> bool:
         """Whether nothing hints at a fault that is only beginning to show."""
@@ -89,9 +95,13 @@ class Step:
             return None
         return Coasting(estimate, refiner.fit, refiner.window)
 
-    def carried(self, stamps: Sequence[float]) -> list[Assessment]:
+    def carried(self, stamps: Sequence[float], timeline: Timeline) -> list[Assessment]:
         """With the estimate carried on by the gyroscope, to each of these."""
         if not self.coasting:
             return [replace(self.assessment, estimate=None)] * len(stamps)
-        estimates = map(self.heading.carried, self.coasting.at(np.array(stamps)))
+        stood_until = None
+        if self.is_held:
+            rests = map(timeline.rest_at, stamps)
+            stood_until = np.array([each.stood_until(self.stamp) for each in rests])
+        estimates = map(self.heading.carried, self.coasting.at(np.array(stamps), stood_until))
         return [replace(self.assessment, estimate=each) for each in estimates]

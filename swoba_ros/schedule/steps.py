@@ -73,6 +73,11 @@ class Schedule:
                 if has_news or _has_new_motion(timeline, before, last.stamp, due):
                     break
                 due += pause_s
+        # A stand keeps the heading that was last given out, so that renewal is kept.
+        if last.is_found and (arrival := timeline.arrival(last.stamp, min(due, now))):
+            period_s = _renewal_period_s(last, last)
+            if renewals := (arrival - last.stamp) // period_s:
+                return last.stamp + renewals * period_s
         if due > now:
             return None
         lead_s = last.refiner.lead_s if last.refiner else 0.0
@@ -89,9 +94,9 @@ class Schedule:
         while self._steps[1][0].stamp < timeline.settled and len(self._steps) > 2:
             del self._steps[0]
 
-    def renewed(self, now: float, is_thorough: bool = False) -> Step:
+    def renewed(self, timeline: Timeline, now: float, is_thorough: bool = False) -> Step:
         """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""
-        last, stamp = self.last, now if is_thorough else self._renewal_stamp(now)
+        last, stamp = self.last, now if is_thorough else self._renewal_stamp(timeline, now)
         if not last.is_aligned or stamp < last.stamp + 1e-3:
             return last
         if not (self.pacer.is_behind or (self._interim and self._interim.stamp == stamp)):
@@ -100,14 +105,20 @@ class Schedule:
 
     def stands(self, step: Step, timeline: Timeline, now: float) -> bool:
         """Whether the newest step, kept or not, needs no successor by then."""
-        is_outdated = self.last.is_aligned and self._renewal_stamp(now) > step.stamp
+        is_outdated = self.last.is_aligned and self._renewal_stamp(timeline, now) > step.stamp
         return not is_outdated and self.next_stamp(timeline, now) is None
 
-    def _renewal_stamp(self, now: float) -> float:
+    def _renewal_stamp(self, timeline: Timeline, now: float) -> float:
         last = self.last
         newest = self._interim if self._interim and self._interim.stamp <= now else last
-        is_calm = last.evidence.is_settled and newest.is_calm
-        period_s = Stepping.SETTLED_RENEWAL_S if is_calm else Stepping.RENEWAL_S
+        has_news = newest.stamp < self.news_at
+        if (
+            newest.is_held
+            and not has_news
+            and timeline.rest_at(now).stood_until(newest.stamp) >= now
+        ):
+            return newest.stamp
+        period_s = _renewal_period_s(last, newest)
         return max(last.stamp + min(now - last.stamp, 1e3) // period_s * period_s, newest.stamp)
 
     def _pause_s(self, step: Step) -> float:
@@ -139,6 +150,11 @@ class Schedule:
         length_s = refiner.length_s if refiner and not refiner.is_on_wheels else 0.0
         by_length_s = Stepping.PAUSE_SHARE * length_s * min(excess, Stepping.FAR_FACTOR)
         return float(np.clip(by_length_s, least_s, Stepping.LONGEST_PAUSE_S))
+
+
+def _renewal_period_s(last: Step, newest: Step) -> float:
+    is_calm = last.evidence.is_settled and newest.is_calm
+    return Stepping.SETTLED_RENEWAL_S if is_calm else Stepping.RENEWAL_S
 
 
 def _mean_reading(timeline: Timeline, end: float) -> Array:

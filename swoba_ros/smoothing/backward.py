@@ -68,6 +68,7 @@ def _earlier(later: Stretch, since: float, run: Run, settings: Settings) -> Iter
             knows_heading=True,
             most_outliers=Outliers.BURST_SHARE,
             odometry=OdometryMeans.over(odometry),
+            rest=timeline.rest_at(min(end + 0.5, timeline.now)),
             later=priors.carried(later.trajectory[:1], later.first_covariance),
         )
         factors = replace(later.factors, bursts=Bursts())
@@ -81,7 +82,7 @@ def _earlier(later: Stretch, since: float, run: Run, settings: Settings) -> Iter
         if heading_variance > np.radians(Windows.UNTRACKABLE_DEG) ** 2:
             # The model is linear in the heading, so it would not find one that it has lost.
             stretch = replace(stretch, doubt=later.doubt + np.array([0, 0, ANY_ANGLE_VARIANCE]))
-        later = replace(stretch, factors=fit.factors.remembering(fit.evidence))
+        later = replace(stretch, factors=fit.factors.remembering(fit.evidence, fit.is_held))
 
 
 def _timeline(run: Run, later: Stretch, settings: Settings, start: float, end: float) -> Timeline:

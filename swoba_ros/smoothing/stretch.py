@@ -47,6 +47,18 @@ class Stretch:
         solution, count = fit.solution, len(fit.trajectory.stamps)
         covariances, with_end = solution.joint(np.arange(count), _WANTED)
         (first,), (first_with_end,) = solution.joint(np.zeros(1, int), np.arange(state.SIZE))
+        with_end, first_with_end = with_end @ fit.turning.T, first_with_end @ fit.turning.T
+        if fit.is_held:
+            # These are the same at every node, and may have been kept as they were before the fit.
+            held, rows = state.HELD, np.flatnonzero(np.isin(_WANTED, state.HELD))
+            with_end[:, rows], first_with_end[held] = (
+                fit.covariance[_WANTED[rows]],
+                fit.covariance[held],
+            )
+            covariances[:, rows[:, None], rows] = fit.covariance[
+                np.ix_(_WANTED[rows], _WANTED[rows])
+            ]
+            first[np.ix_(held, held)] = fit.covariance[np.ix_(held, held)]
         return cls(
             fit.trajectory,
             window.sensors,
@@ -54,8 +66,8 @@ class Stretch:
             inflation * covariances[:, ATTITUDES, ATTITUDES],
             inflation * first,
             inflation * fit.covariance,
-            inflation * with_end @ fit.turning.T,
-            inflation * first_with_end @ fit.turning.T,
+            inflation * with_end,
+            inflation * first_with_end,
             np.zeros((2, 3)),
         )
 

@@ -3,11 +3,22 @@
 import numpy as np
 import pytest
 
+from benchmarks.accuracy import standing
+from benchmarks.accuracy.integrity import Ticks
 from benchmarks.accuracy.robots import robot
-from swoba_ros import Aligner
+from swoba_ros import Aligner, Settings
+from swoba_ros.analysis.in_memory import at_each_tick
 from swoba_ros.navigation.rotations import to_rpy
 from swoba_ros.simulation import hardware, scenes, simulate
-from test.driving import align, assert_rightly_aligned, only_imu, sigmas_off, ticks
+from test.driving import (
+    align,
+    aligner_with,
+    assert_rightly_aligned,
+    only_imu,
+    sigmas_off,
+    ticks,
+    with_clock_set,
+)
 from test.publishing import codes
 
 HEADING_DEG = 130.0
@@ -123,7 +134,54 @@ def test_a_heading_that_is_none_is_refused(values):
         Aligner().add_heading(*values)
 
 
-def test_a_gap_in_the_imus_samples_ends_it():
+def test_a_gap_in_the_imus_samples_ends_it_with_a_word():
     drive = drive_of("still", duration=12)
     result = align(only_imu(drive, abs(drive.imu_stamps - 6) > 2), told())
-    assert result.first_aligned and (result.state, result.warnings) == ("aligning", ())
+    assert result.first_aligned and result.state == "aligning"
+    assert "Give it again" in result.warnings[0].message
+
+
+@pytest.mark.parametrize("by_s", [86400, -86400])
+@pytest.mark.parametrize("scene", ["still", "mower"])
+def test_a_clock_that_is_set_ends_it_only_in_motion(scene, by_s):
+    drive, aligner = drive_of(scene, **robot("plain", duration=12)), aligner_with(told())
+    for samples in with_clock_set(drive.samples, 6, by_s):
+        samples.feed(aligner)
+        result = aligner.update()
+    if scene == "still":
+        assert result.state == "aligned"
+        assert result.current.rpy_deg[2] == pytest.approx(HEADING_DEG, abs=0.2)
+    else:
+        assert result.state == "aligning" and "Give it again" in result.warnings[0].message
+
+
+def test_a_simulator_that_restarts_elsewhere_does_not_keep_it():
+    aligner = aligner_with(told())
+    for options in {"start_stamp": 100}, {"latitude_deg": 45.001}:
+        drive_of("still", **robot("rtk", duration=5, **options)).feed(aligner)
+        result = aligner.update()
+    assert result.state == "aligning" and "from where it was parked" in result.warnings[0].message
+
+
+@pytest.mark.parametrize("scene", ["still", "courier"])
+def test_a_stream_of_headings_that_agree_is_one_alignment(scene):
+    drive, aligner = drive_of(scene, **robot("rtk", duration=12, imu_rate=50)), Aligner()
+    random, alignments = np.random.default_rng(0), set()
+    for end in np.arange(0.2, 12, 0.2):
+        drive.feed(aligner, end - 0.2, end)
+        aligner.add_heading(end, to_rpy(drive.attitude(end))[2] + random.normal(0, 0.01), 0.01)
+        if (result := aligner.update()).last_aligned:
+            alignments.add((result.last_aligned.stamp, result.retractions, result.state))
+    assert alignments == {(result.first_aligned.stamp, 0, "aligned")}
+    assert_rightly_aligned(drive, result)
+
+
+@pytest.mark.parametrize("receiver", hardware.RECEIVERS)
+def test_without_wheels_it_holds_through_an_engine_and_a_door_that_slams(receiver):
+    options = standing.idling(1, receiver, is_shaken=True) | {"odometry_rate": 0, "duration": 130}
+    drive = drive_of("still", **options)
+    rocking = np.sin(2 * np.pi * (drive.imu_stamps - 70) / 3) * (abs(drive.imu_stamps - 71.5) < 1.5)
+    drive.angular_rate[:, 0] += np.radians(1.5) * rocking
+    found = Ticks.of(at_each_tick(drive.samples, Settings.from_parameters(told())), drive.error)
+    assert found.is_aligned[found.stamps > 3].all()
+    assert np.abs(found.errors[found.is_aligned, 2]).max() < 0.5

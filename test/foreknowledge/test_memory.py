@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 
-from benchmarks.accuracy import remembered
+from benchmarks.accuracy import remembered, standing
 from benchmarks.accuracy.robots import robot
 from swoba_ros import Aligner, Settings
 from swoba_ros.assumptions.memory import BIASES
@@ -17,11 +17,13 @@ from swoba_ros.cli.main import main
 from swoba_ros.files import memory_format
 from swoba_ros.files.memory_file import MemoryFile
 from swoba_ros.messages import remembering
+from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.navigation.rotations import to_rpy
 from swoba_ros.recordings.writing import write_bag
+from swoba_ros.samples.kinds import FixSamples
 from swoba_ros.simulation import hardware, scenes, simulate
 from test import publishing as made
-from test.driving import sigmas_off
+from test.driving import sigmas_off, with_clock_set
 from test.publishing import START, codes
 
 ARM, ON_ITS_SIDE = (0.4, -0.2, 0.3), (90, 0, -90)
@@ -33,9 +35,9 @@ def to_the_dock(time):
     return scenes.route(time, 1.0, *legs)
 
 
-def run(folder, drive, *options):
+def run(folder, drive, *options, spoilt=None):
     bag = folder / f"{len(list(folder.iterdir()))}.mcap"
-    write_bag(bag, [drive.samples])
+    write_bag(bag, [spoilt(drive.samples) if spoilt else drive.samples])
     return main(["align", str(bag), "--json", *map(str, options)])
 
 
@@ -56,7 +58,7 @@ def wake(first_day, tmp_path, capsys):
     """On the dock, unless the options say otherwise. Returns the drive and the JSON."""
     file, before = shutil.copy(first_day[0], tmp_path / "m.yaml"), first_day[1]
 
-    def woken(scene="still", turned_deg=0.0, north_m=0.0, remembers=True, **options):
+    def woken(scene="still", turned_deg=0.0, north_m=0.0, remembers=True, spoilt=None, **options):
         yaw_deg = np.degrees(to_rpy(before.enu_from_base[-1])[2]) + turned_deg
         drive = simulate(
             scene, **MOWER | {"duration": 3, "seed": 7, "heading_deg": yaw_deg} | options
@@ -67,7 +69,8 @@ def wake(first_day, tmp_path, capsys):
         }
         moved["latitude_deg"] += north_m / 111e3
         capsys.readouterr()
-        run(tmp_path, replace(drive, **moved), "--memory", file, f"-premember_heading:={remembers}")
+        options = "--memory", file, f"-premember_heading:={remembers}"
+        run(tmp_path, replace(drive, **moved), *options, spoilt=spoilt)
         return drive, json.loads(capsys.readouterr().out)
 
     woken.file = file
@@ -99,6 +102,51 @@ def test_on_its_dock_it_is_aligned_within_three_seconds_day_after_day(wake):
         drive, fields = wake()
         assert_right(drive, fields, 4)
         assert "heading_unconfirmed" in warnings_of(fields)
+
+
+def parked_in(file):
+    return MemoryFile(file).memory.parked
+
+
+@pytest.mark.parametrize("by_s", [86400, -86400])
+@pytest.mark.parametrize("has_fixes_before", [True, False])
+def test_it_outlasts_a_clock_that_is_set(first_day, by_s, has_fixes_before):
+    parked, settings = parked_in(first_day[0]), Settings(remember_heading=True)
+    place = {"latitude_deg": parked.latitude_deg, "longitude_deg": parked.longitude_deg}
+    drive = simulate("still", **MOWER | place | {"lever_arm": 0, "duration": 12})
+    before, after = with_clock_set(drive.samples, START + 6, by_s)
+    before = before if has_fixes_before else replace(before, fixes=FixSamples())
+    pipeline = Pipeline(settings, MemoryFile(first_day[0]))
+    # The screen starts a new run when the clock goes back.
+    for number, samples in (0, before), (int(by_s < 0), after):
+        for result in standing.through_pipeline(pipeline, samples, number):
+            assert pipeline.memory.parked, result
+    assert result.state == "aligned"
+    assert result.current.rpy_deg[2] == pytest.approx(parked.yaw_deg, abs=0.3)
+
+
+def test_it_waits_ten_minutes_for_a_fix(wake):
+    def late(samples):
+        return replace(samples, fixes=samples.fixes.between(START + 600, np.inf))
+
+    drive, fields = wake(duration=604, imu_rate=20, spoilt=late, **hardware.IDLING)
+    assert_right(drive, fields, 4)
+
+
+@pytest.mark.parametrize(("scene", "is_kept"), [("still", True), ("mower", False)])
+@pytest.mark.parametrize("remembers", [True, False])
+def test_without_an_alignment_its_dock_is_forgotten_only_if_it_moves(
+    wake, scene, is_kept, remembers
+):
+    def poor(samples):
+        samples.fixes.sigma = 3.0
+        return samples
+
+    before = parked_in(wake.file)
+    _, fields = wake(scene, duration=70 if is_kept else 8, remembers=remembers, spoilt=poor)
+    after = parked_in(wake.file)
+    assert fields["first_aligned"] is None
+    assert after.yaw_deg == before.yaw_deg if is_kept else after is None
 
 
 def test_one_that_was_moved_starts_cold_and_forgets_its_dock(wake):
@@ -170,7 +218,7 @@ def test_the_papers_estimator_alone_says_that_it_cannot_use_it_and_leaves_it(fir
     first_day[1].feed(aligner, end=START + 3)
     result = aligner.update()
     assert codes(result.warnings) == ["memory_unused"]
-    assert remembering.learned(aligner, file.memory, settings, result).errors is file.memory.errors
+    assert remembering.learned(aligner, file.memory, settings).errors is file.memory.errors
 
 
 @pytest.fixture(scope="module")

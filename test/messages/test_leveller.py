@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from swoba_ros import Aligner, Settings
 from swoba_ros.messages.leveller import Leveller
+from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.simulation import simulate
-from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+from swoba_ros.simulation.hardware import IDLING, RECEIVERS, ROBOT
 
 RTK_ROBOT = ROBOT | RECEIVERS["rtk"]
 
@@ -27,14 +28,19 @@ def levelled(drive, parameters=None, has_gnss=True):
     settings = Settings.from_parameters(parameters or {})
     aligner, leveller, fed = Aligner(settings), Leveller(settings), -np.inf
     readings, parts = np.hstack([drive.angular_rate, drive.specific_force]), []
+    others = replace(drive.samples, imu=ImuSamples())
     leveller.mount(settings, len(drive.odometry) > 0, readings[:10])
     for first in range(0, len(readings) - 9, 10):
         stamps = drive.imu_stamps[first : first + 10]
         mended, quaternions, covariance, _ = leveller.carry(stamps, readings[first : first + 10])
         parts.append(np.column_stack([mended, quaternions, np.full(10, covariance[0])]))
-        if has_gnss and first % 50 == 40:
-            drive.feed(aligner, fed, fed := stamps[-1])
-            leveller.steer(aligner.update())
+        if first % 50 == 40:
+            recent = slice(max(first - 40, 0), first + 10)
+            aligner.add_imu(drive.imu_stamps[recent], *np.hsplit(readings[recent], 2))
+            if has_gnss:
+                others.between(fed, fed := stamps[-1]).feed(aligner)
+            result, timeline = aligner.update(), aligner.runner.timeline
+            leveller.steer(result, timeline.rest_at(timeline.now))
     table = np.vstack(parts)
     ours, true = Rotation.from_quat(table[:, 6:10]), drive.enu_from_base[: len(table)]
     cosine = (ours.as_matrix()[:, 2] * true[:, 2]).sum(axis=1).clip(-1, 1)
@@ -68,6 +74,15 @@ def test_without_gnss_rest_gives_the_bias_and_the_units_are_mended():
     found = levelled(drive, mends, has_gnss=False)
     assert np.degrees(np.abs(found.readings[500:, :3].mean(axis=0))).max() < 0.05
     assert np.degrees(np.ptp(found.attitude[500:].as_euler("xyz")[:, 2])) < 1
+
+
+@pytest.mark.parametrize("has_gnss", [False, True])
+def test_the_yaw_stays_while_an_engine_idles_and_the_bias_warms_up(has_gnss):
+    options = RTK_ROBOT | IDLING | {"gyroscope_warming": np.radians(0.3), "imu_rate": 50}
+    found = levelled(simulate("still", duration=150, **options), has_gnss=has_gnss)
+    # The noise alone would walk by 1 deg.
+    assert np.degrees(np.ptp(found.attitude[500::250].as_euler("xyz")[:, 2])) < 0.7
+    assert found.step_deg[500:].max() < 0.1
 
 
 def test_a_slow_turn_after_rest_is_no_bias():

@@ -19,9 +19,10 @@ from swoba_ros.ros.conversions import yaw_of
 from swoba_ros.ros.process import node_process, running_ros
 
 
-def give(rig, yaw_deg):
+def give(rig, yaw_deg, frame=""):
     publisher = rig.node.create_publisher(PoseWithCovarianceStamped, "swoba/set_heading", 1)
     message, half = PoseWithCovarianceStamped(), np.radians(yaw_deg) / 2
+    message.header.frame_id = frame
     message.pose.pose.orientation = Quaternion(z=np.sin(half), w=np.cos(half))
     rig.wait_until(publisher.get_subscription_count)
     publisher.publish(message)
@@ -40,6 +41,24 @@ def test_a_wrong_heading_goes_out_at_rest_and_the_true_one_replaces_it(start):
     assert "warning.heading_mismatch" in rig.values
     assert_true_attitude(drive, rig.initial_poses[-1])
     ekf.assert_aligned_in_place()
+
+
+def test_it_takes_no_heading_in_odom_and_a_stream_in_map_is_one_alignment(start):
+    flight = Flight(rig := start(*SET_POSE), drive_of("still", duration=150))
+    ekf, random = flight.add_filter(), np.random.default_rng(0)
+
+    def stream(yaw_deg, frame):
+        for _ in range(8):
+            give(rig, yaw_deg + random.normal(0, 0.5), frame)
+            end = time.monotonic() + 0.25
+            flight.until(lambda end=end: time.monotonic() > end)
+
+    stream(155, "odom")
+    assert not rig.initial_poses
+    stream(40, "map")
+    flight.until_outcome("confirmed")
+    assert len(rig.initial_poses) == len(ekf.poses) == 1
+    assert abs(np.degrees(yaw_of(ekf.poses[0].pose.pose.orientation)) - 40) < 2
 
 
 def test_killed_at_any_moment_it_leaves_a_memory_that_opens(domain, tmp_path):

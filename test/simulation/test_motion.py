@@ -73,6 +73,14 @@ def test_a_car_stands_and_then_leaves_in_a_straight_line(scene, sign):
     assert np.allclose(drive.enu_from_base, drive.enu_from_base[0])
 
 
+def test_a_stop_is_still_and_the_scene_goes_on_where_it_left_off():
+    plain, stopped = exact("car", duration=20), exact("car", duration=54, stop=(5, 30))
+    assert not stopped.velocity_enu[900:3900].any()
+    assert not np.ptp(stopped.enu_from_base[900:3900], axis=0).any()
+    assert stopped.enu_from_base[-1000:] == pytest.approx(plain.enu_from_base[-1000:], abs=1e-9)
+    assert stopped.latitude_deg[-1] == pytest.approx(plain.latitude_deg[-1], abs=1e-9)
+
+
 def test_a_rover_turns_on_the_spot():
     drive = exact("pivot")
     turning = drive.angular_rate[:, 2] > 0.01

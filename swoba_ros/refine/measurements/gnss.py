@@ -7,6 +7,8 @@ C is the attitude, v and p the IMU's velocity and position, w the rate over grou
 and d the receiver's drift, which p has integrated. A receiver that smooths its velocity delays it,
 which tau takes up, and rounds its peaks off, which k does. The epochs around each node are
 averaged, so a fit costs about the same at any rate.
+
+At a node that stands, v and w are zero: the IMU's noise must not seem to match the receiver's.
 """
 
 from __future__ import annotations
@@ -141,6 +143,8 @@ def _predict(here: Linearization, moment: Array, node: Array) -> tuple[Array, Ar
     is_fix = here.window.epochs.is_fix
     earliest, latest = max(chain.stamps[0], trajectory.stamps[0] - 3.0), trajectory.stamps[-1]
     half = min(Gnss.SMOOTHING_S, max(latest - earliest, 1e-6) / 2)
+    moves = ~here.stands[node, None]
+    moment = np.where(moves[:, 0], moment, trajectory.stamps[node])
     inside = np.clip(moment, earliest, latest)
     centre = np.clip(moment, earliest + half, latest - half)
     start = trajectory[node]
@@ -151,25 +155,32 @@ def _predict(here: Linearization, moment: Array, node: Array) -> tuple[Array, Ar
     spin_up = (after.angle - 2 * middle.angle + before.angle) / half**2
     rate = (after.angle - before.angle) / (2 * half) + spin_up * (inside - centre)[:, None]
     rate_enu = apply(enu_from_imu, rate - propagation.gyro_error(states, rate)) - earth.rate
+    rate_enu *= moves
     force = apply(transposed(imu.frozen_from_imu), after.velocity - before.velocity) / (2 * half)
     arm_enu = apply(enu_from_imu, states[:, state.LEVER_ARM])
     swing = cross(rate_enu, arm_enu)
-    velocity = states[:, state.VELOCITY] + swing
+    velocity = states[:, state.VELOCITY] * moves + swing
     acceleration = apply(enu_from_imu, force - states[:, state.ACCEL_BIAS]) + earth.gravity
     acceleration += cross(rate_enu, swing) + cross(apply(enu_from_imu, spin_up), arm_enu)
 
     def either(of_fix: Array, of_velocity: Array) -> Array:
         return np.where(is_fix.reshape(-1, *[1] * (of_fix.ndim - 1)), of_fix, of_velocity)
 
-    change = either(velocity, acceleration)
+    change = either(velocity, acceleration) * moves
     predicted = either(states[:, state.POSITION] + arm_enu, velocity + states[:, state.GNSS_DRIFT])
-    jacobian = either(carried.jacobian[:, state.POSITION], carried.jacobian[:, state.VELOCITY])
+    of_velocity = carried.jacobian[:, state.VELOCITY] * moves[..., None]
+    jacobian = either(carried.jacobian[:, state.POSITION], of_velocity)
     jacobian -= skew(either(arm_enu, swing)) @ carried.jacobian[:, state.ATTITUDE]
     jacobian[..., state.LEVER_ARM] = either(enu_from_imu, skew(rate_enu) @ enu_from_imu)
-    jacobian[..., state.GYRO_BIAS] += skew(arm_enu * ~is_fix[:, None]) @ enu_from_imu
+    if here.is_held.any():
+        # Nor does a standing vehicle tilt with its gyroscopes' noise, which would swing the arm.
+        arrival = propagation.arrivals(here.is_held)
+        held = here.stands[node] & is_fix
+        jacobian[held, :, state.LEVER_ARM] = trajectory.enu_from_imu[arrival[node[held]]]
+    jacobian[..., state.GYRO_BIAS] += skew(arm_enu * ~is_fix[:, None] * moves) @ enu_from_imu
     propagation.complete_gyro_columns(jacobian, states, rate)
     if not is_fix.all():
-        jerk = _jerk(here, inside)[~is_fix]
+        jerk = (_jerk(here, inside) * moves)[~is_fix]
         predicted[~is_fix] += states[~is_fix, state.SMOOTHING, None] * jerk
         jacobian[~is_fix, :, state.SMOOTHING] = jerk
     jacobian[..., state.TIME_OFFSET] = change

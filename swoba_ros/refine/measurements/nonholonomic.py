@@ -29,7 +29,7 @@ def base_from_imu(trajectory: Trajectory, sensors: SensorModel) -> Array:
 
 
 def measure(here: Linearization) -> Measurements:
-    """Two at each node after the first."""
+    """Two at each node after the first, unless the vehicle or its wheels stand."""
     if here.window.settings.vehicle == "any":
         return Measurements.none()
     trajectory, chain, sensors = here.trajectory, here.window.chain, here.window.sensors
@@ -59,7 +59,7 @@ def measure(here: Linearization) -> Measurements:
     # Odometry that measures the sideways velocity takes the constraint's place.
     odometry = here.window.odometry
     taken = trajectory.nearest_node(odometry.stamp[np.isfinite(odometry.velocity_base[:, 1])])
-    own = ~np.isin(node, taken)
+    own = ~np.isin(node, taken) & ~(here.is_idle | here.stands)[1:]
     return Measurements.of(
         node[own], jacobian[own, 1:], residual[own, 1:], variance[own, None], sources
     )

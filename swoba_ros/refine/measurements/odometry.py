@@ -22,7 +22,7 @@ from swoba_ros.refine.window import Linearization
 
 
 def measure(here: Linearization, turns_with_gnss: bool = False) -> Measurements:
-    """Up to three at each node. `turns_with_gnss` is for `mounting_search`."""
+    """Up to three at each node that is not idle. `turns_with_gnss` is for `mounting_search`."""
     means, trajectory = here.window.odometry, here.trajectory
     if not len(means):
         return Measurements.none()
@@ -34,6 +34,7 @@ def measure(here: Linearization, turns_with_gnss: bool = False) -> Measurements:
 
     firsts = firsts_of_each(node)
     counts = np.add.reduceat(is_known, firsts, dtype=float)
+    counts[here.is_idle[node[firsts]]] = 0
 
     def mean(values: Array) -> Array:
         """One row for each node and axis that was measured."""
@@ -97,6 +98,9 @@ def predict(here: Linearization, node: Array) -> tuple[Array, Array]:
     if len(measured) > 1:
         stamps = here.window.odometry.stamp
         jacobian[..., state.ODOMETRY_TIME_OFFSET] = np.gradient(measured, stamps, axis=0)
+    # Standing still has no direction.
+    jacobian[here.stands[node], :, state.HEADING] = 0.0
+    jacobian[here.stands[node], :, state.MOUNTING] = 0.0
     predicted[:, 1] -= states[:, state.SIDESLIP]
     jacobian[:, 1, state.SIDESLIP] = -state.persistence(imu.stamp - start.stamps)[:, state.SIDESLIP]
     return predicted, jacobian

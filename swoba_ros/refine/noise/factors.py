@@ -99,6 +99,14 @@ _ACCEL_NOISES = [Source.ACCEL, Source.ACCEL_UP, Source.ACCEL_AT_REST]
 _NOT_LEARNED = [Source.BURST, Source.LATENCY_STEP, Source.FIXED]
 # The levels that a memory keeps.
 LASTING_NOISES = [each for each in Source if each < Source.BURST and each != Source.MISSED_MOTION]
+# Those that rest shows nothing of.
+OF_MOTION = np.isin(
+    np.arange(COUNT),
+    [
+        *(*IMU_NOISES, Source.GYRO_UP, Source.ACCEL_UP, Source.VELOCITY, Source.MISSED_MOTION),
+        *(*ODOMETRY_NOISES, Source.SLIDING, Source.SKIDDING, Source.BOUNCING),
+    ],
+)
 _IS_WHITE = np.isin(np.arange(COUNT), [Source.VELOCITY, Source.VELOCITY_AT_REST, Source.POSITION])
 _HIGHEST = 1e12
 
@@ -191,10 +199,11 @@ class VarianceFactors:
         matters[PRIORS] = True
         return float((self.value / before.value)[matters].max())
 
-    def remembering(self, evidence: Evidence) -> VarianceFactors:
-        """For the next window."""
-        squares = Learning.MEMORY * (self.past.squares + evidence.squares)
-        redundancy = Learning.MEMORY * (self.past.redundancy + evidence.redundancy)
+    def remembering(self, evidence: Evidence, is_held: bool) -> VarianceFactors:
+        """For the next window. What motion has shown does not fade while the vehicle stands."""
+        left = np.where(OF_MOTION & is_held, 1.0, Learning.MEMORY)
+        squares = left * (self.past.squares + evidence.squares)
+        redundancy = left * (self.past.redundancy + evidence.redundancy)
         return replace(self, past=Evidence(squares, redundancy))
 
     @property

@@ -37,9 +37,11 @@ def between_nodes(here: Linearization, scatter: Array) -> tuple[Array, Array]:
     if here.window.epochs.is_fix.any():
         walks = noise[:, state.POSITION] * (sources == int(Source.POSITION_WALK))[:, None]
         noise[:, state.FIX_WANDER] = walks + Gnss.DRIFT_TIME_S * noise[:, state.GNSS_DRIFT]
+    noise[here.is_held, state.HEADING] = 0.0
     # On average a noise acts for half of its own interval.
     noise[:, state.VELOCITY] -= skew(here.intervals.force_integral / 2) @ noise[:, state.ATTITUDE]
-    noise[:, state.POSITION] += (noise[:, state.VELOCITY] + noise[:, state.GNSS_DRIFT]) * span / 2
+    moving = noise[:, state.VELOCITY] * ~here.is_held[:, None, None]
+    noise[:, state.POSITION] += (moving + noise[:, state.GNSS_DRIFT]) * span / 2
     return noise * here.factors.sigma(sources)[:, None], sources
 
 
@@ -70,6 +72,9 @@ def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]
         stamps, is_jolted = here.trajectory.stamps, shaking[:, 0] ** 2 > 1 / Learning.CALMEST_SHARE
         columns = upsets.noise(here.factors.upsets, stamps, is_jolted, here.window.is_search)
         yield slice(None), columns, Source.FIXED
+    for step in here.window.rest.steps:
+        if (during := np.diff(here.trajectory.stamps >= step.stamp)).any():
+            yield state.GYRO_BIAS, during[:, None, None] * step.size * IDENTITY, Source.FIXED
     if missed.any():
         yield state.ATTITUDE, IDENTITY * missed[:, 0], Source.MISSED_MOTION
         yield state.VELOCITY, IDENTITY * missed[:, 1], Source.MISSED_MOTION

@@ -1,0 +1,36 @@
+"""The heading of an aligned vehicle that stands is given out as it was when it came to stand.
+
+Rest shows the gyroscope's bias, and through that corrects the last drive's heading, within its
+sigma. The old heading and the old sigma are as true as ever, so that waits until it drives on.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from swoba_ros.assumptions.tuning import Confirming
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.refine.coasting import Coasting
+from swoba_ros.result import Assessment
+
+
+def since(last: Coasting | None, now: Situation) -> Assessment:
+    """With the last step's heading, carried to the start of the stand; if the fit agrees."""
+    assessment, rest = now.assessment, now.timeline.rest_at(now.stamp)
+    estimate, found = assessment.estimate, assessment.refinement
+    if not (last and estimate and found and now.was_aligned and now.refiner):
+        return assessment
+    if not (rest.is_parked and rest.still):
+        return assessment
+    start, stood_until = rest.still.start, rest.stood_until(last.stamp)
+    (before,) = last.at(np.array([start]), np.array([min(start, stood_until)]))
+    angle, variance = before.heading_from(estimate), before.covariance[2, 2]
+    if now.refiner.senses_the_earth or abs(angle) > Confirming.SIGMAS * np.sqrt(variance):
+        return assessment
+    added = max(variance - estimate.covariance[2, 2], 0.0)
+    estimate, of_imu = (
+        each.turned(angle, each.covariance[2, 2] + added) for each in (estimate, found.of_imu)
+    )
+    return replace(assessment, estimate=estimate, refinement=replace(found, of_imu=of_imu))
