@@ -124,10 +124,10 @@ class AlignNode(Node):
         return now
 
     def _watch(self) -> None:
-        """Look for what is missing, and keep going while ticks are rare or time stands still."""
+        """Look for what is missing, and keep going while ticks are rare or time does not go on."""
         now = self._now()
         self._beginning.look(now, self._inputs.last_heard, self._result.state == "aligned")
-        if now == self._watched_time:
+        if now <= self._watched_time:
             self._tick()
         elif time.monotonic() - self._last_report > _WATCH_PERIOD:
             self._report(now)
