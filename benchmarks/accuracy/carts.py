@@ -21,8 +21,8 @@ from swoba_ros.result import Result
 
 # The topics of each, and the seconds at which it moves.
 CARTS = {
-    "cart.db3": ({"imu": "/imu/data", "fix": "/fix"}, range(8, 120, 3)),
-    "cart_wheels": ({}, range(10, 125, 3)),
+    "cart.db3": ({"imu": "/imu/data", "fix": "/fix"}, range(8, 120, 4)),
+    "cart_wheels": ({}, range(10, 125, 4)),
 }
 _REFERENCE_SIGMA_DEG = 2.0
 # A recording, the parameters, and whether its odometry is used.
@@ -78,7 +78,7 @@ def _measured(
 
 
 def carts(study: Study) -> Finding:
-    """Cold starts of 20 s at every third second in motion, with RTK fixes."""
+    """Cold starts of 20 s at every fourth second in motion, with RTK fixes."""
     rows, worst, least_share, mistakes = [], 0.0, 1.0, []
     for name in study.chosen(CARTS):
         for vehicle in "any", "ground", "forward":

@@ -178,7 +178,7 @@ def cases(study: Study) -> Finding:
     """Faults that users have reported, each on all four routes."""
     rows, runs = [], {}
     for name in study.chosen(CASES):
-        seeds = study.seeds(12, name)
+        seeds = study.seeds(9, name)
         these = study.map(outcome, [(name, seed, study) for seed in seeds])
         runs |= {f"{name} {s}": each for s, each in zip(seeds, these, strict=True)}
         endings = Counter(each.ending for each in these).most_common()

@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 import time
+from multiprocessing.pool import ThreadPool
 
 from benchmarks.accuracy import (
     calibrated,
@@ -111,16 +112,14 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
 
 def main(argv: list[str]) -> int:
     sections, study = parse(argv)
-    missed = False
-    for name in sections:
-        if name in RECORDED and not public_data.folder().is_dir():
-            print(
-                f"{name}: not run; give the recordings' folder with --recordings", file=sys.stderr
-            )
-            continue
-        began = time.perf_counter()
-        finding = SECTIONS[name](study)
-        print(finding.markdown(), flush=True)
-        print(f"{name} took {time.perf_counter() - began:.0f} s\n", file=sys.stderr)
-        missed |= not all(met for met, _ in finding.verdicts)
+    if not public_data.folder().is_dir() and (skipped := [n for n in sections if n in RECORDED]):
+        print(f"Not run: {', '.join(skipped)}; give --recordings FOLDER", file=sys.stderr)
+        sections = [name for name in sections if name not in RECORDED]
+    began, missed = time.perf_counter(), False
+    # Two sections feed the processes, so that none idles at the end of a row.
+    with ThreadPool(min(study.processes, 2)) as threads:
+        for finding in threads.imap(lambda name: SECTIONS[name](study), sections):
+            print(finding.markdown(), flush=True)
+            print(f"{time.perf_counter() - began:.0f} s so far\n", file=sys.stderr)
+            missed |= not all(met for met, _ in finding.verdicts)
     return int(missed)

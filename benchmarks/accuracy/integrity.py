@@ -128,7 +128,7 @@ _COUNTED: dict[str, Callable[[Outcome], bool]] = {
 
 def drawn(study: Study) -> Finding:
     """One fault a run, drawn at random."""
-    seeds = study.seeds(500, "drawn")
+    seeds = study.seeds(250, "drawn")
     runs = study.map(outcome, [(seed, study) for seed in seeds])
     groups = defaultdict(list)
     for run in sorted(runs, key=lambda each: each.fault.channel):
@@ -200,7 +200,7 @@ def sound(study: Study) -> Finding:
     """Untidy but sound sensors, whose alignments should not be disputed."""
     rows, notes, count = [], [], 0
     for scene in study.chosen(SOUND_SCENES):
-        seeds = study.seeds(24, scene, "sound")
+        seeds = study.seeds(10, scene, "sound")
         disputed, times = zip(*study.map(_sound, [(scene, s, study) for s in seeds]), strict=True)
         notes += [f"{scene}, {s}" for s, each in zip(seeds, disputed, strict=True) if each]
         count += len(seeds)

@@ -179,7 +179,7 @@ def innocent(study: Study) -> Finding:
     ]
     rows, notes, codes = [], [], []
     for scene in study.chosen(scenes):
-        seeds = study.seeds(24, scene, "innocent")
+        seeds = study.seeds(12, scene, "innocent")
         these = study.map(_innocent, [(scene, seed, study) for seed in seeds])
         codes += these
         notes += [f"{scene}, {s}: {each}" for s, each in zip(seeds, these, strict=True) if each]

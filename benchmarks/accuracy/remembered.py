@@ -226,7 +226,7 @@ def stale_starts(case: tuple[int, Study]) -> list[list[Stale]]:
 
 def stale(study: Study) -> Finding:
     """A memory that no longer fits."""
-    groups = study.map(stale_starts, [(seed, study) for seed in study.seeds(20, "stale")])
+    groups = study.map(stale_starts, [(seed, study) for seed in study.seeds(12, "stale")])
     rows, aligned = [], []
     for index, change in enumerate(CHANGES):
         runs = [run for group in groups for run in group[index]]

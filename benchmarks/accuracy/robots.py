@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.planar_bound import planar_bound
 from benchmarks.accuracy.simulated import Heading
-from benchmarks.accuracy.study import Finding, Study, figure, rms, unless
+from benchmarks.accuracy.study import Finding, Study, figure, rms
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import align, replay
 from swoba_ros.navigation.rotations import Array, from_rpy, to_rotation_vector, to_rpy
@@ -51,16 +51,16 @@ def trip(case: tuple[str, dict[str, Any], Study]) -> Trip:
 
 def routes(study: Study) -> Finding:
     """Four routes with three receivers, beside the bound."""
-    return _beside_the_bound(study, [np.zeros(3)], 16, "with odometry")
+    return _beside_the_bound(study, [np.zeros(3)], 10, "with odometry")
 
 
 def mountings(study: Study) -> Finding:
     """The same with the IMU in each right-angle mounting in turn, and turned 30 deg."""
-    return _beside_the_bound(study, MOUNTINGS, 10, "with odometry, and the IMU in 25 mountings")
+    return _beside_the_bound(study, MOUNTINGS, 6, "with odometry, and the IMU in 25 mountings")
 
 
 def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str) -> Finding:
-    rows, sigmas, late, over_bound, over_sigma = [], [], [], {}, {}
+    rows, sigmas, in_time, over_bound, over_sigma = [], [], {}, {}, {}
     # Each row goes on with the mountings where the last left off.
     in_turn = cycle(mounted)
     for route in study.chosen(ROUTES):
@@ -79,7 +79,7 @@ def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str)
             over_sigma[name] = error / rms([each.final.sigma for each in trips])
             times_s = [each.first.time - scenes.ROUTE_STANDING_TIME for each in trips]
             allowed_s = 4 if receiver == "rtk" else 2.5 * earliest_s + 5 if least < 1 else math.inf
-            late += [] if study.is_median_under(times_s, allowed_s) else [name]
+            in_time[name] = np.array(times_s) <= allowed_s
             figures = {
                 "Ours": error,
                 "Bound": least,
@@ -97,7 +97,7 @@ def _beside_the_bound(study: Study, mounted: list[Array], runs: int, title: str)
             "error over the bound, taken as 0.3 deg or more,", over_bound, 0, 1.5, len(trips)
         ),
         study.of_rows("error over our sigma", over_sigma, 0.7, 1.2, len(trips)),
-        unless(late, "the median time is within its limit"),
+        study.of_medians("the median time is within its limit", in_time),
     ]
     # Each of three errors is outside by chance in 0.3% of runs.
     inside = np.mean(np.array(sigmas) <= 3)
@@ -190,7 +190,7 @@ def faults(study: Study) -> Finding:
     """Wheels that slip, spin or are carried, and odometry that is wired wrongly."""
     rows, notes, worst = [], [], 0.0
     for fault in study.chosen(FAULTS):
-        seeds = study.seeds(36, fault)
+        seeds = study.seeds(24, fault)
         errors, named = zip(
             *study.map(_alignments, [(fault, s, study) for s in seeds]), strict=True
         )

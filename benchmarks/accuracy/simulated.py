@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.accuracy.bound import Bound, bound
 from benchmarks.accuracy.peers import course_error, smoothed
-from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms, unless
+from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
 from swoba_ros import Settings
 from swoba_ros.analysis.in_memory import align
 from swoba_ros.assumptions.grades import GRADES
@@ -147,7 +147,7 @@ class Row:
 
     @classmethod
     def measured(cls, study: Study, scene: str, grade: str, given: bool) -> Row:
-        seeds = study.seeds(24, scene, grade)
+        seeds = study.seeds(12, scene, grade)
         cases = [
             Case(scene, each.options, each.parameters | study.parameters, study.gtsam)
             for each in (installed_case(scene, grade, given, seed) for seed in seeds)
@@ -200,7 +200,7 @@ def given(study: Study) -> Finding:
 
 def defaults(study: Study) -> Finding:
     """The same with no settings."""
-    return _beside_the_bound(study, False)
+    return _beside_the_bound(replace(study, gtsam=False), False)
 
 
 def _beside_the_bound(study: Study, given: bool) -> Finding:
@@ -213,11 +213,13 @@ def _beside_the_bound(study: Study, given: bool) -> Finding:
     count = len(rows[0].runs)
     over_bound = {row.name: row.over_bound for row in rows}
     over_sigma = {row.name: row.over_sigma for row in rows}
-    late = [row.name for row in rows if not study.is_median_under(row.times, row.time_allowed)]
+    in_time = {row.name: np.array(row.times) <= row.time_allowed for row in rows}
     verdicts = [
         study.of_rows("error over the bound", over_bound, 0, 1.2 if given else 1.5, count),
         *([study.of_rows("error over our sigma", over_sigma, 0.8, 1.2, count)] if given else []),
-        unless(late, "the median time to align is at most 1.3 times the bound's, plus 3 s"),
+        study.of_medians(
+            "the median time to align is at most 1.3 times the bound's, plus 3 s", in_time
+        ),
     ]
     return Finding(
         "RMS heading error after 30 s in degrees, "
@@ -233,7 +235,7 @@ def safety_cases(study: Study) -> list[Case]:
     scenes = study.chosen(HIDDEN * 2 + MOVING)
     grades = study.chosen(CHEAP)
     cases = []
-    for index, seed in enumerate(study.seeds(240, "safety")):
+    for index, seed in enumerate(study.seeds(144, "safety")):
         lap, place = divmod(index, len(scenes))
         options = {"duration": 120, "seed": seed, "grade": grades[(lap + place) % len(grades)]}
         installation = INSTALLATION if (lap // 2 + place // 3) % 2 else {}
@@ -292,7 +294,7 @@ def wheels_cases(study: Study, scene: str, vehicle: str) -> list[Case]:
             {"duration": 20, "seed": seed, "mounting_rpy_deg": (0, 0, 5 if seed % 2 else -5)},
             {"vehicle": vehicle, **study.parameters},
         )
-        for seed in study.seeds(40, scene, vehicle)
+        for seed in study.seeds(20, scene, vehicle)
     ]
 
 

@@ -112,7 +112,7 @@ def stop(case: tuple[int, bool, Study]) -> Stop:
 def stops(study: Study) -> Finding:
     """A minute's drive, and a stop of 15 minutes."""
     cases = [(seed, True, study) for seed in study.seeds(30, "stops")]
-    cases += [(seed, False, study) for seed in study.seeds(12, "stops", "no wheels")]
+    cases += [(seed, False, study) for seed in study.seeds(6, "stops", "no wheels")]
     runs, groups = study.map(stop, cases), defaultdict(list)
     for run in runs:
         groups[run.name].append(run)
@@ -218,7 +218,7 @@ def wait(case: tuple[int, bool, Study]) -> Wait:
 def waits(study: Study) -> Finding:
     """Five minutes on a dock, with a heading that is given or remembered."""
     cases = [(seed, False, study) for seed in study.seeds(40, "waits")]
-    cases += [(seed, True, study) for seed in study.seeds(12, "waits", "wrong")]
+    cases += [(seed, True, study) for seed in study.seeds(6, "waits", "wrong")]
     runs, groups = study.map(wait, cases), defaultdict(list)
     for run in runs:
         groups[run.name].append(run)

@@ -6,6 +6,7 @@ import atexit
 import math
 import multiprocessing
 import signal
+import threading
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from scipy.stats import binom, chi2
+
+from swoba_ros.navigation.rotations import Array
 
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
@@ -29,6 +32,7 @@ CHANCE = 0.01
 KNOWN_MISSES = {
     "single_precision 403000008": "named rightly, but its sigma ends just over the limit",
 }
+_STARTING = threading.Lock()
 
 
 @cache
@@ -74,8 +78,17 @@ class Study:
         """The verdict on RMS ratios of `count` runs each: of all together, and of each row."""
         together = rms(list(ratios.values()))
         outside = [row for row, each in ratios.items() if not may_be_within(each, low, high, count)]
-        is_met, text = unless(outside, f"{name} is {low:g} to {high:g} ({together:.2f})")
+        is_met, text = _unless(outside, f"{name} is {low:g} to {high:g} ({together:.2f})")
         return is_met and self.is_within(together, low, high, count * len(ratios)), text
+
+    def of_medians(self, target: str, is_under: dict[str, Array]) -> tuple[bool, str]:
+        """The verdict on a limit that half the runs must keep: of all together, and of each row."""
+        over = [
+            row for row, each in is_under.items() if not self.is_usual(each.mean(), 0.5, len(each))
+        ]
+        is_met, text = _unless(over, target)
+        together = np.concatenate(list(is_under.values()))
+        return is_met and (self.is_quick or bool(together.mean() >= 0.5)), text
 
     def is_rare(self, share: float, most: float, count: int) -> bool:
         """Unless so many runs show that the true share is over `most`."""
@@ -103,7 +116,9 @@ class Study:
     def map(self, run: Callable[[Case], Outcome], cases: Sequence[Case]) -> list[Outcome]:
         if min(self.processes, len(cases)) <= 1:
             return list(map(run, cases))
-        return list(_pool(self.processes).imap(run, cases))
+        with _STARTING:
+            pool = _pool(self.processes)
+        return list(pool.imap(run, cases))
 
 
 @dataclass(frozen=True)
@@ -145,7 +160,7 @@ class Finding:
         return "\n".join([f"### {self.title}", "", *lines, "", *verdicts, *notes, ""])
 
 
-def unless(missed: Sequence[str], target: str) -> tuple[bool, str]:
+def _unless(missed: Sequence[str], target: str) -> tuple[bool, str]:
     """The verdict on a target that these rows miss."""
     return not missed, target + (f"; not for {'; '.join(missed)}" if missed else "")
 

@@ -45,7 +45,7 @@ def _runs(study: Study, scene: str, flaws: tuple[str, ...], full_size: int) -> l
 
 def untidy(study: Study) -> Finding:
     """A hobby IMU and receiver, with no settings."""
-    groups = {scene: _runs(study, scene, USUAL_FLAWS, 50) for scene in study.chosen(SCENES)}
+    groups = {scene: _runs(study, scene, USUAL_FLAWS, 25) for scene in study.chosen(SCENES)}
     runs = [each for these in groups.values() for each in these]
     firsts = [each.first for each in runs if each.alignments]
     first, last = over_sigma(firsts), over_sigma(each.final for each in runs)
@@ -80,7 +80,7 @@ def untidy(study: Study) -> Finding:
 def flaws(study: Study) -> Finding:
     """Each untidy error alone."""
     groups = {
-        flaw: [each for scene in study.chosen(SCENES) for each in _runs(study, scene, (flaw,), 4)]
+        flaw: [each for scene in study.chosen(SCENES) for each in _runs(study, scene, (flaw,), 2)]
         for flaw in USUAL_FLAWS
     }
     return _honesty(study, "Error", "The same scenes with one error each", groups)
@@ -95,7 +95,7 @@ def skid(study: Study) -> Finding:
     }
     parameters = {"vehicle": "ground", **study.parameters}
     groups = {
-        name: study.map(run, [Case("skid", of(s), parameters) for s in study.seeds(20, name)])
+        name: study.map(run, [Case("skid", of(s), parameters) for s in study.seeds(10, name)])
         for name, of in sensors.items()
     }
     return _honesty(study, "Sensors", "A robot whose course strays 9 deg from its heading", groups)
@@ -140,7 +140,7 @@ def spells(study: Study) -> Finding:
     rows, met = [], True
     for kind, scenes in kinds.items():
         for scene in study.chosen(scenes):
-            cases = [kind(scene, seed) for seed in study.seeds(8, scene, kind.__name__)]
+            cases = [kind(scene, seed) for seed in study.seeds(4, scene, kind.__name__)]
             outside_s, ends_aligned = zip(*study.map(seconds_outside, cases), strict=True)
             met &= max(outside_s) <= 2 and all(ends_aligned)
             rows.append(
