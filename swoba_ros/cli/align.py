@@ -27,6 +27,7 @@ def _parser() -> options.Parser:
     add("--json", action="store_true", help="print one line of JSON a recording")
     add("--history", type=Path, metavar="F.csv", help="write the attitude and sigmas at each tick")
     add("--report", type=Path, metavar="F.html", help="write a page of plots")
+    add("--force", action="store_true", help="let those two replace any other kind of file")
     add("--reference", type=Path, metavar="F", help="compare with stamp,qx,qy,qz,qw, or a TUM file")
     return parser
 
@@ -47,8 +48,9 @@ def main(argv: list[str]) -> int:
 
     files = arguments.history, arguments.report, arguments.reference
     inputs = arguments.params_file, arguments.memory
+    flags = arguments.json, arguments.force
     jobs = [
-        Job(options.selection_from(arguments, bag), settings, *files, *inputs, arguments.json)
+        Job(options.selection_from(arguments, bag), settings, *files, *inputs, *flags)
         for bag in arguments.bags
     ]
     status = ALIGNED

@@ -6,9 +6,10 @@ import os
 import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
@@ -33,6 +34,7 @@ class Job:
     memory: Path | None = None
     # Only the JSON shows it.
     has_oba: bool = True
+    is_forced: bool = False
 
     @property
     def inputs(self) -> list[Path]:
@@ -42,6 +44,11 @@ class Job:
             *self.parameter_files,
             *filter(None, [self.reference, self.memory]),
         ]
+
+    def output(self, kind: str, path: Path, *others: Path | None) -> AbstractContextManager[TextIO]:
+        """The history or the report, which must not replace these others either."""
+        inputs = [*self.inputs, *filter(None, others)]
+        return output_file(path, inputs, None if self.is_forced else kind)
 
 
 @dataclass(frozen=True)
@@ -101,15 +108,13 @@ def _run(job: Job, progress: Progress | None) -> JobResult:
     pipeline = Pipeline(job.settings, file, job.has_oba)
     with ExitStack() as stack:
         replay = stack.enter_context(Replay(job.selection, job.settings, progress, pipeline))
-        history = job.history and stack.enter_context(output_file(job.history, job.inputs))
+        history = job.history and stack.enter_context(job.output("history", job.history))
         if history:
             print(HISTORY_HEADER, file=history)
         if job.report:
             from swoba_ros.report import Log, render
 
-            page = stack.enter_context(
-                output_file(job.report, [*job.inputs, *filter(None, [job.history])])
-            )
+            page = stack.enter_context(job.output("report", job.report, job.history))
             log = Log()
 
         for samples, result in replay.results(interval):

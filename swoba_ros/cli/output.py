@@ -1,6 +1,7 @@
 """Progress on stderr, and files that are written whole or not at all."""
 
 import os
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from swoba_ros.cli.main import printable
 from swoba_ros.errors import InputError
 
 _RECORDING_SUFFIXES = (".bag", ".active", ".mcap", ".db3", ".zstd")
+# What each kind of output has near its start.
+_MARKS = {"history": b"stamp,state,qx,qy,qz,qw,roll_deg,", "report": b"<title>Alignment of "}
 
 
 @contextmanager
@@ -30,8 +33,13 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
-def output_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
-    """A text file that takes the place of `path` only once the block has ended well."""
+def output_file(
+    path: Path, inputs: Iterable[Path] = (), kind: str | None = None
+) -> Iterator[TextIO]:
+    """A text file that takes the place of `path` only once the block has ended well.
+
+    With a `kind`, only that of an empty file, or of an earlier output of that kind.
+    """
     target = path.resolve()
     is_recording = target.suffix in _RECORDING_SUFFIXES or target.name == "metadata.yaml"
     if (is_recording and target.exists()) or any(target == other.resolve() for other in inputs):
@@ -40,7 +48,13 @@ def output_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     is_special = path.exists() and not path.is_file()
     draft = path if is_special else target.with_name(f".swoba-{os.getpid()}-{target.name[:100]}")
     try:
+        if kind and path.is_file() and not _is_empty_or(kind, path):
+            raise InputError(
+                f"{path} exists, and is no {kind}; choose another name, or add --force"
+            )
         with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            if path.is_file():
+                shutil.copymode(path, draft)
             yield file
         if not is_special:
             draft.replace(target)
@@ -51,3 +65,9 @@ def output_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     finally:
         if not is_special and draft.exists():
             draft.unlink()
+
+
+def _is_empty_or(kind: str, path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(1000)
+    return not start or _MARKS[kind] in start

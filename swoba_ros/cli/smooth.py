@@ -58,7 +58,13 @@ def main(argv: list[str]) -> int:
 
     selection = options.selection_from(arguments, arguments.bag)
     job = Job(
-        selection, settings, None, arguments.report, arguments.reference, arguments.params_file
+        selection,
+        settings,
+        None,
+        arguments.report,
+        arguments.reference,
+        arguments.params_file,
+        is_forced=arguments.force,
     )
     outcome, tally = run(job, arguments.output)
     print(smoothed_summary(arguments.bag, outcome, tally))

@@ -47,7 +47,7 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
     if job.report:
         from swoba_ros.report import Log, render
 
-        page, log = stack.enter_context(output_file(job.report, job.inputs)), Log()
+        page, log = stack.enter_context(job.output("report", job.report)), Log()
 
     counts, tick_s = [], 1 / job.settings.update_rate
 

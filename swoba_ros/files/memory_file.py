@@ -49,6 +49,8 @@ class MemoryFile:
             memory_format.from_text(text := memory_format.to_text(memory, _now()), _now())
             path.parent.mkdir(parents=True, exist_ok=True)
             with draft.open("w", encoding="utf-8") as file:
+                # It tells where the robot is kept, so a new one is for its owner alone.
+                draft.chmod(path.stat().st_mode if path.exists() else 0o600)
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())

@@ -1,6 +1,7 @@
 """Reading the text files that people write, whatever saved them."""
 
 import codecs
+import io
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,28 +15,39 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Characters. A longer line comes in pieces.
+_LONGEST_LINE = 2**20
 
 
 def read_text(path: Path, what: str, most_megabytes: int) -> str:
-    """The file's text with plain line ends and spaces. `what` names the file in errors."""
-    most_bytes = most_megabytes * 2**20
+    return "".join(read_lines(path, what, most_megabytes))
+
+
+def read_lines(path: Path, what: str, most_megabytes: int) -> Iterator[str]:
+    """The file's lines with plain ends and spaces, one at a time. `what` names it in errors."""
+    left = most_megabytes * 2**20
+    too_large = InputError(
+        f"{path} is over {most_megabytes} MiB, the limit for a {what}; check the path"
+    )
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            if path.stat().st_size > left:
+                raise too_large
+            start = file.peek(4)
+            encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+            # All that counts in these files is ASCII, so a comment in any code page is harmless.
+            text = io.TextIOWrapper(file, encoding, errors="replace")
+            while line := text.readline(_LONGEST_LINE):
+                # A pipe has no size.
+                if (left := left - len(line)) < 0:
+                    raise too_large
+                if "\0" in line:
+                    raise InputError(
+                        f"{what} {path} is not text; check the path, or save it as UTF-8"
+                    )
+                yield line.replace("\xa0", " ").replace("\u2212", "-").replace("\x1a", "")
     except OSError as error:
         raise InputError(f"cannot read {what} {path}: {error.strerror}; check the path") from None
-    if len(data) > most_bytes:
-        raise InputError(
-            f"{path} is over {most_megabytes} MiB, the limit for a {what}; check the path"
-        )
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    # All that counts in these files is ASCII, so a comment in a legacy code page does no harm.
-    text = data.decode(encoding, errors="replace")
-    if "\0" in text:
-        raise InputError(f"{what} {path} is not text; check the path, or save it as UTF-8")
-    for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\u2212", "-"), ("\x1a", "")):
-        text = text.replace(odd, plain)
-    return text
 
 
 def yaml_events(text: str) -> Iterator[tuple[int, int, yaml.Event]]:

@@ -1,16 +1,19 @@
 """Reference attitudes, body to ENU: as CSV with `stamp,qx,qy,qz,qw`, or in TUM's form."""
 
 import csv
+import math
 import re
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from swoba_ros.errors import InputError
-from swoba_ros.files.text_files import read_text
+from swoba_ros.files.text_files import read_lines
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Estimate
 
@@ -19,7 +22,7 @@ COLUMNS = HEADER.split(",")
 HISTORY_HEADER = (
     "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,sigma_east_deg,sigma_north_deg,sigma_up_deg"
 )
-MOST_MEGABYTES = 256
+MOST_MEGABYTES, MOST_ROWS = 256, 4_000_000
 _LONGEST_GAP = 2.0
 _MOST_TITLE_LINES = 50
 
@@ -51,10 +54,13 @@ class Reference:
 
 
 def read_reference(path: Path) -> Reference:
-    lines = read_text(path, "reference file", MOST_MEGABYTES).split("\n")
-    header_line, delimiter, columns = _header(lines, path)
-    rows = []
-    for number, line in enumerate(lines[header_line + 1 :], header_line + 2):
+    lines = (line.rstrip("\n") for line in read_lines(path, "reference file", MOST_MEGABYTES))
+    title = list(islice(lines, _MOST_TITLE_LINES))
+    header_line, delimiter, columns = _header(title, path)
+    values = array("d")
+    for number, line in enumerate(chain(title[header_line + 1 :], lines), header_line + 2):
+        if number > MOST_ROWS:
+            raise InputError(f"{path} has over {MOST_ROWS:,} lines; thin it out, or cut it")
         if not line.strip(f' \t"{delimiter}') or line.lstrip().startswith("#"):
             continue
         try:
@@ -63,17 +69,18 @@ def read_reference(path: Path) -> Reference:
             if cells[columns[0]] and not any(cells[column] for column in columns[1:]):
                 continue
             # A comma within a cell can only be a decimal one: no column holds thousands alone.
-            rows.append([float(cells[column].replace(",", ".")) for column in columns])
+            row = [float(cells[column].replace(",", ".")) for column in columns]
             # Rows that a reference leaves as NaN are gaps in it.
-            if abs(sum(part * part for part in rows[-1][1:]) - 1) > 0.05:
+            if abs(sum(part * part for part in row[1:]) - 1) > 0.05:
                 raise ValueError
         except (ValueError, IndexError):
             raise InputError(
                 f"{path}, line {number}: {line!r:.70} is not a stamp and a unit quaternion; "
                 "mend or remove the line"
             ) from None
-    table = np.reshape(rows, (-1, len(COLUMNS)))
-    table = table[np.isfinite(table).all(axis=1)]
+        if math.isfinite(sum(row)):
+            values.extend(row)
+    table = np.frombuffer(values).reshape(-1, len(COLUMNS))
     stamps, order = np.unique(table[:, 0], return_index=True)
     if len(stamps) < max(2, len(table) // 2 + 1):
         raise InputError(
@@ -85,7 +92,7 @@ def read_reference(path: Path) -> Reference:
 
 def _header(lines: list[str], path: Path) -> tuple[int, str, list[int]]:
     """The header's line, its delimiter, and where our columns are. TUM's has no header."""
-    for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
+    for number, line in enumerate(lines):
         for delimiter in ",;\t| ":
             names = [cell.lower() for cell in _cells(line[:10_000].lstrip("#% "), delimiter)]
             if set(COLUMNS) <= set(names):

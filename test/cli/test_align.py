@@ -153,6 +153,18 @@ def test_a_recording_is_never_overwritten_by_a_forgotten_file_name(align, bag, t
     assert other.read_bytes() == before
 
 
+@pytest.mark.parametrize("flag", ["--history", "--report"])
+def test_only_its_own_kind_of_file_is_replaced_without_force(align, bag, tmp_path, flag):
+    path, short = tmp_path / "truth.csv", ("--duration", 2, *PLAIN)
+    path.write_text(truth := "stamp,qx,qy,qz,qw\n1,0,0,0,1\n")
+    path.chmod(0o640)
+    status, _, (line,) = align(bag, flag, path, *short)
+    assert (status, path.read_text()) == (2, truth) and "--force" in line
+    assert align(bag, flag, path, "--force", *short)[0] == 1 and path.read_text() != truth
+    assert align(bag, flag, path, *short)[0] == 1
+    assert path.stat().st_mode & 0o777 == 0o640
+
+
 def test_a_terminal_gets_a_progress_bar_and_stdout_only_the_result(bag):
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "swoba_ros", "align", bag, "--json", *PLAIN]

@@ -288,6 +288,15 @@ def test_a_file_that_cannot_be_read_gives_one_warning_and_stays_as_it_is(
     assert path.read_text() == text
 
 
+def test_a_new_file_is_private_and_an_old_one_keeps_its_mode(first_day, wake):
+    assert first_day[0].stat().st_mode & 0o777 == 0o600
+    wake.file.chmod(0o640)
+    before = wake.file.stat()
+    wake()
+    after = wake.file.stat()
+    assert after.st_ino != before.st_ino and after.st_mode == before.st_mode
+
+
 def test_one_that_cannot_be_written_is_still_used(wake):
     text = wake.file.read_text()
     wake.file.chmod(0o444)

@@ -1,8 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from swoba_ros.errors import InputError
 from swoba_ros.navigation.rotations import about_up
+from swoba_ros.recordings import reference
 from swoba_ros.recordings.reference import read_reference
 
 # Yaws of 0, 90 and 180 degrees; the second quaternion has the other sign.
@@ -49,4 +52,20 @@ def test_the_error_is_against_the_interpolated_reference_and_unknown_outside_it(
 )
 def test_a_file_that_is_no_reference_is_refused_with_the_line(read, content, advice):
     with pytest.raises(InputError, match=advice):
+        read(content)
+
+
+def test_too_many_lines_are_refused_and_fewer_take_little_more_than_their_numbers(
+    read, monkeypatch
+):
+    content = ("stamp,qx,qy,qz,qw\n" + "".join(f"{k},0,0,0,1\n" for k in range(20_000))).encode()
+    tracemalloc.start()
+    try:
+        assert len(read(content).stamps) == 20_000
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 3 * 20_000 * 5 * 8
+    monkeypatch.setattr(reference, "MOST_ROWS", 10_000)
+    with pytest.raises(InputError, match="over 10,000 lines"):
         read(content)
