@@ -26,6 +26,9 @@ from swoba_ros.schedule.step import Step
 from swoba_ros.schedule.steps import Schedule
 from swoba_ros.settings import Settings
 
+# Of a stream of them, enough for a step that falls some seconds back.
+_HEADINGS_KEPT = 100
+
 
 class Runner:
     def __init__(self, settings: Settings, sensors: SensorModel, method: Method) -> None:
@@ -43,8 +46,7 @@ class Runner:
         # Why a memory was not taken up at all.
         self.memory_notice: Notice | None = None
         self._first_stamp = -math.inf
-        # Those that a step may yet take up, in the order given.
-        self._headings: list[GivenHeading] = []
+        self._headings: deque[GivenHeading] = deque(maxlen=_HEADINGS_KEPT)
 
     @property
     def last_step(self) -> Step:
@@ -56,9 +58,7 @@ class Runner:
         return bool((refiner := self.last_step.refiner) and refiner.sensors.memory)
 
     def add_heading(self, heading: GivenHeading) -> None:
-        # No step goes back further, and a stream of them must not pile up.
-        oldest = self.timeline.settled - Windows.TRACKING_S
-        self._headings = [*(each for each in self._headings if not each.stamp < oldest), heading]
+        self._headings.append(heading)
         self._schedule.news_at = np.fmax(heading.stamp, self.timeline.now + 1e-6)
 
     def heading_at(self, stamp: float) -> GivenHeading | None:
@@ -79,10 +79,11 @@ class Runner:
         self.flush()
         self._paper = Checkpoints(PaperEstimator.before_any(self._sensors, self._settings.window))
         first, last = self.timeline.start - 1.0, self.timeline.now + Timing.JUMP_S
-        later = [each for each in self._headings if not first < each.stamp < last]
-        later = [each for each in later if math.isfinite(each.stamp)]
-        self._headings = [each for each in self._headings if each not in later]
-        self._headings = [*filter(None, [self.heading_to_hand_on(is_jump=True)]), *later]
+        later = [h for h in self._headings if math.isfinite(h.stamp) and not first < h.stamp < last]
+        for each in later:
+            self._headings.remove(each)
+        kept = filter(None, [self.heading_to_hand_on(is_jump=True), *later])
+        self._headings = deque(kept, _HEADINGS_KEPT)
         self._first_stamp = -math.inf
 
     def tick(self, with_oba: bool = True) -> Result:
