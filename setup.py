@@ -17,8 +17,8 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml")),
-        # pip ignores install_scripts, so the script that ROS looks for goes in as data.
-        (f"lib/{NAME}", ["resource/align_node"]),
+        # pip ignores install_scripts, so the scripts that ROS looks for go in as data.
+        (f"lib/{NAME}", ["resource/align_node", "resource/helper"]),
     ],
     entry_points={"console_scripts": [f"swoba = {NAME}.cli.main:main"]},
     install_requires=[
@@ -43,6 +43,7 @@ setup(
             "ros-rclpy[fastrtps]",
             "ros-rosgraph-msgs",
             "ros-sensor-msgs",
+            "ros-std-msgs",
             "ros-std-srvs",
         ],
         "test": ["hypothesis", "mcap", "pytest", "pytest-xdist", "python-ins", "setuptools>=70.1"],

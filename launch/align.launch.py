@@ -1,10 +1,11 @@
 """The aligner, on a robot's topics or on a recording."""
 
 import os
-import sys
+import tempfile
 
-from ament_index_python.packages import get_package_prefix
-from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, OpaqueFunction, Shutdown
+from launch.events import matches_action
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
@@ -29,7 +30,7 @@ ARGUMENTS = {
     "use_sim_time": "true to follow /clock. A bag sets it.",
     "bag": "A recording to replay on simulated time.",
     "set_pose": "true to initialize robot_localization through its set_pose.",
-    "filter_odometry": "That filter's output, for set_pose. Default: odometry/filtered.",
+    "filter_odometry": "The output of the filter that we feed. Default: odometry/filtered.",
     "publish_tf": "true to publish the IMU's and the antenna's frames, where nothing else does.",
 }
 
@@ -61,29 +62,25 @@ def processes(context):
         if name in given:
             arguments += ["-p", f"{name}:={given[name]}"]
 
-    # A replay ends when either process fails. On a robot, the rest of its launch goes on.
-    on_exit = shut_down_on_failure if "bag" in given else None
-    aligner = Node(
-        package="swoba_ros",
-        executable="align_node",
-        name="swoba",
-        arguments=arguments,
-        on_exit=on_exit,
-        **placement,
-    )
+    aligner = {"package": "swoba_ros", "executable": "align_node", "name": "swoba"}
+    aligner |= {"arguments": arguments, **placement}
     if "bag" not in given:
-        return [aligner]
+        # The first start takes this file. A later one is not where initial_yaw_deg held.
+        with tempfile.NamedTemporaryFile(prefix="swoba_first_start_", delete=False) as token:
+            aligner["additional_env"] = {"SWOBA_FIRST_START": token.name}
+        return [Node(**aligner, respawn=True, respawn_delay=0.5, on_exit=give_up_on_bad_input)]
     choices = [f"--{name}={given[name]}" for name in TOPICS if name in given]
-    # After a pip install into a virtual environment, only its Python has the package.
-    python = os.path.join(get_package_prefix("swoba_ros"), "bin", "python3")
-    player = Node(
-        executable=python if os.path.exists(python) else sys.executable,
-        exec_name="player",
-        arguments=["-m", "swoba_ros.cli.play", *choices, os.path.expanduser(given["bag"])],
-        on_exit=on_exit,
-        **placement,
-    )
-    return [aligner, player]
+    player = {"package": "swoba_ros", "executable": "helper", "exec_name": "player", **placement}
+    player["arguments"] = ["play", *choices, os.path.expanduser(given["bag"])]
+    # A replay ends when either process fails. On a robot, the rest of its launch goes on.
+    return [Node(**each, on_exit=shut_down_on_failure) for each in (aligner, player)]
+
+
+def give_up_on_bad_input(event, context):
+    """A wrong parameter would be as wrong at the next start."""
+    if event.returncode == 2:
+        return EmitEvent(event=ShutdownProcess(process_matcher=matches_action(event.action)))
+    return None
 
 
 def shut_down_on_failure(event, context):

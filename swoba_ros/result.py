@@ -176,6 +176,9 @@ class Refinement:
     # The attitude of the IMU's own frame, in place of base_frame's; and the turn between the two.
     of_imu: Estimate
     base_from_imu: Array
+    # From base_frame's origin to the antenna, and the sigmas of that.
+    antenna_base: Array
+    antenna_sigma: Array
     # None unless odometry is in use.
     odometry: OdometryErrors | None = None
 
@@ -234,6 +237,8 @@ class Assessment:
     wants_odometry: bool = False
     # Whether the fit has needed an upset that may last.
     has_imu_changed: bool = False
+    # Whether most of the heading's variance is what the tests of integrity have added.
+    is_widened: bool = False
 
     @property
     def is_sound(self) -> bool:

@@ -596,3 +596,10 @@ class Knowing:
     AGEING_DAYS = 30.0
     # Observations. A noise level is kept from the first on, and is worth the second at most.
     FEWEST_OBSERVATIONS, MOST_OBSERVATIONS = 1.0, 20.0
+
+
+class Filters:
+    """The robot's own, which follow ~/imu_level."""
+
+    # rad^2/s. Of a rate that may be faulty: within 2 s, 4 sigma of a filter's yaw are 70 deg.
+    DOUBTED_RATE_DENSITY = 0.05

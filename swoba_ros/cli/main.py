@@ -11,6 +11,7 @@ from swoba_ros.errors import InputError
 COMMANDS = {
     "demo": "Run the node on a simulated drive or a recording.",
     "node": "Run the ROS 2 node.",
+    "wait": "Wait until the running node is aligned.",
     "align": "Align recordings offline.",
     "smooth": "Find the attitude at every IMU stamp of a recording.",
     "simulate": "Write a simulated recording and its truth.",
@@ -18,6 +19,8 @@ COMMANDS = {
     "calibrate": "Find noise, biases, lever arm and time offset from a recording.",
     "validate": "Reproduce the paper's tables and figures.",
 }
+# For the launch files, and not for users.
+_HELPERS = ("play", "stopgap", "after_clock")
 BAD_INPUT = 2
 # Where a package is not named as its module.
 _PIP_NAMES = {"yaml": "pyyaml"}
@@ -68,7 +71,7 @@ def _run(name: str, arguments: list[str]) -> int:
         listing = "\n".join(f"  {command:<11}{job}" for command, job in COMMANDS.items())
         print(_USAGE.format(listing), file=sys.stdout if name else sys.stderr)
         return 0 if name else BAD_INPUT
-    if name not in COMMANDS:
+    if name not in (*COMMANDS, *_HELPERS):
         close = difflib.get_close_matches(name, COMMANDS, n=1)
         advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(COMMANDS)}"
         raise InputError(f"unknown command {name!r:.40}; {advice}")

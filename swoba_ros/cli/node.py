@@ -1,6 +1,8 @@
 """`swoba node`: run the ROS 2 node."""
 
 import argparse
+import os
+from functools import partial
 
 from swoba_ros.cli.options import Parser, add_parameter_options
 from swoba_ros.cli.ros_support import catch_stop_signals, require_ros
@@ -15,9 +17,19 @@ def main(argv: list[str]) -> int:
     from swoba_ros.ros.process import running_ros, spin
 
     with running_ros(ros_arguments):
-        node = AlignNode(lambda name: load(arguments.params_file, arguments.param, name))
-        spin(node, is_stopped)
+        parameters_for = partial(load, arguments.params_file, arguments.param)
+        spin(AlignNode(parameters_for, _is_respawned()), is_stopped)
     return 0
+
+
+def _is_respawned() -> bool:
+    """The launch file leaves a token, which the first start takes."""
+    try:
+        if token := os.environ.get("SWOBA_FIRST_START"):
+            os.remove(token)
+    except FileNotFoundError:
+        return True
+    return False
 
 
 def _parse(argv: list[str]) -> tuple[argparse.Namespace, list[str]]:

@@ -1,11 +1,9 @@
 """The player behind the launch file's `bag:=`."""
 
-import sys
 import time
 
-from swoba_ros.cli.main import reported
 from swoba_ros.cli.options import Parser, topics_from
-from swoba_ros.cli.ros_support import catch_stop_signals
+from swoba_ros.cli.ros_support import catch_stop_signals, split_ros_arguments
 from swoba_ros.messages.streams import STREAMS
 
 # Seconds for the node, which has been seen, to see this process in turn.
@@ -17,15 +15,15 @@ def main(argv: list[str]) -> int:
     parser = Parser(prog="play", description=__doc__)
     for name in ("bag", *(f"--{stream}" for stream in STREAMS)):
         parser.add_argument(name)
-    own_count = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
-    arguments = parser.parse_args(argv[:own_count])
+    own_arguments, ros_arguments = split_ros_arguments(argv)
+    arguments = parser.parse_args(own_arguments)
 
     from swoba_ros.recordings.bags import Recording
     from swoba_ros.recordings.topic_choice import choose_in
     from swoba_ros.ros.player import from_recording
     from swoba_ros.ros.process import plain_node, running_ros
 
-    with running_ros(argv[own_count:]), Recording(arguments.bag) as recording:
+    with running_ros(ros_arguments), Recording(arguments.bag) as recording:
         node = plain_node("swoba_player")
         choice = choose_in(recording, topics_from(arguments))
         for notice in (*recording.warnings, *choice.warnings):
@@ -39,7 +37,3 @@ def main(argv: list[str]) -> int:
                 return 0
         node.get_logger().info("the recording has ended")
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(reported("bag:=", lambda: main(sys.argv[1:])))

@@ -17,6 +17,12 @@ def require_ros() -> None:
         ) from None
 
 
+def split_ros_arguments(argv: list[str]) -> tuple[list[str], list[str]]:
+    """A command's own, and those for ROS."""
+    own_count = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
+    return argv[:own_count], argv[own_count:]
+
+
 def catch_stop_signals() -> Callable[[], bool]:
     """Returns a test of whether one has come.
 

@@ -52,6 +52,8 @@ class Past:
     moving_s: float = 0.0
     poor_s: float = 0.0
     poor_fit: Notice | None = None
+    # Whether any has come, in use or not.
+    has_odometry: bool = False
 
     def after(self, timeline: Timeline, stamp: float, assessment: Assessment) -> Past:
         recent = timeline.epochs.between(stamp - Diagnosis.SPAN_S, stamp)
@@ -59,7 +61,23 @@ class Past:
         span_s = max(stamp - self.stamp, 0.0) if has_moved and not assessment.at_rest else 0.0
         poor_s = self.poor_s + span_s if assessment.poor_fit else self.poor_s
         poor_fit = assessment.poor_fit or self.poor_fit
-        return Past(stamp, has_moved, self.moving_s + span_s, poor_s, poor_fit)
+        has_odometry = self.has_odometry or len(timeline.odometry) > 0
+        return Past(stamp, has_moved, self.moving_s + span_s, poor_s, poor_fit, has_odometry)
+
+
+def upset(assessment: Assessment) -> str:
+    """What has raised the sigma, unless it has merely aged."""
+    if assessment.has_imu_changed:
+        return "the IMU's bias or gain changed, or it missed a turn"
+    if assessment.poor_fit or assessment.is_widened:
+        return "the sensors contradicted each other"
+    return ""
+
+
+def lost(cause: str, too_uncertain: Notice) -> Notice:
+    message = f"The heading was given up, as {cause}. {too_uncertain.message}"
+    plain = too_uncertain.otherwise and lost(cause, too_uncertain.otherwise)
+    return Notice("heading_lost", message, too_uncertain.advises, plain)
 
 
 def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Notice:
@@ -71,7 +89,7 @@ def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Not
         code, message = "poor_fit", _TOO_LOOSE
     else:
         code, message = "low_excitation", _motion_that_would_help(assessment, settings, past)
-    setting = _setting_that_would_help(assessment, settings)
+    setting = _setting_that_would_help(settings, past)
     plain = Notice(code, message + setting)
     if not assessment.wants_odometry:
         return plain
@@ -86,25 +104,22 @@ def _motion_that_would_help(assessment: Assessment, settings: Settings, past: Pa
         return f"{seen} Standing still shows the tilt, but no heading to this gyroscope. Drive off."
     if assessment.at_rest:
         seen += " It stands now, and its motion so far was too gentle or too long ago."
-    if _has_odometry(assessment) or (settings.refine and settings.vehicle == "forward"):
+    uses_odometry = assessment.refinement and assessment.refinement.odometry
+    if uses_odometry or (settings.refine and settings.vehicle == "forward"):
         return f"{seen} Drive on, and faster; or raise max_heading_sigma_deg if this will do."
     return f"{seen} Speed up, brake or turn, and vary it: steady motion does not show the heading."
 
 
-def _setting_that_would_help(assessment: Assessment, settings: Settings) -> str:
+def _setting_that_would_help(settings: Settings, past: Past) -> str:
     if not settings.refine:
         return " Unknown biases may be the cause: set refine to true."
-    if _has_odometry(assessment) or settings.vehicle == "forward":
+    if past.has_odometry or settings.vehicle == "forward":
         return ""
     if settings.vehicle == "ground":
         return " If it never reverses while aligning, set vehicle to forward."
     if settings.imu_mounting_rpy_deg is None:
         return " On wheels, give the IMU's mounting and set vehicle to ground or forward."
     return " On wheels, set vehicle to ground or forward."
-
-
-def _has_odometry(assessment: Assessment) -> bool:
-    return bool(assessment.refinement and assessment.refinement.odometry)
 
 
 def waiting(

@@ -28,6 +28,8 @@ class Decision:
     last_aligned: Estimate | None = None
     findings: tuple[Finding, ...] = ()
     past: reasons.Past = field(default_factory=reasons.Past)
+    # What ended the last alignment, unless it aged.
+    lost_to: str = ""
 
     def first(self, *effects: Effect) -> Notice | None:
         return next((each.notice for each in self.findings if each.effect in effects), None)
@@ -60,7 +62,11 @@ class Decision:
             found = None if reason else assessment.estimate
         first, last = self.first_aligned or found, found or self.last_aligned
         past = self.past.after(timeline, stamp, assessment)
-        return Decision(self.settings, reason, first, last, findings, past)
+        lost_to = self._lost_to(assessment) if reason else ""
+        return Decision(self.settings, reason, first, last, findings, past, lost_to)
+
+    def _lost_to(self, assessment: Assessment) -> str:
+        return self.lost_to or (reasons.upset(assessment) if self.last_aligned else "")
 
     def lost(self) -> Decision:
         return replace(self, reason=reasons.STARTING, findings=())
@@ -74,6 +80,8 @@ class Decision:
         estimate = assessment.estimate
         if reason and estimate and reason.code not in _WITH_A_TRUE_SIGMA:
             estimate = estimate.doubted(heading_only=reason.code == "poor_fit")
+        if reason and reason.code == "low_excitation" and (cause := self._lost_to(assessment)):
+            reason = reasons.lost(cause, reason)
         return reason, estimate
 
     def warnings(self, is_aligned: bool) -> tuple[Notice, ...]:

@@ -224,7 +224,7 @@ def accel_gain(gain: float) -> Notice:
 def gyro_scale(mend: Fitted, witnesses: str, settings: Settings) -> Notice:
     """`mend` is the factor on the rates as they are now. A chip's ranges go in powers of two."""
     of_range = 2 ** np.round(np.log2(mend.value))
-    is_of_range = of_range != 1 and abs(of_range - mend.value) < 2 * mend.sigma
+    is_of_range = of_range != 1 and abs(of_range - mend.value) < 3 * mend.sigma
     factor = of_range if is_of_range else mend.value
     in_other_unit = np.pi / 180 if settings.imu_gyroscope_unit == "rad/s" else 180 / np.pi
     if 2 / 3 < factor / in_other_unit < 3 / 2:

@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Filters
 from swoba_ros.messages.carrier import BLEND_S, Bearing, Carried
 from swoba_ros.messages.gyro_chain import GyroChain, Readings, corrected
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
@@ -33,8 +34,8 @@ _LONGEST_MEAN_S, _MOST_DRIFT = 3.0, math.radians(0.7)
 _ACCELERATION_SIGMA = 1.0
 # The aligner's vertical serves for this many seconds, if its sigma and its bias's are under these.
 _FRESH_S, _USABLE_SIGMA, _USABLE_BIAS_SIGMA = 5.0, math.radians(6), math.radians(0.4)
-# These say nothing against the aligner's tilt.
-_HARMLESS = ("starting", "low_excitation", "gnss_outage")
+# With these an alignment has merely aged; nor does `starting` say anything against the first fit.
+_AGEING = ("low_excitation", "gnss_outage")
 # A filter that is already running would jump at the first samples. So their variances have this
 # added, which fades with this time constant in seconds.
 _FIRST_VARIANCE, _FADING_S = 100.0, 0.12
@@ -58,6 +59,11 @@ class Leveller:
         # Up to when the drift at rest is reckoned with, and the part that is yet to be taken back.
         self._held_until, self._drift = -math.inf, 0.0
         self._is_still = False
+        # The gyroscope's bias as the last rest showed it, which owes nothing to a fit.
+        self._rested_bias, self._has_fitted_biases = np.array(settings.imu_gyroscope_bias), False
+        # Whether there has been an alignment; and whether the last was withdrawn for a fault.
+        self._was_aligned = self._is_doubted = False
+        self._retractions = 0
         self._chain = GyroChain()
         self._chain.remount(self._sensors.base_from_imu)
         self._is_level = self._is_mounted_by_odometry = False
@@ -66,7 +72,7 @@ class Leveller:
         self._age_s = self._mean_s = BLEND_S
         # The aligner's tilt variance, and the seconds for which it still holds.
         self._fitted_variance = self._fitted_s = 0.0
-        self._fading_variance = _FIRST_VARIANCE
+        self._fading_variance = self._fading_rate_variance = _FIRST_VARIANCE
 
     def is_upright(self, readings: Readings) -> bool:
         """Whether base_frame is, by the mounting as it stands."""
@@ -87,14 +93,30 @@ class Leveller:
             self._is_mounted_by_odometry = True
 
     def steer(self, result: Result, rest: Rest) -> None:
-        self._take_fit(result)
+        if self._is_sound(result):
+            self._take_fit(result)
+        elif self._has_fitted_biases:
+            self._biases = np.append(self._rested_bias, self._settings.imu_accelerometer_bias)
+            self._bias_variance, self._fitted_s = self._most_variance, 0.0
+            self._has_fitted_biases = False
         self._is_still = bool(rest.still)
         if rest.still:
             self._hold_yaw(rest.still.start + _UNSURE_S, rest.stamp - _UNSURE_S)
+            self._rested_bias = rest.level.rate + self._settings.imu_gyroscope_bias
         if rest.still and self._fitted_s <= 0:
-            level = rest.level
-            self._biases[:3] = level.rate + self._settings.imu_gyroscope_bias
-            self._bias_variance = min(level.variance.max(), self._most_variance)
+            self._biases[:3] = self._rested_bias
+            self._bias_variance = min(rest.level.variance.max(), self._most_variance)
+
+    def _is_sound(self, result: Result) -> bool:
+        """Whether the fit may be believed. After a fault, only a new alignment shows that."""
+        code = result.reason.code if result.reason else ""
+        is_retracted, self._retractions = result.retractions > self._retractions, result.retractions
+        if result.state == "aligned":
+            self._was_aligned, self._is_doubted = True, False
+            return True
+        if self._was_aligned and (is_retracted or code not in _AGEING):
+            self._is_doubted, self._was_aligned = True, False
+        return not self._is_doubted and code in ("", "starting", *_AGEING)
 
     def _hold_yaw(self, start: float, end: float) -> None:
         chain, start = self._chain, self._held_until if start < self._held_until <= end else start
@@ -106,7 +128,7 @@ class Leveller:
 
     def _take_fit(self, result: Result) -> None:
         bearing, chain = Bearing.of_base(result, self._settings), self._chain
-        if not bearing or (result.reason and result.reason.code not in _HARMLESS):
+        if not bearing:
             return
         of_base, found = bearing.of_frame, result.refinement
         of_imu = found.of_imu if found else of_base
@@ -124,11 +146,14 @@ class Leveller:
         self._fitted_s, self._age_s, self._noise = _FRESH_S, _LONGEST_MEAN_S, bearing.noise
         if found:
             self._biases, self._bias_variance = bearing.biases.copy(), bearing.sigma**2
+            self._has_fitted_biases = True
 
     def carry(self, stamps: list[float], readings: Readings) -> Carried:
         chain, orientations = self._chain, []
         if self._is_level:
-            self._fading_variance *= math.exp(-len(stamps) * chain.period_s / _FADING_S)
+            left = math.exp(-len(stamps) * chain.period_s / _FADING_S)
+            self._fading_variance *= left
+            self._fading_rate_variance *= left
         else:
             self._start_level(self._mean_force(readings))
         if self._bias_variance < self._most_variance:
@@ -146,7 +171,10 @@ class Leveller:
         of_tilt = self._tilt_variance() + lean**2 + self._fading_variance
         covariance = [of_tilt, 0.0, 0.0, 0.0, of_tilt, 0.0, 0.0, 0.0, ANY_ANGLE_VARIANCE]
         variances = [each / chain.period_s for each in self._noise.tolist()]
-        variances[0] += self._bias_variance + self._fading_variance
+        if self._is_doubted:
+            # A filter takes each rate's error for new, so a lasting one must be stated as noise.
+            self._fading_rate_variance = Filters.DOUBTED_RATE_DENSITY / chain.period_s
+        variances[0] += self._bias_variance + self._fading_rate_variance
         return chain.in_frame(readings), orientations, covariance, variances
 
     def _mean_force(self, readings: Readings) -> Array:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from swoba_ros.assumptions.sensor_model import SensorModel
+from swoba_ros.assumptions.tuning import Mounting
 from swoba_ros.messages.frames import Frames, tf_name
 from swoba_ros.navigation.rotations import IDENTITY, Array
-from swoba_ros.result import Notice
+from swoba_ros.result import Notice, Result
 from swoba_ros.settings import Settings
 
 # What robot_localization does without a transform from base_frame to each input's frame.
@@ -16,19 +19,40 @@ _HARM = {
     "fix": "navsat_transform puts every fix at the origin",
     "odometry": "the filters drop the odometry",
 }
+# Metres. A coordinate of the antenna with a larger sigma would only shake the map.
+_KNOWN_SIGMA = 0.1
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Where alignments have shown the sensors to be. It outlasts them."""
+
+    base_from_imu: Array = field(default_factory=IDENTITY.copy)
+    # NaN along the axes that no motion has shown.
+    antenna_base: Array = field(default_factory=lambda: np.full(3, np.nan))
+
+    def after(self, result: Result) -> Learned:
+        if not (result.state == "aligned" and (found := result.refinement)):
+            return self
+        odometry, base_from_imu = found.odometry, self.base_from_imu
+        if odometry and odometry.mounting_sigma_deg[2] < Mounting.TOLD_DEG:
+            base_from_imu = odometry.base_from_imu
+        is_known = found.antenna_sigma < _KNOWN_SIGMA
+        return Learned(base_from_imu, np.where(is_known, found.antenna_base, self.antenna_base))
 
 
 def missing(
-    frames: Frames, frame_ids: Mapping[str, str], settings: Settings, base_from_imu: Array
+    frames: Frames, frame_ids: Mapping[str, str], settings: Settings, learned: Learned
 ) -> dict[str, Array]:
     """By frame, the pose in base_frame of each sensor whose frame is free to be given a parent."""
     imu_frame, poses = tf_name(frame_ids["imu"]), dict[str, Array]()
     imu = frames.pose(imu_frame, settings.base_frame)
     imu_place = np.array(settings.imu_position or (np.zeros(3) if imu is None else imu[:3, 3]))
-    sensors = (
-        (tf_name(frame_ids["fix"]), IDENTITY, imu_place + (settings.gnss_lever_arm or 0.0)),
-        (imu_frame, base_from_imu, imu_place),
-    )
+    antenna, base_from_imu = imu_place + (settings.gnss_lever_arm or 0.0), learned.base_from_imu
+    antenna = np.where(np.isnan(learned.antenna_base), antenna, learned.antenna_base)
+    if settings.imu_mounting_rpy_deg is not None:
+        base_from_imu = SensorModel.from_settings(settings).base_from_imu
+    sensors = (tf_name(frame_ids["fix"]), IDENTITY, antenna), (imu_frame, base_from_imu, imu_place)
     for frame, turn, place in sensors:
         if _is_free(frames, frame, settings):
             # Of two sensors that name one frame, the IMU turns it and the antenna places it.

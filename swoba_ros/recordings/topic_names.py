@@ -21,13 +21,14 @@ _NOT_GNSS = re.compile(
 # An estimator's output, which may rest on the very heading that is sought; or no place at all.
 _FUSED = re.compile(
     r"(?<!un)filter|fused|[eu]kf|global_position/global|odometry_llh|datum|(?<![a-z])ins(?![a-z])"
+    r"|stopgap"
 )
 _ODOMETRY = re.compile(r"odom|wheel|encoder|dvl")
 _WHEELS = re.compile(r"wheel|encoder|controller|diff_drive|platform|unfiltered|(?<![a-z])raw")
 # A command; or what a filter, a mapper, an autopilot or an inertial navigator puts out.
 _NOT_ODOMETRY = re.compile(
     r"cmd|command|setpoint|target|desired|reference|truth|(?<!un)filter|fus(?:ed|ion)|[eu]kf"
-    r"|combined"
+    r"|combined|stopgap"
     r"|(?<![a-z])(?:local|global|map|utm|enu|ned|ecef|earth|gt|ins|imu|lio|fmu|px4)(?![a-z])"
     r"|locali[sz]|slam|mavros|vectornav|sbg|fixposition|novatel|septentrio|xsens|microstrain|oxts"
 )

@@ -159,6 +159,9 @@ def _refinement(
     to_base = mounting if sensors.uses_odometry else sensors.base_from_imu
     sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
     arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
+    to_antenna = np.zeros((3, state.SIZE))
+    to_antenna[:, state.IMU_POSITION] = to_antenna[:, state.LEVER_ARM] = to_base
+    antenna_covariance = to_antenna @ fit.covariance @ to_antenna.T
     odometry = OdometryErrors(
         to_base,
         np.maximum(
@@ -191,5 +194,7 @@ def _refinement(
         residuals_enu=fit.residuals_enu,
         of_imu=of_imu,
         base_from_imu=mounting,
+        antenna_base=to_antenna @ states,
+        antenna_sigma=np.sqrt(np.maximum(antenna_covariance.diagonal(), 0)),
         odometry=odometry if sensors.uses_odometry else None,
     )

@@ -16,15 +16,17 @@ from std_srvs.srv import Trigger
 from swoba_ros.messages.frames import tf_name
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.result import Result
+from swoba_ros.ros.aligned_flag import AlignedFlag
 from swoba_ros.ros.broadcaster import Broadcaster
 from swoba_ros.ros.conversions import to_seconds, yaw_of
 from swoba_ros.ros.diagnostics import Diagnostics
+from swoba_ros.ros.filter_output import FilterOutput
 from swoba_ros.ros.handover import Handover
 from swoba_ros.ros.memory_keeper import MemoryKeeper
 from swoba_ros.ros.outputs import Outputs
 from swoba_ros.ros.parameters import declare_settings
 from swoba_ros.ros.relay import Relay
-from swoba_ros.ros.silence import Beginning, stopped_inputs, stopped_notice
+from swoba_ros.ros.silence import Beginning, stopped_notice
 from swoba_ros.ros.subscriptions import Subscriptions
 
 # Seconds on the wall's clock, which runs on when simulated time does not.
@@ -36,10 +38,15 @@ _FRESH = 0.5
 
 
 class AlignNode(Node):
-    def __init__(self, parameters_for: Callable[[str], Mapping[str, Any]]) -> None:
+    def __init__(
+        self, parameters_for: Callable[[str], Mapping[str, Any]], is_respawned: bool = False
+    ) -> None:
         """`parameters_for` takes the node's full name, which is known only after remapping."""
         super().__init__("swoba")
         settings = declare_settings(self, parameters_for(self.get_fully_qualified_name()))
+        if is_respawned and settings.initial_yaw_deg is not None:
+            self.get_logger().warning("initial_yaw_deg held at the launch, and is not used again")
+            settings = replace(settings, initial_yaw_deg=None)
         self._keeper = MemoryKeeper(settings.memory_file) if settings.memory_file else None
         self._pipeline = Pipeline(settings, self._keeper.file if self._keeper else None)
         self._world_frame = tf_name(settings.world_frame)
@@ -50,7 +57,9 @@ class AlignNode(Node):
         self._inputs = Subscriptions(self, self._pipeline, self._relay)
         self._outputs = Outputs(self, settings)
         self._diagnostics = Diagnostics(self)
-        self._handover = Handover(self, settings.base_frame) if settings.set_pose else None
+        self._filter = output = FilterOutput(self)
+        self._handover = Handover(self, output, settings.base_frame) if settings.set_pose else None
+        self._flag = AlignedFlag(self, output, ["~/orientation", *["set_pose"] * settings.set_pose])
         self._broadcaster = Broadcaster(self, self._pipeline) if settings.publish_tf else None
         self._beginning = Beginning(self)
         self._result = Result("waiting")
@@ -102,14 +111,25 @@ class AlignNode(Node):
     def _timed(self) -> Iterator[None]:
         started = time.perf_counter()
         yield
-        self._longest_tick = max(self._longest_tick, time.perf_counter() - started)
+        self._longest_tick = max(self._longest_tick, tick_s := time.perf_counter() - started)
+        if tick_s > _WATCH_PERIOD:
+            self.get_logger().warning(
+                f"a tick took {tick_s:.1f} s, so outputs are late: this computer is overloaded",
+                throttle_duration_sec=30.0,
+            )
 
     def _publish(self, result: Result, now: float) -> None:
         self._outputs.publish(result)
+        is_aligned = result.state == "aligned" and "imu" not in self._inputs.stopped
+        estimate = result.current if is_aligned else None
+        if estimate and not self._flag.is_set:
+            self._flag.look()
+        if self._handover or self._flag.has_filter:
+            self._filter.take()
         if self._handover:
             is_fresh = now - self._inputs.last_heard.get("imu", now) < _FRESH
-            is_usable = result.state == "aligned" and is_fresh
-            self._handover.step(result.current if is_usable else None, now)
+            self._handover.step(estimate if is_fresh else None, now)
+        self._flag.step(estimate, now)
         self._report(now)
 
     def _collect(self) -> float:
@@ -127,6 +147,7 @@ class AlignNode(Node):
         """Look for what is missing, and keep going while ticks are rare or time does not go on."""
         now = self._now()
         self._beginning.look(now, self._inputs.last_heard, self._result.state == "aligned")
+        self._flag.look()
         if now <= self._watched_time:
             self._tick()
         elif time.monotonic() - self._last_report > _WATCH_PERIOD:
@@ -137,8 +158,9 @@ class AlignNode(Node):
 
     def _report(self, now: float) -> None:
         result = self._result.warned(self._keeper.file.notice if self._keeper else None)
-        stopped = stopped_inputs(self._inputs.last_heard, now)
+        stopped = self._inputs.stopped
         notices = self._beginning.notices(result.warnings, now, self._inputs.last_heard)
+        notices.append(self._flag.notice)
         if self._broadcaster:
             notices.append(self._broadcaster.notice)
         if "imu" in stopped:
@@ -187,18 +209,21 @@ class AlignNode(Node):
     def _take_back(self) -> None:
         """A heading that was given has gone out, and is wrong or replaced."""
         self._outputs.withdraw()
+        self._flag.set(False)
         if self._handover:
             self._handover.reset()
 
     def _start_again(self) -> None:
         self._pipeline.reset()
         self._outputs.withdraw()
+        self._flag.set(False)
         self._result = Result("waiting")
         self._relay.steer(self._result)
 
     def destroy_node(self) -> None:
         # A wrong parameter ends the node before it has one.
-        if hasattr(self, "_relay"):
+        if hasattr(self, "_flag"):
+            self._flag.set(False)
             self._relay.stop()
             if self._keeper:
                 self._keeper.close(self._pipeline.memory)

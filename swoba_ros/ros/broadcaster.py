@@ -7,17 +7,15 @@ from geometry_msgs.msg import TransformStamped, Vector3
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
-from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Mounting
 from swoba_ros.errors import InputError
 from swoba_ros.messages import missing_frames
 from swoba_ros.messages.frames import OWN_NANOSEC
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import TRANSFORMS_TYPE
-from swoba_ros.navigation.rotations import IDENTITY, Array
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Notice, Result
 from swoba_ros.ros.conversions import message_class, quaternion_of
-from swoba_ros.ros.outputs import LATCHED
+from swoba_ros.ros.process import LATCHED
 from swoba_ros.ros.transform_topics import TF_STATIC, near_and_far
 
 # Seconds that the robot is given to publish a frame, from when a message first names it.
@@ -36,7 +34,7 @@ class Broadcaster:
         self._retired: list[Publisher] = []
         self._published: dict[str, Array] = {}
         self._first_named: dict[tuple[str, str], float] = {}
-        self._found_mounting = IDENTITY
+        self._learned = missing_frames.Learned()
         self.notice: Notice | None = None
 
     def step(self, result: Result, now: float) -> None:
@@ -45,7 +43,8 @@ class Broadcaster:
         is_global_heard = len(self._topics) > 1 and self._node.count_subscribers(TF_STATIC) > 1
         self.notice = missing_frames.unusable(frames, frame_ids, settings, is_global_heard)
         frame_ids = {"imu": "", "fix": ""} | frame_ids
-        poses = missing_frames.missing(frames, frame_ids, settings, self._mounting(result))
+        self._learned = self._learned.after(result)
+        poses = missing_frames.missing(frames, frame_ids, settings, self._learned)
         while self._retired:
             self._node.destroy_publisher(self._retired.pop())
         if given_up := self._published.keys() - poses.keys():
@@ -59,15 +58,6 @@ class Broadcaster:
         named = self._pipeline.frame_ids.items()
         self._first_named = {key: min(self._first_named.get(key, now), now) for key in named}
         return dict(key for key, since in self._first_named.items() if now - since > _PATIENCE_S)
-
-    def _mounting(self, result: Result) -> Array:
-        settings = self._pipeline.settings
-        if settings.imu_mounting_rpy_deg is not None:
-            return SensorModel.from_settings(settings).base_from_imu
-        found = result.refinement and result.refinement.odometry
-        if found and result.state == "aligned" and found.mounting_sigma_deg[2] < Mounting.TOLD_DEG:
-            self._found_mounting = found.base_from_imu
-        return self._found_mounting
 
     def _withdraw(self, given_up: set[str]) -> None:
         """A listener keeps the last that it heard, which may be ours: repeat the robot's own.

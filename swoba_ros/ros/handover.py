@@ -4,18 +4,16 @@ That topic replaces the filter's whole state, and a frame that the filter cannot
 it. So the frame and the position are copied from the filter's own, fresh output.
 """
 
-import math
 import time
 from itertools import pairwise
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from swoba_ros.result import Estimate, Notice
 from swoba_ros.ros.conversions import pose_message, to_seconds, yaw_of
-from swoba_ros.ros.mailbox import Mailbox
+from swoba_ros.ros.filter_output import SAME_YAW, FilterOutput, names, yaw_gap
 
 MOST_ATTEMPTS = 3
 # Seconds that the filter is given to show the pose, on the node's clock and on the wall's.
@@ -24,17 +22,14 @@ _PATIENCE = 1.0
 _FRESH = 1.0
 # The filter ignores all input up to the pose's stamp, which must not be far in its future.
 _MOST_AHEAD = 10.0
-_SAME_YAW = math.radians(3)
 
 
 class Handover:
     """`outcome` is waiting, sent, confirmed or failed; `notice` says what is amiss."""
 
-    def __init__(self, node: Node, base_frame: str) -> None:
-        self._node, self._base_frame = node, base_frame
+    def __init__(self, node: Node, output: FilterOutput, base_frame: str) -> None:
+        self._node, self._output, self._base_frame = node, output, base_frame
         self._set_pose = node.create_publisher(PoseWithCovarianceStamped, "set_pose", 1)
-        self._odometry = Mailbox(node, Odometry, "odometry/filtered", depth=200)
-        self._newest, self._newest_received = Odometry(), -math.inf
         self._sent_yaw = self._sent_at = self._sent_at_steady = 0.0
         self.reset()
 
@@ -47,13 +42,8 @@ class Handover:
         """One tick. `estimate` is the attitude now, or None if there is none to be trusted."""
         if self.outcome in ("confirmed", "failed"):
             return
-        before = self._newest
-        outputs, received_ns = self._odometry.take()
-        if outputs:
-            self._newest, self._newest_received = outputs[-1], 1e-9 * received_ns[-1]
-
         if self.outcome == "sent":
-            if self._jumped_to_pose([before, *outputs]) or _agree(outputs, estimate):
+            if self._has_jumped_to_pose() or self._output.gap_to(estimate) < SAME_YAW:
                 self.outcome, self.notice = "confirmed", self._other_base_frame()
                 return
             if min(abs(now - self._sent_at), time.monotonic() - self._sent_at_steady) < _PATIENCE:
@@ -62,30 +52,32 @@ class Handover:
             self.outcome, self.notice = "failed", self._not_taken()
             return
         self.notice = self._obstacle(estimate)
-        if estimate and outputs and not self.notice:
+        if estimate and self._output.messages and not self.notice:
             self._send(estimate, now)
 
     def _send(self, estimate: Estimate, now: float) -> None:
-        pose = pose_message(estimate, self._newest.header.frame_id, self._newest.pose)
+        newest = self._output.newest
+        pose = pose_message(estimate, newest.header.frame_id, newest.pose)
         self._set_pose.publish(pose)
         self._sent_yaw = yaw_of(pose.pose.pose.orientation)
         self._sent_at, self._sent_at_steady = now, time.monotonic()
         self.outcome = "sent"
         self.attempts += 1
 
-    def _jumped_to_pose(self, outputs: list[Odometry]) -> bool:
+    def _has_jumped_to_pose(self) -> bool:
         """Whether one step of the filter closed most of the gap, as no turn of the robot does."""
-        gaps = [_yaw_gap(output, self._sent_yaw) for output in outputs]
-        return any(old > 2 * _SAME_YAW and new < old / 4 for old, new in pairwise(gaps))
+        outputs = self._output.before, *self._output.messages
+        gaps = [yaw_gap(output, self._sent_yaw) for output in outputs]
+        return any(old > 2 * SAME_YAW and new < old / 4 for old, new in pairwise(gaps))
 
     def _obstacle(self, estimate: Estimate | None) -> Notice | None:
         """Why a pose sent now would be lost or do harm."""
-        odometry, set_pose = self._odometry.subscription.topic_name, self._set_pose.topic_name
-        newest = self._newest
+        odometry, set_pose = self._output.topic, self._set_pose.topic_name
+        newest = self._output.newest
         place = newest.pose.pose.position
         is_finite = np.isfinite([place.x, place.y, place.z, *newest.pose.covariance]).all()
         filter_stamp = to_seconds(newest.header.stamp)
-        if time.time() - self._newest_received > _FRESH:
+        if time.time() - self._output.received > _FRESH:
             message = (
                 f"Nothing comes on {odometry}, and without the filter's position no pose is sent. "
                 "Start the filter, or remap odometry/filtered to its output."
@@ -111,23 +103,23 @@ class Handover:
     def _filters(self) -> list[str]:
         """The nodes that listen to set_pose and publish odometry; a recorder does only the one."""
         node = self._node
-        listeners = _names(node.get_subscriptions_info_by_topic(self._set_pose.topic_name))
+        listeners = names(node.get_subscriptions_info_by_topic(self._set_pose.topic_name))
         filters: set[str] = set()
         for topic, types in node.get_topic_names_and_types():
             if "nav_msgs/msg/Odometry" in types:
-                filters |= listeners & _names(node.get_publishers_info_by_topic(topic))
+                filters |= listeners & names(node.get_publishers_info_by_topic(topic))
         return sorted(filters)
 
     def _not_taken(self) -> Notice:
         return Notice(
             "set_pose_failed",
-            f"{self._odometry.subscription.topic_name} did not show the heading after "
+            f"{self._output.topic} did not show the heading after "
             f"{MOST_ATTEMPTS} poses. Stop the filter from fusing a compass's yaw, check that it "
             "is the one that listens on set_pose, then call ~/reset.",
         )
 
     def _other_base_frame(self) -> Notice | None:
-        frame = self._newest.child_frame_id
+        frame = self._output.newest.child_frame_id
         if frame in ("", self._base_frame):
             return None
         return Notice(
@@ -135,19 +127,3 @@ class Handover:
             f"The filter tracks {frame!r:.80} and was given the attitude of "
             f"{self._base_frame!r:.80}. If they are turned apart, set base_frame to the filter's.",
         )
-
-
-def _agree(outputs: list[Odometry], estimate: Estimate | None) -> bool:
-    """Whether the filter's heading is ours, at the nearest stamp or else the newest."""
-    if not outputs or estimate is None:
-        return False
-    nearest = min(outputs[::-1], key=lambda out: abs(to_seconds(out.header.stamp) - estimate.stamp))
-    return _yaw_gap(nearest, math.radians(estimate.rpy_deg[2])) < _SAME_YAW
-
-
-def _yaw_gap(output: Odometry, yaw: float) -> float:
-    return abs((yaw_of(output.pose.pose.orientation) - yaw + math.pi) % math.tau - math.pi)
-
-
-def _names(endpoints: list) -> set[str]:
-    return {f"{end.node_namespace.rstrip('/')}/{end.node_name}" for end in endpoints}

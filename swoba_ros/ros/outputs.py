@@ -3,14 +3,12 @@
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Imu
 
 from swoba_ros.result import Result
 from swoba_ros.ros.conversions import orientation_message, pose_message
+from swoba_ros.ros.process import LATCHED
 from swoba_ros.settings import Settings
-
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Outputs:
@@ -30,9 +28,9 @@ class Outputs:
         world_frame, base_frame = self._settings.world_frame, self._settings.base_frame
         aligned, current = result.last_aligned, result.current
         is_aligned = result.state == "aligned"
-        if aligned is None:
+        if not (is_aligned and aligned):
             self.withdraw()
-        elif is_aligned and aligned.stamp != self._aligned_stamp:
+        elif aligned.stamp != self._aligned_stamp:
             self._aligned_stamp = aligned.stamp
             self._initial_pose.publish(pose_message(aligned, world_frame))
 

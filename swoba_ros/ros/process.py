@@ -14,9 +14,12 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 
 from swoba_ros.errors import InputError
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def private_arguments() -> list[str]:
@@ -60,6 +63,24 @@ def spin(node: Node, is_stopped: Callable[[], bool]) -> None:
     while not is_stopped():
         executor.spin_once(timeout_sec=0.5)
     node.destroy_node()
+
+
+def wait_for(
+    node: Node,
+    kind: type,
+    topic: str,
+    is_wanted: Callable[[Any], bool],
+    gives_up: Callable[[], bool],
+    qos: QoSProfile = qos_profile_sensor_data,
+) -> bool:
+    """Whether such a message came."""
+    heard: list[Any] = []
+    node.create_subscription(kind, topic, lambda message: heard.append(message), qos)
+    while not gives_up():
+        rclpy.spin_once(node, timeout_sec=0.1)
+        if heard and is_wanted(heard.pop()):
+            return True
+    return False
 
 
 @contextmanager

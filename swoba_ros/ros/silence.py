@@ -70,10 +70,6 @@ def published_types(node: Node, topic: str) -> set[str]:
     return {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
 
 
-def stopped_inputs(last_heard: Mapping[str, float], now: float) -> list[str]:
-    return [name for name, then in last_heard.items() if now - then > STREAMS[name].longest_pause_s]
-
-
 def stopped_notice(node: Node, names: list[str]) -> Notice | None:
     if not names:
         return None

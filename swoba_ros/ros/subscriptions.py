@@ -25,6 +25,8 @@ _SHORTEST_SPAN = 0.01
 _REWIND = 1.0
 # Seconds. Asking the graph costs more than taking the messages, so only silent inputs do.
 _LOOKING_PERIOD = 0.25
+# Wall seconds in which the middleware delivers what it has kept while the process stood.
+_WAKING = 0.09
 _INERTIAL = ACCEL, IMU
 
 
@@ -43,12 +45,16 @@ class Subscriptions:
         # By stream: how many messages have come, and when the last was taken, on the node's clock.
         self.counts = dict.fromkeys(STREAMS, 0)
         self.last_heard: dict[str, float] = {}
+        # The streams that are overdue, each since when on the wall's clock; and those that stay so.
+        self._overdue: dict[str, float] = {}
+        self.stopped: list[str] = []
 
     def has_rewound(self, now: float) -> bool:
         return now < self._last_now - _REWIND
 
     def collect(self, now: float) -> None:
         """Hand the pipeline all that has come since the last call."""
+        began = time.monotonic()
         self._relay.watch(self._take_inertial, now)
         with self._relay.lock:
             self._take_inertial()
@@ -64,10 +70,20 @@ class Subscriptions:
                 self._add(types_of(stream)[self._mailboxes[stream][0]], messages, received)
                 self.counts[stream.name] += len(messages)
                 self.last_heard[stream.name] = now
+        self._note_silence(now, began)
         if time.monotonic() > self._last_look + _LOOKING_PERIOD:
             self._look_for([each for each in STREAMS.values() if not taken.get(each, [None])[0]])
         self._transforms.collect(now)
         self._relay.mount()
+
+    def _note_silence(self, now: float, began: float) -> None:
+        """One look is no proof: what held this process up has held its messages up too."""
+        self._overdue = {
+            name: self._overdue.get(name, time.monotonic())
+            for name, then in self.last_heard.items()
+            if now - then > STREAMS[name].longest_pause_s
+        }
+        self.stopped = [name for name, since in self._overdue.items() if began > since + _WAKING]
 
     def _look_for(self, silent: list[Stream]) -> None:
         self._last_look = time.monotonic()

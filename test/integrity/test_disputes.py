@@ -75,6 +75,18 @@ def test_a_gyroscope_with_a_wrong_gain_is_not_believed_through_its_first_turn(
     assert TICK_S * ticks.is_wrong.sum() <= 4
 
 
+@pytest.mark.parametrize(
+    ("route", "receiver", "seed", "since"), [("mower", "rtk", 1, 40), ("courier", "plain", 3, 50)]
+)
+def test_after_a_fault_the_reason_says_so_and_not_to_set_vehicle(route, receiver, seed, since):
+    drive = simulate(route, duration=since + 32, seed=seed, **ROBOT, **RECEIVERS[receiver])
+    drive.angular_rate[100 * since : 100 * (since + 10), 2] += np.radians(6)
+    reasons = [each.reason for each in list(at_each_tick(drive.samples, Settings()))[2 * since :]]
+    codes = {reason.code for reason in reasons if reason}
+    assert "heading_lost" in codes and "low_excitation" not in codes
+    assert not any("set vehicle" in reason.message for reason in reasons if reason)
+
+
 def test_a_robot_that_skids_waits_for_the_track_after_its_first_turn_and_never_again():
     drive = simulate("pivot", duration=45, **RTK_ROBOT, odometry_yaw_scale=1.8)
     ticks = ticks_of(drive)

@@ -11,6 +11,7 @@ from swoba_ros.messages.leveller import Leveller
 from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.simulation import simulate
 from swoba_ros.simulation.hardware import IDLING, RECEIVERS, ROBOT
+from test.driving import only_gnss
 
 RTK_ROBOT = ROBOT | RECEIVERS["rtk"]
 
@@ -22,18 +23,21 @@ class Levelled:
     tilt_deg: np.ndarray
     sigma_deg: np.ndarray
     step_deg: np.ndarray
+    rate_variance: np.ndarray
+    is_aligned: np.ndarray
 
 
 def levelled(drive, parameters=None, has_gnss=True):
     settings = Settings.from_parameters(parameters or {})
     aligner, leveller, fed = Aligner(settings), Leveller(settings), -np.inf
     readings, parts = np.hstack([drive.angular_rate, drive.specific_force]), []
-    others = replace(drive.samples, imu=ImuSamples())
+    others, is_aligned = replace(drive.samples, imu=ImuSamples()), False
     leveller.mount(settings, len(drive.odometry) > 0, readings[:10])
     for first in range(0, len(readings) - 9, 10):
         stamps = drive.imu_stamps[first : first + 10]
-        mended, quaternions, covariance, _ = leveller.carry(stamps, readings[first : first + 10])
-        parts.append(np.column_stack([mended, quaternions, np.full(10, covariance[0])]))
+        mended, quaternions, covariance, variances = leveller.carry(stamps, readings[first:][:10])
+        of_all = np.tile([covariance[0], variances[0], is_aligned], (10, 1))
+        parts.append(np.column_stack([mended, quaternions, of_all]))
         if first % 50 == 40:
             recent = slice(max(first - 40, 0), first + 10)
             aligner.add_imu(drive.imu_stamps[recent], *np.hsplit(readings[recent], 2))
@@ -41,13 +45,14 @@ def levelled(drive, parameters=None, has_gnss=True):
                 others.between(fed, fed := stamps[-1]).feed(aligner)
             result, timeline = aligner.update(), aligner.runner.timeline
             leveller.steer(result, timeline.rest_at(timeline.now))
+            is_aligned = result.state == "aligned"
     table = np.vstack(parts)
     ours, true = Rotation.from_quat(table[:, 6:10]), drive.enu_from_base[: len(table)]
     cosine = (ours.as_matrix()[:, 2] * true[:, 2]).sum(axis=1).clip(-1, 1)
     error = ours * Rotation.from_matrix(true).inv()
     steps = (error[1:] * error[:-1].inv()).magnitude()
     angles = np.arccos(cosine), np.sqrt(table[:, 10]), steps
-    return Levelled(table[:, :6], ours, *map(np.degrees, angles))
+    return Levelled(table[:, :6], ours, *map(np.degrees, angles), table[:, 11], table[:, 12] > 0)
 
 
 @pytest.mark.parametrize("mounting", [(0, 0, 90), (90, 0, -90), (180, 0, 0)])
@@ -104,3 +109,21 @@ def test_the_yaw_goes_on_across_a_gap_and_a_clock_that_goes_back():
     jumps = np.repeat([0.0, 60.0, -100.0], [300, 300, 301])
     found = levelled(replace(drive, imu_stamps=drive.imu_stamps + jumps), has_gnss=False)
     assert found.step_deg.max() < 0.6
+
+
+def test_a_bias_that_rests_on_a_fault_goes_with_the_alignment():
+    drive = simulate("mower", duration=62, seed=1, **RTK_ROBOT)
+    drive.angular_rate[4000:5000, 2] += np.radians(6)
+    found = levelled(drive)
+    taken_off_deg = np.degrees(drive.angular_rate[:6200, 2] - found.readings[:, 2])
+    is_withdrawn = ~found.is_aligned & (np.arange(6200) > 4000)
+    assert taken_off_deg[found.is_aligned].max() > 3 and is_withdrawn[5500:].any()
+    assert abs(taken_off_deg[is_withdrawn] - taken_off_deg[3900]).max() < 0.5
+    assert found.rate_variance[is_withdrawn].min() > 1 > 1000 * found.rate_variance[3900]
+
+
+def test_an_alignment_that_ages_without_gnss_keeps_its_biases():
+    drive = simulate("car", duration=150, imu_rate=100)
+    found = levelled(only_gnss(drive, drive.gnss_stamps < 20))
+    assert found.is_aligned[2000] and not found.is_aligned[-1]
+    assert found.rate_variance[2000:].max() < 1e-3

@@ -1,11 +1,15 @@
 """What `publish_tf` adds to a robot's transforms, and what it names."""
 
-import numpy as np
 import pytest
 
 from swoba_ros import Settings
 from swoba_ros.messages import missing_frames
 from swoba_ros.messages.frames import OWN_NANOSEC, Frames
+from swoba_ros.messages.missing_frames import Learned
+from swoba_ros.result import Result
+from swoba_ros.simulation import simulate
+from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+from test.driving import align
 from test.publishing import TF, transform, types
 
 IDS = {"imu": "imu_link", "fix": "gps", "odometry": "base_link"}
@@ -21,7 +25,7 @@ def frames_of(static=(), moving=(), is_namespaced=False):
 
 
 def published(frames, settings=None, **ids):
-    return missing_frames.missing(frames, IDS | ids, settings or Settings(), np.eye(3))
+    return missing_frames.missing(frames, IDS | ids, settings or Settings(), Learned())
 
 
 def named(frames, is_global_heard=False, **ids):
@@ -34,6 +38,14 @@ def test_the_antenna_is_placed_from_where_tf_has_the_imu():
     ((frame, pose),) = published(frames, Settings(gnss_lever_arm=(0.2, 0, 1))).items()
     assert frame == "gps" and pose[:3, 3] == pytest.approx([1.2, 0, 1.5])
     assert named(frames) == ""
+
+
+def test_the_antenna_is_placed_where_the_turns_have_shown_it():
+    places = {"imu_place": (0.4, 0, 0), "lever_arm": (0.3, -0.2, 0.5)}
+    drive = simulate("pivot", duration=40, **ROBOT | RECEIVERS["rtk"] | places)
+    learned = Learned().after(align(drive)).after(Result("aligning"))
+    antenna = missing_frames.missing(frames_of(), IDS, Settings(), learned)["gps"][:3, 3]
+    assert antenna[:2] == pytest.approx([0.7, -0.2], abs=0.07)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Robots for localization.launch.py, and what its filters must do with them: real or stand-in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from swoba_ros.messages import composing
 from swoba_ros.ros.conversions import attitude_of, message_class, to_seconds
 from swoba_ros.simulation import SCENES, Setup, simulate
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+from swoba_ros.simulation.scenes import on_wheels, route, step
 from swoba_ros.simulation.simulator import true_motion
 
 CROSSWISE = {"imu.mounting_rpy_deg": [0.0, 0.0, 90.0]}
@@ -35,20 +37,25 @@ class Robot:
     mounting_rpy_deg: tuple = (0, 0, 90)
     # As a driver leaves it that does not measure one.
     has_zero_yaw_rate: bool = False
+    route: Callable = SCENES["courier"]
+    # Further options of the simulator.
+    hardware: dict = field(default_factory=dict)
+    # From when on the gyroscope is 6 deg/s off, for 10 s.
+    faulty_from_s: float = np.inf
 
     def scene(self, time):
-        return SCENES["courier"](np.maximum(time - self.parked_s, 0))
+        return self.route(np.maximum(time - self.parked_s, 0))
 
     @property
     def options(self):
         own = {"heading_deg": self.heading_deg, "mounting_rpy_deg": self.mounting_rpy_deg}
         own |= {"duration": self.parked_s + self.driving_s, "seed": round(self.heading_deg) % 360}
-
-        return ROBOT | RECEIVERS[self.receiver] | {"start_stamp": START} | own
+        return ROBOT | RECEIVERS[self.receiver] | {"start_stamp": START} | own | self.hardware
 
     @property
     def types(self):
-        types = {"imu/data": Imu, "gps/fix": NavSatFix, "odometry/wheel": Odometry}
+        types = {"imu/data": Imu, "gps/fix": NavSatFix}
+        types |= {"odometry/wheel": Odometry} if self.options["odometry_rate"] else {}
         return (
             types | {"/tf_static": message_class("tf2_msgs/msg/TFMessage")}
             if self.has_tf
@@ -58,6 +65,8 @@ class Robot:
     def drive(self):
         drive = simulate(self.scene, **self.options)
         drive.odometry.yaw_rate *= not self.has_zero_yaw_rate
+        faulty_s = drive.imu_stamps - START - self.faulty_from_s
+        drive.angular_rate[(faulty_s > 0) & (faulty_s < 10), 2] += np.radians(6)
         is_in_degrees = self.parameters.get("imu.gyroscope_unit") == "deg/s"
         return (
             replace(drive, angular_rate=np.degrees(drive.angular_rate)) if is_in_degrees else drive
@@ -75,7 +84,7 @@ class Robot:
         """From where it starts."""
         motion, _ = next(true_motion(self.scene, Setup(**self.options)))
         places = cumulative_trapezoid(motion.velocity_enu, motion.time, axis=0, initial=0)
-        return Poses(START + motion.time, places, motion.enu_from_base)
+        return Poses(START + motion.time, places, motion.enu_from_base, 0 * motion.time)
 
 
 ROBOTS = {
@@ -88,11 +97,29 @@ ROBOTS = {
 }
 
 
+def turn_and_stop(time):
+    """Right round from 14 s on, at up to 37 deg/s; it stands from 22 to 30 s, and drives on."""
+    return route(time, 1.0, (11, 1, 0), (9, 0.5, np.pi), (7, 0, 0), (60, 1, 0), (2, 0, 0))
+
+
+def hill(time):
+    """It climbs 10 m from 8 s on."""
+    return on_wheels(
+        2 * step(time, 2, 2), 0.0, -np.radians(17) * (step(time, 8, 3) - step(time, 25, 3))
+    )
+
+
+# Where the simulator starts is 79 m east of it, 111 m north, and 20 m above.
+DATUM = 44.999, 9.999, 80.0
+WITHOUT_WHEELS = {"odometry_rate": 0}
+
+
 @dataclass(frozen=True)
 class Poses:
     stamps: np.ndarray
     places: np.ndarray
     attitudes: np.ndarray
+    yaw_variances: np.ndarray
 
     @classmethod
     def of(cls, messages):
@@ -101,11 +128,16 @@ class Poses:
             np.array([to_seconds(message.header.stamp) for message in messages]),
             np.array([[pose.position.x, pose.position.y, pose.position.z] for pose in poses]),
             np.array([attitude_of(pose.orientation) for pose in poses]),
+            np.array([message.pose.covariance[-1] for message in messages]),
         )
 
     def at(self, stamps):
-        rows = np.searchsorted(self.stamps, stamps - 1e-3)
-        return Poses(stamps, self.places[rows], self.attitudes[rows])
+        rows = np.searchsorted(self.stamps[:-1], stamps - 1e-3)
+        return Poses(stamps, self.places[rows], self.attitudes[rows], self.yaw_variances[rows])
+
+    def yaw_error_deg(self, truth):
+        error = self.attitudes @ truth.at(self.stamps).attitudes.swapaxes(1, 2)
+        return np.degrees(np.arctan2(error[:, 1, 0], error[:, 0, 0]))
 
     def until(self, stamp):
         return Poses(*(values[self.stamps <= stamp] for values in vars(self).values()))

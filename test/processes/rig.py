@@ -14,21 +14,23 @@ pytest.importorskip("rclpy", reason="needs ROS 2: run `make test`, or source an 
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, NavSatFix
+from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from swoba_ros.messages import composing
 from swoba_ros.ros.conversions import message_class, to_seconds
 from swoba_ros.ros.observer import Observer
-from swoba_ros.ros.outputs import LATCHED
 from swoba_ros.ros.player import Player
-from swoba_ros.ros.process import node_process, running_ros
+from swoba_ros.ros.process import LATCHED, node_process, running_ros
 from swoba_ros.simulation import simulate
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 START = 1_700_000_000.0
 TYPES = {"imu/data": Imu, "gps/vel": TwistWithCovarianceStamped, "gps/fix": NavSatFix}
+ALL_LATCHED = QoSProfile(depth=100, durability=LATCHED.durability)
 SIMULATED_TIME = ("-p", "use_sim_time:=true")
 
 
@@ -84,6 +86,7 @@ class Rig(Observer):
         self.node = node
         self.player = Player(node, types)
         self.initial_poses = self.listen(PoseWithCovarianceStamped, "swoba/initial_pose", LATCHED)
+        self.flags = self.listen(Bool, "swoba/aligned", ALL_LATCHED)
         self.orientations = self.listen(Imu, "swoba/orientation")
 
     def listen(self, message_type, topic, qos=100):
@@ -108,6 +111,15 @@ class Rig(Observer):
 
     def reset(self):
         assert self.call(Trigger, "swoba/reset", Trigger.Request()).success
+
+    @contextmanager
+    def without_the_node(self):
+        """It is killed, and what happens after that is no test of a clean stop."""
+        self._check = lambda: None
+        self.child.kill()
+        self.child.wait()
+        yield
+        self.child.returncode = 0
 
     def warning(self, code, *words):
         """Wait for a warning with these words in it, and return its message."""

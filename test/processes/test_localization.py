@@ -50,7 +50,7 @@ def test_the_real_filters_follow_the_robot_level_and_without_steps(robot):
         reports = Mailbox(node, DiagnosticArray, "/diagnostics", 100)
         # navsat_transform sleeps at first, and answers only after that.
         rig.call(ListParameters, "navsat_transform/list_parameters", ListParameters.Request())
-        rig.wait_until(lambda: node.count_subscribers("swoba/imu_level") == 2)
+        rig.wait_until(lambda: node.count_subscribers("swoba/imu_level") == 3)
         list(rig.follow(rig.player, robot.messages(), speed=2))
         local, world = (Poses.of(mailbox.take()[0]) for mailbox in outputs)
         levels = {each.name: each.level for report in reports.take()[0] for each in report.status}

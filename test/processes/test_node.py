@@ -24,7 +24,7 @@ from nav_msgs.msg import Odometry
 
 from swoba_ros import Settings
 from swoba_ros.ros.conversions import attitude_of, to_seconds
-from swoba_ros.ros.outputs import LATCHED
+from swoba_ros.ros.process import LATCHED
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from test.test_promises import NAMES
 

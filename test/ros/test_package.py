@@ -50,7 +50,8 @@ def test_a_wheel_holds_all_the_code_and_what_ros2_launch_looks_for(tmp_path):
     data = f"swoba_ros-{version}.data/data"
     with zipfile.ZipFile(path) as wheel:
         names = set(wheel.namelist())
-        assert wheel.getinfo(f"{data}/lib/swoba_ros/align_node").external_attr >> 16 & 0o100
+        for script in ("align_node", "helper"):
+            assert wheel.getinfo(f"{data}/lib/swoba_ros/{script}").external_attr >> 16 & 0o100
     code = {str(file.relative_to(source)) for file in source.glob("swoba_ros/**/*.*")}
     shared = ["ament_index/resource_index/packages/swoba_ros", "swoba_ros/launch/align.launch.py"]
     assert code | {f"{data}/share/{name}" for name in shared} <= names
