@@ -47,8 +47,13 @@ _LEAST = {"s": 0.55, "deg": 0.15, "m": 0.3, "share": 0.02}
 _STUDY = Study()
 
 # Runs that have failed, or do.
-_FAILED_DRAWN = ()
-_FAILED_CASES = (("single_precision", 403000008),)
+_FAILED_DRAWN = (486000108, 486000226, 486000249, 486000500)
+_FAILED_CASES = (
+    ("single_precision", 403000004),
+    ("single_precision", 403000008),
+    *(("gyro_eighth", 304000000 + seed) for seed in (8, 16, 32)),
+)
+_FAILED_STOPS = (100000002, 100000020)
 
 
 def _of_ticks(ticks: Ticks) -> Outcome:
@@ -205,7 +210,7 @@ def _plain_cases() -> Iterator[tuple[str, Case]]:
 
 def simulated_runs() -> Iterator[Run]:
     # The longest first, so that no core is left waiting for one.
-    yield from (_run("stops", _stop, seed, seed != 7) for seed in (6, 7, 10, 2))
+    yield from (_run("stops", _stop, seed, seed != 7) for seed in (6, 7, 10, 2, *_FAILED_STOPS))
     yield from (_run("waits", _wait, seed, seed == 12) for seed in (0, 7, 9, 5, 12))
     yield _run("stale", _stale, 4)
     yield _run("calibration", _calibration, 10)
@@ -217,7 +222,7 @@ def simulated_runs() -> Iterator[Run]:
     yield from (_run("faults", _faulty, fault, 5 * n) for n, fault in enumerate(robots.FAULTS))
     for n, scene in enumerate(("car", "rover", "drone")):
         yield _run("axes", _miswired, scene, mistakes.SENSORS[n % 2], list(miswiring.SLIPS)[2 * n])
-    yield from (_run("drawn", _drawn, seed) for seed in (*range(8), *_FAILED_DRAWN))
+    yield from (_run("drawn", _drawn, seed) for seed in (*range(14), *_FAILED_DRAWN))
     for name, seed in (*zip(cases.CASES, range(len(cases.CASES)), strict=True), *_FAILED_CASES):
         yield _run("cases", _reported, name, seed)
 
@@ -228,7 +233,8 @@ def recorded_runs() -> Iterator[Run]:
         "city": [folder / "city_car", folder / "city_car_late"],
         "tracking": [folder / "fog_car", folder / "phone_highway"],
         "gazebo": [
-            folder.parent / "gazebo" / f"{name}.mcap" for name in ("car", "skid_slope", "turtle")
+            folder.parent / "gazebo" / f"{name}.mcap"
+            for name in ("car", "skid_slope", "skid_rebound", "turtle")
         ],
     }
     for section, paths in whole.items():

@@ -228,15 +228,13 @@ def replayed(case: tuple[Path, Study]) -> Ticks:
 def gazebo(study: Study) -> Finding:
     """Robots in gz-sim, whose physics is not our simulator's."""
     paths = sorted((folder().parent / "gazebo").glob("*.mcap"))
-    rows, unaligned, longest_s, blamed = [], [], 0.0, []
+    rows, runs, blamed = [], {}, []
     for path, ticks in zip(paths, study.map(replayed, [(p, study) for p in paths]), strict=True):
         is_off = (abs(ticks.errors) > np.maximum(1, 4 * ticks.sigmas)).any(axis=1)
         off_s = TICK_S * (is_off & ticks.is_aligned).sum()
-        longest_s = max(longest_s, off_s)
         is_faulty = path.stem == "turtle_noise_in_degrees"
         blamed.append(ticks.named - {"fix_jumps"} if is_faulty else ticks.named)
-        if not (ticks.ends_aligned or is_faulty):
-            unaligned.append(path.stem)
+        runs[path.stem] = {"ends_rightly": ticks.ends_aligned or is_faulty, "off_s": float(off_s)}
         rows.append(
             {
                 "Run": path.stem,
@@ -245,12 +243,13 @@ def gazebo(study: Study) -> Finding:
                 "Over 1 deg and 4 sigma, s": f"{off_s:g}",
             }
         )
-    verdicts = [
-        (bool(paths) and not unaligned, "each ends aligned, but the one with noise in degrees"),
-        (longest_s <= 2, "none is over 1 deg and 4 sigma off about any axis for more than 2 s"),
-        none_named(blamed),
-    ]
-    return Finding("Robots in Gazebo", rows or [{"Run": "none found"}], verdicts, unaligned)
+    target = "none is over 1 deg and 4 sigma off about any axis for more than 2 s"
+    targets = {target: lambda run: run["off_s"] <= 2}
+    found = Finding.of_each("Robots in Gazebo", rows or [{"Run": "none found"}], targets, runs)
+    ends = bool(runs) and all(run["ends_rightly"] for run in runs.values())
+    found.verdicts.append((ends, "each ends aligned, but the one with noise in degrees"))
+    found.verdicts.append(none_named(blamed))
+    return found
 
 
 def city(study: Study) -> Finding:

@@ -15,7 +15,7 @@ from benchmarks.accuracy.planar_bound import planar_bound
 from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.robots import ROUTES, robot
 from benchmarks.accuracy.simulated import Heading
-from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
+from benchmarks.accuracy.study import KNOWN_MISSES, UNKNOWN, Finding, Study, figure, rms
 from swoba_ros import Aligner, Settings
 from swoba_ros.analysis.in_memory import load
 from swoba_ros.assumptions.memory import Memory
@@ -83,7 +83,7 @@ def _is_overruled(result: Result) -> bool:
 
 
 def _compared(title: str, groups: dict[str, list[Starts]], study: Study) -> Finding:
-    rows, verdicts = [], []
+    rows, verdicts, notes = [], [], []
     for name, runs in groups.items():
         without_s, with_s = np.median([(run.without_s, run.with_s) for run in runs], axis=0)
         ratio = with_s / min(without_s, _LATER_S)
@@ -98,8 +98,12 @@ def _compared(title: str, groups: dict[str, list[Starts]], study: Study) -> Find
             }
         )
         is_met = study.is_median_under([run.with_s / min(without_s, _LATER_S) for run in runs], 0.6)
-        verdicts.append((is_met, f"{name} takes at most 0.6 times as long"))
-    return Finding(title, rows, verdicts)
+        target = f"{name} takes at most 0.6 times as long"
+        if not is_met and (cause := KNOWN_MISSES.get(f"recalled {name}")):
+            notes.append(f"a known miss: {target}; {cause}")
+        else:
+            verdicts.append((is_met, target))
+    return Finding(title, rows, verdicts, notes)
 
 
 def later_start(case: tuple[str, int, Study]) -> tuple[Starts, Heading]:

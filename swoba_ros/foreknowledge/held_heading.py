@@ -27,7 +27,9 @@ def since(last: Coasting | None, now: Situation) -> Assessment:
     start, stood_until = rest.still.start, rest.stood_until(last.stamp)
     (before,) = last.at(np.array([start]), np.array([min(start, stood_until)]))
     angle, variance = before.heading_from(estimate), before.covariance[2, 2]
-    if now.refiner.senses_the_earth or abs(angle) > Confirming.SIGMAS * np.sqrt(variance):
+    # A fit that has become less sure does not contradict it by less than its own sigma.
+    agreeing = np.sqrt(max(Confirming.SIGMAS**2 * variance, estimate.covariance[2, 2]))
+    if now.refiner.senses_the_earth or abs(angle) > agreeing:
         return assessment
     added = max(variance - estimate.covariance[2, 2], 0.0)
     estimate, of_imu = (

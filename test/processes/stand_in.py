@@ -101,7 +101,7 @@ class StandIn:
             self._heard[topic] += mailbox.take()[0]
 
     def outputs(self, datum=None):
-        """Of the local filter and of the global one. The datum is as the launch file hands it on."""
+        """Of the local filter and of the global one. The datum has a height."""
         self.take()
         events = [
             (to_seconds(m.header.stamp), t, m) for t, each in self._heard.items() for m in each
