@@ -18,9 +18,13 @@ def require_ros() -> None:
 
 
 def split_ros_arguments(argv: list[str]) -> tuple[list[str], list[str]]:
-    """A command's own, and those for ROS."""
-    own_count = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
-    return argv[:own_count], argv[own_count:]
+    """A command's own, and those from each `--ros-args` up to a `--`."""
+    own, for_ros, is_for_ros = list[str](), list[str](), False
+    for word in argv:
+        is_for_ros |= word == "--ros-args"
+        (for_ros if is_for_ros else own).append(word)
+        is_for_ros &= word != "--"
+    return own, for_ros
 
 
 def catch_stop_signals() -> Callable[[], bool]:

@@ -20,9 +20,9 @@ class AlignedFlag:
         self._publisher = node.create_publisher(Bool, "~/aligned", LATCHED)
         self._publisher.publish(Bool(data=False))
         self.is_set = False
-        # It stays true, as a filter that has died shows no heading.
+        # Once true it stays so: a filter that has died shows no heading.
         self.has_filter = False
-        # Of each tick since the filter last showed the heading, up to the most that count.
+        # Of the ticks since the filter last showed the heading: the first, and how many.
         self._first_miss, self._misses = math.inf, 0
         self.notice: Notice | None = None
 

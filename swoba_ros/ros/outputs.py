@@ -19,6 +19,7 @@ class Outputs:
         self._oba_pose = node.create_publisher(PoseWithCovarianceStamped, "~/oba_pose", 10)
         self._aligned_stamp: float | None = None
         self._current_stamp: float | None = None
+        self._is_offered = False
 
     @property
     def wants_oba(self) -> bool:
@@ -30,9 +31,11 @@ class Outputs:
         is_aligned = result.state == "aligned"
         if not (is_aligned and aligned):
             self.withdraw()
-        elif aligned.stamp != self._aligned_stamp:
-            self._aligned_stamp = aligned.stamp
-            self._initial_pose.publish(pose_message(aligned, world_frame))
+        elif (is_new := aligned.stamp != self._aligned_stamp) or not self._is_offered:
+            # One that lapsed between two fits has its old stamp, and the robot has turned since.
+            attitude = aligned if is_new else current or aligned
+            self._initial_pose.publish(pose_message(attitude, world_frame))
+            self._aligned_stamp, self._is_offered = aligned.stamp, True
 
         # A filter would take a repeat for a second measurement.
         if is_aligned and current and current.stamp != self._current_stamp:
@@ -43,10 +46,10 @@ class Outputs:
 
     def withdraw(self) -> None:
         """Keep an alignment that was given up from subscribers that join later."""
-        if self._aligned_stamp is not None:
+        if self._is_offered:
             self._node.destroy_publisher(self._initial_pose)
             self._initial_pose = self._new_initial_pose()
-            self._aligned_stamp = None
+            self._is_offered = False
 
     def _new_initial_pose(self) -> Publisher:
         return self._node.create_publisher(PoseWithCovarianceStamped, "~/initial_pose", LATCHED)

@@ -57,6 +57,7 @@ def choose(types, empty=(), **names):
         ("/navpvt", {"/navpvt": NAV_PVT, "/navvelned": NAV_VELNED}),
         ("/extended", {"/extended": GPS_FIX, "/fix": FIX}),
         ("/twist_gnss", {"/navsatfix": FIX, "/twist_gnss": TWIST, "/twist_ins": TWIST}),
+        (None, {"/gps/fix": FIX, "/swoba_stopgap/velocity": COVARIED_TWIST}),
         (None, {"/vectornav/gnss": FIX, "/vectornav/velocity_body": COVARIED_TWIST}),
         (
             "/mavros/global_position/raw/gps_vel",
