@@ -237,8 +237,8 @@ class Assessment:
     wants_odometry: bool = False
     # Whether the fit has needed an upset that may last.
     has_imu_changed: bool = False
-    # Whether most of the heading's variance is what the tests of integrity have added.
-    is_widened: bool = False
+    # Whether the sigma has grown for a conflict between the sensors, and not merely with time.
+    is_contradicted: bool = False
 
     @property
     def is_sound(self) -> bool:

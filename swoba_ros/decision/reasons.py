@@ -65,19 +65,10 @@ class Past:
         return Past(stamp, has_moved, self.moving_s + span_s, poor_s, poor_fit, has_odometry)
 
 
-def upset(assessment: Assessment) -> str:
-    """What has raised the sigma, unless it has merely aged."""
-    if assessment.has_imu_changed:
-        return "the IMU's bias or gain changed, or it missed a turn"
-    if assessment.poor_fit or assessment.is_widened:
-        return "the sensors contradicted each other"
-    return ""
-
-
-def lost(cause: str, too_uncertain: Notice) -> Notice:
-    message = f"The heading was given up, as {cause}. {too_uncertain.message}"
-    plain = too_uncertain.otherwise and lost(cause, too_uncertain.otherwise)
-    return Notice("heading_lost", message, too_uncertain.advises, plain)
+def lost(uncertain: Notice) -> Notice:
+    message = f"The sensors contradicted each other, and the heading was lost. {uncertain.message}"
+    plain = uncertain.otherwise and lost(uncertain.otherwise)
+    return Notice("heading_lost", message, uncertain.advises, plain)
 
 
 def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Notice:

@@ -28,8 +28,8 @@ class Decision:
     last_aligned: Estimate | None = None
     findings: tuple[Finding, ...] = ()
     past: reasons.Past = field(default_factory=reasons.Past)
-    # What ended the last alignment, unless it aged.
-    lost_to: str = ""
+    # Whether the sensors have contradicted each other since an alignment last stood.
+    is_lost: bool = False
 
     def first(self, *effects: Effect) -> Notice | None:
         return next((each.notice for each in self.findings if each.effect in effects), None)
@@ -62,11 +62,11 @@ class Decision:
             found = None if reason else assessment.estimate
         first, last = self.first_aligned or found, found or self.last_aligned
         past = self.past.after(timeline, stamp, assessment)
-        lost_to = self._lost_to(assessment) if reason else ""
-        return Decision(self.settings, reason, first, last, findings, past, lost_to)
+        is_lost = bool(reason) and self._is_lost(assessment)
+        return Decision(self.settings, reason, first, last, findings, past, is_lost)
 
-    def _lost_to(self, assessment: Assessment) -> str:
-        return self.lost_to or (reasons.upset(assessment) if self.last_aligned else "")
+    def _is_lost(self, assessment: Assessment) -> bool:
+        return self.is_lost or (assessment.is_contradicted and self.last_aligned is not None)
 
     def lost(self) -> Decision:
         return replace(self, reason=reasons.STARTING, findings=())
@@ -80,8 +80,8 @@ class Decision:
         estimate = assessment.estimate
         if reason and estimate and reason.code not in _WITH_A_TRUE_SIGMA:
             estimate = estimate.doubted(heading_only=reason.code == "poor_fit")
-        if reason and reason.code == "low_excitation" and (cause := self._lost_to(assessment)):
-            reason = reasons.lost(cause, reason)
+        if reason and reason.code == "low_excitation" and self._is_lost(assessment):
+            reason = reasons.lost(reason)
         return reason, estimate
 
     def warnings(self, is_aligned: bool) -> tuple[Notice, ...]:

@@ -87,10 +87,11 @@ class Monitor:
         variance = covariance[2, 2] + self.turn.doubt**2
         variance = max([variance, *(each.widened(covariance[2, 2]) for each in weighted)])
         variance = ANY_ANGLE_VARIANCE if self.stands else variance
-        is_widened = variance > 2 * covariance[2, 2]
+        if variance > 2 * covariance[2, 2]:
+            assessment = replace(assessment, is_contradicted=True)
         covariance[2, 2] = max(min(variance, ANY_ANGLE_VARIANCE), covariance[2, 2])
         estimate = replace(estimate, covariance=covariance)
-        return replace(assessment, estimate=estimate, dispute=self.notice, is_widened=is_widened)
+        return replace(assessment, estimate=estimate, dispute=self.notice)
 
 
 def _separations(

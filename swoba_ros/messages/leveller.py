@@ -11,6 +11,7 @@ the gyroscope has drifted while the vehicle was still.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +35,7 @@ _LONGEST_MEAN_S, _MOST_DRIFT = 3.0, math.radians(0.7)
 _ACCELERATION_SIGMA = 1.0
 # The aligner's vertical serves for this many seconds, if its sigma and its bias's are under these.
 _FRESH_S, _USABLE_SIGMA, _USABLE_BIAS_SIGMA = 5.0, math.radians(6), math.radians(0.4)
-# With these an alignment has merely aged; nor does `starting` say anything against the first fit.
+# These say nothing against the aligner's tilt and biases.
 _AGEING = ("low_excitation", "gnss_outage")
 # A filter that is already running would jump at the first samples. So their variances have this
 # added, which fades with this time constant in seconds.
@@ -45,6 +46,29 @@ _UNSURE_S, _WARMING = 1.5, math.radians(0.01)
 _UPRIGHT = math.cos(math.radians(20))
 
 Vector = tuple[float, float, float]
+
+
+class _Standing(NamedTuple):
+    """What has become of the last alignment."""
+
+    is_aligned: bool = False
+    # While GNSS comes, a sigma that grows may be the first sign of a fault.
+    is_withdrawn: bool = False
+    # Whether the fit may be believed. After a fault, only a new alignment shows that.
+    is_sound: bool = True
+    has_aligned: bool = False
+    retractions: int = 0
+
+    def after(self, result: Result) -> _Standing:
+        if result.state == "aligned":
+            return _Standing(is_aligned=True, has_aligned=True, retractions=result.retractions)
+        code = result.reason.code if result.reason else ""
+        is_sound = code in _AGEING or (code == "starting" and not self.is_aligned)
+        if not self.has_aligned:
+            return _Standing(is_sound=is_sound)
+        is_sound &= self.is_sound and result.retractions == self.retractions
+        is_withdrawn = self.is_withdrawn or code != "gnss_outage"
+        return self._replace(is_aligned=False, is_withdrawn=is_withdrawn, is_sound=is_sound)
 
 
 class Leveller:
@@ -61,9 +85,7 @@ class Leveller:
         self._is_still = False
         # The gyroscope's bias as the last rest showed it, which owes nothing to a fit.
         self._rested_bias, self._has_fitted_biases = np.array(settings.imu_gyroscope_bias), False
-        # Whether there has been an alignment; and whether the last was withdrawn for a fault.
-        self._was_aligned = self._is_doubted = False
-        self._retractions = 0
+        self._standing = _Standing()
         self._chain = GyroChain()
         self._chain.remount(self._sensors.base_from_imu)
         self._is_level = self._is_mounted_by_odometry = False
@@ -93,7 +115,8 @@ class Leveller:
             self._is_mounted_by_odometry = True
 
     def steer(self, result: Result, rest: Rest) -> None:
-        if self._is_sound(result):
+        self._standing = self._standing.after(result)
+        if self._standing.is_sound:
             self._take_fit(result)
         elif self._has_fitted_biases:
             self._biases = np.append(self._rested_bias, self._settings.imu_accelerometer_bias)
@@ -106,17 +129,6 @@ class Leveller:
         if rest.still and self._fitted_s <= 0:
             self._biases[:3] = self._rested_bias
             self._bias_variance = min(rest.level.variance.max(), self._most_variance)
-
-    def _is_sound(self, result: Result) -> bool:
-        """Whether the fit may be believed. After a fault, only a new alignment shows that."""
-        code = result.reason.code if result.reason else ""
-        is_retracted, self._retractions = result.retractions > self._retractions, result.retractions
-        if result.state == "aligned":
-            self._was_aligned, self._is_doubted = True, False
-            return True
-        if self._was_aligned and (is_retracted or code not in _AGEING):
-            self._is_doubted, self._was_aligned = True, False
-        return not self._is_doubted and code in ("", "starting", *_AGEING)
 
     def _hold_yaw(self, start: float, end: float) -> None:
         chain, start = self._chain, self._held_until if start < self._held_until <= end else start
@@ -171,7 +183,7 @@ class Leveller:
         of_tilt = self._tilt_variance() + lean**2 + self._fading_variance
         covariance = [of_tilt, 0.0, 0.0, 0.0, of_tilt, 0.0, 0.0, 0.0, ANY_ANGLE_VARIANCE]
         variances = [each / chain.period_s for each in self._noise.tolist()]
-        if self._is_doubted:
+        if self._standing.is_withdrawn:
             # A filter takes each rate's error for new, so a lasting one must be stated as noise.
             self._fading_rate_variance = Filters.DOUBTED_RATE_DENSITY / chain.period_s
         variances[0] += self._bias_variance + self._fading_rate_variance

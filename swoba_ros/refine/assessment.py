@@ -66,6 +66,7 @@ def assess(fit: Fit, window: Window, mounting_doubt_deg: float = 0.0) -> Assessm
         has_converged=fit.has_settled and not is_poor,
         is_suspect=absurdity > Plausibility.SUSPECT_SHARE,
         has_imu_changed=any(each.kind != UpsetKind.PUSH for each in fit.factors.upsets),
+        is_contradicted=(is_poor and can_judge) or not all(u.passes for u in fit.factors.upsets),
     )
 
 
