@@ -119,17 +119,17 @@ class AlignNode(Node):
             )
 
     def _publish(self, result: Result, now: float) -> None:
-        self._outputs.publish(result)
         is_aligned = result.state == "aligned" and "imu" not in self._inputs.stopped
         estimate = result.current if is_aligned else None
         if estimate and not self._flag.is_set:
             self._flag.look()
         if self._handover or self._flag.has_filter:
             self._filter.take()
+        self._flag.step(estimate, now)
+        self._outputs.publish(result)
         if self._handover:
             is_fresh = now - self._inputs.last_heard.get("imu", now) < _FRESH
             self._handover.step(estimate if is_fresh else None, now)
-        self._flag.step(estimate, now)
         self._report(now)
 
     def _collect(self) -> float:
