@@ -30,7 +30,7 @@
   <exec_depend>robot_localization</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
-  <!-- The command line. Recordings also need rosbags, which only pip has. -->
+  <!-- The command line. Recordings also need rosbags and mcap, which only pip has. -->
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-rich</exec_depend>

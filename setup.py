@@ -27,6 +27,7 @@ setup(
         "jinja2",
         "lz4",
         "matplotlib",
+        "mcap",
         "numpy>=1.21.5",
         "pyyaml",
         "rich",
@@ -46,6 +47,6 @@ setup(
             "ros-std-msgs",
             "ros-std-srvs",
         ],
-        "test": ["hypothesis", "mcap", "pytest", "pytest-xdist", "python-ins", "setuptools>=70.1"],
+        "test": ["hypothesis", "pytest", "pytest-xdist", "python-ins", "setuptools>=70.1"],
     },
 )

@@ -189,6 +189,12 @@ def write(path, events, storage="mcap", compression=None, kinds=None, sort=True)
     return path
 
 
+def add(target, kind, events):
+    if events:
+        reports = [kind.read(types().make(event.type, event.fields)) for event in events]
+        target.add_reports(kind, reports, [event.received for event in events])
+
+
 def deliver(target, events, tick):
     """Add the events as the node does, and stop for the caller every `tick` seconds."""
     kinds, events = types(), in_order(events)
@@ -201,9 +207,9 @@ def deliver(target, events, tick):
             target.add_transforms(kinds.make(TF, event.fields))
         else:
             kind = declared(event.type, "odometry" if event.topic == "/odom" else None)
-            target.add_message(kind, kinds.make(event.type, event.fields), event.received)
+            add(target, kind, [event])
         if ticks[index + 1 : index + 2] != [ticks[index]]:
-            target.add_imu([e.raw(kinds) for e in imu], [e.received for e in imu])
+            add(target, declared(IMU), imu)
             imu = []
             yield
 

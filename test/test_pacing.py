@@ -5,11 +5,12 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from benchmarks import miswiring
 from swoba_ros import Aligner
 from swoba_ros.diagnosis.trials import Trials
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.samples.kinds import Samples
-from swoba_ros.simulation import miswiring, simulate
+from swoba_ros.simulation import simulate
 from test.driving import align
 
 DRIVE = simulate("car", duration=25)

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from benchmarks.accuracy.study import Finding, Study, figure
+from benchmarks.running import align
 from swoba_ros import Settings
 from swoba_ros.analysis.calibration import NOISE_DENSITIES, calibrate
-from swoba_ros.analysis.in_memory import align
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.simulation import simulate
 

@@ -12,8 +12,9 @@ from benchmarks.accuracy.mistakes import named, none_named
 from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.recorded import Recording
 from benchmarks.accuracy.study import Finding, Study, figure
+from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import SLACK_S, at_each_tick, load
+from swoba_ros.analysis.in_memory import SLACK_S, load
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import read_reference
 from swoba_ros.recordings.replay import Selection

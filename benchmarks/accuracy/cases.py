@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.accuracy.mistakes import advised, named
 from benchmarks.accuracy.study import Finding, Study
+from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import at_each_tick
 from swoba_ros.assumptions.tuning import Diagnosis
 from swoba_ros.navigation.rotations import Array, about_up, apply
 from swoba_ros.simulation import Drive, scenes, simulate

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import drawn_faults, miswiring
 from benchmarks.accuracy import (
     calibrated,
     carts,
@@ -35,9 +36,9 @@ from benchmarks.accuracy import (
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.accuracy.simulated import Case
 from benchmarks.accuracy.study import Study, rms
+from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import at_each_tick
-from swoba_ros.simulation import Drive, drawn_faults, hardware, miswiring, simulate
+from swoba_ros.simulation import Drive, hardware, simulate
 
 OUTCOMES = Path(__file__).with_name("outcomes.json")
 # Words, and figures whose names end in a unit.

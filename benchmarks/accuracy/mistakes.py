@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import miswiring
 from benchmarks.accuracy.simulated import Heading
 from benchmarks.accuracy.study import Finding, Study, figure
+from benchmarks.running import align, at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import align, at_each_tick
 from swoba_ros.result import Result
-from swoba_ros.simulation import hardware, miswiring, simulate
+from swoba_ros.simulation import hardware, simulate
 
 _OF_THE_IMU = "imu_axes", "imu_channel", "imu_spikes", "imu_rate"
 # The codes that blame each channel.

@@ -14,9 +14,10 @@ from benchmarks.accuracy.mistakes import named, none_named
 from benchmarks.accuracy.peers import course_error, smoothed
 from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure
+from benchmarks.running import at_each_tick
 from swoba_ros import Settings
 from swoba_ros.analysis.field import reference_attitude
-from swoba_ros.analysis.in_memory import SLACK_S, at_each_tick, load
+from swoba_ros.analysis.in_memory import SLACK_S, load
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import Reference, read_reference

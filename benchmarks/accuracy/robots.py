@@ -14,8 +14,9 @@ from scipy.spatial.transform import Rotation
 from benchmarks.accuracy.planar_bound import planar_bound
 from benchmarks.accuracy.simulated import Heading
 from benchmarks.accuracy.study import Finding, Study, figure, rms
+from benchmarks.running import align
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import align, replay
+from swoba_ros.analysis.in_memory import replay
 from swoba_ros.navigation.rotations import Array, from_rpy, to_rotation_vector, to_rpy
 from swoba_ros.simulation import Drive, Setup, scenes, simulate
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT

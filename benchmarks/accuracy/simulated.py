@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.accuracy.bound import Bound, bound
 from benchmarks.accuracy.peers import course_error, smoothed
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
+from benchmarks.running import align
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import align
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation.rotations import to_rotation_vector
 from swoba_ros.result import Estimate

@@ -10,8 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy import peers, recorded
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
+from benchmarks.running import at_each_tick, smoothed
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import SLACK_S, at_each_tick, smoothed
+from swoba_ros.analysis.in_memory import SLACK_S
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import Reference

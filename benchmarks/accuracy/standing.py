@@ -17,8 +17,8 @@ from benchmarks.accuracy.integrity import TICK_S, Ticks, is_far_off
 from benchmarks.accuracy.robots import ROUTES, SQUARE, robot
 from benchmarks.accuracy.smoothed import truth_of
 from benchmarks.accuracy.study import Finding, Study, figure
+from benchmarks.running import at_each_tick, smoothed
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import at_each_tick, smoothed
 from swoba_ros.files.memory_file import MemoryFile
 from swoba_ros.messages.batch import Batch, ReceivedImu
 from swoba_ros.messages.pipeline import Pipeline

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.accuracy.simulated import MOVING, Case, Heading, Run, run
 from benchmarks.accuracy.study import Finding, Study, figure, rms
+from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import at_each_tick
 from swoba_ros.simulation import hardware, simulate
 from swoba_ros.simulation.hardware import RECEIVERS, USUAL_FLAWS
 

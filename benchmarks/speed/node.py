@@ -12,6 +12,7 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
+from benchmarks import miswiring
 from benchmarks.speed.rows import Row, cpu_seconds, thread_count
 from swoba_ros.messages.composing import TOPICS
 from swoba_ros.recordings.writing import serialized
@@ -20,7 +21,7 @@ from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.observer import Observer
 from swoba_ros.ros.player import Cue, Player
 from swoba_ros.ros.process import node_process, private_arguments, running_ros
-from swoba_ros.simulation import Drive, miswiring, simulate
+from swoba_ros.simulation import Drive, simulate
 
 BARE = "a bare subscriber"
 # It counts, which costs nothing beside the executor, so that its losses can be told too.

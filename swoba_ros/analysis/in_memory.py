@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,17 +12,14 @@ import numpy as np
 from swoba_ros.aligner import Aligner
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.errors import InputError
-from swoba_ros.messages.batch import Batch, ReceivedImu
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.oba.attitude import PaperAttitude
-from swoba_ros.recordings.replay import COARSE_TICK, Progress, Selection, load_samples
+from swoba_ros.recordings.replay import Progress, Selection, load_samples
 from swoba_ros.result import Result
 from swoba_ros.samples import intake
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
-from swoba_ros.smoothing.attitudes import Attitudes
-from swoba_ros.smoothing.passes import Smoother
 
 # Less than any IMU's period, and more than the rounding of a stamp.
 SLACK_S = 1e-5
@@ -31,33 +28,9 @@ SLACK_S = 1e-5
 def replay(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Result]:
     """The results of a new aligner after every `interval_s`, and at the end."""
     aligner = Aligner(settings)
-    for tick in _ticks(samples, settings, interval_s):
+    for tick in ticks_of(samples, settings, interval_s):
         tick.feed(aligner)
         yield aligner.update()
-
-
-def at_each_tick(samples: Samples, settings: Settings) -> Iterator[Result]:
-    """As `replay` at the update rate, but with `oba` once a minute, and several times quicker."""
-    aligner, interval_s = Aligner(settings), 1 / settings.update_rate
-    for piece in _ticks(samples, settings, COARSE_TICK):
-        piece.feed(aligner)
-        counts = np.ceil((piece.imu.stamp - samples.imu.stamp[0] - SLACK_S) / interval_s)
-        yield from aligner.runner.results(piece.imu.stamp[:-1][np.diff(counts) > 0])
-
-
-def align(samples: Samples, settings: Settings) -> Result:
-    """The result at the end."""
-    return deque(replay(samples, settings, COARSE_TICK), maxlen=1)[0]
-
-
-def smoothed(samples: Samples, settings: Settings) -> Attitudes:
-    """The attitude at every IMU stamp, as `swoba smooth` gives it."""
-    with Smoother(settings) as smoother:
-        for tick in _ticks(samples, settings, COARSE_TICK):
-            batch = Batch().with_streams(*tick, ReceivedImu.like(tick.imu))
-            smoother.forward.use([batch], is_thorough=False)
-            smoother.forward.keep(batch)
-        return Attitudes.joined(rows for _, rows in smoother.attitudes())
 
 
 def start_attitudes(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Array]:
@@ -67,7 +40,7 @@ def start_attitudes(samples: Samples, settings: Settings, interval_s: float) -> 
         Timeline(settings, sensors, Counter()),
         PaperAttitude(sensors, settings.window),
     )
-    for tick in _ticks(samples, settings, interval_s):
+    for tick in ticks_of(samples, settings, interval_s):
         before = timeline.now
         timeline.integrate(
             intake.Piece().with_streams(*(intake.sound(table, Counter()) for table in tick))
@@ -76,7 +49,7 @@ def start_attitudes(samples: Samples, settings: Settings, interval_s: float) -> 
         yield paper.start_from_base
 
 
-def _ticks(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Samples]:
+def ticks_of(samples: Samples, settings: Settings, interval_s: float) -> Iterator[Samples]:
     stamps = samples.imu.stamp
     # Steps without IMU samples are left out, so that a jump of the clock costs nothing.
     steps = np.unique(np.ceil((stamps[1:] - stamps[0] - SLACK_S) / interval_s))

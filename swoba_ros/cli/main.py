@@ -24,8 +24,8 @@ _HELPERS = ("play", "stopgap", "after_clock")
 BAD_INPUT = 2
 # Where a package is not named as its module.
 _PIP_NAMES = {"yaml": "pyyaml"}
-# Recordings need all three, and rosdep has none from apt.
-_PIP_NAMES |= dict.fromkeys(("rosbags", "lz4", "backports"), "rosbags lz4 backports.zstd")
+# Recordings need all of these, and rosdep has none from apt.
+_PIP_NAMES |= dict.fromkeys(("rosbags", "mcap", "lz4", "backports"), "rosbags mcap backports.zstd")
 
 _USAGE = """usage: swoba COMMAND [ARGUMENTS]
 

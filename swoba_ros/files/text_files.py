@@ -1,7 +1,7 @@
 """Reading the text files that people write, whatever saved them."""
 
-import codecs
 import io
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,12 +9,6 @@ import yaml
 
 from swoba_ros.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Characters. A longer line comes in pieces.
 _LONGEST_LINE = 2**20
 
@@ -33,8 +27,7 @@ def read_lines(path: Path, what: str, most_megabytes: int) -> Iterator[str]:
         with path.open("rb") as file:
             if path.stat().st_size > left:
                 raise too_large
-            start = file.peek(4)
-            encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+            encoding = json.detect_encoding(file.peek(4))
             # All that counts in these files is ASCII, so a comment in any code page is harmless.
             text = io.TextIOWrapper(file, encoding, errors="replace")
             while line := text.readline(_LONGEST_LINE):

@@ -12,7 +12,6 @@ from swoba_ros.samples.table import Column, Table
 
 class ReceivedImu(ImuSamples):
     received = Column()
-    # The header's own, which a stamp in seconds holds only to a quarter of a microsecond.
     nanosec = Column()
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,8 +48,16 @@ class Report:
                 self.velocity_sigma = tuple(np.linalg.norm(spread, axis=1).tolist())
 
 
-@dataclass(slots=True)
-class OdometryReport:
+class ImuReport(NamedTuple):
+    stamp: float
+    # The header's own, which a stamp in seconds holds only to a quarter of a microsecond.
+    nanosec: int
+    frame: str
+    # The rate and the force, side by side.
+    reading: Sequence[float]
+
+
+class OdometryReport(NamedTuple):
     """Along the axes of `frame`."""
 
     stamp: float

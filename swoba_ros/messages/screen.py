@@ -10,16 +10,15 @@ import numpy as np
 
 from swoba_ros.messages.batch import Batch, ReceivedImu, ReceivedTwists, Status
 from swoba_ros.messages.clocks import ArrivalClock, ImuClock
-from swoba_ros.messages.drivers import standard
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.frames import Frames, tf_name
 from swoba_ros.messages.gnss_screen import GnssScreen
 from swoba_ros.messages.imu_join import Joiner
 from swoba_ros.messages.odometry_screen import OdometryScreen
 from swoba_ros.messages.rates import RateMeter
-from swoba_ros.messages.reports import OdometryReport, Report
+from swoba_ros.messages.reports import Report
 from swoba_ros.messages.stamps import Filler, Spreader
-from swoba_ros.messages.streams import ACCEL
+from swoba_ros.messages.streams import ACCEL, IMU, ODOMETRY
 from swoba_ros.messages.track_convention import TrackConvention
 from swoba_ros.navigation import velocity_frames
 from swoba_ros.navigation.rotations import Array
@@ -85,34 +84,25 @@ class Screen:
         self._gnss = GnssScreen(self._given.gnss_time_offset, by_arrival, self.unused)
         self._odometry = OdometryScreen(self._given, self.unused)
 
-    def add_imu(
-        self,
-        raw: Sequence[bytes],
-        received: Sequence[float] | Array,
-        ros1: bool = False,
-        kind: MessageType = standard.TYPES[0],
+    def add_reports(
+        self, kind: MessageType, reports: Sequence[Any], received: Sequence[float]
     ) -> None:
-        """Serialized messages of the IMU's or of `accel`, and when each was received."""
-        assert kind.read_bytes
-        name, (imu, readable, frame_id) = kind.stream.name, kind.read_bytes(raw, ros1)
-        imu.received = received
-        if imu := imu.keeping(readable, self.unused, f"{name}_unreadable"):
-            self._note_frame(name, frame_id)
-            self._meter.count(name, len(imu), imu.received[-1])
-            (self._joiner.add_forces if kind.stream is ACCEL else self._imu.append)(imu)
+        """What one or more messages of this type say, and when each was received."""
+        name, pairs = kind.stream.name, zip(reports, received, strict=True)
+        self._note_frame(name, reports[-1].frame)
+        self._meter.count(name, len(reports), received[-1])
+        if kind.stream is ODOMETRY:
+            rows = [(each.stamp, when, *each.values) for each, when in pairs]
+            self._twists.append(ReceivedTwists(np.array(rows, float)))
+        elif kind.stream in (IMU, ACCEL):
+            rows = [(each.stamp, *each.reading, when, each.nanosec) for each, when in pairs]
+            add = self._joiner.add_forces if kind.stream is ACCEL else self._imu.append
+            add(ReceivedImu(np.array(rows, float)))
+        else:
+            for report, when in pairs:
+                self._add_gnss(kind, report, when)
 
-    def add_message(self, kind: MessageType, message: Any, received: float) -> None:
-        """One of any other type, from rclpy or rosbags."""
-        assert kind.read
-        self.add_report(kind, kind.read(message), received)
-
-    def add_report(
-        self, kind: MessageType, report: Report | OdometryReport, received: float
-    ) -> None:
-        if isinstance(report, OdometryReport):
-            row = [[report.stamp, received, *report.values]]
-            self.add_twists(ReceivedTwists(np.array(row, float)), report.frame)
-            return
+    def _add_gnss(self, kind: MessageType, report: Report, received: float) -> None:
         if report.has_fix and report.position and abs(report.position[0]) <= 90:
             self._place_deg = report.position[:2]
         if report.velocity_enu:
@@ -121,17 +111,10 @@ class Screen:
             # ECEF is of no use until a fix has come, and is then not finite.
             report.turn(velocity_frames.enu_from(frame, *self._place_deg or (np.nan, np.nan)))
         self._track.resolve(report)
-        self._note_frame(kind.stream.name, report.frame)
-        self._meter.count(kind.stream.name, 1, received)
         self._reports.append((received, report))
         if len(self._reports) > _MOST_WAITING:
             self._reports.popleft()
             self.unused["gnss_without_imu"] += 1
-
-    def add_twists(self, twists: ReceivedTwists, frame_id: str) -> None:
-        self._note_frame("odometry", frame_id)
-        self._meter.count("odometry", len(twists), twists.received[-1])
-        self._twists.append(twists)
 
     def add_transforms(self, message: Any, is_namespaced: bool = False) -> None:
         """A `tf2_msgs/TFMessage` from /tf_static."""

@@ -102,3 +102,11 @@ class Spreader:
         span = np.minimum(last // 2, self._MEMORY)
         newer, middle, older = stamps[last], stamps[last - span], stamps[last - 2 * span]
         return np.maximum(np.minimum(newer - middle, middle - older), 0) / np.maximum(span, 1)
+
+
+def header_time(stamp: float, nanosec: float) -> tuple[int, int]:
+    """A sample's seconds and nanoseconds: its header's own, unless the stamp was mended."""
+    seconds = (stamp - 1e-9 * nanosec + 0.5) // 1
+    if not abs(stamp - seconds - 1e-9 * nanosec) < 1e-6:
+        seconds, nanosec = stamp // 1, stamp % 1 * 1e9
+    return int(min(max(seconds, -(2**31)), 2**31 - 1)), int(nanosec)

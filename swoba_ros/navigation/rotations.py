@@ -12,14 +12,10 @@ IDENTITY = np.eye(3)
 
 # Row k is the flattened cross-product matrix of the k-th unit vector.
 _GENERATORS = np.array([np.cross(axis, IDENTITY).T.ravel() for axis in IDENTITY])
-# A stack this long is several times quicker if it is laid out, and run through, element by element.
-_LONG = 200
 
 
 def skew(vector: Array) -> Array:
     """The cross-product matrix: `skew(a) @ b` is a x b."""
-    if vector.ndim == 2 and len(vector) >= _LONG:
-        return (_GENERATORS.T @ vector.T).T.reshape(-1, 3, 3)
     return (vector @ _GENERATORS).reshape(*vector.shape, 3)
 
 
@@ -30,21 +26,7 @@ def cross(a: Array, b: Array) -> Array:
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Each matrix times its vector."""
-    if vector.size < _LONG:
-        return (matrix @ vector[..., None])[..., 0]
     return np.einsum("...ij,...j->...i", matrix, vector)
-
-
-def product(a: Array, b: Array) -> Array:
-    """a @ b."""
-    if a.shape[1:] != (3, 3) or len(a) < _LONG:
-        return a @ b
-    return np.einsum("nij,njk->nik", along_stack(a), along_stack(b))
-
-
-def along_stack(array: Array) -> Array:
-    """The same, with the first axis contiguous in memory."""
-    return array if array.strides[0] == array.itemsize else np.asfortranarray(array)
 
 
 def level(vectors: Array) -> Array:
@@ -60,9 +42,7 @@ def from_rotation_vector(vector: Array) -> Array:
     """Rodrigues' formula."""
     half_angle = 0.5 * np.sqrt(np.einsum("...i,...i", vector, vector) + 1e-300)[..., None]
     half_sine = skew(vector * (0.5 * np.sin(half_angle) / half_angle))
-    return IDENTITY + 2 * (
-        np.cos(half_angle)[..., None] * half_sine + product(half_sine, half_sine)
-    )
+    return IDENTITY + 2 * (np.cos(half_angle)[..., None] * half_sine + half_sine @ half_sine)
 
 
 def to_rotation_vector(matrix: Array) -> Array:
@@ -124,8 +104,8 @@ def orthonormalized(matrix: Array) -> Array:
 
 def running_product(matrices: Array) -> Array:
     """m0, m0 m1, m0 m1 m2, ... by halving, so that Python loops only log(n) times."""
-    products = matrices.copy("K")
+    products = matrices.copy()
     if len(matrices) > 1:
-        products[1::2] = running_product(product(matrices[:-1:2], matrices[1::2]))
-        products[2::2] = product(products[1:-1:2], matrices[2::2])
+        products[1::2] = running_product(matrices[:-1:2] @ matrices[1::2])
+        products[2::2] = products[1:-1:2] @ matrices[2::2]
     return products

@@ -6,8 +6,6 @@ the work.
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array
@@ -42,12 +40,7 @@ def running_sum(start: Array | float, steps: Array) -> Array:
     """`start`, and then the total after each step."""
     sums = np.empty_like(steps, float, shape=(len(steps) + 1, *steps.shape[1:]))
     sums[0], sums[1:] = start, steps
-    if sums[0].size < 500:
-        return np.add.accumulate(sums, out=sums)
-    # numpy would run down each column in turn, which takes wide rows five times as long.
-    for before, row in pairwise(sums):
-        row += before
-    return sums
+    return np.add.accumulate(sums, out=sums)
 
 
 def running_integral(stamps: Array, values: Array) -> Array:

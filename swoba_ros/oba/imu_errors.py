@@ -3,7 +3,7 @@
 import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.navigation.rotations import Array, along_stack, product, skew, transposed
+from swoba_ros.navigation.rotations import Array, skew, transposed
 from swoba_ros.navigation.series import differences, interpolate, running_sum
 from swoba_ros.navigation.strapdown import half_increments
 from swoba_ros.samples.body_chain import Preintegrals
@@ -36,21 +36,18 @@ def running_sums(start: Array, imu: Preintegrals, sensors: SensorModel, stamps: 
 
 def _steps(first_attitude: Array, imu: Preintegrals, sensors: SensorModel) -> Array:
     """What each period adds."""
-    stamps, frozen_from_imu, velocity, rate = map(
-        along_stack, (imu.stamp, imu.frozen_from_imu, imu.velocity, imu.angular_rate)
-    )
-    period = differences(stamps)[:, None, None]
-    missed = differences(along_stack(imu.missed_variance))
-    steps = np.empty((len(period), *SHAPE), order="F")
+    frozen_from_imu, velocity = imu.frozen_from_imu, imu.velocity
+    period, missed = differences(imu.stamp)[:, None, None], differences(imu.missed_variance)
+    steps = np.empty((len(period), *SHAPE))
 
     steps[:, ATTITUDE_PER_GYRO_BIAS] = attitude_step = frozen_from_imu[1:] * period
     attitude = running_sum(first_attitude, attitude_step)[:-1]
-    steps[:, VELOCITY_PER_GYRO_BIAS] = product(skew(-differences(velocity)), attitude)
+    steps[:, VELOCITY_PER_GYRO_BIAS] = skew(-differences(velocity)) @ attitude
 
     # The two halves of A_a, which carry each half period's velocity error.
-    angle_1, angle_2 = half_increments(stamps, rate)
+    angle_1, angle_2 = half_increments(imu.stamp, imu.angular_rate)
     halves = [
-        frozen_from_imu[:-1] + product(frozen_from_imu[:-1], skew((angle_1 + angle_2) / 2 + scull))
+        frozen_from_imu[:-1] + frozen_from_imu[:-1] @ skew((angle_1 + angle_2) / 2 + scull)
         for scull in (-2 / 3 * angle_2, 2 / 3 * angle_1)
     ]
     steps[:, VELOCITY_PER_ACCEL_BIAS] = (halves[0] + halves[1]) * (period / 2)
@@ -62,10 +59,10 @@ def _steps(first_attitude: Array, imu: Preintegrals, sensors: SensorModel) -> Ar
         steps[:, ACCEL_NOISE, axis, axis] += missed[:, 1]
 
     lever = skew(velocity[1:])
-    steps[:, GYRO_NOISE_FIRST_MOMENT] = moment = product(lever, steps[:, GYRO_NOISE])
-    steps[:, GYRO_NOISE_SECOND_MOMENT] = product(moment, transposed(lever))
+    steps[:, GYRO_NOISE_FIRST_MOMENT] = moment = lever @ steps[:, GYRO_NOISE]
+    steps[:, GYRO_NOISE_SECOND_MOMENT] = moment @ transposed(lever)
     return steps
 
 
 def _spread(matrix: Array, sigma: Array) -> Array:
-    return product(matrix * sigma**2, transposed(matrix))
+    return (matrix * sigma**2) @ transposed(matrix)

@@ -1,20 +1,19 @@
 """Playing a recording through the input path, as fast as it can be read."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
-
-import numpy as np
 
 from swoba_ros.errors import InputError
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import Stream
+from swoba_ros.messages.streams import FIX, VELOCITY
 from swoba_ros.recordings.bags import Recording
-from swoba_ros.recordings.bags.merging import MessageQueue, Messages
+from swoba_ros.recordings.bags.recording import Message
 from swoba_ros.recordings.ticks import Cutter
 from swoba_ros.recordings.topic_choice import TopicChoice, choose_in
 from swoba_ros.recordings.topic_names import Topic
@@ -147,60 +146,58 @@ class Replay:
             if message := recording.decode(topic, raw):
                 pipeline.add_transforms(message, is_namespaced=topic.name != "/tf_static")
         sources = [*topics.sensors, *topics.moving_transforms]
-        queue, total = MessageQueue(recording.in_bulk(sources)), sum(each.count for each in sources)
+        messages, total = recording.messages(sources), sum(each.count for each in sources)
         size, done, last_heard = _SMALL_BATCH, 0, dict[str, float]()
-        while batch := queue.take(size):
-            by_topic = {topic: batch[batch.source == n] for n, topic in enumerate(sources)}
-            self._add_batch(batch, by_topic)
+        while batch := list(islice(messages, size)):
+            last_heard |= self._add_batch(batch)
             yield from pipeline.drain()
-            last_heard |= {t.name: by_topic[t].received[-1] for t in topics.sensors if by_topic[t]}
-            self._first_heard = self._first_heard if done else batch.received[0]
+            first, last = batch[0][0], batch[-1][0]
+            self._first_heard = self._first_heard if done else first
             done += len(batch)
-            rate = len(batch) / max(batch.received[-1] - batch.received[0], 1e-3)
+            rate = len(batch) / max(last - first, 1e-3)
             size = int(min(max(rate * span_s, _SMALL_BATCH), _LARGE_BATCH))
             if self._progress:
                 self._progress(done / total)
         if self._selection.duration == math.inf:
             self._last_heard = last_heard
 
-    def _add_batch(self, batch: Messages, by_topic: dict[Topic, Messages]) -> None:
-        """The sensors' topics come first among the batch's sources."""
-        recording, pipeline = self.recording, self.pipeline
-        sensors, one_by_one = list(self.topics.sensors.items()), np.zeros(len(by_topic), bool)
-        for source, (topic, stream) in enumerate(sensors):
-            if not (its := by_topic[topic]):
-                continue
-            kind, raw = types_of(stream)[topic.type], its.raw.tolist()
-            if kind.read_bytes:
-                pipeline.add_imu(raw, its.received, recording.is_ros1, kind)
-            elif kind.read_alike and not recording.is_ros1 and (alike := kind.read_alike(raw)):
-                alike[0].received = its.received
-                pipeline.add_twists(*alike)
-            else:
-                one_by_one[source] = True
-        for received, source, data in batch[one_by_one[batch.source]].rows():
-            self._add(*sensors[source], received, data)
+    def _add_batch(self, batch: list[Message]) -> dict[str, float]:
+        """Returns when each sensor's topic was last heard in it."""
+        by_topic, sensors = defaultdict(list), self.topics.sensors
+        for message in batch:
+            by_topic[message[1]].append(message)
+        # The receiver's two topics speak of each other, so they keep their order.
+        gnss = [topic for topic, stream in sensors.items() if stream in (FIX, VELOCITY)]
+        in_turn = (message for message in batch if any(message[1] is topic for topic in gnss))
+        for topic in sensors:
+            if topic in by_topic and topic not in gnss:
+                self._add(topic, by_topic[topic])
+        for message in in_turn:
+            self._add(message[1], [message])
         for topic in self.topics.moving_transforms:
-            for received, _, data in by_topic[topic].rows():
-                is_wanted = pipeline.wants_moving_transforms(received)
-                if is_wanted and (transforms := recording.decode(topic, data)):
-                    pipeline.add_moving_transforms(transforms, received, topic.name != "/tf")
+            for received, _, raw in by_topic.get(topic, ()):
+                is_wanted = self.pipeline.wants_moving_transforms(received)
+                if is_wanted and (transforms := self.recording.decode(topic, raw)):
+                    self.pipeline.add_moving_transforms(transforms, received, topic.name != "/tf")
+        return {topic.name: by_topic[topic][-1][0] for topic in sensors if topic in by_topic}
 
-    def _add(self, topic: Topic, stream: Stream, received: float, raw: bytes) -> None:
-        kind = types_of(stream)[topic.type]
-        if not self.recording.is_ros1 and (report := kind.from_cdr(raw)):
-            self.pipeline.add_report(kind, report, received)
-            return
-        if (message := self.recording.decode(topic, raw)) is None:
-            self.pipeline.unused[f"{stream.name}_unreadable"] += 1
-            return
-        try:
-            self.pipeline.add_message(kind, message, received)
-        except AttributeError as error:
-            raise InputError(
-                f"{self._selection.path}: {topic.name} has no field {error.name}, unlike the "
-                f"{topic.type} of its driver; choose another topic, or --{stream.name} none"
-            ) from None
+    def _add(self, topic: Topic, messages: list[Message]) -> None:
+        stream, reports, received = self.topics.sensors[topic], [], []
+        kind, decode = types_of(stream)[topic.type], self.recording.decoder(topic).decode
+        for when, _, raw in messages:
+            if (message := decode(raw)) is None:
+                self.pipeline.unused[f"{stream.name}_unreadable"] += 1
+                continue
+            try:
+                reports.append(kind.read(message))
+            except AttributeError as error:
+                raise InputError(
+                    f"{self._selection.path}: {topic.name} has no field {error.name}, unlike the "
+                    f"{topic.type} of its driver; choose another topic, or --{stream.name} none"
+                ) from None
+            received.append(when)
+        if reports:
+            self.pipeline.add_reports(kind, reports, received)
 
 
 def load_samples(

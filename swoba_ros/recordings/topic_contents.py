@@ -119,12 +119,11 @@ class Contents:
     def _odometry(self, topic: Topic) -> OdometryLook:
         """By its first messages in motion, however long the vehicle stood before."""
         kind, twists, covariances = types_of(ODOMETRY)[topic.type], [], set()
-        assert kind.read
         step = max(topic.count // _MOST_DECODED, 1)
         for _, _, raw in islice(self._recording.messages([topic]), 0, None, step):
             with suppress(AttributeError):
                 message: Any = self._recording.decode(topic, raw)
-                report: Any = kind.read(message)
+                report = kind.read(message)
                 if np.abs(np.nan_to_num(report.values[:3])).max() > Odometry.MOVING_M_S:
                     # Up, and about the two level axes.
                     twists.append(report.values[2:5])
@@ -136,20 +135,20 @@ class Contents:
 
     def _look(self, topic: Topic) -> Look:
         recording = self._recording
-        if (kind := types_of(IMU).get(topic.type)) and kind.read_bytes:
-            if not (messages := list(islice(recording.messages([topic]), _IMU_MESSAGES))):
-                return Look()
-            received, _, raw = zip(*messages, strict=True)
-            imu, readable, _ = kind.read_bytes(raw, recording.is_ros1)
-            readable &= (np.abs(imu.measured) < 1e9).all(axis=1)
-            return Look(np.array(received)[readable], imu.measured[readable])
+        if kind := types_of(IMU).get(topic.type):
+            samples = []
+            for when, _, raw in islice(recording.messages([topic]), _IMU_MESSAGES):
+                with suppress(AttributeError):
+                    samples.append((when, *kind.read(recording.decode(topic, raw)).reading))
+            table = np.reshape(samples, (-1, 7))
+            table = table[(np.abs(table[:, 1:]) < 1e9).all(axis=1)]
+            return Look(table[:, 0], table[:, 1:])
         rows, has_spin = [], False
         kind = types_of(FIX).get(topic.type) or types_of(VELOCITY)[topic.type]
         for when, _, data in islice(recording.messages([topic]), _GNSS_MESSAGES):
             with suppress(AttributeError):
-                assert kind.read
                 message: Any = recording.decode(topic, data)
-                report: Any = kind.read(message)
+                report = kind.read(message)
                 values = (report.speed_and_track or report.velocity_enu or report.position)[:2]
                 if report.has_fix and np.isfinite(values).all() and any(values):
                     rows.append([when, *values])

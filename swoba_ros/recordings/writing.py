@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from rosbags.interfaces import (
     Qos,
     QosDurability,
@@ -19,11 +20,18 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.messages.composing import IMU_FRAME, TOPICS, Places, messages, transforms
+from swoba_ros.messages.stamps import header_time
 from swoba_ros.messages.streams import TRANSFORMS_TYPE
+from swoba_ros.navigation.rotations import Array
 from swoba_ros.samples.kinds import Samples
 
 STORE = get_typestore(Stores.ROS2_HUMBLE)
+_IMU_TYPES = (
+    *("std_msgs/msg/Header", "builtin_interfaces/msg/Time", "geometry_msgs/msg/Vector3"),
+    *("geometry_msgs/msg/Quaternion", "sensor_msgs/msg/Imu"),
+)
 
 
 @contextmanager
@@ -73,6 +81,21 @@ def serialized(samples: Samples, imu_frame: str | None = None) -> Iterator[tuple
     """Each message's stamp in nanoseconds, its topic and its CDR, in the order of the stamps."""
     for nanoseconds, topic, message in messages(samples, _make, imu_frame):
         yield nanoseconds, topic, _cdr(message)
+
+
+def serialized_imus(
+    frame: str, imu: ReceivedImu, orientations: Array, covariances: Array, variances: Array
+) -> Iterator[bytes]:
+    """The variances are of a rate and of a force."""
+    header, time, vector, quaternion, imu_type = (STORE.types[name] for name in _IMU_TYPES)
+    of_rate, of_force = variances.T[..., None] * np.eye(3).ravel()
+    rates, forces, turns = (
+        each.tolist() for each in (imu.angular_rate, imu.specific_force, orientations)
+    )
+    for row, stamp in enumerate(map(header_time, imu.stamp.tolist(), imu.nanosec.tolist())):
+        attitude = quaternion(*turns[row]), covariances[row]
+        readings = vector(*rates[row]), of_rate[row], vector(*forces[row]), of_force[row]
+        yield _cdr(imu_type(header(time(*stamp), frame), *attitude, *readings))
 
 
 def _cdr(message: Any) -> bytes:

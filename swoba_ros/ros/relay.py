@@ -9,7 +9,7 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +18,12 @@ from rclpy.publisher import Publisher
 from sensor_msgs.msg import Imu
 
 from swoba_ros.messages.carrier import Bearing, Carried, Carrier
-from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.gyro_chain import Readings
-from swoba_ros.messages.imu_bytes import Numbers, PlainImu, serialized_imu
 from swoba_ros.messages.leveller import Leveller
 from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import ACCEL
+from swoba_ros.messages.reports import ImuReport
+from swoba_ros.messages.stamps import header_time
+from swoba_ros.messages.streams import ACCEL, IMU, Stream
 from swoba_ros.result import Result
 
 # Seconds: between two takes, and for which a fit may keep this thread from running.
@@ -33,10 +33,10 @@ _LONGEST_HOLD_S = 1.0
 
 
 class _Sample(NamedTuple):
-    message: PlainImu
+    message: ImuReport
     received: float
 
-    def with_force(self, force: Numbers) -> _Sample:
+    def with_force(self, force: Sequence[float]) -> _Sample:
         reading = *self.message.reading[:3], *force
         return _Sample(self.message._replace(reading=reading), self.received)
 
@@ -55,7 +55,7 @@ class Relay:
         self.lock = threading.RLock()
         self._is_heard, self._is_stopped = threading.Event(), False
         self._thread: threading.Thread | None = None
-        self._force: Numbers | None = None
+        self._force: Sequence[float] | None = None
         # How far the node's clock is ahead of the wall's, for samples that have no stamp.
         self._clock_ahead_s, self._is_unstamped = 0.0, False
 
@@ -118,18 +118,20 @@ class Relay:
             if self._leveller:
                 self._leveller.steer(result, pipeline.rest)
 
-    def forward(self, kind: MessageType, raw: list[bytes], received_ns: list[int]) -> None:
+    def forward(
+        self, stream: Stream, reports: list[ImuReport | None], received_ns: list[int]
+    ) -> None:
         """With the lock held."""
-        if not (kind.read_bytes and self._is_heard.is_set()):
+        if not self._is_heard.is_set():
             return
         samples = [
             _Sample(message, 1e-9 * each_ns + self._clock_ahead_s)
-            for message, each_ns in zip(kind.few_from_cdr(raw), received_ns, strict=True)
+            for message, each_ns in zip(reports, received_ns, strict=True)
             if message and math.hypot(*message.reading) < 1e5
         ]
         if not samples:
             return
-        if kind.stream is ACCEL:
+        if stream is ACCEL:
             self._force = samples[-1].message.reading[3:]
             return
         if self._force:
@@ -138,7 +140,7 @@ class Relay:
             frame = samples[-1].message.frame or self._pipeline.imu_frame
             self._publish(self._aligned, self._carrier.carry, samples, frame)
         if self._held is not None:
-            self._held = [*self._held, *samples][-kind.stream.depth :]
+            self._held = [*self._held, *samples][-IMU.depth :]
         elif self._leveller:
             self._publish(self._level, self._leveller.carry, samples, self._pipeline.base_frame)
 
@@ -153,9 +155,17 @@ class Relay:
         if math.isnan(stamps[0]) or not (carried := carry(stamps, _readings(samples))):
             return
         readings, orientations, covariance, variances = carried
-        nanosecs = (each.message.nanosec for each in samples)
-        for sample in zip(stamps, nanosecs, readings, orientations, strict=True):
-            publisher.publish(serialized_imu(frame, *sample, covariance, variances))
+        message = Imu(orientation_covariance=covariance)
+        message.header.frame_id = frame
+        message.angular_velocity_covariance[::4] = variances[0]
+        message.linear_acceleration_covariance[::4] = variances[1]
+        at, q = message.header.stamp, message.orientation
+        w, f = message.angular_velocity, message.linear_acceleration
+        for row, stamp in enumerate(stamps):
+            at.sec, at.nanosec = header_time(stamp, samples[row].message.nanosec)
+            q.x, q.y, q.z, q.w = orientations[row]
+            w.x, w.y, w.z, f.x, f.y, f.z = readings[row]
+            publisher.publish(message)
 
     def _stamps(self, samples: list[_Sample]) -> list[float]:
         """As the pipeline mends them; NaN until it has found how."""

@@ -35,8 +35,7 @@ class Subscriptions:
         self._node, self._pipeline, self._relay = node, pipeline, relay
         # What the relay's thread has taken, and the pipeline has yet to get.
         self._taken: dict[Stream, tuple[list[Any], list[int]]] = {}
-        # Each with the name of its type.
-        self._mailboxes: dict[Stream, tuple[str, Mailbox]] = {}
+        self._mailboxes: dict[Stream, tuple[MessageType, Mailbox]] = {}
         for stream in STREAMS.values():
             self._subscribe(stream)
         self._transforms = TransformTopics(node, pipeline)
@@ -59,15 +58,13 @@ class Subscriptions:
         with self._relay.lock:
             self._take_inertial()
             taken, self._taken = self._taken, {}
-        for stream, (_, mailbox) in self._mailboxes.items():
-            if stream not in _INERTIAL:
-                taken[stream] = mailbox.take()
+        taken |= {each: self._take(each) for each in self._mailboxes if each not in _INERTIAL}
         wall_span, clock_span = self._advance(now)
         for stream in IN_READING_ORDER:
             messages, received_ns = taken.get(stream, ([], []))
             if messages:
                 received = np.interp(1e-9 * np.array(received_ns), wall_span, clock_span).tolist()
-                self._add(types_of(stream)[self._mailboxes[stream][0]], messages, received)
+                self._add(stream, messages, received)
                 self.counts[stream.name] += len(messages)
                 self.last_heard[stream.name] = now
         self._note_silence(now, began)
@@ -94,11 +91,10 @@ class Subscriptions:
     def _take_inertial(self) -> None:
         with self._relay.lock:
             for stream in filter(self._mailboxes.get, _INERTIAL):
-                type_name, mailbox = self._mailboxes[stream]
-                messages, received_ns = mailbox.take()
+                messages, received_ns = self._take(stream)
                 if not messages:
                     continue
-                self._relay.forward(types_of(stream)[type_name], messages, received_ns)
+                self._relay.forward(stream, messages, received_ns)
                 held = self._taken.setdefault(stream, ([], []))
                 held[0].extend(messages)
                 held[1].extend(received_ns)
@@ -115,37 +111,38 @@ class Subscriptions:
         self._last_wall, self._last_now = wall, max(now, start)
         return [wall - elapsed, wall], [start, self._last_now]
 
-    def _add(self, kind: MessageType, messages: list[Any], received: list[float]) -> None:
-        if kind.read_bytes:
-            self._pipeline.add_imu(messages, received, kind=kind)
-            return
-        for message, when in zip(messages, received, strict=True):
+    def _take(self, stream: Stream) -> tuple[list[Any], list[int]]:
+        """The reports of the messages that wait, and when each came."""
+        (kind, mailbox), reports, received_ns = self._mailboxes[stream], [], []
+        for raw, when_ns in zip(*mailbox.take(), strict=True):
             try:
-                if report := kind.from_cdr(message):
-                    self._pipeline.add_report(kind, report, when)
-                    continue
-                if kind.read_cdr:
-                    message = deserialize_message(message, message_class(kind.name))
-                self._pipeline.add_message(kind, message, when)
+                reports.append(kind.read(deserialize_message(raw, mailbox.subscription.msg_type)))
             except (AttributeError, RuntimeError):
                 # Damaged, or a version of the driver's message with other fields.
-                self._pipeline.unused[f"{kind.stream.name}_unreadable"] += 1
+                reports.append(None)
+            received_ns.append(when_ns)
+        return reports, received_ns
+
+    def _add(self, stream: Stream, reports: list[Any], received: list[float]) -> None:
+        if read := [pair for pair in zip(reports, received, strict=True) if pair[0]]:
+            self._pipeline.add_reports(self._mailboxes[stream][0], *zip(*read, strict=True))
+        if len(read) < len(reports):
+            self._pipeline.unused[f"{stream.name}_unreadable"] += len(reports) - len(read)
 
     def _subscribe(self, stream: Stream) -> None:
         """With the type that is being published, whenever that starts or changes."""
         types = types_of(stream)
-        subscribed, mailbox = self._mailboxes.get(stream, ("", None))
+        subscribed, mailbox = self._mailboxes.get(stream, (None, None))
         published = published_types(self._node, stream.topic) if len(types) > 1 else set(types)
         if stream is IMU and not mailbox:
             # The usual type is heard from the start, lest its first samples be lost.
             published = published or {next(iter(types))}
-        if subscribed in published:
+        if subscribed and subscribed.name in published:
             return
         for type_name in types:
             if type_name in published and (kind := message_class(type_name)):
                 if mailbox:
                     self._node.destroy_subscription(mailbox.subscription)
-                raw = bool(types[type_name].read_bytes or types[type_name].read_cdr)
-                mailbox = Mailbox(self._node, kind, stream.topic, stream.depth, raw)
-                self._mailboxes[stream] = type_name, mailbox
+                mailbox = Mailbox(self._node, kind, stream.topic, stream.depth, raw=True)
+                self._mailboxes[stream] = types[type_name], mailbox
                 return

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.navigation import rotations
-from swoba_ros.navigation.rotations import Array, along_stack, apply, skew
+from swoba_ros.navigation.rotations import Array, apply, skew
 from swoba_ros.navigation.series import differences, interpolate, running_sum
 from swoba_ros.navigation.strapdown import two_sample_increments
 from swoba_ros.samples.kinds import ImuSamples
@@ -112,7 +112,7 @@ class BodyChain:
 
 def _integrate(imu: Preintegrals) -> None:
     """Fill in every row after the first, from the readings."""
-    stamps, rate, force = map(along_stack, (imu.stamp, imu.angular_rate, imu.specific_force))
+    stamps, rate, force = imu.stamp, imu.angular_rate, imu.specific_force
     period = differences(stamps)[:, None]
     turn, velocity_imu = two_sample_increments(stamps, rate, force)
     steps = np.concatenate([imu.frozen_from_imu[:1], rotations.from_rotation_vector(turn)])
@@ -127,6 +127,6 @@ def _integrate(imu: Preintegrals) -> None:
     add_up(imu.angle, (rate[:-1] + rate[1:]) * (period / 2))
     attitude_step = (frozen_from_imu[:-1] + frozen_from_imu[1:]) * (period[..., None] / 2)
     midway = add_up(imu.attitude_per_bias, attitude_step)
-    add_up(imu.velocity_per_bias, rotations.product(skew(velocity_step), midway))
+    add_up(imu.velocity_per_bias, skew(velocity_step) @ midway)
     memory = imu.peak, imu.last_change, imu.last_step, imu.fineness
     add_up(imu.missed_variance, missed_variances(imu, *memory))

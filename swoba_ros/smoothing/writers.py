@@ -9,7 +9,6 @@ from typing import TextIO
 
 import numpy as np
 
-from swoba_ros.messages.imu_bytes import serialized_imus
 from swoba_ros.messages.screen import Screen
 from swoba_ros.navigation import quaternions
 from swoba_ros.recordings.reference import HISTORY_HEADER
@@ -50,7 +49,7 @@ def to_tum(file: TextIO) -> Write:
 @contextmanager
 def to_bag(path: Path, screen: Screen) -> Iterator[Write]:
     """`screen` knows the IMU's frame once the recording is read."""
-    from swoba_ros.recordings.writing import STORE, new_bag
+    from swoba_ros.recordings.writing import STORE, new_bag, serialized_imus
 
     def write(rows: Attitudes) -> None:
         rows = rows[(rows.is_aligned == 1) & np.isfinite(rows.measured).all(axis=1)]

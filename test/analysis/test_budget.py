@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.bound import bound
+from benchmarks.running import align
 from swoba_ros import Settings
 from swoba_ros.analysis import error_budget as budget
-from swoba_ros.analysis.in_memory import align
 from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.simulation import Setup, simulate

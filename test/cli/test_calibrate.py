@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import yaml
 
+from benchmarks.running import align
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import align
 from swoba_ros.cli.main import main
 from swoba_ros.files import parameter_files
 from swoba_ros.simulation import simulate

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import drawn_faults
 from benchmarks.accuracy import cases
 from benchmarks.accuracy.mistakes import advised, named, rightly_wired
 from benchmarks.accuracy.robots import robot
 from swoba_ros import Settings
 from swoba_ros.recordings.replay import Replay, Selection
 from swoba_ros.samples import grids
-from swoba_ros.simulation import drawn_faults, scenes, simulate
+from swoba_ros.simulation import scenes, simulate
 from test import publishing as made
 from test.driving import align, assert_rightly_aligned, ticks
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import miswiring
 from benchmarks.accuracy.mistakes import advised, named
 from benchmarks.accuracy.robots import robot
 from swoba_ros.navigation.rotations import about_up
-from swoba_ros.simulation import hardware, miswiring, simulate
+from swoba_ros.simulation import hardware, simulate
 from test import publishing as made
 from test.driving import align, assert_rightly_aligned, ticks
 

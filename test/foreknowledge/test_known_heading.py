@@ -6,8 +6,8 @@ import pytest
 from benchmarks.accuracy import standing
 from benchmarks.accuracy.integrity import Ticks
 from benchmarks.accuracy.robots import robot
+from benchmarks.running import at_each_tick
 from swoba_ros import Aligner, Settings
-from swoba_ros.analysis.in_memory import at_each_tick
 from swoba_ros.navigation.rotations import to_rpy
 from swoba_ros.simulation import hardware, scenes, simulate
 from test.driving import (

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.accuracy import robots
 from benchmarks.accuracy.integrity import TICK_S, Ticks
+from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import at_each_tick
 from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.integrity.monitor import Monitor
 from swoba_ros.integrity.parallel_solutions import turn_between

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import drawn_faults
 from benchmarks.accuracy.integrity import TICK_S, Ticks
+from benchmarks.drawn_faults import Fault
+from benchmarks.running import at_each_tick, smoothed
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import at_each_tick, smoothed
 from swoba_ros.refine import state
 from swoba_ros.refine.measurements.model import Measurements
 from swoba_ros.refine.smoother import ErrorProcess, Solution
 from swoba_ros.samples.body_chain import BodyChain
-from swoba_ros.simulation import drawn_faults, scenes, simulate
-from swoba_ros.simulation.drawn_faults import Fault
+from swoba_ros.simulation import scenes, simulate
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 
 RTK_ROBOT = ROBOT | RECEIVERS["rtk"]

@@ -124,7 +124,7 @@ def test_the_queue_stays_bounded_when_the_imu_never_comes():
     pipeline = Pipeline(Settings())
     message = made.types().make(FIX, gnss()[0].fields)
     for count in range(25_000):
-        pipeline.add_message(made.declared(FIX), message, count / 5)
+        pipeline.add_reports(kind := made.declared(FIX), [kind.read(message)], [count / 5])
     result = pipeline.update()
     assert (result.reason.code, result.unused) == ("no_imu", {"gnss_without_imu": 15_000})
 

@@ -24,7 +24,7 @@ def screened(type_name, frame, linear, angular, transforms=(), stamp=START, imu_
     for event in transforms:
         screen.add_transforms(kinds.make(TF, event.fields))
     imu = made.imu_events(made.drive(), frame=imu_frame)[:250]
-    screen.add_imu([event.raw(kinds) for event in imu], [event.received for event in imu])
+    made.add(screen, made.declared(made.IMU), imu)
     twist = {"linear": xyz(linear), "angular": xyz(angular)}
     for second in range(5):
         fields = {"header": header(stamp and stamp + second, frame), "twist": twist}
@@ -33,7 +33,8 @@ def screened(type_name, frame, linear, angular, transforms=(), stamp=START, imu_
         if type_name == WHEELS:
             fields |= {"header": header(stamp and stamp + second, "odom"), "child_frame_id": frame}
         message = kinds.make(type_name, fields)
-        screen.add_message(types_of(ODOMETRY)[type_name], message, START + second + 0.002)
+        kind = types_of(ODOMETRY)[type_name]
+        screen.add_reports(kind, [kind.read(message)], [START + second + 0.002])
     return screen.drain()[-1], screen.settings
 
 

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swoba_ros.messages.batch import ReceivedImu
-from swoba_ros.messages.imu_bytes import read_imu, serialized_imu, serialized_imus
 from swoba_ros.messages.screen import Screen
+from swoba_ros.messages.stamps import header_time
 from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
 from test import publishing as made
@@ -23,26 +22,6 @@ def bunched(size, apart):
     index = np.arange(len(TRUE))
     last = -(-index // size) * size
     return TRUE[0] + last * 0.02 - (last - index) * apart
-
-
-@pytest.mark.parametrize("ros1", [False, True])
-def test_bulk_reading_equals_rosbags_for_every_length_of_frame_id(ros1):
-    kinds = made.types(ros1=ros1)
-    events = [imu_events(made.drive(duration=1), frame="f" * n)[n] for n in range(20)]
-    raw = [event.raw(kinds) for event in events]
-    if not ros1:
-        big_endian = kinds.store.serialize_cdr(
-            kinds.make(made.IMU, events[5].fields), made.IMU, little_endian=False
-        )
-        raw[5], raw[6] = bytes(big_endian), raw[6] + b"\0\0\0"
-    raw[9], raw[12] = raw[9][:100], raw[12][:12] + b"\xff" * 4 + raw[12][16:]
-    rows, readable, frame = read_imu(raw, ros1)
-    short = made.drive(duration=1)
-    truth = np.column_stack([short.imu_stamps, short.angular_rate, short.specific_force])[:20]
-    rows = np.column_stack([rows.stamp, rows.measured])
-    assert np.flatnonzero(~readable).tolist() == [9, 12]
-    assert rows[readable] == pytest.approx(truth[readable], abs=1e-6, rel=0)
-    assert frame == "f" * 19
 
 
 @pytest.mark.parametrize(("size", "apart"), [(2, 0), (5, 0), (5, 1e-4), (10, 2e-5), (50, 0)])
@@ -168,29 +147,8 @@ def test_the_samples_are_the_same_however_the_messages_are_batched(stretches, ti
     assert runs(tick) == runs(1000)
 
 
-@pytest.mark.parametrize("length", range(9))
 @pytest.mark.parametrize(("shift_s", "nanosec"), [(0, 123456789), (0.5, 623456789)])
-def test_rosbags_reads_what_is_written_and_a_stamp_keeps_its_nanoseconds(length, shift_s, nanosec):
-    stamp, covariance = 1.7e9 + 0.123456789 + shift_s, list(range(9))
-    raw = serialized_imu("f" * length, stamp, 123456789, range(6), range(4), covariance, (7, 8))
-    read = made.types().store.deserialize_cdr(raw, made.IMU)
-    header, rate, force = read.header, read.angular_velocity, read.linear_acceleration
-    assert (header.frame_id, header.stamp.sec) == ("f" * length, 1_700_000_000)
-    assert abs(header.stamp.nanosec - nanosec) <= 240 * bool(shift_s)
-    assert (read.orientation.w, rate.x, rate.z, force.x, force.z) == (3, 0, 2, 3, 5)
-    assert read.orientation_covariance.tolist() == covariance
-    assert read.angular_velocity_covariance.tolist() == (7 * np.eye(3)).ravel().tolist()
-    assert read.linear_acceleration_covariance.tolist() == (8 * np.eye(3)).ravel().tolist()
-
-
-@pytest.mark.parametrize("frame", ["", "imu", "imu_link"])
-@pytest.mark.parametrize("count", [0, 1, 6])
-def test_many_are_written_as_each_alone_is(frame, count):
-    stamps = np.array([1.7e9 + 0.25, 1.7e9 + 0.75, 0.5, -3.25, 1e11, 7.5])[:count]
-    numbers = np.random.default_rng(0).uniform(size=(count, 21))
-    readings, *others = np.split(numbers, [6, 10, 19], axis=1)
-    imu = ReceivedImu.of(stamps, nanosec=[*[250_000_001] * 5, np.nan][:count])
-    imu.measured[:] = readings
-    columns = (each.tolist() for each in (stamps, imu.nanosec, readings, *others))
-    each_alone = [serialized_imu(frame, *row) for row in zip(*columns, strict=True)]
-    assert serialized_imus(frame, imu, *others) == each_alone
+def test_a_stamp_that_is_written_keeps_its_nanoseconds_unless_it_was_mended(shift_s, nanosec):
+    seconds, written = header_time(1.7e9 + 0.123456789 + shift_s, 123456789)
+    assert seconds == 1_700_000_000 and abs(written - nanosec) <= 240 * bool(shift_s)
+    assert header_time(1e11, np.nan) == (2**31 - 1, 0)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks import miswiring
 from swoba_ros.navigation.rotations import apply, transposed
-from swoba_ros.simulation import miswiring
 from test import publishing as made
 from test.publishing import COVARIED_TWIST, FIX, GPS_FIX, START, TWIST, VECTOR, Event
 

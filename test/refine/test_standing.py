@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.accuracy import recorded, standing
 from benchmarks.accuracy.integrity import Ticks
+from benchmarks.running import at_each_tick, smoothed
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import at_each_tick, smoothed
 from swoba_ros.navigation.rotations import about_up
 from swoba_ros.simulation import hardware, scenes, simulate
 from test.driving import align

@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.robots import robot
+from benchmarks.running import smoothed
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import smoothed
 from swoba_ros.simulation import simulate
 from swoba_ros.simulation.hardware import untidy
 from test.driving import align, only_gnss, only_imu

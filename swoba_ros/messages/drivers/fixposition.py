@@ -1,11 +1,12 @@
-"""The raw IMU of fixposition_driver_msgs: two bytes of status, and then a `sensor_msgs/Imu`."""
+"""The raw IMU of fixposition_driver_msgs."""
 
-from functools import partial
-
-from swoba_ros.messages.drivers.declaration import MessageType
-from swoba_ros.messages.imu_bytes import read_imu
+from swoba_ros.messages.drivers.declaration import MessageType, definition
+from swoba_ros.messages.drivers.standard import read_imu
 from swoba_ros.messages.streams import IMU
 
 FPA_IMU = MessageType(
-    "fixposition_driver_msgs/msg/FpaImu", IMU, read_bytes=partial(read_imu, bytes_before=2)
+    "fixposition_driver_msgs/msg/FpaImu",
+    IMU,
+    lambda message: read_imu(message.data),
+    definitions=(definition("uint8[2] _, sensor_msgs/Imu data"),),
 )

@@ -1,16 +1,11 @@
 """The types of px4_msgs."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from swoba_ros.messages.batch import ReceivedImu
 from swoba_ros.messages.drivers.declaration import MessageType, definition
-from swoba_ros.messages.reports import Report
+from swoba_ros.messages.reports import ImuReport, Report
 from swoba_ros.messages.streams import IMU, VELOCITY
-from swoba_ros.navigation.rotations import Array
 
 # px4_msgs/SensorGps changes with each release, and the message's size tells which it is.
 _PX4_INTEGER_PLACE = "uint32 _, int32 lat, int32 lon, int32 _, int32 alt_ellipsoid"
@@ -30,30 +25,17 @@ _SENSOR_GPS = [
     _PX4.format(place=f"uint64 _, {_PX4_INTEGER_PLACE}", rest=21),  # 1.14
     _PX4.format(place=_PX4_INTEGER_PLACE, rest=16),  # 1.13
 ]
-# The start of a SensorCombined in CDR, which is the same from 1.13 on.
-_COMBINED = np.dtype(
-    {
-        "names": ["microseconds", "rate", "force"],
-        "formats": ["<u8", "<3f4", "<3f4"],
-        "offsets": [4, 12, 32],
-        "itemsize": 48,
-    }
-)
-_FLU_FROM_FRD = (1.0, -1.0, -1.0)
+# The same from 1.13 on, but for the number of its last bytes.
+_SENSOR_COMBINED = """
+uint64 timestamp, float32[3] gyro_rad, uint32[2] _, float32[3] accelerometer_m_s2, uint8[{rest}] _
+"""
 
 
-def _read_sensor_combined(raw: Sequence[bytes], ros1: bool) -> tuple[ReceivedImu, Array, str]:
-    size = _COMBINED.itemsize
-    readable = np.array([size < len(each) <= size + 8 and each[1] == 1 for each in raw], bool)
-    fields = np.frombuffer(b"".join(each[:size].ljust(size) for each in map(bytes, raw)), _COMBINED)
-    with np.errstate(invalid="ignore"):
-        imu = ReceivedImu.of(
-            fields["microseconds"] / 1e6,
-            angular_rate=fields["rate"] * _FLU_FROM_FRD,
-            specific_force=fields["force"] * _FLU_FROM_FRD,
-            nanosec=fields["microseconds"] % 10**6 * 1000,
-        )
-    return imu, readable & (not ros1), ""
+def _read_sensor_combined(message: Any) -> ImuReport:
+    """Its axes are forward, right and down."""
+    (x, y, z), (u, v, w) = message.gyro_rad.tolist(), message.accelerometer_m_s2.tolist()
+    microseconds = message.timestamp
+    return ImuReport(microseconds / 1e6, microseconds % 10**6 * 1000, "", (x, -y, -z, u, -v, -w))
 
 
 def _read_sensor_gps(message: Any) -> Report:
@@ -81,4 +63,9 @@ SENSOR_GPS = MessageType(
     _read_sensor_gps,
     definitions=tuple(map(definition, _SENSOR_GPS)),
 )
-SENSOR_COMBINED = MessageType("px4_msgs/msg/SensorCombined", IMU, read_bytes=_read_sensor_combined)
+SENSOR_COMBINED = MessageType(
+    "px4_msgs/msg/SensorCombined",
+    IMU,
+    _read_sensor_combined,
+    definitions=tuple(definition(_SENSOR_COMBINED.format(rest=rest)) for rest in (5, 9)),
+)

@@ -1,42 +1,33 @@
 """The types of sensor_msgs, geometry_msgs and nav_msgs."""
 
-import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from swoba_ros.messages.drivers.declaration import Make, MessageType
-from swoba_ros.messages.imu_bytes import plain_imu, read_imu
-from swoba_ros.messages.reports import Report, from_header, sigmas
+from swoba_ros.messages.reports import ImuReport, Report, from_header, sigmas
 from swoba_ros.messages.streams import ACCEL, FIX, IMU, VELOCITY
-from swoba_ros.messages.wire import Wire
 from swoba_ros.samples.kinds import FixSamples, ImuSamples, VelocitySamples
-from swoba_ros.settings import Triple
 
 _NO_FIX = -1
 _GPS_SERVICE, _DIAGONAL_KNOWN = 1, 2
-_STATUS, _FIX, _COVARIED_TWIST = map(struct.Struct, ("<b", "<12dx", "<3d24x15d168x"))
-_SERVICE = struct.Struct("<H")
+
+
+def read_imu(message: Any) -> ImuReport:
+    stamp, w, f = message.header.stamp, message.angular_velocity, message.linear_acceleration
+    reading = w.x, w.y, w.z, f.x, f.y, f.z
+    seconds = stamp.sec + 1e-9 * stamp.nanosec
+    return ImuReport(seconds, stamp.nanosec, message.header.frame_id, reading)
 
 
 def read_fix(message: Any) -> Report:
     """`sensor_msgs/NavSatFix`, or the same fields of `gps_msgs/GPSFix`."""
-    place = message.latitude, message.longitude, message.altitude
-    return _fix(
-        from_header(message.header), message.status.status, place, message.position_covariance
-    )
-
-
-def _fix_from_cdr(wire: Wire) -> Report:
-    (status,), _, values = wire.fields(_STATUS, 1), wire.fields(_SERVICE, 2), wire.last_fields(_FIX)
-    return _fix(Report(wire.stamp, wire.frame), status, values[:3], values[3:])
-
-
-def _fix(report: Report, status: int, place: Triple, covariance: Sequence[float]) -> Report:
+    report, status = from_header(message.header), message.status.status
     # Since Jazzy a driver that never sets the status sends -2, unknown: that is no verdict.
     report.has_fix, report.status = status != _NO_FIX, status
-    report.position, report.position_sigma = place, sigmas(covariance, 3)
+    report.position = message.latitude, message.longitude, message.altitude
+    report.position_sigma = sigmas(message.position_covariance, 3)
     return report
 
 
@@ -47,15 +38,7 @@ def _read_vector(message: Any, vector: Any) -> Report:
 
 
 def _read_covaried_twist(message: Any) -> Report:
-    return _covaried(_read_vector(message, message.twist.twist.linear), message.twist.covariance)
-
-
-def _covaried_twist_from_cdr(wire: Wire) -> Report:
-    values = wire.last_fields(_COVARIED_TWIST)
-    return _covaried(Report(wire.stamp, wire.frame, velocity_enu=values[:3]), values[3:])
-
-
-def _covaried(report: Report, covariance: Sequence[float]) -> Report:
+    report, covariance = _read_vector(message, message.twist.twist.linear), message.twist.covariance
     report.velocity_sigma = sigmas(covariance, 6)
     # Swift's way of saying that it has no velocity.
     report.has_fix = covariance[0] >= 0 or report.velocity_enu != (0, 0, 0)
@@ -93,16 +76,13 @@ def _write_velocities(velocities: VelocitySamples, make: Make) -> Iterator[tuple
 
 
 TYPES = (
-    MessageType(
-        "sensor_msgs/msg/Imu", IMU, read_bytes=read_imu, read_plain=plain_imu, write=_write_imu
-    ),
-    MessageType("sensor_msgs/msg/Imu", ACCEL, read_bytes=read_imu, read_plain=plain_imu),
-    MessageType("sensor_msgs/msg/NavSatFix", FIX, read_fix, _fix_from_cdr, write=_write_fixes),
+    MessageType("sensor_msgs/msg/Imu", IMU, read_imu, write=_write_imu),
+    MessageType("sensor_msgs/msg/Imu", ACCEL, read_imu),
+    MessageType("sensor_msgs/msg/NavSatFix", FIX, read_fix, write=_write_fixes),
     MessageType(
         "geometry_msgs/msg/TwistWithCovarianceStamped",
         VELOCITY,
         _read_covaried_twist,
-        _covaried_twist_from_cdr,
         is_generic=True,
         has_any_axes=True,
         write=_write_velocities,

@@ -1,22 +1,16 @@
 """The types that odometry comes in. Their covariances are not read, as most are invented."""
 
 import math
-import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from swoba_ros.messages.batch import ReceivedTwists
 from swoba_ros.messages.drivers.declaration import Make, MessageType
 from swoba_ros.messages.reports import OdometryReport, from_header
 from swoba_ros.messages.streams import ODOMETRY
-from swoba_ros.messages.wire import Wire, stamps_and_ends
 from swoba_ros.samples.kinds import OdometrySamples
 
-# The doubles that end an Odometry: the pose, its covariance, the twist, and its covariance.
-_DOUBLES = struct.Struct("<85d")
-_TWIST_AND_POSE = [*range(43, 49), *range(7)]
 _NO_POSE = (math.nan,) * 7
 
 
@@ -35,20 +29,6 @@ def _read_odometry(message: Any) -> OdometryReport:
     return _read(message, message.twist.twist, [*_xyz(position, orientation), orientation.w])
 
 
-def _from_cdr(wire: Wire) -> OdometryReport:
-    frame, doubles = wire.text(), wire.last_fields(_DOUBLES)
-    return OdometryReport(wire.stamp, frame, [doubles[index] for index in _TWIST_AND_POSE])
-
-
-def _read_alike(raw: Sequence[bytes]) -> tuple[ReceivedTwists, str] | None:
-    if not ((first := _ODOMETRY.from_cdr(raw[0])) and (alike := stamps_and_ends(raw, _DOUBLES))):
-        return None
-    stamps, doubles = alike
-    return ReceivedTwists(
-        np.column_stack([stamps, stamps, doubles[:, _TWIST_AND_POSE]])
-    ), first.frame
-
-
 def _write(odometry: OdometrySamples, make: Make) -> Iterator[tuple[Any, ...]]:
     unknown = np.zeros(36)
     origin = make("geometry_msgs/Point", 0, 0, 0), make("geometry_msgs/Quaternion", 0, 0, 0, 1)
@@ -59,11 +39,8 @@ def _write(odometry: OdometrySamples, make: Make) -> Iterator[tuple[Any, ...]]:
         yield "odom", "base_link", pose, make("geometry_msgs/TwistWithCovariance", twist, unknown)
 
 
-_ODOMETRY = MessageType(
-    "nav_msgs/msg/Odometry", ODOMETRY, _read_odometry, _from_cdr, _read_alike, write=_write
-)
 TYPES = (
-    _ODOMETRY,
+    MessageType("nav_msgs/msg/Odometry", ODOMETRY, _read_odometry, write=_write),
     MessageType(
         "geometry_msgs/msg/TwistWithCovarianceStamped",
         ODOMETRY,

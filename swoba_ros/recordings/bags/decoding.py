@@ -21,6 +21,11 @@ from swoba_ros.recordings.topic_names import Topic
 
 # What rosbags raises for bytes that do not fit a type. Older releases let the causes through.
 _MISFIT = (SerdeError, AssertionError, LookupError, ValueError, struct.error)
+# What drivers' own types hold.
+_SHARED = (
+    *("std_msgs/msg/Header", "builtin_interfaces/msg/Time", "sensor_msgs/msg/Imu"),
+    *("geometry_msgs/msg/Vector3", "geometry_msgs/msg/Quaternion"),
+)
 
 
 class Decoder:
@@ -77,7 +82,6 @@ def _store(standard: Typestore, type_name: str, definition: str) -> Typestore:
             types.update(get_types_from_idl(part) if part.strip() else {})
     else:
         types = get_types_from_msg(definition, type_name)
-    shared = ("std_msgs/msg/Header", "builtin_interfaces/msg/Time", "geometry_msgs/msg/Vector3")
     store = get_typestore(Stores.EMPTY)
-    store.register({name: standard.fielddefs[name] for name in shared} | types)
+    store.register({name: standard.fielddefs[name] for name in _SHARED} | types)
     return store

@@ -1,166 +1,130 @@
-"""MCAP files. A record is an opcode, a length and a body; chunks hold more records."""
+"""MCAP files, through the `mcap` library: by their index, or else from their start."""
 
+import os
 import struct
 import zlib
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from io import BufferedReader, BytesIO, FileIO
 from pathlib import Path
+from typing import IO
 
-import numpy as np
+from mcap.data_stream import ReadDataStream
+from mcap.exceptions import EndOfFile, McapError
+from mcap.opcode import Opcode
+from mcap.reader import SeekingReader
+from mcap.records import Channel, Chunk, Footer, McapRecord, Message, Schema, Statistics
+from mcap.stream_reader import StreamReader
 
-from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags.compression import decompressed
-from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Records
+from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Block, BlockStorage, Record
 from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"\x89MCAP0\r\n"
 
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
-_STATISTICS, _FIRST_PRIVATE = 0x0B, 0x80
-_HEAD, _LENGTH = struct.Struct("<BQ"), struct.Struct("<xQ")
-# What is wanted of all that comes before a message's data.
-_MESSAGE_HEAD = np.dtype(
-    {
-        "names": ["channel", "log_time"],
-        "formats": ["<u2", "<u8"],
-        "offsets": [9, 15],
-        "itemsize": 31,
-    }
-)
-_INDEX_HEAD = struct.Struct("<HI")
-_INDEX_ENTRY_BYTES = 16
-_LONGEST_DECLARATION = 2**24
-# Within a chunk's body: its checksum, and the name of its compression.
-_CHECKSUM_AT, _COMPRESSION_AT = 24, 28
+# What the library raises for bytes that are no record.
+_DAMAGE = (McapError, struct.error, ValueError, OverflowError, MemoryError, OSError)
+_RECORD_HEAD_BYTES, _LONGEST_CUT_CHUNK = 9, 64 * BLOCK_BYTES
+
+
+class _Bounded(BufferedReader):
+    """A damaged length must not ask for more memory than the file has bytes."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(min(size or 0, os.fstat(self.fileno()).st_size))
 
 
 class Mcap(BlockStorage):
     def __init__(self, path: Path) -> None:
-        self._schemas: dict[int, tuple[str, str]] = {}
-        self._checksums: dict[int, int] = {}
-        # Of any encoding; and the count of messages, if the file states it.
-        self._declared: dict[tuple[int, int], bytes] = {}
-        self._stated: int | None = None
+        self._schemas: dict[int, Schema] = {}
+        # The channels of any encoding.
+        self._declared: set[int] = set()
         super().__init__(path)
 
     def _walk(self) -> list[Block]:
-        blocks: list[Block] = []
-        place = len(MAGIC)
-        try:
-            while True:
-                opcode, length = _HEAD.unpack(self._read(place, place + _HEAD.size))
-                start, body, place = place, place + _HEAD.size, place + _HEAD.size + length
-                if opcode == _FOOTER:
+        with _Bounded(FileIO(self.path)) as file:
+            with suppress(*_DAMAGE):
+                if blocks := self._indexed(file):
                     return blocks
-                if opcode == 0:
-                    break
-                self._take(opcode, start, body, place, blocks)
-        except struct.error:
-            pass
-        self.is_damaged = True
-        if blocks:
-            blocks[-1].counts.clear()  # Its index may be only in part.
+            return self._unindexed(file)
+
+    def _unindexed(self, file: IO[bytes]) -> list[Block]:
+        start, blocks, last, stated = file.seek(len(MAGIC)), list[Block](), None, None
+        for last in self._records(file):
+            end = file.tell()
+            if isinstance(last, Chunk | Message):
+                # Messages outside any chunk are read many at a time.
+                if blocks and blocks[-1].end == start and end - blocks[-1].start < BLOCK_BYTES:
+                    start = blocks.pop().start
+                blocks.append(Block(start, end))
+            start, stated = end, last.message_count if isinstance(last, Statistics) else stated
+        if not isinstance(last, Footer):
+            self.is_damaged = True
+            blocks.append(Block(start, start + _LONGEST_CUT_CHUNK))
+        self.counts = sum(map(self._counted, blocks), Counter())
+        self.is_damaged |= stated not in (None, self.counts.total())
+        self.is_damaged |= not self._declared >= self.counts.keys()
         return blocks
 
-    def _take(self, opcode: int, start: int, body: int, end: int, blocks: list[Block]) -> None:
-        if opcode == _MESSAGE:
-            if blocks and blocks[-1].end == start and start - blocks[-1].start < BLOCK_BYTES:
-                last = blocks[-1]
-                if last.start not in self._checksums:
-                    last.end = end
-                    return
-            blocks.append(Block(start, end))
-        elif opcode == _CHUNK:
-            head = self._read(body, body + 100)
-            compression, after = _string(head, _COMPRESSION_AT)
-            blocks.append(Block(body + after + 8, end, compression))
-            (self._checksums[blocks[-1].start],) = struct.unpack_from("<I", head, _CHECKSUM_AT)
-        elif opcode == _MESSAGE_INDEX and blocks:
-            channel, size = _INDEX_HEAD.unpack(self._read(body, body + _INDEX_HEAD.size))
-            if size:
-                blocks[-1].counts[channel] = size // _INDEX_ENTRY_BYTES
-        elif opcode in (_SCHEMA, _CHANNEL) and end <= self._size:
-            self._declare(opcode, self._read(body, min(end, body + _LONGEST_DECLARATION)))
-        elif opcode == _STATISTICS:
-            (self._stated,) = struct.unpack("<Q", self._read(body, body + 8))
+    def _indexed(self, file: IO[bytes]) -> list[Block]:
+        """None unless the summary tells all, which saves reading a recording's images."""
+        summary = SeekingReader(file).get_summary()
+        if not (summary and summary.statistics and summary.schemas):
+            return []
+        for record in *summary.schemas.values(), *summary.channels.values():
+            self._declare(record)
+        counts, chunks = summary.statistics.channel_message_counts, summary.chunk_indexes
+        is_complete = len(chunks) == summary.statistics.chunk_count
+        is_complete &= sum(counts.values()) == summary.statistics.message_count
+        indexed = {channel for chunk in chunks for channel in chunk.message_index_offsets}
+        if not (is_complete and set(+Counter(counts)) == indexed <= self._declared):
+            return []
+        self.counts = Counter(counts)
+        spans = ((chunk.chunk_start_offset, chunk) for chunk in chunks)
+        return [Block(at, at + c.chunk_length, set(c.message_index_offsets)) for at, c in spans]
 
-    def _is_whole(self) -> bool:
-        # A channel that is not declared has the schema None, which none has. Schema 0 is no schema.
-        declared = (self._declared.get((_CHANNEL, channel)) for channel in self.counts)
-        schemas = {body and int.from_bytes(body[2:4], "little") for body in declared}
-        are_declared = schemas <= {0, *self._schemas}
-        return are_declared and self._stated in (None, sum(self.counts.values()))
+    def _parse(self, block: Block) -> dict[int, list[Record]]:
+        by_channel = defaultdict(list)
+        for record in self._within(block):
+            if isinstance(record, Message):
+                by_channel[record.channel_id].append((record.log_time, record.data))
+        return by_channel
 
-    def _declare(self, opcode: int, body: bytes) -> None:
-        if opcode >= _FIRST_PRIVATE:
-            return
-        # The summary repeats each declaration, and one of the two may be damaged.
-        known = self._declared.setdefault((opcode, struct.unpack_from("<H", body)[0]), body)
-        self.is_damaged |= known != body
-        if opcode == _SCHEMA:
-            name, after = _string(body, 2)
-            _, after = _string(body, after)
-            self._schemas[struct.unpack_from("<H", body)[0]] = name, _string(body, after)[0]
-        elif opcode == _CHANNEL:
-            channel, schema = struct.unpack_from("<HH", body)
-            type_name, definition = self._schemas.get(schema, ("", ""))
-            name, after = _string(body, 4)
-            encoding = _string(body, after)[0]
-            self.is_ros1 |= encoding == "ros1"
-            if encoding in ("cdr", "ros1") and type_name:
-                self.channels[channel] = Topic(name, type_name, definition=definition)
+    def _within(self, block: Block) -> Iterator[McapRecord]:
+        """The library's own unpacking would give nothing of a chunk that is cut short."""
+        data = self._read(block.start, block.end)
+        records = self._records(BytesIO(data), len(data))
+        if is_cut := block.end > self._size and data[:1] == bytes([Opcode.CHUNK]):
+            with suppress(*_DAMAGE):
+                records = iter([Chunk.read(ReadDataStream(BytesIO(data[_RECORD_HEAD_BYTES:])))])
+        for record in records:
+            if not isinstance(record, Chunk):
+                yield record
+                continue
+            data = decompressed(record.compression, record.data)
+            if is_cut or record.uncompressed_crc in (0, zlib.crc32(data)):
+                yield from self._records(BytesIO(data), record.uncompressed_size)
+            else:
+                self.is_damaged = True
 
-    def _parse(self, block: Block) -> dict[int, Records]:
-        data = decompressed(block.compression, self._read(block.start, block.end))
-        checksum = self._checksums.get(block.start)
-        if checksum and block.end <= self._size and zlib.crc32(data) != checksum:
-            self.is_damaged = True
-            return {}
-        starts, ends = _places(data)
-        is_message = np.frombuffer(data, np.uint8)[starts] == _MESSAGE
-        is_sound = ~is_message | (ends - starts >= _MESSAGE_HEAD.itemsize)
-        for row in np.flatnonzero(~is_message):
-            if not self._is_declared(data[starts[row] : ends[row]]):
-                is_sound[row:] = False
-                break
-        is_whole = is_sound.all() and ends.max(initial=0) == len(data)
-        self.is_damaged |= not is_whole or (not data and bool(block.counts))
-        return _by_channel(data, starts[is_message & is_sound], ends[is_message & is_sound])
-
-    def _is_declared(self, record: bytes) -> bool:
-        """Take in a record that stands among messages. False if it cannot stand there."""
-        if (opcode := record[0]) not in (_SCHEMA, _CHANNEL) and opcode < _FIRST_PRIVATE:
-            return False
+    def _records(self, stream: IO[bytes], size: int = 0) -> Iterator[McapRecord]:
+        """Up to the first damage, as is an end before `size`. Declarations are taken in."""
         try:
-            self._declare(opcode, record[_HEAD.size :])
-        except struct.error:
-            return False
-        return True
+            for record in StreamReader(stream, skip_magic=True, emit_chunks=True).records:
+                self._declare(record)
+                yield record
+        except _DAMAGE as error:
+            self.is_damaged |= not isinstance(error, EndOfFile) or stream.tell() < size
 
-
-def _places(data: bytes) -> tuple[Array, Array]:
-    """Where each whole record starts, and ends. Only this must go one by one."""
-    edges, place, size, length_at = [], 0, len(data), _LENGTH.unpack_from
-    with suppress(struct.error):
-        while place <= size:
-            edges.append(place)
-            place += 9 + length_at(data, place)[0]
-    array = np.array(edges)
-    return array[:-1], array[1:]
-
-
-def _by_channel(data: bytes, starts: Array, ends: Array) -> dict[int, Records]:
-    if not len(starts):
-        return {}
-    heads = np.ndarray(starts[-1] + 1, _MESSAGE_HEAD, data, strides=1)[starts]
-    by_channel = {}
-    for channel in np.unique(heads["channel"]).tolist():
-        rows = heads["channel"] == channel
-        bodies = zip((starts[rows] + heads.itemsize).tolist(), ends[rows].tolist(), strict=True)
-        by_channel[channel] = Records(heads["log_time"][rows], [data[a:b] for a, b in bodies])
-    return by_channel
-
-
-def _string(data: bytes, start: int) -> tuple[str, int]:
-    """The text, and the place after it."""
-    end = start + 4 + struct.unpack_from("<I", data, start)[0]
-    return data[start + 4 : end].decode(errors="replace"), end
+    def _declare(self, record: McapRecord) -> None:
+        if isinstance(record, Schema):
+            self._schemas[record.id] = record
+        elif isinstance(record, Channel):
+            schema, encoding = self._schemas.get(record.schema_id), record.message_encoding
+            self.is_ros1 |= encoding == "ros1"
+            if schema or not record.schema_id:
+                self._declared.add(record.id)
+            if encoding in ("cdr", "ros1") and schema:
+                definition = schema.data.decode(errors="replace")
+                self.channels[record.id] = Topic(record.topic, schema.name, definition=definition)

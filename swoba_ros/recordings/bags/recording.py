@@ -1,18 +1,19 @@
 """A recording: one file or a folder of them, read as one stream of messages."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import heapq
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
+from itertools import starmap
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from swoba_ros.errors import InputError
-from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags import compression, mcap, ros1, sqlite
 from swoba_ros.recordings.bags.decoding import Decoder
-from swoba_ros.recordings.bags.merging import Messages, merged, of_one_topic
 from swoba_ros.recordings.bags.parts import Parts
 from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Storage
 from swoba_ros.recordings.topic_names import Topic
@@ -22,6 +23,8 @@ from swoba_ros.result import Notice
 Message = tuple[float, Topic, bytes]
 
 _FORMS = "give a rosbag2 folder, or a .mcap, .db3 or .bag file"
+# Receive times that go back by more than this are a simulator's, started anew.
+_RESTART_S = 5.0
 
 
 class Recording:
@@ -32,7 +35,7 @@ class Recording:
         self._stack = ExitStack()
         self._storages: list[Storage] = []
         self._lost: list[str] = []
-        self._decoder = cache(lambda topic: Decoder(topic, self.is_ros1))
+        self.decoder = cache(lambda topic: Decoder(topic, self.is_ros1))
         try:
             self._open()
         except OSError as error:
@@ -86,7 +89,7 @@ class Recording:
             return mcap.Mcap(file)
         if start.startswith(ros1.MAGIC):
             return ros1.Ros1Bag(file)
-        return sqlite.open_database(file) if start == sqlite.MAGIC else None
+        return sqlite.Database(file) if start == sqlite.MAGIC else None
 
     def _list_topics(self) -> list[Topic]:
         topics: dict[tuple[str, str], Topic] = {}
@@ -110,35 +113,33 @@ class Recording:
 
     def messages(self, topics: Iterable[Topic]) -> Iterator[Message]:
         """The messages of these topics, in the order in which they were received."""
-        topics = list(topics)
-        for some in self.in_bulk(topics):
-            yield from ((received, topics[source], raw) for received, source, raw in some.rows())
+        for *_, message in heapq.merge(*starmap(self._ordered, enumerate(topics))):
+            yield message
 
-    def in_bulk(self, topics: Sequence[Topic]) -> Iterator[Messages]:
-        """The same, many at a time."""
-        return merged(of_one_topic(n, self._blocks(topic)) for n, topic in enumerate(topics))
-
-    def _blocks(self, topic: Topic) -> Iterator[tuple[Sequence[int] | Array, Sequence[bytes]]]:
+    def _ordered(self, number: int, topic: Topic) -> Iterator[tuple[int, float, int, Message]]:
+        """As they were written, each after what to merge it by."""
+        restarts, last, latest = 0, -math.inf, -math.inf
         for storage in self._storages:
             channels = {key for key, its in storage.channels.items() if _key(its) == _key(topic)}
-            for some in storage.records(channels):
-                yield some.nanoseconds, _unpacked(some.raw)
+            missing = sum(storage.counts[channel] for channel in channels)
+            for nanoseconds, raw in storage.records(channels):
+                missing -= 1
+                if (received := nanoseconds / 1e9) < last - _RESTART_S:
+                    restarts, latest = restarts + 1, received
+                last, latest = received, max(latest, received)
+                # rosbag2 can compress each message on its own. No CDR starts as those do.
+                if raw.startswith(compression.ZSTD_MAGIC):
+                    raw = compression.decompressed("zstd", raw)
+                yield restarts, latest, number, (received, topic, raw)
+            storage.is_damaged |= missing != 0
 
     def decode(self, topic: Topic, raw: bytes) -> Any | None:
         """The message as an object, or None if it is damaged."""
-        return self._decoder(topic).decode(raw)
+        return self.decoder(topic).decode(raw)
 
     def as_cdr(self, topic: Topic, raw: bytes) -> bytes | None:
         """The message as ROS 2 sends it, from a ROS 1 bag too; None if it is damaged."""
-        return self._decoder(topic).as_cdr(raw)
-
-
-def _unpacked(raws: Sequence[bytes]) -> Sequence[bytes]:
-    """rosbag2 can compress each message on its own. No CDR message starts as those do."""
-    magic = compression.ZSTD_MAGIC
-    if magic not in (raws[0][:4], raws[-1][:4]):
-        return raws
-    return [compression.decompressed("zstd", raw) if raw[:4] == magic else raw for raw in raws]
+        return self.decoder(topic).as_cdr(raw)
 
 
 def _key(topic: Topic) -> tuple[str, str]:

@@ -1,10 +1,10 @@
 """ROS 1 bags. A record is a header of `name=value` fields and a body; chunks hold more records."""
 
 import struct
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from swoba_ros.recordings.bags.compression import decompressed
-from swoba_ros.recordings.bags.storage import Block, BlockStorage, Records
+from swoba_ros.recordings.bags.storage import Block, BlockStorage, Record
 from swoba_ros.recordings.topic_names import Topic
 
 MAGIC = b"#ROSBAG V2.0\n"
@@ -18,6 +18,8 @@ class Ros1Bag(BlockStorage):
     def _walk(self) -> list[Block]:
         self.is_ros1 = True
         blocks: list[Block] = []
+        # By block, as its index has them.
+        indexed: list[Counter[int]] = []
         place, chunks_listed = len(MAGIC), 0
         try:
             while place < self._size:
@@ -29,9 +31,10 @@ class Ros1Bag(BlockStorage):
                     # The recorder writes a chunk's length last: an empty one runs to the end.
                     place = self._size if place == body else place
                     compression = fields[b"compression"].decode(errors="replace")
-                    blocks.append(Block(body, place, compression))
+                    blocks.append(Block(body, place, compression=compression))
+                    indexed.append(Counter())
                 elif opcode == _INDEX and blocks:
-                    blocks[-1].counts[_uint(fields[b"conn"])] = _uint(fields[b"count"])
+                    indexed[-1][_uint(fields[b"conn"])] = _uint(fields[b"count"])
                 elif opcode == _CONNECTION and place <= self._size:
                     self._declare(fields, self._read(body, place))
                 chunks_listed += opcode == _CHUNK_INFO
@@ -39,7 +42,11 @@ class Ros1Bag(BlockStorage):
             self.is_damaged = True
         self.is_damaged |= chunks_listed != len(blocks) or place != self._size
         if self.is_damaged and blocks:
-            blocks[-1].counts.clear()  # Its index may be only in part.
+            indexed[-1].clear()  # It may be only in part.
+        for block, counts in zip(blocks, indexed, strict=True):
+            block.channels, is_known = set(counts), counts and self.channels.keys() >= set(counts)
+            self.counts += counts if is_known else self._counted(block)
+        self.is_damaged |= not self.channels.keys() >= self.counts.keys()
         return blocks
 
     def _uint_at(self, place: int) -> int:
@@ -53,7 +60,7 @@ class Ros1Bag(BlockStorage):
         )
         self.channels[_uint(fields[b"conn"])] = Topic(name, type_name, definition=definition)
 
-    def _parse(self, block: Block) -> dict[int, Records]:
+    def _parse(self, block: Block) -> dict[int, list[Record]]:
         data = decompressed(block.compression, self._read(block.start, block.end))
         by_channel = defaultdict(list)
         place = 0
@@ -72,8 +79,8 @@ class Ros1Bag(BlockStorage):
                     self._declare(fields, data[body:place])
         except (struct.error, KeyError):
             self.is_damaged = True
-        self.is_damaged |= place != len(data) or (not data and bool(block.counts))
-        return {channel: Records.of(each) for channel, each in by_channel.items()}
+        self.is_damaged |= place != len(data)
+        return by_channel
 
 
 def _uint(data: bytes) -> int:
