@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, Mounting, Odometry, Sound
+from swoba_ros.assumptions.tuning import Diagnosis, Integrity, Mounting, Odometry, Sound
 from swoba_ros.diagnosis import gravity, mistakes
 from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
@@ -63,7 +63,7 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
     if not (now.has_odometry and refiner):
         return None
     if not (found := now.assessment.refinement and now.assessment.refinement.odometry):
-        return _without_it(now, old) if old.disagrees else old
+        return _without_it(now, old) if old.values and not old.agrees else old
     shown, sigma_deg = found.base_from_imu, found.mounting_sigma_deg[2]
     if yaw := refiner.mounting_yaw:
         shown, sigma_deg = about_up(yaw.turn) @ shown, yaw.sigma_deg
@@ -85,7 +85,7 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
 
 
 def _without_it(now: Situation, old: Observation) -> Observation:
-    """While the odometry is left out, the fit's own heading shows whether it has mended."""
+    """While the odometry is left out, the fit's own heading shows where it points."""
     assert now.refiner
     fit, means = now.refiner.fit, now.odometry_means
     recent = means[means.is_moving & (means.stamp > now.stamp - Diagnosis.SHORT_SPAN_S)]
@@ -93,11 +93,19 @@ def _without_it(now: Situation, old: Observation) -> Observation:
         return old
     turn = mounting_search.turn_to(recent, fit, now.sensors.base_from_imu)
     turn_deg, sigma_deg = np.degrees(turn or np.pi), now.assessment.heading_sigma_deg
+    values = {"turn": Fitted(turn_deg, sigma_deg, "deg")}
+    if not old.disagrees:
+        # A retry would lack the start, and on a straight any direction fits some heading.
+        is_far = turn and abs(turn_deg) > Mounting.FAR_DEG + Integrity.GATE * sigma_deg
+        if not (is_far and sigma_deg < Mounting.KNOWN_DEG and now.settings.imu_mounting_rpy_deg):
+            return old
+        mistake = mistakes.mounting(about_up(np.radians(turn_deg)) @ now.sensors.base_from_imu)
+        return Observation.of(mistakes.with_caveat(mistake, mistakes.OR_CRABBING), True, values)
     moved_deg = abs(wrapped(turn_deg - old.values["turn"].value, 360))
     has_changed = moved_deg > 2 * max(abs(turn_deg), sigma_deg)
     if not has_changed or abs(turn_deg) > Mounting.FAR_DEG + sigma_deg:
         return old
-    return Observation("agree", {"turn": Fitted(turn_deg, sigma_deg, "deg")})
+    return Observation("agree", values)
 
 
 def vote(now: Situation) -> Finding | None:

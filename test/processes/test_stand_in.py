@@ -109,10 +109,14 @@ def test_a_node_that_is_killed_in_a_turn_leaves_the_odom_frame_in_place(start):
 def test_a_faulty_gyroscope_leaves_the_map_filter_unsure(start):
     robot = Robot(50, route=SCENES["mower"], driving_s=34, faulty_from_s=16)
     rig, filters = beside(start, robot, *PUBLISH_TF)
-    _, world = played(rig, filters, robot.messages()).outputs()
-    said = np.array([to_seconds(each.header.stamp) for each in rig.orientations])
-    last_said = said[np.searchsorted(said, world.stamps) - 1]
-    is_withdrawn = (world.stamps > said[0]) & (world.stamps > last_said + 2.5)
+    # As a mission hears it: a busy node is late.
+    heard = [(now, len(rig.flags)) for now in rig.follow(rig.player, robot.messages(), speed=5)]
+    rig.settle(rig.player)
+    _, world = filters.outputs()
+    since = min(now for now, count in heard if count > 2) + 2
+    stamps = (to_seconds(each.header.stamp) for each in rig.orientations)
+    until = min((stamp for stamp in stamps if stamp > since), default=np.inf)
+    is_withdrawn = (world.stamps > since) & (world.stamps < until)
     error_deg = abs(world.yaw_error_deg(robot.truth()))[is_withdrawn]
     assert error_deg.max() > 15
     assert (error_deg < 4 * np.degrees(world.yaw_variances[is_withdrawn] ** 0.5)).all()

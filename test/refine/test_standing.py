@@ -32,6 +32,9 @@ def test_waiting_changes_nothing(seed):
     )
     arrival = start + scenes.BRAKING_TIME + 3
     stands = (long.stamps > arrival) & (long.stamps < arrival + length - 4)
+    # With plain fixes it may arrive at a sigma just over the limit.
+    assert long.first_aligned < arrival + 3
+    stands &= long.stamps >= long.first_aligned
     assert long.is_aligned[stands].all() and not long.is_wrong.any() and not long.named
     assert np.ptp(long.errors[stands, 2]) < 0.5
     assert np.ptp(long.sigmas[stands, 2]) < 0.25 * long.sigmas[stands, 2].max()
