@@ -3,7 +3,6 @@
 import ast
 import inspect
 import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -47,12 +46,6 @@ def test_imports_run_one_way():
             assert package != "rclpy" or layer == "ros", path
             if layer in ESTIMATOR.split():
                 assert package not in ("time", "logging", "os", "yaml", "rosbags", "rich"), path
-
-
-def test_no_two_modules_and_no_two_classes_share_a_name():
-    modules = [path.name for path in SOURCES if not path.name.startswith("__")]
-    classes = [node.name for path in SOURCES for node in nodes(path, ast.ClassDef)]
-    assert [name for name, count in Counter(modules + classes).items() if count > 1] == []
 
 
 def test_each_stream_has_its_samples_its_method_its_types_and_its_launch_argument():

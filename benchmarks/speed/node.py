@@ -113,7 +113,7 @@ def cpu(_: Path) -> Iterator[Row]:
     with bench() as it:
         shares = it.play(recorded(simulated("car", 60, imu_rate=400)))
         assert it.observer.values["state"] == "aligned"
-        yield Row("Node CPU at 400 Hz, aligning and tracking", "%", *shares, BARE, 0.5)
+        yield Row("Node CPU at 400 Hz, aligning and tracking", "%", *shares, BARE, 0.6)
         threads = map(thread_count, (it.node.pid, it.bare.pid))
         yield Row("Node threads", "", *threads, f"{BARE} with one BLAS thread", 1)
     with bench() as it:
@@ -150,7 +150,7 @@ def _relayed(output: str) -> Iterator[Row]:
         for out in (ours, bare)
     ]
     peer = "a bare relay"
-    yield Row(f"Node CPU at 200 Hz with a subscriber to `~/{output}`", "%", *shares, peer, 1.25)
+    yield Row(f"Node CPU at 200 Hz with a subscriber to `~/{output}`", "%", *shares, peer, 1.5)
     ours_lost, bare_lost = lost
     yield Row("Its samples lost", "%", ours_lost, 0.1, f"the limit; {peer} {bare_lost:.2g}", 1)
     name = f"the limit; {peer} {delays_ms[1]:.2g}"

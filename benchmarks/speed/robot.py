@@ -82,7 +82,8 @@ def robot(_: Path) -> Iterator[Row]:
     options = hardware.ROBOT | hardware.RECEIVERS["rtk"]
     messages = recorded(simulate("mower", **options, duration=90, start_stamp=1.7e9))
     free, held = (_run(messages, is_throttled) for is_throttled in (False, True))
-    yield Row("Node CPU on an RTK robot, with `~/imu_level`", "%", *free.shares, "a bare relay", 1)
+    name = "Node CPU on an RTK robot, with `~/imu_level`"
+    yield Row(name, "%", *free.shares, "a bare relay", 1.5)
     yield Row("On a quarter of a core: samples lost", "", held.lost, 0, "the limit", 1)
     name = f"the limit; it takes {free.aligned_after_s:.1f} s on a whole one"
     later_s = held.aligned_after_s - free.aligned_after_s

@@ -68,7 +68,7 @@ class Mcap(BlockStorage):
         return blocks
 
     def _indexed(self, file: IO[bytes]) -> list[Block]:
-        """None unless the summary tells all, which saves reading a recording's images."""
+        """Empty unless the summary tells all, which saves reading a recording's images."""
         summary = SeekingReader(file).get_summary()
         if not (summary and summary.statistics and summary.schemas):
             return []

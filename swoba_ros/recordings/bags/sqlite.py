@@ -38,10 +38,8 @@ class Database(Storage):
         }
         rows = deque(self._counted(), maxlen=_MOST_IN_A_PAGE)
         self._last_id = rows[-1][0] if rows else -1
-        # This counts by the index, which is a second witness.
-        self.is_damaged |= [*self._rows("SELECT count(*) FROM messages")] != [
-            (self.counts.total(),)
-        ]
+        (by_the_index,) = next(self._rows("SELECT count(*) FROM messages"), [0])
+        self.is_damaged |= by_the_index != self.counts.total()
         (page_bytes,) = next(self._rows("PRAGMA page_size"), [1])
         if path.stat().st_size % page_bytes:
             # SQLite fills a page that is cut short with zeros, which pass for readings.
