@@ -67,8 +67,11 @@ def test_whatever_mcap_writes_reads_as_mcap_reads_it(folder, options):
     assert len(theirs) == COUNT
 
 
-def assert_survives(file, data, damage, true, is_checked):
-    """All messages, some with a warning, or one line. Without a checksum, one may be altered."""
+def assert_survives(file, data, damage, true, is_checked, is_counted=True):
+    """All messages, some with a warning, or one line. Without a checksum, one may be altered.
+
+    Where nothing counts them, one whose opcode is hit passes for a record of another kind.
+    """
     (share, bits), data = damage, bytearray(data)
     place = int(share * len(data))
     if bits:
@@ -84,7 +87,7 @@ def assert_survives(file, data, damage, true, is_checked):
     finally:
         tracemalloc.stop()
     ours, theirs = (Counter(raw for _, raw in each) for each in (messages, true))
-    assert warnings == ["bag_damaged"] or len(messages) == len(true)
+    assert warnings == ["bag_damaged"] or len(true) - (not is_counted) <= len(messages)
     if not bits or is_checked:
         assert ours <= theirs
 
@@ -93,7 +96,10 @@ def assert_survives(file, data, damage, true, is_checked):
 @given(MCAP_OPTIONS, DAMAGE)
 def test_a_damaged_mcap_file_gives_what_is_left(folder, options, damage):
     is_checked = options["use_chunking"] and options["enable_crcs"]
-    assert_survives(folder / "hurt.mcap", by_mcap(options), damage, expected()[:COUNT], is_checked)
+    has_index = options["use_chunking"] and options["index_types"] == IndexType.ALL
+    is_counted = is_checked or has_index or options["use_statistics"]
+    file, true = folder / "hurt.mcap", expected()[:COUNT]
+    assert_survives(file, by_mcap(options), damage, true, is_checked, is_counted)
 
 
 @pytest.mark.parametrize(("storage", "compression"), FORMS)

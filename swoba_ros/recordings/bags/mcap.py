@@ -14,7 +14,16 @@ from mcap.data_stream import ReadDataStream
 from mcap.exceptions import EndOfFile, McapError
 from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
-from mcap.records import Channel, Chunk, Footer, McapRecord, Message, Schema, Statistics
+from mcap.records import (
+    Channel,
+    Chunk,
+    Footer,
+    McapRecord,
+    Message,
+    MessageIndex,
+    Schema,
+    Statistics,
+)
 from mcap.stream_reader import StreamReader
 
 from swoba_ros.recordings.bags.compression import decompressed
@@ -50,7 +59,8 @@ class Mcap(BlockStorage):
             return self._unindexed(file)
 
     def _unindexed(self, file: IO[bytes]) -> list[Block]:
-        start, blocks, last, stated = file.seek(len(MAGIC)), list[Block](), None, None
+        start, blocks, last, stated = file.seek(len(MAGIC)), list[Block](), None, 0
+        indexed = 0
         for last in self._records(file):
             end = file.tell()
             if isinstance(last, Chunk | Message):
@@ -58,12 +68,13 @@ class Mcap(BlockStorage):
                 if blocks and blocks[-1].end == start and end - blocks[-1].start < BLOCK_BYTES:
                     start = blocks.pop().start
                 blocks.append(Block(start, end))
+            indexed += len(last.records) if isinstance(last, MessageIndex) else 0
             start, stated = end, last.message_count if isinstance(last, Statistics) else stated
         if not isinstance(last, Footer):
             self.is_damaged = True
             blocks.append(Block(start, start + _LONGEST_CUT_CHUNK))
         self.counts = sum(map(self._counted, blocks), Counter())
-        self.is_damaged |= stated not in (None, self.counts.total())
+        self.is_damaged |= max(stated, indexed) > self.counts.total()
         self.is_damaged |= not self._declared >= self.counts.keys()
         return blocks
 
