@@ -125,10 +125,11 @@ class Leveller:
         self._is_still = bool(rest.still)
         if rest.still:
             self._hold_yaw(rest.still.start + _UNSURE_S, rest.stamp - _UNSURE_S)
-            self._rested_bias = rest.level.rate + self._settings.imu_gyroscope_bias
-        if rest.still and self._fitted_s <= 0:
-            self._biases[:3] = self._rested_bias
-            self._bias_variance = min(rest.level.variance.max(), self._most_variance)
+            level = rest.level
+            self._rested_bias = level.rate + self._settings.imu_gyroscope_bias
+            if self._fitted_s <= 0:
+                self._biases[:3] = self._rested_bias
+                self._bias_variance = min(level.variance.max(), self._most_variance)
 
     def _hold_yaw(self, start: float, end: float) -> None:
         chain, start = self._chain, self._held_until if start < self._held_until <= end else start

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from swoba_ros.navigation.rotations import wrapped
 from swoba_ros.result import Estimate
 from swoba_ros.ros.conversions import to_seconds, yaw_of
 from swoba_ros.ros.mailbox import Mailbox
@@ -44,7 +45,7 @@ class FilterOutput:
 
 
 def yaw_gap(output: Odometry, yaw: float) -> float:
-    return abs((yaw_of(output.pose.pose.orientation) - yaw + math.pi) % math.tau - math.pi)
+    return abs(wrapped(yaw_of(output.pose.pose.orientation) - yaw))
 
 
 def names(endpoints: Iterable) -> set[str]:

@@ -113,14 +113,15 @@ class Subscriptions:
 
     def _take(self, stream: Stream) -> tuple[list[Any], list[int]]:
         """The reports of the messages that wait, and when each came."""
-        (kind, mailbox), reports, received_ns = self._mailboxes[stream], [], []
-        for raw, when_ns in zip(*mailbox.take(), strict=True):
+        kind, mailbox = self._mailboxes[stream]
+        serialized, received_ns = mailbox.take()
+        reports = []
+        for raw in serialized:
             try:
                 reports.append(kind.read(deserialize_message(raw, mailbox.subscription.msg_type)))
             except (AttributeError, RuntimeError):
                 # Damaged, or a version of the driver's message with other fields.
                 reports.append(None)
-            received_ns.append(when_ns)
         return reports, received_ns
 
     def _add(self, stream: Stream, reports: list[Any], received: list[float]) -> None:

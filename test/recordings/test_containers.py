@@ -87,7 +87,7 @@ def assert_survives(file, data, damage, true, is_checked, is_counted=True):
     finally:
         tracemalloc.stop()
     ours, theirs = (Counter(raw for _, raw in each) for each in (messages, true))
-    assert warnings == ["bag_damaged"] or len(true) - (not is_counted) <= len(messages)
+    assert warnings == ["bag_damaged"] or len(true) - len(messages) in (0, int(not is_counted))
     if not bits or is_checked:
         assert ours <= theirs
 

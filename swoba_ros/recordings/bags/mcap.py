@@ -1,6 +1,5 @@
 """MCAP files, through the `mcap` library: by their index, or else from their start."""
 
-import os
 import struct
 import zlib
 from collections import Counter, defaultdict
@@ -40,8 +39,12 @@ _RECORD_HEAD_BYTES, _LONGEST_CUT_CHUNK = 9, 64 * BLOCK_BYTES
 class _Bounded(BufferedReader):
     """A damaged length must not ask for more memory than the file has bytes."""
 
+    def __init__(self, path: Path, size: int) -> None:
+        super().__init__(FileIO(path))
+        self._size = size
+
     def read(self, size: int | None = -1, /) -> bytes:
-        return super().read(min(size or 0, os.fstat(self.fileno()).st_size))
+        return super().read(min(size or 0, self._size))
 
 
 class Mcap(BlockStorage):
@@ -52,7 +55,7 @@ class Mcap(BlockStorage):
         super().__init__(path)
 
     def _walk(self) -> list[Block]:
-        with _Bounded(FileIO(self.path)) as file:
+        with _Bounded(self.path, self._size) as file:
             with suppress(*_DAMAGE):
                 if blocks := self._indexed(file):
                     return blocks
