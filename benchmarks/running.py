@@ -21,7 +21,7 @@ def at_each_tick(samples: Samples, settings: Settings) -> Iterator[Result]:
     for piece in ticks_of(samples, settings, COARSE_TICK):
         piece.feed(aligner)
         counts = np.ceil((piece.imu.stamp - samples.imu.stamp[0] - SLACK_S) / interval_s)
-        yield from aligner.runner.results(piece.imu.stamp[:-1][np.diff(counts) > 0])
+        yield from aligner.results(piece.imu.stamp[:-1][np.diff(counts) > 0])
 
 
 def align(samples: Samples, settings: Settings) -> Result:
@@ -35,5 +35,4 @@ def smoothed(samples: Samples, settings: Settings) -> Attitudes:
         for tick in ticks_of(samples, settings, COARSE_TICK):
             batch = Batch().with_streams(*tick, ReceivedImu.like(tick.imu))
             smoother.forward.use([batch], is_thorough=False)
-            smoother.forward.keep(batch)
         return Attitudes.joined(rows for _, rows in smoother.attitudes())

@@ -1,31 +1,97 @@
-"""The aligner: samples in, attitude out."""
+"""The method in one function, `step`; and the `Aligner`, which runs it as the samples come."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from swoba_ros.assumptions.memory import Memory
 from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.diagnosis.observation import Effect
+from swoba_ros.assumptions.tuning import Timing
+from swoba_ros.decision import reasons
+from swoba_ros.diagnosis.observation import Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.errors import InputError
-from swoba_ros.foreknowledge import held_heading, recall
-from swoba_ros.foreknowledge.known_heading import GivenHeading
+from swoba_ros.findings import Effect
+from swoba_ros.foreknowledge import held_heading
+from swoba_ros.foreknowledge.known_heading import NEEDS_REFINE
 from swoba_ros.foreknowledge.lessons import Lesson
-from swoba_ros.refine import orienting
-from swoba_ros.refine.refiner import Refiner
-from swoba_ros.result import Result
+from swoba_ros.foreknowledge.parking import GivenHeading
+from swoba_ros.foreknowledge.recall import for_other_settings
+from swoba_ros.oba import consistency
+from swoba_ros.refine.orienting import are_apart
+from swoba_ros.result import Assessment, Result
+from swoba_ros.samples.intake import Intake
 from swoba_ros.samples.kinds import FixSamples, ImuSamples, OdometrySamples, VelocitySamples
-from swoba_ros.schedule.runner import Runner
+from swoba_ros.samples.timeline import Timeline
 from swoba_ros.schedule.step import Step
+from swoba_ros.schedule.steps import Schedule
 from swoba_ros.settings import Settings
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+# Of a stream of them, enough for a step that falls some seconds back.
+_HEADINGS_KEPT = 100
+
+
+def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | None) -> Step:
+    """From the last step up to `stamp`."""
+    assert last.refiner
+    # Fit the window, with the sensors' errors and noise, and every heading tried.
+    paper = last.paper and last.paper.advanced(timeline, stamp)
+    fitted = last.refiner.fitted(timeline, stamp, is_in_vain=last.is_stopped)
+    with_odometry = last.exclusion.admitted(fitted, timeline, stamp, last.record)
+
+    # Check the sensors against each other.
+    now = Situation.of(with_odometry, timeline, stamp, last.is_found)
+    record = last.record.checked(now, bool(last.heading.anchor) and not last.is_aligned)
+
+    # Refit without odometry that is outvoted, or without what the data refute of the memory.
+    refiner, exclusion = last.exclusion.applied(fitted, with_odometry, timeline, stamp, record)
+    refiner, recall = last.recall.applied(now.with_fit(refiner))
+    now, has_jumped = now.with_fit(refiner), are_apart(fitted, refiner)
+
+    # Hold the attitude against solutions that each do without a sensor or an assumption.
+    monitor = last.monitor.tested(refiner, timeline, last.is_found, exclusion.is_spare(now))
+    now = now.assessed(monitor.widened(recall.widened(now.assessment)))
+
+    # Keep the heading while the vehicle stands, and join a known one unless the motion refutes it.
+    now = now.assessed(held_heading.since(last.coasting, now))
+    heading = last.heading.continued(given, now, record)
+    now = now.assessed(heading.joined(now))
+
+    # Decide. A new alignment must stand up to unseen data, and to other wirings of the IMU.
+    is_broken = heading.breaks_with(last.heading, has_jumped)
+    decision = last.decision.withdrawn() if is_broken else last.decision
+    confirmation = last.confirmation.continued(now, decision, heading.confirms(now, record))
+    record = record.tried(now, is_urgent=confirmation.is_confirmed)
+    decision = decision.after(now, record, confirmation.is_confirmed)
+
+    # Marginalize the window, or start again after a dispute that stands.
+    is_found = decision.is_aligned and not heading.is_unconfirmed
+    moved_on = refiner.moved_on(stamp, is_found, monitor.allows_tracking)
+    moved_on = refiner.restarted(stamp) if monitor.stands else moved_on
+    lessons = last.lessons.after(Lesson(stamp, refiner, record), is_found, bool(monitor.disputes))
+    tested = now.assessment, recall, monitor, heading, confirmation, lessons, has_jumped
+    return Step(stamp, refiner, moved_on, paper, exclusion, record, decision, *tested)
+
+
+def step_of_the_paper(last: Step, timeline: Timeline, stamp: float) -> Step:
+    """With `refine` off: the paper's estimate, the checks, and the same decision."""
+    assert last.paper
+    settings, paper = last.decision.settings, last.paper.advanced(timeline, stamp)
+    assessment = consistency.assess(paper, paper.solve(timeline.chain), settings)
+    now = Situation(
+        timeline, stamp, settings, last.exclusion.given, None, assessment, last.is_found
+    )
+    confirmation = last.confirmation.continued(now, last.decision)
+    record = last.record.checked(now).tried(now, is_urgent=confirmation.is_confirmed)
+    decision = last.decision.after(now, record, confirmation.is_confirmed)
+    solved = stamp, None, None, paper, last.exclusion
+    return Step(*solved, record, decision, assessment, confirmation=confirmation)
 
 
 class Aligner:
@@ -34,18 +100,25 @@ class Aligner:
     Each `add_` method takes one sample, or arrays of many. Stamps are in seconds.
     """
 
-    def __init__(self, settings: Settings | None = None, _memory: Memory | None = None) -> None:
-        self._settings = settings = settings or Settings()
-        unused = recall.for_other_settings(_memory, settings) if _memory else None
-        self._sensors = replace(
-            SensorModel.from_settings(settings), memory=None if unused else _memory
-        )
-        # Not public: it calls `_step` whenever one is due.
-        self.runner = Runner(settings, self._sensors, self._step)
-        self._intake, self._timeline = self.runner.intake, self.runner.timeline
-        self.runner.memory_notice = unused
+    def __init__(
+        self, settings: Settings | None = None, memory: Memory | None = None, has_oba: bool = True
+    ) -> None:
+        """Where no result needs `oba`, the paper's estimator rests."""
+        self.settings = settings = settings or Settings()
+        # Why a memory, or its heading, was not taken up at all.
+        self.of_memory = for_other_settings(memory, settings) if memory else None
+        memory = None if self.of_memory else memory
+        self._sensors = sensors = replace(SensorModel.from_settings(settings), memory=memory)
+        self._unused: Counter[str] = Counter()
+        self._intake = Intake(settings, self._unused)
+        self.timeline = Timeline(settings, sensors, self._unused)
+        start = Step.before_any(settings, sensors, has_oba or not settings.refine)
+        self._schedule = Schedule(start, self.timeline, self._step)
+        self._headings: deque[GivenHeading] = deque(maxlen=_HEADINGS_KEPT)
+        # For a smoother: called with each step that is kept, and whether a break follows it.
+        self.on_step: Callable[[Step, bool], None] | None = None
         if initial := GivenHeading.initial(settings):
-            self.runner.add_heading(initial)
+            self.give(initial)
 
     def add_imu(self, stamp: ArrayLike, angular_rate: ArrayLike, specific_force: ArrayLike) -> None:
         """Readings in the IMU's axes: rad/s, and m/s^2 with +9.8 upward at rest."""
@@ -83,101 +156,119 @@ class Aligner:
         if not (np.isfinite([stamp, yaw, sigma]).all() and sigma > 0):
             given = f"stamp {stamp}, yaw {yaw} and sigma {sigma}"
             raise InputError(f"a heading needs finite numbers and a sigma over 0, not {given}")
-        self.runner.add_heading(GivenHeading(float(stamp), float(yaw), float(sigma)))
+        self.give(GivenHeading(float(stamp), float(yaw), float(sigma)))
+
+    def give(self, heading: GivenHeading) -> None:
+        self._headings.append(heading)
+        self._schedule.news_at = np.fmax(heading.stamp, self.timeline.now + 1e-6)
 
     def update(self) -> Result:
         """Use all that was added, in stamp order, and say how things stand."""
-        *_, result = self.runner.results(())
-        return result
+        return self.results()[-1]
 
-    def _step(self, last: Step, stamp: float) -> Iterator[Step | None]:
-        """The method, from the last step up to `stamp`. At a None it may pause."""
-        timeline, step = self._timeline, replace(last, stamp=stamp)
-        if step.refiner:
-            step = self._refined(step, step.refiner)
-            step, now = self._tested(step, last)
-        else:
-            # Or solve the paper's problem alone.
-            now = self._situation(step)
-            step = replace(step, evidence=step.evidence.checked(now))
-        evidence, decision, refiner = step.evidence, step.decision, step.refiner
-        # Have data that it has not seen confirm the heading.
-        is_new = decision.reason is not None and decision.against(now.assessment) is None
-        confirmation = last.confirmation.continued(timeline, now.sensors, now.assessment, is_new)
-        # Gravity and the readings take a second to check.
-        is_given = step.heading.confirms and evidence.stamp > timeline.start + 1.0
-        is_confirmed = confirmation.is_confirmed or is_given
-        # Try whether another wiring of the IMU fits far better.
-        if evidence.is_time_to_try(now, is_urgent := is_new and is_confirmed):
-            yield None
-            trials = evidence.trials(now)
-            yield None
-            evidence = evidence.tried(now, trials, is_urgent)
-        # Decide.
-        decision = decision.after(timeline, stamp, now.assessment, evidence.findings, is_confirmed)
-        step = replace(
-            step,
-            assessment=now.assessment,
-            confirmation=confirmation,
-            evidence=evidence,
-            decision=decision,
+    def results(
+        self, ticks: Sequence[float] = (), is_thorough: bool = True, with_oba: bool = True
+    ) -> list[Result]:
+        """As `update`, with a result as of each of these IMU stamps before the last.
+
+        That one alone may have `oba`, and be thorough: fitted up to its very stamp.
+        """
+        timeline, waiting, results = self.timeline, deque(ticks), list[Result]()
+        for piece in self._intake.screened(timeline.now):
+            if piece.after_gap or piece.after_rewind:
+                self._jump(is_gap=not piece.after_rewind)
+            self._schedule.go_back(timeline.integrate(piece))
+            if math.isfinite(start := timeline.start):
+                self._headings = deque((h.begun_at(start) for h in self._headings), _HEADINGS_KEPT)
+            while waiting and waiting[0] <= timeline.now:
+                results += self._at_ticks(waiting)
+            self._step_up_to(timeline.now)
+        timeline.bound_queues()
+        last = self._schedule.renewed(timeline.now, is_thorough)
+        (assessment,) = last.carried([timeline.now], timeline)
+        return results + [self._result(timeline.now, last, assessment, with_oba)] * (
+            len(waiting) + 1
         )
-        yield self._moved_on(step, refiner) if refiner else step
 
-    def _refined(self, step: Step, refiner: Refiner) -> Step:
-        timeline, stamp, exclusion = self._timeline, step.stamp, step.exclusion
-        # Fit the sensors' errors and noise too, and try every heading.
-        before = refiner.fitted(timeline, stamp, is_in_vain=step.is_stopped)
-        # Take the odometry in, with the mounting that it shows.
-        refiner = exclusion.admitted(before, timeline, stamp, step.evidence)
-        # Check the sensors against each other, and leave the odometry out if it is outvoted.
-        has_heading = bool(step.heading.anchor) and not step.is_aligned
-        evidence = step.evidence.checked(
-            self._situation(replace(step, refiner=refiner)), has_heading
+    @property
+    def last_step(self) -> Step:
+        return self._schedule.last
+
+    def flush(self) -> None:
+        """Give `on_step` a step at the newest IMU sample."""
+        last, now = self.last_step, self.timeline.now
+        if self.on_step and len(self.timeline.epochs):
+            self.on_step(last if now < last.stamp + 1e-3 else self._step(last, now), True)
+
+    def heading_to_hand_on(self, is_jump: bool) -> GivenHeading | None:
+        """For an aligner that takes over these samples, or those after a jump of the clock."""
+        heading = self.last_step.heading.handed_on(self._heading_at(math.inf), self.timeline)
+        has_begun = math.isfinite(self.timeline.now)
+        return heading.after_a_jump(self.timeline) if heading and is_jump and has_begun else heading
+
+    def _heading_at(self, stamp: float) -> GivenHeading | None:
+        return next((each for each in reversed(self._headings) if not each.stamp > stamp), None)
+
+    def _jump(self, is_gap: bool) -> None:
+        """Before the timeline starts again. Headings that were given for after it stay."""
+        self.flush()
+        first, last = self.timeline.start - 1.0, self.timeline.now + Timing.JUMP_S
+        later = [h for h in self._headings if math.isfinite(h.stamp) and not first < h.stamp < last]
+        self._headings = deque(each for each in self._headings if each not in later)
+        kept = filter(None, [self.heading_to_hand_on(is_jump=True), *later])
+        self._headings = deque(kept, _HEADINGS_KEPT)
+        self._schedule.restart(is_gap)
+
+    def _step(self, last: Step, stamp: float) -> Step:
+        if not self.settings.refine:
+            return step_of_the_paper(last, self.timeline, stamp)
+        return step(last, self.timeline, stamp, self._heading_at(stamp))
+
+    def _step_up_to(self, now: float) -> None:
+        for each in self._schedule.steps_up_to(now):
+            if self.on_step:
+                self.on_step(each, False)
+
+    def _at_ticks(self, ticks: deque[float]) -> Iterator[Result]:
+        """At the first, and at all that rest on the same step: many at once are far quicker."""
+        self._step_up_to((stamps := [ticks.popleft()])[0])
+        last = self._schedule.renewed(stamps[0])
+        while ticks and ticks[0] <= self.timeline.now and self._schedule.stands(last, ticks[0]):
+            stamps.append(ticks.popleft())
+        for now, assessment in zip(stamps, last.carried(stamps, self.timeline), strict=True):
+            yield self._result(now, last, assessment)
+
+    def _result(
+        self, now: float, last: Step, assessment: Assessment, with_oba: bool = False
+    ) -> Result:
+        """From a step, and its assessment as carried on to `now`."""
+        timeline, record, kept, oba = self.timeline, last.record, self.last_step, None
+        found = kept.decision.first_aligned, kept.decision.last_aligned, self._unused.copy()
+        if waiting := reasons.waiting(timeline, now, self.settings, self._sensors):
+            return Result((*record.that(Effect.STOPS), waiting), *found, is_waiting=True)
+        if kept.paper and (with_oba or not last.refiner):
+            oba = (paper := kept.paper.advanced(timeline, now)).solve(timeline.chain)
+            assessment = (
+                assessment if last.refiner else consistency.assess(paper, oba, self.settings)
+            )
+        # Fixes that are frozen are not used, which is no outage.
+        is_frozen = last.is_stopped and record.known[Pair.TRAVEL].disagrees
+        outage = None if is_frozen else reasons.outage(timeline, now)
+        of_heading = NEEDS_REFINE if self._headings and not last.refiner else last.heading.finding
+        findings = (
+            *last.decision.findings(record, assessment, outage),
+            *reasons.warnings(timeline, now, self._intake.corrupt_stamps),
+            *filter(None, [of_heading, last.recall.finding or self.of_memory]),
         )
-        refiner, exclusion = exclusion.applied(before, refiner, timeline, stamp, evidence)
-        # Fit without the memory too, and forget what the data refute of it.
-        recalled = step.recall.tested(self._situation(replace(step, refiner=refiner)))
-        memory = recalled.left_of(refiner.sensors.memory, self._settings)
-        if memory is not refiner.sensors.memory:
-            refiner = refiner.anew(replace(refiner.sensors, memory=memory), timeline, stamp)
-            exclusion = exclusion.with_memory(memory)
-        step = replace(step, refiner=refiner, exclusion=exclusion, evidence=evidence)
-        return replace(step, recall=recalled, has_jumped=orienting.are_apart(before, refiner))
-
-    def _tested(self, step: Step, last: Step) -> tuple[Step, Situation]:
-        timeline, stamp, refiner = self._timeline, step.stamp, step.refiner
-        assert refiner
-        now = self._situation(step)
-        # Hold the attitude against solutions that each do without a sensor or an assumption.
-        is_spare = step.exclusion.is_spare(refiner, timeline, stamp)
-        monitor = step.monitor.tested(refiner, timeline, step.is_found, is_spare)
-        now = replace(now, assessment=monitor.widened(step.recall.widened(now.assessment)))
-        # Keep the heading for as long as the vehicle stands.
-        now = replace(now, assessment=held_heading.since(last.coasting, now))
-        # Join a heading that is known, unless the motion refutes it.
-        is_doubted = step.evidence.has(Effect.STOPS) or step.evidence.has(Effect.HOLDS)
-        is_sound = now.assessment.is_sound and not is_doubted
-        heading = step.heading.continued(self.runner.heading_at(stamp), now, is_sound)
-        is_lost = step.has_jumped and not step.heading.is_unconfirmed
-        is_lost |= heading.retractions > step.heading.retractions
-        decision = step.decision.lost() if is_lost else step.decision
-        step = replace(step, monitor=monitor, heading=heading, decision=decision)
-        return step, replace(now, assessment=heading.joined(now))
-
-    def _moved_on(self, step: Step, fitted: Refiner) -> Step:
-        monitor, stamp = step.monitor, step.stamp
-        refiner = fitted.moved_on(stamp, step.is_found, monitor.allows_tracking)
-        if monitor.stands:
-            refiner = refiner.restarted(stamp)
-        lesson = Lesson(stamp, fitted, step.evidence)
-        lessons = step.lessons.after(lesson, step.is_found, bool(monitor.disputes))
-        return replace(step, fitted=fitted, refiner=refiner, lessons=lessons)
-
-    def _situation(self, step: Step) -> Situation:
-        refiner, stamp = step.refiner, step.stamp
-        sensors = refiner.sensors if refiner else self._sensors
-        assessment = refiner.assessment if refiner else self.runner.by_the_paper(stamp)[0]
-        return Situation(
-            self._timeline, stamp, self._settings, sensors, refiner, assessment, step.is_found
+        return Result(
+            findings,
+            *found,
+            estimate=assessment.estimate,
+            refinement=assessment.refinement,
+            oba=oba,
+            test_ratios=last.monitor.ratios,
+            checks=record.checks,
+            of_given_heading=of_heading,
+            is_unconfirmed=last.heading.is_unconfirmed,
+            retractions=last.heading.retractions,
         )

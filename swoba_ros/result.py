@@ -2,35 +2,29 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from scipy.linalg import lapack
 
-from swoba_ros.navigation import quaternions
-from swoba_ros.navigation.rotations import IDENTITY, Array, about_up, to_rotation_vector, to_rpy
+from swoba_ros.findings import Effect, Finding, objection, reason, warnings
+from swoba_ros.navigation.rotations import (
+    IDENTITY,
+    Array,
+    about_up,
+    to_quaternion,
+    to_rotation_vector,
+    to_rpy,
+)
 
 FORMAT = 1
 # Of an angle that may be anything.
 ANY_ANGLE_VARIANCE = np.pi**2 / 3
 
-State = Literal["waiting", "aligning", "aligned"]
 Verdict = Literal["agree", "disagree", "unseen"]
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A reason or a warning: a stable code, and what is wrong and what to do."""
-
-    code: str
-    message: str
-    # The setting or topic that it advises, and what to say where that advice does not apply.
-    advises: str = field(default="", compare=False, repr=False)
-    otherwise: Notice | None = field(default=None, compare=False, repr=False)
-
-    def as_dict(self) -> dict[str, str]:
-        return {"code": self.code, "message": self.message}
 
 
 @dataclass(frozen=True)
@@ -93,7 +87,7 @@ class Estimate:
 
     @property
     def quaternion_xyzw(self) -> Array:
-        return np.array(quaternions.from_matrix(self.enu_from_base))
+        return to_quaternion(self.enu_from_base)
 
     @property
     def rpy_deg(self) -> Array:
@@ -225,9 +219,9 @@ class Assessment:
 
     estimate: Estimate | None = None
     # Why the estimate must not be trusted, whatever its sigma.
-    poor_fit: Notice | None = None
+    poor_fit: Finding | None = None
     # What another solution says against it. The sigma has been widened for that.
-    dispute: Notice | None = None
+    dispute: Finding | None = None
     refinement: Refinement | None = None
     at_rest: bool = False
     has_converged: bool = True
@@ -251,34 +245,60 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Result:
-    state: State
-    reason: Notice | None = None
-    warnings: tuple[Notice, ...] = ()
+    """Its state, reason and warnings follow from its findings, by the one rule."""
+
+    findings: tuple[Finding, ...]
     first_aligned: Estimate | None = None
     # As first_aligned, but replaced when a lost estimate is found again.
     last_aligned: Estimate | None = None
-    current: Estimate | None = None
+    # Samples left out so far, by reason, such as "imu_not_finite".
+    unused: Counter[str] = field(default_factory=Counter)
+    # Whether there is nothing to estimate from.
+    is_waiting: bool = False
+    # As the estimator has it. `current` is the one to give out.
+    estimate: Estimate | None = None
     refinement: Refinement | None = None
     oba: Oba | None = None
-    # Samples left out so far, by reason, such as "imu_not_finite".
-    unused: dict[str, int] = field(default_factory=dict)
     # Of the tests of integrity that the latest data allow, by name.
     test_ratios: dict[str, float] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
-    # How many given headings have been taken back, after an alignment had rested on them.
+    # Of given headings: the word on the latest, whether it has yet to be borne out, and how many
+    # were taken back after an alignment had rested on them.
+    of_given_heading: Finding | None = None
+    is_unconfirmed: bool = False
     retractions: int = 0
+
+    @property
+    def is_aligned(self) -> bool:
+        return objection(self.findings) is None
+
+    @property
+    def state(self) -> str:
+        return "aligned" if self.is_aligned else "waiting" if self.is_waiting else "aligning"
+
+    @property
+    def reason(self) -> Finding | None:
+        return reason(self.findings)
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return warnings(self.findings)
+
+    @cached_property
+    def current(self) -> Estimate | None:
+        first = objection(self.findings)
+        if self.estimate and first and first.effect <= Effect.MISFITS:
+            return self.estimate.doubted(heading_only=first.effect is Effect.MISFITS)
+        return self.estimate
 
     @property
     def first_standing(self) -> Estimate | None:
         """The first alignment, unless it was on a heading that was taken back."""
         return self.last_aligned if self.retractions else self.first_aligned
 
-    def warned(self, notice: Notice | None) -> Result:
-        """With this warning in the place of any of its code."""
-        if notice is None:
-            return self
-        others = (each for each in self.warnings if each.code != notice.code)
-        return replace(self, warnings=(*others, notice))
+    def including(self, *findings: Finding | None) -> Result:
+        """With what was found before the samples reached the aligner."""
+        return replace(self, findings=(*filter(None, findings), *self.findings))
 
     def as_dict(self) -> dict[str, Any]:
         """The result in its stored form, ready for JSON."""

@@ -216,7 +216,7 @@ def deliver(target, events, tick):
 
 def results(events, parameters=None, tick=2.0):
     pipeline = Pipeline(Settings.from_parameters(parameters or {}))
-    return [pipeline.update() for _ in deliver(pipeline, events, tick)]
+    return [pipeline.use(pipeline.drain()[-1:])[0] for _ in deliver(pipeline, events, tick)]
 
 
 def screened(events, parameters=None, tick=1000.0):

@@ -61,7 +61,9 @@ def test_each_stream_has_its_samples_its_method_its_types_and_its_launch_argumen
 
 def test_troubleshooting_has_a_row_for_each_code_and_no_other():
     calls = [call for path in SOURCES for call in nodes(path, ast.Call)]
-    notices = [call for call in calls if getattr(call.func, "id", "") == "Notice"]
+    notices = [
+        call for call in calls if getattr(call.func, "id", "") in ("Finding", "_stops", "_waits")
+    ]
     codes = {call.args[0].value for call in notices if isinstance(call.args[0], ast.Constant)}
     page = (ROOT / "docs/troubleshooting.md").read_text().split("## Unused samples")[0]
     assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == codes

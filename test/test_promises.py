@@ -101,9 +101,10 @@ def test_each_command_keeps_its_flags(command, capsys, monkeypatch):
     assert set(NAMES["flags"][command]) <= set(re.findall(r"-[-a-z]+", capsys.readouterr().out))
 
 
-def test_each_code_is_still_given():
-    source = "".join(path.read_text() for path in (ROOT / "swoba_ros").rglob("*.py"))
-    assert set(NAMES["codes"]) <= set(re.findall(r'Notice\(\s*"(\w+)"', source))
+def test_each_code_is_still_explained():
+    """test_project.py holds that page to the codes that are given."""
+    page = (ROOT / "docs" / "troubleshooting.md").read_text()
+    assert set(NAMES["codes"]) <= set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE))
 
 
 def test_the_launch_file_keeps_its_arguments():

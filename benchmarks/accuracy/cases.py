@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -11,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.accuracy.integrity import TICK_S, Ticks
-from benchmarks.accuracy.mistakes import advised, named
+from benchmarks.accuracy.mistakes import named
 from benchmarks.accuracy.study import Finding, Study
 from benchmarks.running import at_each_tick
-from swoba_ros import Settings
+from swoba_ros import Settings, findings
 from swoba_ros.assumptions.tuning import Diagnosis
 from swoba_ros.navigation.rotations import Array, about_up, apply
 from swoba_ros.simulation import Drive, scenes, simulate
@@ -149,13 +150,16 @@ class Outcome:
     is_mended: bool | None
 
 
-def _followed(message: str, route: scenes.Scene) -> dict[str, Any]:
-    """The advice, to a user who knows whether the vehicle drove forward."""
-    if either := re.search(r"forward up to (\d+) s .* (to \[.*\]) if it reversed", message):
-        velocity, rpy = route(float(either[1]) - np.linspace(Diagnosis.SPAN_S, 0, 100))
+def _followed(reason: findings.Finding, route: scenes.Scene) -> dict[str, Any]:
+    """The advice, to a user who reads it, and knows whether the vehicle drove forward."""
+    if either := re.search(
+        r"(\[.*\]) if .* up to (\d+) s .* to (\[.*\]) if it reversed", reason.message
+    ):
+        velocity, rpy = route(float(either[2]) - np.linspace(Diagnosis.SPAN_S, 0, 100))
         if velocity[:, 0] @ np.cos(rpy[:, 2]) + velocity[:, 1] @ np.sin(rpy[:, 2]) < 0:
-            return advised(f"imu.mounting_rpy_deg {either[2]}")
-    return advised(message)
+            return {"imu.mounting_rpy_deg": json.loads(either[3])}
+        return {"imu.mounting_rpy_deg": json.loads(either[1])}
+    return dict(reason.settings)
 
 
 def outcome(run: tuple[str, int, Study]) -> Outcome:
@@ -166,7 +170,7 @@ def outcome(run: tuple[str, int, Study]) -> Outcome:
     codes, reason, is_mended = named([ticks.last]), ticks.last.reason, None
     is_right = codes == {case.code} or not (codes or case.is_named)
     is_right &= ticks.ends_aligned or not case.is_aligned
-    if reason and reason.code in codes and (advice := _followed(reason.message, _route(seed))):
+    if reason and reason.code in codes and (advice := _followed(reason, _route(seed))):
         mended = ticks_of(case, study.parameters | advice)
         is_mended = not (mended.named or mended.is_wrong.any())
     ending = " and ".join(sorted(codes | {reason.code if reason else "aligned"}))

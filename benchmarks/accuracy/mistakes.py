@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ast
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -45,12 +43,6 @@ def named(results: Iterable[Result]) -> set[str]:
     return {notice.code for notice in notices} & MISTAKES
 
 
-def advised(message: str) -> dict[str, Any]:
-    """The axes, scale, bias or mounting that a message says to set."""
-    found = re.findall(r"(imu\.\w+) to ('.*?'|\[[-\d., ]*\]|\d+(?:\.\d+)?)", message)
-    return {name: ast.literal_eval(value) for name, value in found}
-
-
 @dataclass(frozen=True)
 class Slip:
     scene: str
@@ -81,7 +73,7 @@ def slipped(slip: Slip) -> Ending:
         longest_s = max(longest_s, wrong_s)
     is_mended = None
     if result.reason and result.reason.code == "imu_axes":
-        advice = advised(result.reason.message)
+        advice = result.reason.settings
         # The very mistake undone gives the sound drive, which other sections cover.
         if not (is_mended := advice == {f"imu.{slip.sensor}_axes": slip.axes}):
             mended = align(drive.samples, Settings.from_parameters(advice))

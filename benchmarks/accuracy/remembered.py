@@ -37,7 +37,7 @@ def learned(samples: Samples, settings: Settings, old: Memory | None = None) -> 
     aligner, now = Aligner(settings, old), datetime.now(timezone.utc)
     samples.feed(aligner)
     aligner.update()
-    memory = remembering.learned(aligner, old, settings)
+    memory = remembering.learned(aligner, old)
     return memory and memory_format.from_text(memory_format.to_text(memory, now), now)
 
 
@@ -45,7 +45,7 @@ def until_aligned(samples: Samples, settings: Settings, memory: Memory | None) -
     aligner = Aligner(settings, memory)
     for start in np.arange(samples.imu.stamp[0] - 1e-3, samples.imu.stamp[-1], 4.0):
         samples.between(start, start + 4.0).feed(aligner)
-        if (result := list(aligner.runner.results((), is_thorough=False))[-1]).first_aligned:
+        if (result := aligner.results(is_thorough=False, with_oba=False)[-1]).first_aligned:
             break
     return result
 

@@ -148,7 +148,7 @@ def through_pipeline(pipeline: Pipeline, samples: Samples, run: int = 0) -> Iter
     for start in np.arange(first - 1e-3, last, 10.0):
         ticks = [samples.between(at, at + TICK_S) for at in np.arange(0, 10, TICK_S) + start]
         batches = [Batch(run=run).with_streams(*each, ReceivedImu.like(each.imu)) for each in ticks]
-        yield from pipeline.use([each for each in batches if len(each.imu)], is_thorough=False)
+        yield from pipeline.use([each for each in batches if len(each.imu)], False, False)
 
 
 @dataclass(frozen=True)

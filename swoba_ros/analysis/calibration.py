@@ -29,8 +29,8 @@ _SHORTEST_FOR_DRIFT_S = 300.0
 # The recording shows a value if it at least halves that value's sigma.
 _SHOWN = 0.5
 _INTERVAL_S = 10.0
-# With these faults the noise at rest would be wrong too.
-_WRONG_UNITS = ("gyro_units", "accel_units")
+# If these are wrong, so is the noise at rest.
+_UNITS = {"imu.gyroscope_unit", "imu.accelerometer_unit"}
 
 
 @dataclass(frozen=True)
@@ -140,9 +140,9 @@ def _in_motion(samples: Samples, settings: Settings, progress: Progress) -> Find
     for step, result in enumerate(replay(samples, settings, _INTERVAL_S)):
         progress(step * _INTERVAL_S / (samples.imu.stamp[-1] - samples.imu.stamp[0]))
         reason = result.reason
-        if reason and reason.code in _WRONG_UNITS and not aligned:
+        if reason and _UNITS.intersection(reason.settings) and not aligned:
             raise InputError(reason.message)
-        if result.state == "aligned" and result.refinement:
+        if result.is_aligned and result.refinement:
             aligned.append(result.refinement)
     if not aligned:
         cause = f": {reason.message}" if reason else ""

@@ -530,8 +530,8 @@ class Diagnosis:
     GOOD_MISFIT = 3.0
     # s. Past GPS time's 18 s and TAI's 37 s.
     LARGEST_OFFSET_S = 40.0
-    # s. A sensor by itself is judged over this.
-    SHORT_SPAN_S = 4.0
+    # s. A sensor by itself is judged over the first, and the checks are the second apart.
+    SHORT_SPAN_S, PERIOD_S = 4.0, 1.95
     # s. A reading that stays the same for this long is stuck. Trials are as far apart in a calm.
     LASTING_S = 4.9
     # Gauss-Newton steps of a check's fit.
@@ -548,20 +548,23 @@ class Diagnosis:
     LONGEST_REVERSING_S = 22.0
 
 
-class Confirming:
-    """From a first good estimate to an alignment."""
+class Deciding:
+    """From a first good estimate to an alignment, and how long that stands."""
 
-    # s of new data, after which the candidate lapses. It needs one long pause's.
-    LONGEST_S = 6.0
+    # s of new data: that confirm a candidate, and after which it lapses.
+    CONFIRMING_S, LAPSING_S = 0.95, 6.0
     # Sigmas. The new data may move the heading this far.
     SIGMAS = 3.0
+    # A factor on max_heading_sigma_deg. An alignment stands until its sigma has grown this much.
+    LOST_FACTOR = 2.5
+    # s. The longest that an alignment goes untested: in a dispute, as a rule, and once the set-up
+    # is checked.
+    DISPUTED_S, RENEWAL_S, SETTLED_RENEWAL_S = 0.95, 1.05, 3.4
 
 
 class Stepping:
-    """When to step, and when an alignment stands."""
+    """When a search is worth its cost. These make an alignment sooner or later, but no safer."""
 
-    # A factor on max_heading_sigma_deg. An alignment stands until its sigma has grown this much.
-    LOST_FACTOR = 2.5
     # s. A step waits this long for a GNSS epoch to fall on.
     PATIENCE_S = 1.5
     # s between steps, just short of whole GNSS periods: while an alignment may be near, while it
@@ -577,8 +580,6 @@ class Stepping:
     IDLE_SHARE, NEW_MOTION = 0.23, (0.01, 0.06)
     # rad/s. More than this is no gyroscope's bias.
     STEADY_TURN = 0.08
-    # s between the fits of an aligned estimate: as a rule, and once the set-up is checked.
-    RENEWAL_S, SETTLED_RENEWAL_S = 1.05, 3.4
 
 
 class Knowing:

@@ -64,5 +64,5 @@ def main(argv: list[str]) -> int:
             print(json.dumps({"format": fields["format"], "source": bag} | fields), flush=True)
         else:
             print(summary(bag, outcome), flush=True)
-        status = max(status, ALIGNED if outcome.result.state == "aligned" else NOT_ALIGNED)
+        status = max(status, ALIGNED if outcome.result.is_aligned else NOT_ALIGNED)
     return status

@@ -16,7 +16,7 @@ from swoba_ros.errors import InputError
 from swoba_ros.files.memory_file import MemoryFile
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.recordings.reference import HISTORY_HEADER, Reference, read_reference
-from swoba_ros.recordings.replay import Progress, Replay, Selection
+from swoba_ros.recordings.replay import COARSE_TICK, Progress, Replay, Selection
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.result import Result
 from swoba_ros.samples.kinds import Samples
@@ -103,7 +103,7 @@ def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputErr
 
 def _run(job: Job, progress: Progress | None) -> JobResult:
     reference = read_reference(job.reference) if job.reference else None
-    interval = 1 / job.settings.update_rate if job.history or job.report else None
+    interval = 1 / job.settings.update_rate if job.history or job.report else COARSE_TICK
     file = MemoryFile(job.memory) if job.memory else None
     pipeline = Pipeline(job.settings, file, job.has_oba)
     with ExitStack() as stack:
@@ -129,7 +129,7 @@ def _run(job: Job, progress: Progress | None) -> JobResult:
     if file:
         if (memory := pipeline.memory) and memory is not file.memory:
             file.write(memory)
-        result = result.warned(file.notice)
+        result = result.including(file.finding)
     *_, start = math.nan, *replay.starts.values()
     return JobResult(result, replay.topics, start, reference)
 

@@ -26,8 +26,8 @@ def main(argv: list[str]) -> int:
     with running_ros(ros_arguments), Recording(arguments.bag) as recording:
         node = plain_node("swoba_player")
         choice = choose_in(recording, topics_from(arguments))
-        for notice in (*recording.warnings, *choice.warnings):
-            node.get_logger().warning(f"{notice.code}: {notice.message}")
+        for finding in (*recording.warnings, *choice.warnings):
+            node.get_logger().warning(f"{finding.code}: {finding.message}")
         player, messages = from_recording(node, recording, choice)
         while not (player.is_heard() or is_stopped()):
             time.sleep(0.1)

@@ -68,4 +68,4 @@ def main(argv: list[str]) -> int:
     )
     outcome, tally = run(job, arguments.output)
     print(smoothed_summary(arguments.bag, outcome, tally))
-    return ALIGNED if outcome.result.state == "aligned" else NOT_ALIGNED
+    return ALIGNED if outcome.result.is_aligned else NOT_ALIGNED

@@ -10,9 +10,8 @@ from pathlib import Path
 from swoba_ros.cli.jobs import Job, JobResult, collect_garbage_seldom
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
-from swoba_ros.messages.batch import Batch
 from swoba_ros.recordings.reference import read_reference
-from swoba_ros.recordings.replay import Replay
+from swoba_ros.recordings.replay import COARSE_TICK, Replay
 from swoba_ros.smoothing import writers
 from swoba_ros.smoothing.passes import Smoother
 from swoba_ros.smoothing.tally import Tally
@@ -49,13 +48,9 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
 
         page, log = stack.enter_context(job.output("report", job.report)), Log()
 
-    counts, tick_s = [], 1 / job.settings.update_rate
-
-    def keep(samples: Batch) -> None:
-        forward.keep(samples)
-        counts.append(len(samples.imu))
-
-    for samples, result in replay.results(tick_s if job.report else None, keep):
+    count, tick_s = 0, 1 / job.settings.update_rate
+    for samples, result in replay.results(tick_s if job.report else COARSE_TICK):
+        count += len(samples.imu)
         if job.report:
             log.add(samples, result)
 
@@ -63,11 +58,12 @@ def _run(job: Job, output: Path, stack: ExitStack) -> tuple[JobResult, Tally]:
     for number, rows in smoother.attitudes():
         write(rows)
         tally.add(rows)
-        progress(_FORWARD + (1 - _FORWARD) * tally.count / sum(counts))
+        progress(_FORWARD + (1 - _FORWARD) * tally.count / count)
         if job.report:
             log.add_smoothed(number, rows.each(tick_s))
     if tally.last and tally.ends_aligned:
-        result = replace(result, state="aligned", reason=None, current=tally.last)
+        # What objected to the forward pass's estimate says nothing of this one.
+        result = replace(result, findings=result.warnings, estimate=tally.last)
     if job.report:
         log.result, log.first = result, tally.first
         page.write(render(str(job.selection.path), log, replay.topics, forward.settings, reference))

@@ -22,12 +22,10 @@ _ROUGH_HEADING_DEG = 10.0
 
 def summary(source: str, outcome: JobResult) -> str:
     result = outcome.result
-    verdict = "aligned" if result.state == "aligned" else "not aligned"
+    verdict = "aligned" if result.is_aligned else "not aligned"
     if first := result.first_standing:
         after = f"after {first.stamp - outcome.start:.1f} s"
-        verdict += (
-            f" {after}" if result.state == "aligned" else f" at the end, though it was {after}"
-        )
+        verdict += f" {after}" if result.is_aligned else f" at the end, though it was {after}"
     return _laid_out(f"{printable(source)}: {verdict}", _rows(outcome))
 
 
@@ -76,7 +74,7 @@ def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
         roll, pitch, yaw = current.rpy_deg
         east, north, up = current.sigma_deg
         # A heading that is not vouched for must not read as an answer.
-        heading = f", yaw {yaw:.2f} deg (0 is east)" if result.state == "aligned" else " deg"
+        heading = f", yaw {yaw:.2f} deg (0 is east)" if result.is_aligned else " deg"
         when = f"at {current.stamp - outcome.start:.1f} s"
         yield "attitude", f"roll {roll:.2f}, pitch {pitch:.2f}{heading}, {when}"
         if result.state != "aligned" and up < _ROUGH_HEADING_DEG:
@@ -84,7 +82,7 @@ def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
         yield "sigma", f"heading {up:.3g} deg, tilt {max(east, north):.3g} deg"
         if outcome.reference:
             yield "reference", _difference(current, outcome.reference)
-    if result.refinement and result.state == "aligned":
+    if result.refinement and result.is_aligned:
         sensors = result.refinement.sensors
         yield "gyro bias", f"{_triple(np.degrees(sensors.gyroscope_bias))} deg/s"
         yield "accel bias", f"{_triple(sensors.accelerometer_bias)} m/s^2"
@@ -97,7 +95,7 @@ def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
     yield from _checks(result.checks)
     if result.unused:
         yield "unused", ", ".join(f"{count} {why}" for why, count in sorted(result.unused.items()))
-    for warning in result.warnings:
+    for warning in (each for each in result.warnings if each is not result.reason):
         yield "warning", f"{warning.code}: {warning.message}"
 
 

@@ -1,1 +1,1 @@
-"""One rule, from the evidence to aligned or why not."""
+"""One rule, from the record to aligned or why not."""

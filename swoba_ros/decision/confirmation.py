@@ -11,50 +11,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Confirming, Stepping
+from swoba_ros.assumptions.tuning import Deciding
+from swoba_ros.decision.rule import Decision
+from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import earth
-from swoba_ros.navigation.rotations import from_rotation_vector, to_rotation_vector
-from swoba_ros.result import Assessment, Estimate
-from swoba_ros.samples.timeline import Timeline
-from swoba_ros.settings import Settings
+from swoba_ros.navigation.rotations import to_rotation_vector
+from swoba_ros.result import Estimate
+from swoba_ros.samples.body_chain import turned
 
 
 @dataclass(frozen=True)
 class Confirmation:
-    settings: Settings
     # The estimate that was first good enough.
     candidate: Estimate | None = None
     is_confirmed: bool = False
 
-    def continued(
-        self, timeline: Timeline, sensors: SensorModel, now: Assessment, is_good: bool
-    ) -> Confirmation:
-        """`is_good` says whether the latest estimate would do for an alignment."""
-        candidate, estimate = self.candidate, now.estimate
-        if candidate and not self._agrees(timeline, sensors, candidate, now):
+    def continued(self, now: Situation, decision: Decision, is_known: bool = False) -> Confirmation:
+        """A heading that `is_known` stands in for new data."""
+        candidate, estimate = self.candidate, now.assessment.estimate
+        if candidate and not _agrees(candidate, now):
             candidate = None
-        if not (is_good and candidate and estimate):
-            first = candidate or (estimate if is_good else None)
-            return Confirmation(self.settings, first)
-        unseen = timeline.epochs.between(candidate.stamp, estimate.stamp)
-        is_confirmed = len(unseen) > 0 and estimate.stamp > candidate.stamp + Stepping.LONG_PAUSE_S
-        return Confirmation(self.settings, candidate, is_confirmed)
+        if decision.is_aligned or decision.against(now.assessment) or not estimate:
+            return Confirmation(candidate)
+        first = candidate or estimate
+        unseen = now.timeline.epochs.between(first.stamp, estimate.stamp)
+        has_lasted = len(unseen) > 0 and estimate.stamp > first.stamp + Deciding.CONFIRMING_S
+        return Confirmation(first, has_lasted or is_known)
 
-    def _agrees(
-        self, timeline: Timeline, sensors: SensorModel, candidate: Estimate, now: Assessment
-    ) -> bool:
-        estimate = now.estimate
-        if now.poor_fit or not estimate or estimate.stamp > candidate.stamp + Confirming.LONGEST_S:
-            return False
-        imu = timeline.chain.at(np.array([candidate.stamp, estimate.stamp]))
-        turn_frozen = np.zeros(3)
-        if now.refinement:
-            bias = now.refinement.sensors.gyroscope_bias - self.settings.imu_gyroscope_bias
-            turn_frozen = (imu.attitude_per_bias[0] - imu.attitude_per_bias[1]) @ bias
-        before, after = imu.frozen_from_imu @ sensors.base_from_imu.T
-        carried = candidate.enu_from_base @ before.T @ from_rotation_vector(turn_frozen) @ after
-        apart = to_rotation_vector(estimate.enu_from_base @ carried.T)[2]
-        # The chain is inertial, and the Earth has turned meanwhile.
-        slack = earth.RATE * (estimate.stamp - candidate.stamp)
-        return bool(abs(apart) < Confirming.SIGMAS * np.sqrt(candidate.covariance[2, 2]) + slack)
+
+def _agrees(candidate: Estimate, now: Situation) -> bool:
+    estimate, found = now.assessment.estimate, now.assessment.refinement
+    if now.assessment.poor_fit or not estimate:
+        return False
+    span_s, base_from_imu = estimate.stamp - candidate.stamp, now.sensors.base_from_imu
+    bias = found.sensors.gyroscope_bias - now.settings.imu_gyroscope_bias if found else np.zeros(3)
+    first, last = now.timeline.chain.at_each(candidate.stamp, estimate.stamp)
+    turn = turned(first, last, bias)[0]
+    carried = candidate.enu_from_base @ base_from_imu @ turn @ base_from_imu.T
+    apart = to_rotation_vector(estimate.enu_from_base @ carried.T)[2]
+    # The chain is inertial, and the Earth has turned meanwhile.
+    most = Deciding.SIGMAS * np.sqrt(candidate.covariance[2, 2]) + earth.RATE * span_s
+    return bool(span_s <= Deciding.LAPSING_S and abs(apart) < most)

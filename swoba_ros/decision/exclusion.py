@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swoba_ros.assumptions.memory import Memory
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Exclusions, Mounting, Odometry, Windows
 from swoba_ros.diagnosis import direction, movement
-from swoba_ros.diagnosis.observation import Effect, Pair
+from swoba_ros.diagnosis.observation import Pair
 from swoba_ros.diagnosis.record import Record
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect
 from swoba_ros.navigation.rotations import to_rotation_vector
 from swoba_ros.refine import mounting_search, orienting
 from swoba_ros.refine.refiner import Refiner
@@ -29,11 +30,11 @@ class Exclusion:
     retry_s: float = 0.0
 
     def admitted(
-        self, refiner: Refiner, timeline: Timeline, stamp: float, evidence: Record
+        self, refiner: Refiner, timeline: Timeline, stamp: float, record: Record
     ) -> Refiner:
         """With the odometry, and the mounting that it shows; if it is time to try."""
-        offset, sensors = evidence.odometry_offset, refiner.sensors
-        if not len(timeline.odometry) or _speaks_against(evidence):
+        offset, sensors = record.odometry_offset, refiner.sensors
+        if not len(timeline.odometry) or _speaks_against(record):
             return refiner
         if offset != sensors.odometry_time_offset:
             refiner = self._with_it(refiner, timeline, stamp, stamp - Diagnosis.SPAN_S, offset)
@@ -57,58 +58,54 @@ class Exclusion:
         if refiner.settings.imu_mounting_rpy_deg is None:
             up_imu = timeline.chain.covering(start, stamp).specific_force.mean(axis=0)
             sensors = mounting_search.levelled(sensors, up_imu)
-        return refiner.anew(sensors, timeline, stamp)
+        return refiner.refit(sensors, timeline, stamp)
 
     def applied(
-        self, before: Refiner, tried: Refiner, timeline: Timeline, stamp: float, evidence: Record
+        self, before: Refiner, tried: Refiner, timeline: Timeline, stamp: float, record: Record
     ) -> tuple[Refiner, Exclusion]:
-        """Leave it out if the evidence is against it; or for a while, if the fit is poor."""
-        is_against = _speaks_against(evidence)
+        """Leave it out if the checks are against it; or for a while, if the fit is poor."""
+        is_against = _speaks_against(record)
         if not (is_against or tried.sensors.uses_odometry):
             return tried, self
         is_retry = self.stamp > -np.inf and not before.sensors.uses_odometry
         if is_against:
-            is_askew = any(evidence.known[pair].disagrees for pair in (Pair.FRAME, Pair.AHEAD))
+            is_askew = any(record.known[pair].disagrees for pair in (Pair.FRAME, Pair.AHEAD))
             left_out = Exclusion(self.given, self.given if is_askew else self.without, stamp)
         # The few samples that a fit lets in could turn the mounting anywhere.
         elif tried.assessment.poor_fit or (is_retry and orienting.is_mostly_left_out(tried)):
             retry_s = max(2 * self.retry_s, Exclusions.SLIPPING_S)
             left_out = replace(self, stamp=stamp, retry_s=retry_s)
         else:
-            return tried, replace(self, without=self._as_shown(tried, evidence))
+            return tried, replace(self, without=self._as_shown(tried, record))
         sensors = replace(left_out.without, odometry_time_offset=tried.sensors.odometry_time_offset)
         if before.sensors.uses_odometry:
-            return before.anew(sensors, timeline, stamp), left_out
+            return before.refit(sensors, timeline, stamp), left_out
         kept = replace(before.sensors, odometry_time_offset=sensors.odometry_time_offset)
         return replace(before, sensors=kept), left_out
 
-    def _as_shown(self, refiner: Refiner, evidence: Record) -> SensorModel:
+    def _as_shown(self, refiner: Refiner, record: Record) -> SensorModel:
         """An IMU that has been seen to lie otherwise must not pass for the vehicle again."""
         found = refiner.assessment.refinement and refiner.assessment.refinement.odometry
         if not found or refiner.settings.imu_mounting_rpy_deg is not None:
             return self.without
         apart_deg = np.degrees(np.linalg.norm(to_rotation_vector(found.base_from_imu)))
-        if apart_deg < Mounting.FAR_DEG or refiner.mounting_doubt_deg or evidence.has(Effect.HOLDS):
+        if apart_deg < Mounting.FAR_DEG or refiner.mounting_doubt_deg or record.that(Effect.HOLDS):
             return self.given
         sigma_deg = tuple(found.mounting_sigma_deg.tolist())
         return replace(self.given, base_from_imu=found.base_from_imu, mounting_sigma_deg=sigma_deg)
 
-    def with_memory(self, memory: Memory | None) -> Exclusion:
-        given, without = (replace(each, memory=memory) for each in (self.given, self.without))
-        return replace(self, given=given, without=without)
-
-    def is_spare(self, refiner: Refiner, timeline: Timeline, stamp: float) -> bool:
+    def is_spare(self, now: Situation) -> bool:
         """Left out only for a poor fit, it can still test the heading; unless it goes sideways."""
-        if refiner.sensors.uses_odometry or not self.retry_s:
+        if now.sensors.uses_odometry or not self.retry_s:
             return False
-        samples = timeline.odometry.between(stamp - Windows.SHORTEST_SEARCH_S, stamp)
+        samples = now.timeline.odometry.between(now.stamp - Windows.SHORTEST_SEARCH_S, now.stamp)
         return not direction.goes_sideways(OdometryMeans.over(samples))
 
 
-def _speaks_against(evidence: Record) -> bool:
-    turn, travel = evidence.known[Pair.TURN], evidence.known[Pair.DIRECTION]
+def _speaks_against(record: Record) -> bool:
+    turn, travel = record.known[Pair.TURN], record.known[Pair.DIRECTION]
     is_opposite = turn.disagrees and turn.values["gain"].value < 0
-    return evidence.has(Effect.EXCLUDES) or travel.disagrees or is_opposite
+    return bool(record.that(Effect.EXCLUDES)) or travel.disagrees or is_opposite
 
 
 def _is_far_too_fast(means: OdometryMeans, timeline: Timeline) -> bool:

@@ -10,18 +10,26 @@ import numpy as np
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Sound, Spikes, Timing
 from swoba_ros.diagnosis import mistakes, movement
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import or_zero
-from swoba_ros.result import Assessment, Notice
+from swoba_ros.result import Assessment, Result
 from swoba_ros.samples.timeline import Timeline
 from swoba_ros.settings import Settings
 
-STARTING = Notice("starting", "Too little data so far. Keep the IMU and GNSS running.")
-CONFIRMING = Notice(
+
+def _waits(code: str, message: str) -> Finding:
+    return Finding(code, message, Effect.WAITS)
+
+
+STARTING = _waits("starting", "Too little data so far. Keep the IMU and GNSS running.")
+CONFIRMING = _waits(
     "starting", "A heading is found, and waits for new data to confirm it. Keep going."
 )
-NO_IMU = Notice("no_imu", "No usable IMU sample has come. Check the IMU's topic and its driver.")
-NO_GNSS = Notice(
+NO_IMU = _waits("no_imu", "No usable IMU sample has come. Check the IMU's topic and its driver.")
+NO_RESULT = Result((NO_IMU,), is_waiting=True)
+NO_GNSS = _waits(
     "no_gnss",
     "No usable GNSS velocity or fix has come. Check their topics, and that the receiver has a fix.",
 )
@@ -30,12 +38,12 @@ _TOO_LOOSE = (
     "The IMU and GNSS agree too loosely for this motion to show the heading. Look for noisy fixes, "
     "vibration, a loose mount or wrong stamps, and manoeuvre."
 )
-_WAITS_FOR_POSITION = Notice(
+_WAITS_FOR_POSITION = _waits(
     "no_position",
     "Waiting for a position: this IMU senses the Earth's rate, so the latitude matters. "
     "Publish a fix, or set latitude_deg.",
 )
-_GOES_WITHOUT_POSITION = Notice(
+_GOES_WITHOUT_POSITION = Finding(
     "no_position",
     "No position has come, so the Earth's rate is left out; a MEMS gyroscope cannot tell. "
     "For a better one, publish a fix or set latitude_deg.",
@@ -51,11 +59,12 @@ class Past:
     # Seconds of motion, those of them with a poor fit, and the last word on that.
     moving_s: float = 0.0
     poor_s: float = 0.0
-    poor_fit: Notice | None = None
+    poor_fit: Finding | None = None
     # Whether any has come, in use or not.
     has_odometry: bool = False
 
-    def after(self, timeline: Timeline, stamp: float, assessment: Assessment) -> Past:
+    def after(self, now: Situation) -> Past:
+        timeline, stamp, assessment = now.timeline, now.stamp, now.assessment
         recent = timeline.epochs.between(stamp - Diagnosis.SPAN_S, stamp)
         has_moved = self.has_moved or movement.travels(recent)
         span_s = max(stamp - self.stamp, 0.0) if has_moved and not assessment.at_rest else 0.0
@@ -65,27 +74,24 @@ class Past:
         return Past(stamp, has_moved, self.moving_s + span_s, poor_s, poor_fit, has_odometry)
 
 
-def lost(uncertain: Notice) -> Notice:
+def lost(uncertain: Finding) -> Finding:
     message = f"The sensors contradicted each other, and the heading was lost. {uncertain.message}"
-    plain = uncertain.otherwise and lost(uncertain.otherwise)
-    return Notice("heading_lost", message, uncertain.advises, plain)
+    return Finding("heading_lost", message, Effect.DISPUTES, uncertain.settings)
 
 
-def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Notice:
-    if assessment.estimate is None or assessment.heading_sigma_deg < settings.max_heading_sigma_deg:
-        return STARTING
+def too_uncertain(assessment: Assessment, settings: Settings, past: Past) -> Finding:
     if assessment.at_rest and past.poor_fit and past.poor_s > past.moving_s / 3:
         return past.poor_fit
+    advice = _setting_that_would_help(settings, past)
+    if assessment.wants_odometry:
+        odometry = " A slow robot needs its odometry: give the topic with odometry:= or --odometry."
+        advice = odometry + advice
+    # Advice on `vehicle` hangs on what only the user knows.
+    advised = {} if settings.refine else {"refine": True}
     if assessment.is_suspect and assessment.has_converged:
-        code, message = "poor_fit", _TOO_LOOSE
-    else:
-        code, message = "low_excitation", _motion_that_would_help(assessment, settings, past)
-    setting = _setting_that_would_help(settings, past)
-    plain = Notice(code, message + setting)
-    if not assessment.wants_odometry:
-        return plain
-    advice = "A slow robot needs its odometry: give the topic with odometry:= or --odometry."
-    return Notice(code, f"{message} {advice}{setting}", "odometry", plain)
+        return Finding("poor_fit", _TOO_LOOSE + advice, Effect.MISFITS, advised)
+    motion = _motion_that_would_help(assessment, settings, past)
+    return Finding("low_excitation", motion + advice, Effect.WAITS, advised)
 
 
 def _motion_that_would_help(assessment: Assessment, settings: Settings, past: Past) -> str:
@@ -115,7 +121,7 @@ def _setting_that_would_help(settings: Settings, past: Past) -> str:
 
 def waiting(
     timeline: Timeline, now: float, settings: Settings, sensors: SensorModel
-) -> Notice | None:
+) -> Finding | None:
     """Why there is nothing to estimate from."""
     if timeline.now == -np.inf:
         return NO_IMU
@@ -131,20 +137,19 @@ def waiting(
     return mistakes.clock_offset(apart_s + settings.gnss_time_offset)
 
 
-def outage(timeline: Timeline, now: float) -> Notice | None:
+def outage(timeline: Timeline, now: float) -> Finding | None:
     silent_s = now - timeline.epochs.between(-np.inf, now).stamp[-1]
     if silent_s < Timing.OUTAGE_S:
         return None
-    return Notice(
+    return Finding(
         "gnss_outage",
         f"No usable GNSS for {silent_s:.0f} s; the attitude runs on the IMU alone. "
         "Check the antenna's view of the sky, and the driver.",
+        Effect.ACCOUNTS,
     )
 
 
-def warnings(
-    timeline: Timeline, now: float, corrupt_stamps: Array, is_aligned: bool
-) -> Iterator[Notice]:
+def warnings(timeline: Timeline, now: float, corrupt_stamps: Array) -> Iterator[Finding]:
     """About the samples."""
     if not timeline.has_place:
         yield _GOES_WITHOUT_POSITION
@@ -153,7 +158,7 @@ def warnings(
     if len(set(recent // 1)) >= Spikes.FEWEST:
         yield mistakes.spikes(len(recent), Spikes.RECENT_S)
     wheels = timeline.odometry.between(-np.inf, now)
-    if len(wheels) and not (is_aligned or or_zero(wheels.velocity_base).any()):
+    if len(wheels) and not or_zero(wheels.velocity_base).any():
         epochs = timeline.epochs.between(wheels.stamp[0], wheels.stamp[-1])
         if movement.distance_by_gnss(epochs) > Sound.REVERSING_M:
             yield mistakes.DEAD_WHEELS

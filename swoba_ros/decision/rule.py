@@ -1,91 +1,70 @@
-"""The one rule. The reason is the first of these that there is, and with none it is aligned:
+"""From an estimate and the checks to all findings, in order. With no objection it is aligned:
 
-a finding that stops;  a poor fit;  a sigma over its limit, or a dispute;
-and before an alignment: a finding that holds, or a heading that is not yet confirmed
+a mistake that stops;  a poor fit;  a sigma over its limit, or a dispute;
+and before an alignment: a suspicion that holds, or a heading that is not yet confirmed
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-from swoba_ros.assumptions.tuning import Stepping
+from swoba_ros.assumptions.tuning import Deciding
 from swoba_ros.decision import reasons
-from swoba_ros.diagnosis.observation import Effect, Finding
-from swoba_ros.result import Assessment, Estimate, Notice
-from swoba_ros.samples.timeline import Timeline
+from swoba_ros.diagnosis.record import Record
+from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect, Finding, objection
+from swoba_ros.result import Assessment, Estimate
 from swoba_ros.settings import Settings
-
-# With these reasons the sigma is as true as ever.
-_WITH_A_TRUE_SIGMA = "low_excitation", "starting", "heading_disputed"
 
 
 @dataclass(frozen=True)
 class Decision:
     settings: Settings
-    # None while aligned.
-    reason: Notice | None = reasons.STARTING
+    is_aligned: bool = False
     first_aligned: Estimate | None = None
     last_aligned: Estimate | None = None
-    findings: tuple[Finding, ...] = ()
     past: reasons.Past = field(default_factory=reasons.Past)
     # Whether the sensors have contradicted each other since an alignment last stood.
     is_lost: bool = False
 
-    def first(self, *effects: Effect) -> Notice | None:
-        return next((each.notice for each in self.findings if each.effect in effects), None)
-
-    def against(self, assessment: Assessment) -> Notice | None:
+    def against(self, assessment: Assessment) -> Finding | None:
         """What speaks against this estimate, whatever the checks have found."""
         if assessment.poor_fit:
             return assessment.poor_fit
-        is_aligned, limit_deg = self.reason is None, self.settings.max_heading_sigma_deg
+        sigma_deg, limit_deg = assessment.heading_sigma_deg, self.settings.max_heading_sigma_deg
         # A sigma that has grown as the IMU changed is itself less sure than one that has aged.
-        slack = Stepping.LOST_FACTOR ** (1 / 2 if assessment.has_imu_changed else 1)
-        limit_deg *= slack if is_aligned else 1
-        is_settled = is_aligned or (assessment.has_converged and not assessment.dispute)
-        if assessment.heading_sigma_deg < limit_deg and is_settled:
+        slack = Deciding.LOST_FACTOR ** (1 / 2 if assessment.has_imu_changed else 1)
+        if self.is_aligned and sigma_deg < slack * limit_deg:
             return None
-        return assessment.dispute or reasons.too_uncertain(assessment, self.settings, self.past)
+        if not assessment.dispute and (sigma_deg < limit_deg or not assessment.estimate):
+            return None if assessment.has_converged and assessment.estimate else reasons.STARTING
+        finding = assessment.dispute or reasons.too_uncertain(assessment, self.settings, self.past)
+        is_lost = finding.effect is Effect.WAITS and self._is_lost(assessment)
+        return reasons.lost(finding) if is_lost else finding
 
-    def after(
+    def findings(
         self,
-        timeline: Timeline,
-        stamp: float,
+        record: Record,
         assessment: Assessment,
-        findings: tuple[Finding, ...],
-        is_confirmed: bool,
-    ) -> Decision:
-        now, found = replace(self, findings=findings), None
-        reason = now.first(Effect.STOPS) or self.against(assessment)
-        if self.reason and not reason:
-            reason = now.first(Effect.HOLDS) or (None if is_confirmed else reasons.CONFIRMING)
-            found = None if reason else assessment.estimate
+        outage: Finding | None = None,
+        is_confirmed: bool = False,
+    ) -> tuple[Finding, ...]:
+        """Only a step confirms a heading, so between steps an alignment can end but not begin."""
+        findings = [*record.that(Effect.STOPS), outage, self.against(assessment)]
+        if not self.is_aligned:
+            findings += [*record.that(Effect.HOLDS), None if is_confirmed else reasons.CONFIRMING]
+        return (*filter(None, findings), *record.warnings)
+
+    def after(self, now: Situation, record: Record, is_confirmed: bool) -> Decision:
+        assessment = now.assessment
+        is_aligned = not objection(self.findings(record, assessment, is_confirmed=is_confirmed))
+        found = assessment.estimate if is_aligned and not self.is_aligned else None
         first, last = self.first_aligned or found, found or self.last_aligned
-        past = self.past.after(timeline, stamp, assessment)
-        is_lost = bool(reason) and self._is_lost(assessment)
-        return Decision(self.settings, reason, first, last, findings, past, is_lost)
+        is_lost = not is_aligned and self._is_lost(assessment)
+        return Decision(self.settings, is_aligned, first, last, self.past.after(now), is_lost)
+
+    def withdrawn(self) -> Decision:
+        return replace(self, is_aligned=False)
 
     def _is_lost(self, assessment: Assessment) -> bool:
         return self.is_lost or (assessment.is_contradicted and self.last_aligned is not None)
-
-    def lost(self) -> Decision:
-        return replace(self, reason=reasons.STARTING, findings=())
-
-    def for_now(self, assessment: Assessment) -> tuple[Notice | None, Estimate | None]:
-        """The reason and the estimate between steps, where an alignment can end but not begin."""
-        # The last step's sigma is no longer the one that stands beside the reason.
-        is_outdated = self.reason and self.reason.code == "low_excitation"
-        standing = reasons.CONFIRMING if is_outdated else self.reason
-        reason = self.first(Effect.STOPS) or self.against(assessment) or standing
-        estimate = assessment.estimate
-        if reason and estimate and reason.code not in _WITH_A_TRUE_SIGMA:
-            estimate = estimate.doubted(heading_only=reason.code == "poor_fit")
-        if reason and reason.code == "low_excitation" and self._is_lost(assessment):
-            reason = reasons.lost(reason)
-        return reason, estimate
-
-    def warnings(self, is_aligned: bool) -> tuple[Notice, ...]:
-        told = {Effect.WARNS, Effect.EXCLUDES} | (set() if is_aligned else {Effect.EXPLAINS})
-        notices = [each.notice for each in self.findings if each.effect in told]
-        notices = [notice for notice in notices if notice != self.first(Effect.STOPS)]
-        return tuple({notice.code: notice for notice in reversed(notices)}.values())[::-1]

@@ -72,7 +72,7 @@ def _of_wirings(now: Situation, tried: Trials) -> Explanation | None:
         return best
     has_fixes_alone, track = tried.trial.epochs.is_fix[-1], now.known[Pair.VELOCITY]
     frame = "enu" if now.settings.gnss_velocity_frame == "ned" else "ned"
-    swapped = mistakes.velocity_frame(frame, now.settings)
+    swapped = mistakes.velocity_frame(frame, now.settings, now.timeline.not_to_advise)
     mirror = mistakes.MIRRORED_FIXES if has_fixes_alone else swapped
     if (wheels := now.known[Pair.TURN].gain) and wheels.value > 2 * wheels.sigma:
         return replace(best, name=wirings.MIRRORED, mistake=mirror)

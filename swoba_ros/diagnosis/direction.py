@@ -6,8 +6,9 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Integrity, Mounting, Odometry, Sound
 from swoba_ros.diagnosis import gravity, mistakes
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
+from swoba_ros.diagnosis.observation import Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Finding
 from swoba_ros.navigation.rotations import about_up, from_rpy, level, to_rotation_vector, wrapped
 from swoba_ros.navigation.series import differences, median, or_zero
 from swoba_ros.refine import mounting_search
@@ -36,7 +37,7 @@ def frame(now: Situation) -> Observation | None:
     gain = direction @ heading / (heading @ heading)
     values = {"gain": Fitted(gain, np.std(direction - gain * heading) / np.std(heading))}
     if np.std(direction - heading) < np.std(heading) / 4:
-        return Observation("disagree", values, Finding(mistakes.WORLD_AXES, Effect.EXCLUDES))
+        return Observation("disagree", values, mistakes.WORLD_AXES)
     # A turn is about the fit's bias, which such odometry spoils.
     fit = now.refiner and now.sensors.uses_odometry and now.refiner.fit
     fits = fit and fit.share_slipping < Sound.SLIPPING_SHARE
@@ -72,15 +73,14 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
     if yaw and abs(apart_deg[2]) > Mounting.FAR_DEG:
         # A mounting that was right has not changed.
         is_proven = yaw.is_known and yaw.gain > Diagnosis.PROOF and not old.agrees
-        mistake = mistakes.with_caveat(mistakes.mounting(shown), mistakes.OR_CRABBING)
-        return Observation.of(mistake, is_proven, values)
+        return Observation.of(mistakes.mounting_by_odometry(shown), is_proven, values)
     if given and refiner.mounting_doubt_deg and old.finding:
         # Evidence against a given mounting may fade. Only evidence for it settles the matter.
         return old
     finding, is_told = None, sigma_deg < Mounting.TOLD_DEG and not now.sensors.is_roughly_levelled
     is_news = np.linalg.norm(apart_deg) > Mounting.WORTH_TELLING_DEG + 3 * sigma_deg
     if is_told and is_news and not given:
-        finding = Finding(mistakes.mounting_found(shown), Effect.WARNS)
+        finding = mistakes.mounting_found(shown)
     return Observation("unseen" if refiner.mounting_doubt_deg else "agree", values, finding)
 
 
@@ -99,8 +99,8 @@ def _without_it(now: Situation, old: Observation) -> Observation:
         is_far = turn and abs(turn_deg) > Mounting.FAR_DEG + Integrity.GATE * sigma_deg
         if not (is_far and sigma_deg < Mounting.KNOWN_DEG and now.settings.imu_mounting_rpy_deg):
             return old
-        mistake = mistakes.mounting(about_up(np.radians(turn_deg)) @ now.sensors.base_from_imu)
-        return Observation.of(mistakes.with_caveat(mistake, mistakes.OR_CRABBING), True, values)
+        shown = about_up(np.radians(turn_deg)) @ now.sensors.base_from_imu
+        return Observation.of(mistakes.mounting_by_odometry(shown), True, values)
     moved_deg = abs(wrapped(turn_deg - old.values["turn"].value, 360))
     has_changed = moved_deg > 2 * max(abs(turn_deg), sigma_deg)
     if not has_changed or abs(turn_deg) > Mounting.FAR_DEG + sigma_deg:
@@ -117,18 +117,18 @@ def vote(now: Situation) -> Finding | None:
     is_reversed = abs(turn.value) > 180 - 2 * Mounting.FAR_DEG
     is_given = now.settings.imu_mounting_rpy_deg is not None
     if is_reversed and ahead.disagrees and (found.disagrees or not is_given):
-        return Finding(mistakes.BACKWARD, Effect.EXCLUDES)
+        return mistakes.BACKWARD
     if found.disagrees and is_sideways and not is_reversed:
-        return Finding(mistakes.ASKEW, Effect.EXCLUDES)
+        return mistakes.ASKEW
     if found.disagrees:
         return found.finding if ahead.agrees else now.known.undecided(Pair.DIRECTION)
     # A wrong sign looks just like an IMU that faces backward, on a robot that only reverses.
     may_be_reversed = is_reversed or turn.sigma > Mounting.FAR_DEG
     if may_be_reversed and ahead.values["distance"].value < 0 and not now.has_passed(Pair.AHEAD):
-        return Finding(mistakes.GOES_BACKWARD, Effect.HOLDS)
+        return mistakes.GOES_BACKWARD
     is_shown_straight = abs(turn.value) + turn.sigma < Mounting.TOLD_DEG
     if is_sideways and not (is_shown_straight or now.has_passed(Pair.FRAME)):
-        return Finding(mistakes.GOES_SIDEWAYS, Effect.HOLDS)
+        return mistakes.GOES_SIDEWAYS
     return found.finding
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Gnss, Integrity, Moving, Sound, Windows
 from swoba_ros.diagnosis import mistakes, movement
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation
+from swoba_ros.diagnosis.observation import Observation
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect
 from swoba_ros.navigation.series import differences, median
 from swoba_ros.result import Fitted
 from swoba_ros.samples import repeats
@@ -34,7 +35,7 @@ def travel(now: Situation) -> Observation | None:
         return Observation("unseen", values)
     has_velocity = velocities.between(stamp - Diagnosis.SPAN_S, stamp).velocity_enu[-5:, :2].any()
     effect = Effect.WARNS if has_velocity else Effect.STOPS
-    return Observation("disagree", values, Finding(mistakes.FIX_FROZEN, effect))
+    return Observation("disagree", values, mistakes.FIX_FROZEN.that(effect))
 
 
 def steps(now: Situation) -> Observation | None:
@@ -50,11 +51,11 @@ def steps(now: Situation) -> Observation | None:
     values = {"longest": Fitted(length.max(), 0.0, "m"), "grid": Fitted(grid_m, 0.0, "m")}
     if leaps.any():
         effect = Effect.STOPS if len(fixes) and leaps[-10:].sum() > 5 else Effect.WARNS
-        return Observation("disagree", values, Finding(mistakes.fix_leaps(length.max()), effect))
+        return Observation("disagree", values, mistakes.fix_leaps(length.max()).that(effect))
     if not grid_m:
         # A robot that stands shows no grid.
         return Observation("agree" if movement.travels(epochs) else "unseen", values)
     sigma_m = float(median(fixes.sigma_enu[:, 0]))
     if grid_m < max(Integrity.GATE * sigma_m, Gnss.UNCORRECTED_SIGMA[0] / 2):
         return Observation("agree", values)
-    return Observation("disagree", values, Finding(mistakes.grid(grid_m, sigma_m), Effect.WARNS))
+    return Observation("disagree", values, mistakes.grid(grid_m, sigma_m))

@@ -6,10 +6,11 @@ from swoba_ros.assumptions.tuning import Diagnosis, Plausibility, Windows
 from swoba_ros.diagnosis import mistakes
 from swoba_ros.diagnosis.observation import Observation, verdict
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Finding
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import differences, interpolate, median, or_zero
-from swoba_ros.result import Fitted, Notice
+from swoba_ros.result import Fitted
 from swoba_ros.samples.body_chain import BodyChain
 
 
@@ -57,7 +58,7 @@ def size(now: Situation) -> Observation:
     return Observation.of(mistakes.accel_offset(felt, bias), is_proven, {"offset": offset})
 
 
-def _by_its_unit(force: Array, now: Situation) -> Notice | None:
+def _by_its_unit(force: Array, now: Situation) -> Finding | None:
     is_set_to_g = now.settings.imu_accelerometer_unit == "g"
     sizes = np.sort(np.linalg.norm(force, axis=1))
     low, usual = sizes[len(sizes) // 10], median(sizes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Mounting, Sound
 from swoba_ros.diagnosis import gravity, mistakes, wirings
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
+from swoba_ros.diagnosis.observation import Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trial_fit import HEADINGS
 from swoba_ros.diagnosis.trials import Trials
@@ -66,7 +66,7 @@ def is_upright(now: Situation) -> bool:
 def by_the_course(now: Situation, trials: Trials | None) -> Observation | None:
     """Odometry finds the mounting itself, so with it only the tilt of a given one is left."""
     if not is_upright(now):
-        return Observation(finding=Finding(mistakes.UPSIDE_DOWN, Effect.HOLDS))
+        return Observation(finding=mistakes.UPSIDE_DOWN)
     is_given, base_from_imu = now.settings.imu_mounting_rpy_deg, now.sensors.base_from_imu
     is_left_out = now.has_odometry and not (is_given or now.sensors.uses_odometry)
     has_odometry = now.refiner and len(now.timeline.odometry) and not is_left_out

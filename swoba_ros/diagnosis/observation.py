@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum
 
 from swoba_ros.assumptions.tuning import Integrity
 from swoba_ros.diagnosis import mistakes
-from swoba_ros.result import Check, Fitted, Notice, Verdict
+from swoba_ros.findings import Effect, Finding
+from swoba_ros.result import Check, Fitted, Verdict
 
 
 class Pair(Enum):
@@ -31,24 +32,6 @@ class Pair(Enum):
     PAPER = "heading", "paper", "refinement"
 
 
-class Effect(Enum):
-    # No alignment begins, and one that stands ends.
-    STOPS = auto()
-    # No alignment begins.
-    HOLDS = auto()
-    # The odometry is left out, with a warning.
-    EXCLUDES = auto()
-    # A warning: always, or only while there is no alignment.
-    WARNS = auto()
-    EXPLAINS = auto()
-
-
-@dataclass(frozen=True)
-class Finding:
-    notice: Notice
-    effect: Effect = Effect.STOPS
-
-
 @dataclass(frozen=True)
 class Observation:
     verdict: Verdict = "unseen"
@@ -62,10 +45,10 @@ class Observation:
     has_agreed: bool = False
 
     @classmethod
-    def of(cls, mistake: Notice, is_proven: bool, values: dict[str, Fitted]) -> Observation:
+    def of(cls, mistake: Finding, is_proven: bool, values: dict[str, Fitted]) -> Observation:
         if is_proven:
-            return cls("disagree", values, Finding(mistake))
-        return cls("unseen", values, Finding(mistakes.suspected(mistake), Effect.HOLDS))
+            return cls("disagree", values, mistake)
+        return cls("unseen", values, mistakes.suspected(mistake))
 
     @property
     def gain(self) -> Fitted | None:
@@ -95,7 +78,7 @@ class Observations(dict[Pair, Observation]):
 
     def undecided(self, pair: Pair, effect: Effect = Effect.STOPS) -> Finding:
         """Two disagree, and no third tells which is right."""
-        return Finding(mistakes.undecided(self.check(pair)), effect)
+        return mistakes.undecided(self.check(pair)).that(effect)
 
 
 def sides_with(witness: Fitted | None, one: float, other: float) -> bool:

@@ -4,8 +4,9 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Diagnosis, Outliers
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation
+from swoba_ros.diagnosis.observation import Observation
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect
 from swoba_ros.oba.consistency import WORSE_THAN_STATED
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import assess
@@ -44,5 +45,5 @@ def by_a_lenient_fit(now: Situation) -> Observation | None:
     )
     values = {"turn": Fitted(np.degrees(apart), np.degrees(np.sqrt(variances[-1])), "deg")}
     if (differences**2 > Outliers.SIGMAS**2 * variances).any():
-        return Observation("unseen", values, Finding(WORSE_THAN_STATED, Effect.HOLDS))
+        return Observation("unseen", values, WORSE_THAN_STATED.that(Effect.HOLDS))
     return Observation("agree", values)

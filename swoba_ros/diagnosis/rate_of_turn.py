@@ -12,9 +12,10 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Integrity, Odometry, PairFits, Sound
 from swoba_ros.diagnosis import gravity, mistakes, mounting, pair_fit, readings
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, verdict
+from swoba_ros.diagnosis.observation import Observation, Pair, verdict
 from swoba_ros.diagnosis.signals import Signals
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.navigation.series import or_zero
 from swoba_ros.result import Fitted
@@ -76,7 +77,7 @@ def vote(now: Situation) -> Finding | None:
     if wheels is None or wheels > 0 or known[Pair.DIRECTION].disagrees:
         return None
     if by_track.agrees or known[Pair.AXES].agrees:
-        return Finding(mistakes.YAW_SIGN, Effect.EXCLUDES)
+        return mistakes.YAW_SIGN
     return known.undecided(Pair.TURN)
 
 
@@ -84,18 +85,18 @@ def _of_the_gyroscope(now: Situation, track: Fitted, wheels: float | None) -> Fi
     """It and the track disagree. The wheels side with the nearer of the two."""
     if 1 / Sound.SPEED_GAIN < -track.value < Sound.SPEED_GAIN:
         if wheels and wheels > 0:
-            return Finding(mistakes.MIRRORED_FIXES) if now.has_fixes_alone else None
+            return mistakes.MIRRORED_FIXES if now.has_fixes_alone else None
         up_imu = np.abs(gravity.up(now.timeline.chain, now.stamp))
         flip = np.diag(np.where(up_imu == up_imu.max(), -1.0, 1.0))
         mistake = mistakes.imu_axes((flip, IDENTITY), [], now.settings)
-        return Finding(mistake if wheels else mistakes.with_caveat(mistake, mistakes.OR_MIRRORED))
+        return mistake if wheels else mistakes.with_caveat(mistake, mistakes.OR_MIRRORED)
     if wheels is None:
         # Wheels that have given a figure may yet tell.
         is_open = now.known[Pair.TURN].values
         return None if is_open else now.known.undecided(Pair.COURSE, Effect.EXPLAINS)
     (low, high), of_track = Sound.WHEEL_TURN_GAIN, wheels / track.value
     if track.value > 0 and low < of_track < high and _apart(of_track) < _apart(wheels):
-        return Finding(readings.wrong_gain(now, track, "track and the wheels"))
+        return readings.wrong_gain(now, track, "track and the wheels")
     return None
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, MissedMotion, Moving, SensorChecks
 from swoba_ros.diagnosis import gravity, mistakes, movement
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
+from swoba_ros.diagnosis.observation import Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import differences, median
-from swoba_ros.result import Fitted, Notice
+from swoba_ros.result import Fitted
 from swoba_ros.samples.body_chain import Preintegrals
 
 
@@ -39,17 +40,21 @@ def renewal(now: Situation) -> Observation:
     return Observation("unseen" if is_seldom.any() else "agree", values, ruled_out=any_axis)
 
 
-def wrong_gain(now: Situation, mend: Fitted, witnesses: str) -> Notice:
+def wrong_gain(now: Situation, mend: Fitted, witnesses: str) -> Finding:
     """A gyroscope that clips reads too little as well, and no gain mends that."""
     clipped = now.known[Pair.READINGS].finding
-    return clipped.notice if clipped else mistakes.gyro_scale(mend, witnesses, now.settings)
+    return (
+        clipped.that(Effect.STOPS)
+        if clipped
+        else mistakes.gyro_scale(mend, witnesses, now.settings)
+    )
 
 
 def _roughness(imu: Preintegrals) -> Array:
     return np.abs(np.diff(imu.measured, 2, axis=0)).mean(axis=0).reshape(2, 3).max(axis=1)
 
 
-def _dead(now: Situation) -> Notice | None:
+def _dead(now: Situation) -> Finding | None:
     """A reading that stays exactly the same. So does a noiseless simulator's, or a coarse one."""
     imu = now.timeline.chain.covering(now.stamp - Diagnosis.LASTING_S, now.stamp)
     is_stuck = ~np.ptp(imu.measured, axis=0).astype(bool).reshape(2, 3)
@@ -66,10 +71,10 @@ def _dead(now: Situation) -> Notice | None:
     else:
         accelerometer = is_noisy[1] and (moves or gravity.size(now).disagrees)
     is_dead = is_stuck & np.array([[gyroscope], [accelerometer]])
-    return mistakes.dead(is_dead) if is_dead.any() else None
+    return mistakes.dead(is_dead, "accel" in now.timeline.not_to_advise) if is_dead.any() else None
 
 
-def _stale(imu: Preintegrals, is_seldom: Array) -> Notice | None:
+def _stale(imu: Preintegrals, is_seldom: Array) -> Finding | None:
     """A reading that is held for many messages at a time. A coarse one changes by single steps."""
     rates_hz = np.zeros(6)
     for column in np.flatnonzero(is_seldom):
@@ -98,11 +103,10 @@ def _clipped(imu: Preintegrals, values: dict[str, Fitted]) -> Observation | None
     first = int(is_clipped.argmax())
     limit = Fitted(peak[first], 0.0, "rad/s" if first < 3 else "m/s^2")
     mistake = mistakes.clipped(np.eye(6, dtype=bool)[first].reshape(2, 3), limit)
-    finding = Finding(mistake, Effect.EXPLAINS)
-    return Observation("disagree", values | {"range": limit}, finding, named=first)
+    return Observation("disagree", values | {"range": limit}, mistake, named=first)
 
 
-def _too_slow(imu: Preintegrals, now: Situation) -> Notice | None:
+def _too_slow(imu: Preintegrals, now: Situation) -> Finding | None:
     if (period_s := float(median(differences(imu.stamp)))) <= SensorChecks.LONGEST_PERIOD_S:
         return None
     # What the trapezoid misses of the turn and of the velocity, in a second.

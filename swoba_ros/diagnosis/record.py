@@ -11,7 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Diagnosis, Stepping
+from swoba_ros.assumptions.tuning import Diagnosis
 from swoba_ros.diagnosis import (
     acceleration,
     direction,
@@ -25,9 +25,10 @@ from swoba_ros.diagnosis import (
     speed,
     velocity,
 )
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Observations, Pair
+from swoba_ros.diagnosis.observation import Observation, Observations, Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trials import Trials
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.result import Check
 
 # In order, as each may use those before it. None from a check means that it does not apply.
@@ -80,8 +81,14 @@ class Record:
     tried_at: float = -np.inf
     sound_since: float = -np.inf
 
-    def has(self, effect: Effect) -> bool:
-        return any(each.effect is effect for each in self.findings)
+    def that(self, *effects: Effect) -> list[Finding]:
+        return [each for each in self.findings if each.effect in effects]
+
+    @cached_property
+    def warnings(self) -> list[Finding]:
+        """The first of each code."""
+        told = (each for each in self.findings[::-1] if each.effect > Effect.WAITS)
+        return list({each.code: each for each in told}.values())[::-1]
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
@@ -99,8 +106,8 @@ class Record:
         now, record = self._knowing(now), self
         limit_deg = now.settings.max_heading_sigma_deg
         is_near = has_heading or now.assessment.heading_sigma_deg < limit_deg
-        is_waited_for = is_near and not (now.was_aligned or self.has(Effect.STOPS))
-        if is_waited_for or now.stamp >= self.stamp + Stepping.LONGEST_PAUSE_S:
+        is_waited_for = is_near and not (now.was_aligned or self.that(Effect.STOPS))
+        if is_waited_for or now.stamp >= self.stamp + Diagnosis.PERIOD_S:
             has_failed = _run(self._due(OF_EACH_SENSOR | _OF_PAIRS, now), now)
             since = now.stamp if has_failed else self.sound_since
             record = replace(self, stamp=now.stamp, sound_since=since)
@@ -115,12 +122,12 @@ class Record:
         due = (pair for pair in checks if pair in _ALWAYS or not self.known[pair].agrees)
         return {pair: checks[pair] for pair in due}
 
-    def is_time_to_try(self, now: Situation, is_urgent: bool) -> bool:
+    def _is_time_to_try(self, now: Situation, is_urgent: bool) -> bool:
         """The trials are dear, so they wait for an alignment, a first turn, or trouble."""
         if not self.sound_since < self.stamp == now.stamp:
             return False
         is_due = now.stamp > max(self.tried_at, now.timeline.start) + Diagnosis.LASTING_S
-        if self.has(Effect.STOPS):
+        if self.that(Effect.STOPS):
             return is_due
         is_suspected = self.known[Pair.AXES].finding or self.known[Pair.MOUNTING].finding
         if is_urgent or now.assessment.is_suspect or is_suspected:
@@ -130,11 +137,11 @@ class Record:
         span = now.stamp - Diagnosis.SPAN_S, now.stamp
         return is_due or movement.turned_by(now.timeline.chain, *span) > Diagnosis.TURN
 
-    def trials(self, now: Situation) -> Trials | None:
-        return Trials.of_the_latest(self._knowing(now))
-
-    def tried(self, now: Situation, trials: Trials | None, is_urgent: bool) -> Record:
-        now = self._knowing(now)
+    def tried(self, now: Situation, is_urgent: bool) -> Record:
+        """Whether another wiring of the IMU fits far better; if it is time."""
+        if not self._is_time_to_try(now, is_urgent):
+            return self
+        trials = Trials.of_the_latest(now := self._knowing(now))
         _run({Pair.AXES: partial(acceleration.by_gnss, tried=trials)}, now)
         if not now.known[Pair.AXES].finding:
             _run({Pair.MOUNTING: partial(mounting.by_the_course, trials=trials)}, now)

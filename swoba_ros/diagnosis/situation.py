@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,17 @@ class Situation:
     since: float = -np.inf
     known: Observations = field(default_factory=Observations)
     _signals: dict[float, Signals] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, refiner: Refiner, timeline: Timeline, stamp: float, was_aligned: bool) -> Situation:
+        fitted = refiner.settings, refiner.sensors, refiner, refiner.assessment
+        return cls(timeline, stamp, *fitted, was_aligned)
+
+    def with_fit(self, refiner: Refiner) -> Situation:
+        return self.of(refiner, self.timeline, self.stamp, self.was_aligned)
+
+    def assessed(self, assessment: Assessment) -> Situation:
+        return replace(self, assessment=assessment)
 
     def start(self, span_s: float) -> float:
         return max(self.stamp - span_s, self.timeline.start, self.since)

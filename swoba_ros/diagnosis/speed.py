@@ -6,9 +6,10 @@ import numpy as np
 
 from swoba_ros.assumptions.tuning import Diagnosis, Exclusions, Integrity, Odometry, PairFits, Sound
 from swoba_ros.diagnosis import mistakes, pair_fit
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair, sides_with, verdict
+from swoba_ros.diagnosis.observation import Observation, Pair, sides_with, verdict
 from swoba_ros.diagnosis.signals import MEAN, Signals
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import median
 from swoba_ros.result import Fitted
@@ -95,7 +96,7 @@ def sign_by_the_track(now: Situation) -> Observation | None:
     is_known &= not (now.known[Pair.SIGN].has_agreed or now.known[Pair.FRAME].disagrees)
     if not is_known or abs(apart) < 3 / 4 * np.pi:
         return None
-    return Observation("disagree", values, Finding(mistakes.UNSIGNED_SPEED, Effect.WARNS))
+    return Observation("disagree", values, mistakes.UNSIGNED_SPEED)
 
 
 def vote(now: Situation) -> Finding | None:
@@ -107,11 +108,11 @@ def vote(now: Situation) -> Finding | None:
     # If the two have agreed before, whatever vouched for one of them may be what has changed.
     if verdict(gain, *_SOUND_GAIN) != "disagree":
         if felt.disagrees or (track.agrees and not speed.has_agreed):
-            return Finding(mistakes.erratic_speed(scatter), Effect.EXCLUDES)
+            return mistakes.erratic_speed(scatter)
     elif sides_with(felt.gain, 1 / gain.value, 1) or sides_with(track.gain, 1, gain.value):
-        return Finding(mistakes.wrong_speed(gain.value), Effect.EXCLUDES)
+        return mistakes.wrong_speed(gain.value)
     elif sides_with(felt.gain, 1, 1 / gain.value) and not speed.has_agreed:
-        return Finding(mistakes.scaled_gnss(1 / gain.value, now.has_fixes_alone), Effect.WARNS)
+        return mistakes.scaled_gnss(1 / gain.value, now.has_fixes_alone).that(Effect.WARNS)
     return now.known.undecided(Pair.SPEED, Effect.EXCLUDES)
 
 

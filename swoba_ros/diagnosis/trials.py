@@ -13,10 +13,11 @@ from swoba_ros.diagnosis import mistakes, movement, readings, wirings
 from swoba_ros.diagnosis.observation import Pair
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.diagnosis.trial_fit import Outcomes, TrialWindow
+from swoba_ros.findings import Finding
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, levelling
 from swoba_ros.navigation.series import or_zero
 from swoba_ros.refine.time_offset import better_offset
-from swoba_ros.result import Fitted, Notice
+from swoba_ros.result import Fitted
 
 # After the wirings come the gyroscope's other unit, and stamps that are merely somewhat off.
 _OTHER_UNIT = wirings.COUNT
@@ -28,7 +29,7 @@ GAINS = "gyroscope gain", "accelerometer gain"
 @dataclass(frozen=True)
 class Explanation:
     name: int | str
-    mistake: Notice
+    mistake: Finding
     is_proven: bool
     # For each measurement, with the mistake undone: the lower, the better it explains.
     misfit: float
@@ -170,7 +171,7 @@ class Trials:
         return Fitted(2**best, 2**best * min(sigma, 1.0)), float(cost)
 
     def _explained(
-        self, name: int | str, mistake: Notice, cost: float, trial: TrialWindow
+        self, name: int | str, mistake: Finding, cost: float, trial: TrialWindow
     ) -> Explanation | None:
         """None unless undoing it makes the fit both good and clearly better."""
         misfit, as_given = cost / trial.freedom, self.misfit

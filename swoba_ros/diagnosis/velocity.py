@@ -23,12 +23,13 @@ from swoba_ros.assumptions.tuning import (
     Windows,
 )
 from swoba_ros.diagnosis import gravity, mistakes, pair_fit
-from swoba_ros.diagnosis.observation import Effect, Finding, Observation, Pair
+from swoba_ros.diagnosis.observation import Observation, Pair
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation import velocity_frames
 from swoba_ros.navigation.rotations import Array, level
 from swoba_ros.navigation.series import differences, median, or_zero, running_integral, running_sum
-from swoba_ros.result import Fitted, Notice
+from swoba_ros.result import Fitted
 from swoba_ros.samples import grids, repeats
 from swoba_ros.samples.epochs import Epochs, Track
 
@@ -39,7 +40,7 @@ def by_the_fixes(now: Situation) -> Observation | None:
     found = _rounded(now) or now.by_latest(Pair.VELOCITY, lambda span_s: _over(now, span_s))
     is_known = found.agrees or found.finding or now.has_passed(Pair.VELOCITY) or now.was_aligned
     if not is_known and _will_soon_tell(*_samples(now, Diagnosis.SPAN_S)):
-        return replace(found, finding=Finding(mistakes.SHORT_TRACK, Effect.HOLDS))
+        return replace(found, finding=mistakes.SHORT_TRACK)
     return found
 
 
@@ -47,7 +48,7 @@ def vote(now: Situation) -> Finding | None:
     """The velocity is blamed, as the fixes can stand in for it; unless a third sides with it."""
     found = now.known[Pair.VELOCITY]
     if found.disagrees and found.named == "mirrored" and now.known[Pair.AXES].agrees:
-        return Finding(mistakes.MIRRORED_FIXES, Effect.WARNS)
+        return mistakes.MIRRORED_FIXES.that(Effect.WARNS)
     return found.finding
 
 
@@ -102,7 +103,7 @@ def _over(now: Situation, span_s: float) -> Observation:
     aside_deg = np.degrees(np.arctan2(np.abs(given.imag).sum(), np.abs(given.real).sum()))
     named = min(costs, key=costs.__getitem__)
     if costs[named] < as_good:
-        mistake = mistakes.velocity_frame(named, now.settings)
+        mistake = mistakes.velocity_frame(named, now.settings, now.timeline.not_to_advise)
     elif of_body < as_good and (aside_deg < Mounting.SLACK_DEG or least > as_good):
         named, mistake = "body", mistakes.VELOCITY_IN_BODY_FRAME
     elif turned.cost < as_good and misfit < Diagnosis.GOOD_MISFIT:
@@ -153,7 +154,7 @@ class _Together:
         path += np.interp(inside, stamps, velocity) * (moments - inside)
         return self.whitening @ self.track, (path - path.mean()) @ self.whitening.T
 
-    def junk(self) -> Notice | None:
+    def junk(self) -> Finding | None:
         """If the velocity stays near zero, or leaps about far more than the fixes and its sigma."""
         by_fixes = np.diff(self.track) / differences(self.fixes.stamp)
         if Tracks.ERRATIC**2 * median(np.abs(self.velocity)) < median(np.abs(by_fixes)):

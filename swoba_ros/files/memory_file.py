@@ -12,16 +12,16 @@ from swoba_ros.assumptions.memory import Memory
 from swoba_ros.errors import InputError
 from swoba_ros.files import memory_format
 from swoba_ros.files.text_files import read_text
-from swoba_ros.result import Notice
+from swoba_ros.findings import Finding
 
 
 class MemoryFile:
-    """`memory` is what it held at the start, and `notice` says what is amiss. Nothing raises."""
+    """`memory` is what it held at the start, and `finding` says what is amiss. Nothing raises."""
 
     def __init__(self, path: str | Path) -> None:
         self._name = f"{str(path)!r:.200}"
         self.memory: Memory | None = None
-        self.notice: Notice | None = None
+        self.finding: Finding | None = None
         self._path: Path | None = None
         try:
             target = Path(os.path.expanduser(path)).resolve()
@@ -31,7 +31,7 @@ class MemoryFile:
             self.memory = memory_format.from_text(text, _now()) if text.strip() else None
             self._path = target
         except (InputError, OSError, ValueError, RuntimeError) as error:
-            self.notice = Notice(
+            self.finding = Finding(
                 "memory_unused",
                 f"The memory {self._name} is neither used nor written, as {_cause(error)}. "
                 "Move it away, or name another file.",
@@ -56,10 +56,10 @@ class MemoryFile:
                 os.fsync(file.fileno())
             draft.replace(path)
             _sync(path.parent)
-            self.notice = None
+            self.finding = None
         except (InputError, OSError) as error:
             message = f"The memory {self._name} cannot be written, as {_cause(error)}."
-            self.notice = Notice("memory_unused", f"{message} Check the folder, and the disk.")
+            self.finding = Finding("memory_unused", f"{message} Check the folder, and the disk.")
         # Ours after a failure, and any that a loss of power has left.
         with suppress(OSError):
             for each in path.parent.glob(f"{escape(prefix)}*"):

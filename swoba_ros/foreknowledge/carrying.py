@@ -15,9 +15,10 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Integrity, Priors, Standstill, Windows
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.navigation import earth
-from swoba_ros.navigation.rotations import from_rotation_vector, to_rpy, wrapped
+from swoba_ros.navigation.rotations import to_rpy, wrapped
 from swoba_ros.refine import propagation
 from swoba_ros.result import Estimate
+from swoba_ros.samples.body_chain import turned
 from swoba_ros.samples.rest import Rest
 
 
@@ -80,16 +81,14 @@ class Anchor:
         found, fit = now.assessment.refinement, now.refiner and now.refiner.fit
         assert found and fit
         span_s, enu_from_imu = fitted.stamp - self.stamp, found.of_imu.enu_from_base
-        imu = now.timeline.chain.at(np.array([self.stamp, fitted.stamp]))
-        rate = np.diff(imu.angle, axis=0) / (span_s or 1.0)
+        first, last = now.timeline.chain.at_each(self.stamp, fitted.stamp)
+        rate = (last.angle - first.angle) / (span_s or 1.0)
         error = propagation.gyro_error(fit.trajectory.states[-1:], rate)[0]
-        back = from_rotation_vector(np.diff(imu.attitude_per_bias, axis=0)[0] @ error)
-        then = enu_from_imu @ imu.frozen_from_imu[1].T @ back @ imu.frozen_from_imu[0]
-        then = then @ enu_from_imu.T @ fitted.enu_from_base
+        then = enu_from_imu @ turned(last, first, error)[0] @ enu_from_imu.T @ fitted.enu_from_base
         turn = wrapped(to_rpy(fitted.enu_from_base)[2] - to_rpy(then)[2])
         bias = np.linalg.norm(enu_from_imu[2] * found.sigmas.gyroscope_bias) + earth.RATE
         noise = found.noise["gyroscope_noise_density"] ** 2 * span_s
-        noise += np.diff(imu.missed_variance[:, 0])[0]
+        noise += (last.missed_variance - first.missed_variance)[0, 0]
         by_scale = Priors.UNCALIBRATED_SCALE * abs(span_s * (rate[0] - error) @ enu_from_imu[2])
         sigma = bias * abs(span_s) + by_scale + np.sqrt(abs(noise))
         return GyroTurn(turn, float(sigma), float(bias))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Confirming
+from swoba_ros.assumptions.tuning import Deciding
 from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.refine.coasting import Coasting
 from swoba_ros.result import Assessment
@@ -28,7 +28,7 @@ def since(last: Coasting | None, now: Situation) -> Assessment:
     (before,) = last.at(np.array([start]), np.array([min(start, stood_until)]))
     angle, variance = before.heading_from(estimate), before.covariance[2, 2]
     # A fit that has become less sure does not contradict it by less than its own sigma.
-    agreeing = np.sqrt(max(Confirming.SIGMAS**2 * variance, estimate.covariance[2, 2]))
+    agreeing = np.sqrt(max(Deciding.SIGMAS**2 * variance, estimate.covariance[2, 2]))
     if now.refiner.senses_the_earth or abs(angle) > agreeing:
         return assessment
     added = max(variance - estimate.covariance[2, 2], 0.0)

@@ -11,63 +11,37 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.assumptions.memory import Memory, Parked
-from swoba_ros.assumptions.tuning import Integrity, Timing, Windows
+from swoba_ros.assumptions.memory import Memory
+from swoba_ros.assumptions.tuning import Integrity, Windows
+from swoba_ros.diagnosis.record import Record
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.foreknowledge import parking
 from swoba_ros.foreknowledge.carrying import Anchor, Comparison
+from swoba_ros.foreknowledge.parking import GivenHeading
 from swoba_ros.navigation.rotations import IDENTITY, Array, from_rpy, wrapped
 from swoba_ros.refine import state
-from swoba_ros.result import Assessment, Estimate, Notice
+from swoba_ros.result import Assessment, Estimate
 from swoba_ros.samples.timeline import Timeline
-from swoba_ros.settings import Settings
 
-_UNCONFIRMED = Notice(
+_UNCONFIRMED = Finding(
     "heading_unconfirmed",
     "The heading was given or remembered, and no motion has borne it out yet. Drive off.",
 )
-_LOST = Notice(
+_LOST = Finding(
     "heading_unconfirmed",
     "A heading was given or remembered, but is dropped: the vehicle may have turned since, without "
     "GNSS or while the IMU was silent or its clock jumped. Give it again.",
 )
-_OF_OTHER_SENSORS = Notice(
+_OF_OTHER_SENSORS = Finding(
     "heading_unconfirmed", "The remembered heading is not used, as the memory is not. Drive off."
 )
-NEEDS_REFINE = Notice(
+NEEDS_REFINE = Finding(
     "heading_unconfirmed",
     "A heading was given or remembered, but the paper's estimator cannot use it. Set refine to "
     "true.",
+    settings={"refine": True},
 )
-
-
-@dataclass(frozen=True, eq=False)
-class GivenHeading:
-    # NaN: that of the first IMU sample.
-    stamp: float
-    yaw: float
-    sigma: float
-    # It holds only if the vehicle still stands so.
-    parked: Parked | None = None
-    # The one that it is from.
-    memory: Memory | None = None
-
-    @classmethod
-    def initial(cls, settings: Settings) -> GivenHeading | None:
-        if settings.initial_yaw_deg is None:
-            return None
-        return cls(np.nan, *np.radians([settings.initial_yaw_deg, settings.initial_yaw_sigma_deg]))
-
-    def after_a_jump(self, timeline: Timeline) -> GivenHeading:
-        """To a parked vehicle, a clock that is set is like a power-up. To any other it is lost."""
-        now = timeline.now
-        # Where the other sensors go on, it is the IMU that has paused.
-        others = timeline.fixes, timeline.velocities, timeline.odometry
-        is_gap = any(len(each.between(now + 1.0, now + Timing.JUMP_S + 1.0)) for each in others)
-        if timeline.rest_at(now).parked_since > self.stamp or (is_gap and not self.memory):
-            return replace(self, stamp=-np.inf)
-        parked = self.parked or parking.as_it_stands(timeline, self.yaw, self.sigma)
-        return replace(self, stamp=np.nan, parked=parked)
 
 
 @dataclass(frozen=True)
@@ -80,7 +54,7 @@ class KnownHeading:
     beside: Comparison = field(default_factory=Comparison)
     # From the frame that the fit takes for base_frame, while it has no mounting; and its variance.
     remounting: tuple[Array, float] | None = None
-    notice: Notice | None = None
+    finding: Finding | None = None
     # Whether a remembered one has passed the test of place and tilt; and any, that of motion.
     is_checked: bool = False
     is_verified: bool = False
@@ -90,10 +64,11 @@ class KnownHeading:
 
     @property
     def is_unconfirmed(self) -> bool:
-        return self.notice is _UNCONFIRMED
+        return self.finding is _UNCONFIRMED
 
-    def continued(self, given: GivenHeading | None, now: Situation, is_sound: bool) -> KnownHeading:
-        """The fit refutes a heading only if `is_sound`: if nothing speaks against the fit."""
+    def continued(self, given: GivenHeading | None, now: Situation, record: Record) -> KnownHeading:
+        """The fit refutes a heading only if nothing speaks against the fit."""
+        is_sound = now.assessment.is_sound and not record.that(Effect.STOPS, Effect.HOLDS)
         known = self._replaced_by(given, now) if given and given is not self.given else self
         if not (known.anchor and (given := known.given)):
             return known
@@ -103,7 +78,7 @@ class KnownHeading:
         known = replace(known, anchor=anchor, fitted=None)
         if given.memory and not (known.is_checked or now.sensors.memory):
             # It is kept, as a transform that comes late may yet make the memory fit.
-            return replace(known, notice=_OF_OTHER_SENSORS)
+            return replace(known, finding=_OF_OTHER_SENSORS)
         if not (estimate := now.assessment.estimate):
             return known
         remounting = _remounting(given.memory, now)
@@ -155,7 +130,7 @@ class KnownHeading:
                 f"{off_deg:.0f} deg off, so it is dropped. Zero is east, and angles grow "
                 "counter-clockwise."
             )
-            dropped = self._dropped(Notice("heading_mismatch", message))
+            dropped = self._dropped(Finding("heading_mismatch", message))
             return replace(dropped, retractions=self.retractions + self.has_served)
         sigma_deg = np.degrees(self.beside.sigma)
         if is_sound and now.was_aligned and fitted_deg < min(limit_deg, sigma_deg) / 2:
@@ -164,20 +139,24 @@ class KnownHeading:
         serves = np.degrees(np.sqrt(self._share) * self.beside.sigma) < limit_deg < fitted_deg
         return replace(
             self,
-            notice=None if is_verified else _UNCONFIRMED,
+            finding=None if is_verified else _UNCONFIRMED,
             is_verified=is_verified,
             has_served=self.has_served or serves,
         )
 
-    def _dropped(self, notice: Notice | None) -> KnownHeading:
+    def _dropped(self, finding: Finding | None) -> KnownHeading:
         return KnownHeading(
-            self.given, notice=notice, is_checked=self.is_checked, retractions=self.retractions
+            self.given, finding=finding, is_checked=self.is_checked, retractions=self.retractions
         )
 
-    @property
-    def confirms(self) -> bool:
-        """Whether it rules the fit's rivals out, and so stands in for new data."""
-        return bool(self.fitted and np.degrees(self.beside.sigma) < Windows.UNTRACKABLE_DEG)
+    def confirms(self, now: Situation, record: Record) -> bool:
+        """Whether it rules the fit's rivals out. The readings take a second to check."""
+        is_sharp = self.fitted and np.degrees(self.beside.sigma) < Windows.UNTRACKABLE_DEG
+        return bool(is_sharp and record.stamp > now.timeline.start + 1.0)
+
+    def breaks_with(self, last: KnownHeading, has_jumped: bool) -> bool:
+        """Whether an alignment has lost what it rested on: this heading, or else the fit's."""
+        return self.retractions > last.retractions or (has_jumped and not last.is_unconfirmed)
 
     def joined(self, now: Situation) -> Assessment:
         assessment, found = now.assessment, now.assessment.refinement

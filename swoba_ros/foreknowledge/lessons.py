@@ -8,8 +8,8 @@ import numpy as np
 
 from swoba_ros.assumptions.memory import BIASES, Belief, Level, Memory, sensor_parameters
 from swoba_ros.assumptions.tuning import Integrity, Knowing, Mounting, Windows
-from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.diagnosis.record import Record
+from swoba_ros.findings import Effect
 from swoba_ros.refine import state
 from swoba_ros.refine.noise.factors import LASTING_NOISES
 from swoba_ros.refine.refiner import Refiner
@@ -73,10 +73,7 @@ class Lessons:
     def after(self, lesson: Lesson, is_aligned: bool, is_disputed: bool) -> Lessons:
         refiner, stamp = lesson.refiner, lesson.stamp
         until = stamp + Windows.LONGEST_SEARCH_S
-        named = {
-            each.notice.code for each in lesson.record.findings if each.effect is not Effect.HOLDS
-        }
-        if named - {"mounting_found"}:
+        if any(each.effect not in (Effect.HOLDS, Effect.NOTES) for each in lesson.record.findings):
             # A mistake in the set-up was there all along.
             return Lessons(tainted_until=until)
         has_changed = refiner.assessment.has_imu_changed

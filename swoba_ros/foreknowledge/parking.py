@@ -1,21 +1,56 @@
-"""How a vehicle stands, and whether it wakes as it was parked."""
+"""A heading as it is given or remembered, and whether the vehicle wakes as it was parked."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from swoba_ros.assumptions.memory import Parked
-from swoba_ros.assumptions.tuning import Gnss, Integrity, Knowing
+from swoba_ros.assumptions.memory import Memory, Parked
+from swoba_ros.assumptions.tuning import Gnss, Integrity, Knowing, Timing
 from swoba_ros.diagnosis import gravity
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Finding
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Notice
 from swoba_ros.samples.timeline import Timeline
+from swoba_ros.settings import Settings
 
 
-def starts_cold(cause: str) -> Notice:
-    return Notice("memory_unused", f"No heading is remembered, as {cause}. It starts cold.")
+@dataclass(frozen=True, eq=False)
+class GivenHeading:
+    # NaN: that of the first IMU sample.
+    stamp: float
+    yaw: float
+    sigma: float
+    # It holds only if the vehicle still stands so.
+    parked: Parked | None = None
+    # The one that it is from.
+    memory: Memory | None = None
+
+    @classmethod
+    def initial(cls, settings: Settings) -> GivenHeading | None:
+        if settings.initial_yaw_deg is None:
+            return None
+        return cls(np.nan, *np.radians([settings.initial_yaw_deg, settings.initial_yaw_sigma_deg]))
+
+    def begun_at(self, start: float) -> GivenHeading:
+        return replace(self, stamp=start) if np.isnan(self.stamp) else self
+
+    def after_a_jump(self, timeline: Timeline) -> GivenHeading:
+        """To a parked vehicle, a clock that is set is like a power-up. To any other it is lost."""
+        now = timeline.now
+        # Where the other sensors go on, it is the IMU that has paused.
+        others = timeline.fixes, timeline.velocities, timeline.odometry
+        is_gap = any(len(each.between(now + 1.0, now + Timing.JUMP_S + 1.0)) for each in others)
+        if timeline.rest_at(now).parked_since > self.stamp or (is_gap and not self.memory):
+            return replace(self, stamp=-np.inf)
+        parked = self.parked or as_it_stands(timeline, self.yaw, self.sigma)
+        return replace(self, stamp=np.nan, parked=parked)
+
+
+def starts_cold(cause: str) -> Finding:
+    return Finding("memory_unused", f"No heading is remembered, as {cause}. It starts cold.")
 
 
 def as_it_stands(timeline: Timeline, yaw: float, sigma: float) -> Parked | None:
@@ -27,8 +62,8 @@ def as_it_stands(timeline: Timeline, yaw: float, sigma: float) -> Parked | None:
     return Parked(latitude_deg, longitude_deg, sigma_m, np.degrees(yaw), np.degrees(sigma), force)
 
 
-def is_as_parked(parked: Parked, now: Situation) -> bool | Notice:
-    """False until a fix can tell about as well as the last one could; a notice if it is not."""
+def is_as_parked(parked: Parked, now: Situation) -> bool | Finding:
+    """False until a fix can tell about as well as the last one could; a finding if it is not."""
     place = _place(now.timeline, now.stamp)
     if place is None or now.stamp < now.timeline.start + 1.0:
         return False

@@ -19,25 +19,26 @@ from swoba_ros.assumptions.memory import Memory, sensor_parameters
 from swoba_ros.assumptions.tuning import Diagnosis, Fitting, Integrity, Mounting, Windows
 from swoba_ros.diagnosis import gravity
 from swoba_ros.diagnosis.situation import Situation
+from swoba_ros.findings import Finding
 from swoba_ros.navigation.rotations import from_rpy, to_rotation_vector
 from swoba_ros.refine import state
 from swoba_ros.refine.assessment import RAN_AWAY, assess
 from swoba_ros.refine.fit import Fit, converged
 from swoba_ros.refine.noise.factors import Source, VarianceFactors
 from swoba_ros.refine.refiner import Refiner
-from swoba_ros.result import Assessment, Notice
+from swoba_ros.result import Assessment
 from swoba_ros.settings import Settings
 
 
-def unused(cause: str) -> Notice:
+def unused(cause: str) -> Finding:
     message = f"The memory is not of these sensors: {cause}. They are learned anew."
-    return Notice("memory_unused", message)
+    return Finding("memory_unused", message)
 
 
-def for_other_settings(memory: Memory, settings: Settings) -> Notice | None:
+def for_other_settings(memory: Memory, settings: Settings) -> Finding | None:
     if not settings.refine:
         message = "The paper's estimator cannot use a memory. Set refine to true."
-        return Notice("memory_unused", message)
+        return Finding("memory_unused", message, settings={"refine": True})
     then, now = memory.parameters, sensor_parameters(settings)
     for name in sorted(then.keys() | now.keys()):
         old, new = then.get(name), now.get(name)
@@ -49,20 +50,25 @@ def for_other_settings(memory: Memory, settings: Settings) -> Notice | None:
 
 @dataclass(frozen=True)
 class Recall:
-    notice: Notice | None = None
+    finding: Finding | None = None
     # Of the last fit without the memory: its stamp, its factors, and what it adds to the heading.
     stamp: float = -np.inf
     factors: VarianceFactors | None = None
     variance: float = 0.0
     has_new_biases: bool = False
 
-    def left_of(self, memory: Memory | None, settings: Settings) -> Memory | None:
-        if self.notice or not memory:
-            return None
-        return memory.with_bias_sizes(settings) if self.has_new_biases else memory
+    def applied(self, now: Situation) -> tuple[Refiner, Recall]:
+        """The fit without what the data refute of the memory."""
+        recall, refiner, memory = self._tested(now), now.refiner, now.sensors.memory
+        assert refiner
+        if not (memory and (recall.finding or recall.has_new_biases)):
+            return refiner, recall
+        left = None if recall.finding else memory.with_bias_sizes(now.settings)
+        refiner = replace(refiner, sensors=replace(now.sensors, memory=left))
+        return refiner.refit(refiner.sensors, now.timeline, now.stamp), recall
 
-    def tested(self, now: Situation) -> Recall:
-        """With a notice, if the memory must go."""
+    def _tested(self, now: Situation) -> Recall:
+        """With a finding, if the memory must go."""
         memory, refiner, ours = now.sensors.memory, now.refiner, now.assessment.estimate
         if memory and memory.biases and refiner and _has_new_biases(refiner):
             return Recall(has_new_biases=True)

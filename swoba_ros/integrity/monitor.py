@@ -13,12 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.integrity import innovations, parallel_solutions, range_checks
 from swoba_ros.integrity.recent_motion import RecentMotion
 from swoba_ros.integrity.separation import Separation
 from swoba_ros.integrity.unconfirmed_turn import UnconfirmedTurn
 from swoba_ros.refine.refiner import Refiner
-from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment, Notice
+from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment
 from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.samples.timeline import Timeline
 
@@ -70,13 +71,14 @@ class Monitor:
         return {each.name: float(each.ratio) for each in in_order}
 
     @property
-    def notice(self) -> Notice | None:
+    def finding(self) -> Finding | None:
         if not self.disputes:
-            return self.turn.notice
-        return Notice(
+            return self.turn.finding
+        return Finding(
             "heading_disputed",
             f"The heading is in dispute: {max(self.disputes, key=lambda each: each.ratio)}. "
             "Keep moving: it is found again once the sensors agree.",
+            Effect.DISPUTES,
         )
 
     def widened(self, assessment: Assessment) -> Assessment:
@@ -91,7 +93,7 @@ class Monitor:
             assessment = replace(assessment, is_contradicted=True)
         covariance[2, 2] = max(min(variance, ANY_ANGLE_VARIANCE), covariance[2, 2])
         estimate = replace(estimate, covariance=covariance)
-        return replace(assessment, estimate=estimate, dispute=self.notice)
+        return replace(assessment, estimate=estimate, dispute=self.finding)
 
 
 def _separations(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Integrity
-from swoba_ros.navigation.rotations import Array, apply, level, transposed
-from swoba_ros.navigation.series import differences, interpolate, running_sum
+from swoba_ros.navigation.rotations import Array, apply, level
+from swoba_ros.navigation.series import differences, running_sum
 from swoba_ros.refine import state
 from swoba_ros.refine.state import Trajectory
 from swoba_ros.samples.epochs import Epochs
@@ -33,9 +33,7 @@ class RecentMotion:
         start = max(trajectory.stamps[0], end - Integrity.SPAN_S)
         grid = np.linspace(start, end, max(round((end - start) / Integrity.STEP_S), 1) + 1)
         at_nodes, imu = timeline.chain.at(trajectory.stamps), timeline.chain.at(grid)
-        # This turns only by the gyroscope's errors, so slowly that it can be interpolated.
-        at_nodes_enu = trajectory.enu_from_imu @ transposed(at_nodes.frozen_from_imu)
-        enu_from_frozen = interpolate(trajectory.stamps, at_nodes_enu, grid)
+        enu_from_frozen = trajectory.enu_from_frozen(at_nodes.frozen_from_imu, grid)
         midway = (enu_from_frozen[1:] + enu_from_frozen[:-1]) / 2
         felt = running_sum(0.0, apply(midway, differences(imu.velocity)))
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Integrity, Odometry, Windows
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.integrity.separation import Separation
 from swoba_ros.navigation.series import differences, running_integral
 from swoba_ros.refine import propagation
 from swoba_ros.refine.fit import Fit
-from swoba_ros.result import Notice
 from swoba_ros.samples.timeline import Timeline
 
 
@@ -56,13 +56,14 @@ class UnconfirmedTurn:
         return replace(self, doubt=doubt)
 
     @property
-    def notice(self) -> Notice | None:
+    def finding(self) -> Finding | None:
         if not self.doubt:
             return None
-        return Notice(
+        return Finding(
             "low_excitation",
             f"The gyroscope and the wheels differ by {np.degrees(self.doubt):.0f} deg on the last "
             "turn, as they do on a vehicle that skids. Drive straight on to tell which is right.",
+            Effect.WAITS,
         )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
-from swoba_ros.result import Notice
+from swoba_ros.findings import Finding
 from swoba_ros.samples.kinds import ImuSamples, Samples
 from swoba_ros.samples.table import Column, Table
 
@@ -27,24 +27,12 @@ class ReceivedTwists(Table):
 
 
 @dataclass(frozen=True)
-class Status:
-    """What is wrong with the messages, as of some moment."""
-
-    # What makes any alignment worthless for now.
-    fault: Notice | None = None
-    # What holds an alignment up, but does not undo one.
-    obstacle: Notice | None = None
-    # What may be holding one up, and is harmless if not.
-    doubt: Notice | None = None
-    warnings: tuple[Notice, ...] = ()
-    unused: Counter[str] = field(default_factory=Counter)
-
-
-@dataclass(frozen=True)
 class Batch(Samples):
     """Samples from one run of the IMU's clock, in the units that the driver gave."""
 
     imu: ReceivedImu = field(default_factory=ReceivedImu)
     # Counts up whenever the alignment has to start again.
     run: int = 0
-    status: Status = field(default_factory=Status)
+    # What is wrong with the messages, and what was left out so far, as of their end.
+    findings: tuple[Finding, ...] = ()
+    unused: Counter[str] = field(default_factory=Counter)

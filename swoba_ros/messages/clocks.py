@@ -7,8 +7,8 @@ from collections import Counter, deque
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Timing
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Notice
 
 # A sample this many seconds from the IMU's clock on arrival is more than late.
 TOLERANCE = 2.5
@@ -123,7 +123,7 @@ class ClockGate:
             self._held.popleft()
             self._unused[f"{self._name}_off_clock"] += 1
 
-    def fault(self, imu_behind_s: float = 0.0) -> Notice | None:
+    def fault(self, imu_behind_s: float = 0.0) -> Finding | None:
         """The sensor to blame is the one that is not on the computer's clock."""
         if len(self._held) < 3 or self._last_held - self._first_held < self._PATIENCE:
             return None
@@ -135,21 +135,26 @@ class ClockGate:
             f"Put both drivers on one clock, or set {sensor}.stamps:=arrival; "
             "or, only if that difference never changes,"
         )
-        return self._notice(offset, advice)
+        return self._finding(offset, advice, Effect.STOPS, {f"{sensor}.stamps": "arrival"})
 
     @property
-    def doubt(self) -> Notice | None:
+    def doubt(self) -> Finding | None:
         """Set if the samples pass, but are further off than the aligner could mend."""
         offsets = self._passed_offsets
         if len(offsets) < 3 or min(abs(o - self._time_offset) for o in offsets) < _ESTIMATED:
             return None
-        return self._notice(statistics.median(offsets), "Unless one is delivered that late, set")
+        offset = statistics.median(offsets)
+        settings = {f"{self._sensor}.time_offset": round(offset, 2)}
+        advice = "Unless one is delivered that late, set"
+        return self._finding(offset, advice, Effect.EXPLAINS, settings)
 
-    def _notice(self, offset: float, advice: str) -> Notice:
+    def _finding(self, offset: float, advice: str, effect: Effect, settings: dict) -> Finding:
         apart = offset - self._time_offset
-        return Notice(
+        return Finding(
             "clock_offset",
             f"The {self._name}'s stamps are {abs(apart):.1f} s "
             f"{'behind' if apart > 0 else 'ahead of'} the IMU's when they arrive. "
             f"{advice} {self._sensor}.time_offset:={offset:.2f}.",
+            effect,
+            settings,
         )

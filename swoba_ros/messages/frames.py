@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
+from swoba_ros.findings import Finding
 from swoba_ros.navigation.rotations import Array, to_rpy
-from swoba_ros.result import Notice
 from swoba_ros.settings import PARAMETERS, Settings
 
 # tf ignores a static transform's stamp. This one marks what `publish_tf` sends, which is no news
@@ -133,7 +133,7 @@ class Frames:
 
     def applied(
         self, settings: Settings, imu_frame: str, antenna_frame: str
-    ) -> tuple[Settings, Notice | None]:
+    ) -> tuple[Settings, Finding | None]:
         """The settings with what they leave unset taken from tf; a warning if the IMU is adrift."""
         base = settings.base_frame
         imu = self.pose(imu_frame, base) if tf_name(imu_frame) else np.eye(4)
@@ -181,8 +181,8 @@ class Frames:
         )
 
 
-def _no_transform(imu_frame: str, base_frame: str) -> Notice:
-    return Notice(
+def _no_transform(imu_frame: str, base_frame: str) -> Finding:
+    return Finding(
         "no_transform",
         f"No static transform joins the IMU's frame {imu_frame!r:.80} to {base_frame!r:.80}, so "
         "the attitude is the IMU's own. Publish one on /tf_static, or set imu.mounting_rpy_deg.",

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Gnss
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.messages.clocks import TOLERANCE, ArrivalClock, ClockGate, Row
 from swoba_ros.messages.reports import Report
-from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import KINDS, StreamSamples
 from swoba_ros.settings import Triple
 
@@ -132,11 +132,12 @@ class GnssScreen:
         return self._fixes.gate
 
     @property
-    def fix_fault(self) -> Notice | None:
+    def fix_fault(self) -> Finding | None:
         if self._now - self._no_fix_since < _NO_FIX_PATIENCE:
             return None
-        return Notice(
+        return Finding(
             "no_fix",
             "The receiver reports that it has no fix. Give the antenna a view of the sky, "
             "and check its cable and the driver's status field.",
+            Effect.ACCOUNTS,
         )

@@ -9,9 +9,10 @@ import numpy as np
 
 from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.assumptions.tuning import Mounting
+from swoba_ros.findings import Finding
 from swoba_ros.messages.frames import Frames, tf_name
 from swoba_ros.navigation.rotations import IDENTITY, Array
-from swoba_ros.result import Notice, Result
+from swoba_ros.result import Result
 from swoba_ros.settings import Settings
 
 # What robot_localization does without a transform from base_frame to each input's frame.
@@ -32,7 +33,7 @@ class Learned:
     antenna_base: Array = field(default_factory=lambda: np.full(3, np.nan))
 
     def after(self, result: Result) -> Learned:
-        if not (result.state == "aligned" and (found := result.refinement)):
+        if not (result.is_aligned and (found := result.refinement)):
             return self
         odometry, base_from_imu = found.odometry, self.base_from_imu
         if odometry and odometry.mounting_sigma_deg[2] < Mounting.TOLD_DEG:
@@ -68,7 +69,7 @@ def _is_free(frames: Frames, frame: str, settings: Settings) -> bool:
 
 def unusable(
     frames: Frames, frame_ids: Mapping[str, str], settings: Settings, is_global_heard: bool
-) -> Notice | None:
+) -> Finding | None:
     """`is_global_heard`: other nodes listen on /tf_static, which is not the namespace's."""
     base, sentences = settings.base_frame, []
     for name, harm in _HARM.items():
@@ -85,7 +86,7 @@ def unusable(
             "/tf_static. If the filters do, remap their /tf to tf and /tf_static to tf_static, "
             f"or {_HARM['fix']}."
         )
-    return Notice("unusable_frame", " ".join(sentences)) if sentences else None
+    return Finding("unusable_frame", " ".join(sentences)) if sentences else None
 
 
 def _flaw(frames: Frames, frame_ids: Mapping[str, str], name: str, settings: Settings) -> str:

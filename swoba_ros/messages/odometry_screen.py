@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.messages.batch import ReceivedTwists
 from swoba_ros.messages.clocks import ArrivalClock, ClockGate
 from swoba_ros.messages.pose_changes import PoseChanges
 from swoba_ros.navigation.rotations import IDENTITY, Array, cross
-from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import OdometrySamples
 from swoba_ros.settings import Settings
 
@@ -36,9 +36,11 @@ class OdometryScreen:
         return OdometrySamples.of(rows[:, 0], velocity_base=velocity, yaw_rate=rate[:, 2])
 
     @property
-    def warning(self) -> Notice | None:
-        fault = self._gate.fault()
-        return fault and Notice("odometry_mismatch", f"{fault.message} Until then it is left out.")
+    def warning(self) -> Finding | None:
+        if not (fault := self._gate.fault()):
+            return None
+        message = f"{fault.message} Until then it is left out."
+        return Finding("odometry_mismatch", message, Effect.EXCLUDES, fault.settings)
 
 
 def _turned(vectors: Array, turn: Array) -> Array:

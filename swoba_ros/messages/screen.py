@@ -1,21 +1,20 @@
 """From messages to screened samples."""
 
-import math
 from collections import Counter, deque
 from collections.abc import Sequence
-from itertools import starmap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from swoba_ros.messages.batch import Batch, ReceivedImu, ReceivedTwists, Status
+from swoba_ros.findings import Effect, Finding
+from swoba_ros.messages.batch import Batch, ReceivedImu, ReceivedTwists
 from swoba_ros.messages.clocks import ArrivalClock, ImuClock
 from swoba_ros.messages.drivers.declaration import MessageType
 from swoba_ros.messages.frames import Frames, tf_name
 from swoba_ros.messages.gnss_screen import GnssScreen
 from swoba_ros.messages.imu_join import Joiner
 from swoba_ros.messages.odometry_screen import OdometryScreen
-from swoba_ros.messages.rates import RateMeter
 from swoba_ros.messages.reports import Report
 from swoba_ros.messages.stamps import Filler, Spreader
 from swoba_ros.messages.streams import ACCEL, IMU, ODOMETRY
@@ -23,7 +22,6 @@ from swoba_ros.messages.track_convention import TrackConvention
 from swoba_ros.navigation import velocity_frames
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import is_as_before
-from swoba_ros.result import Notice
 from swoba_ros.samples.clock_jumps import JumpScreen
 from swoba_ros.samples.kinds import ImuSamples, OdometrySamples
 from swoba_ros.settings import Settings
@@ -31,7 +29,7 @@ from swoba_ros.settings import Settings
 _MOST_WAITING = 10_000
 # Seconds. /tf may be the busiest topic there is, so it is heard only this long in every so many.
 TF_HEARD_S, _TF_PERIOD_S = 3.0, 15.0
-_REWOUND = Notice(
+_REWOUND = Finding(
     "clock_rewound",
     "The IMU's clock went back, so the alignment started again. "
     "That is as it should be if a bag loops or a simulator restarts.",
@@ -48,7 +46,7 @@ class Screen:
     def __init__(self, settings: Settings) -> None:
         self._given = settings
         self.frames = Frames(settings.base_frame)
-        self._geometry: tuple[Settings, Notice | None] | None = None
+        self._geometry: tuple[Settings, Finding | None] | None = None
         # The frame that each input names, once it has come.
         self.frame_ids: dict[str, str] = {}
         self._track = TrackConvention()
@@ -56,10 +54,7 @@ class Screen:
         self._place_deg: tuple[float, ...] | None = None
         # Whether gnss.velocity_frame applies.
         self.has_any_axes = True
-        # What `imu.stamps` last added to a stamp; NaN until that is known.
-        self.imu_shift_s = math.nan if settings.imu_stamps == "arrival" else 0.0
         self._first_tf: float | None = None
-        self._meter = RateMeter(settings.update_rate)
         self.reset()
 
     def reset(self) -> None:
@@ -72,13 +67,15 @@ class Screen:
         self._joiner, self._filler = Joiner(self.unused), Filler()
         self._arrival_clock = ArrivalClock()
         self._jump_screen: JumpScreen[ReceivedImu] = JumpScreen(self.unused)
+        self._spreader = Spreader()
+        # Since the last drain, by run: the IMU's samples before they were spread, and after.
+        self._runs: list[tuple[list[ReceivedImu], list[ReceivedImu]]] = [([], [])]
         self._has_rewound = False
         self._start_run()
 
     def _start_run(self) -> None:
         self._run += 1
         self._track.has_overturned = False
-        self._spreader = Spreader()
         self._imu_clock = ImuClock()
         by_arrival = self._given.gnss_stamps == "arrival"
         self._gnss = GnssScreen(self._given.gnss_time_offset, by_arrival, self.unused)
@@ -90,7 +87,6 @@ class Screen:
         """What one or more messages of this type say, and when each was received."""
         name, pairs = kind.stream.name, zip(reports, received, strict=True)
         self._note_frame(name, reports[-1].frame)
-        self._meter.count(name, len(reports), received[-1])
         if kind.stream is ODOMETRY:
             rows = [(each.stamp, when, *each.values) for each, when in pairs]
             self._twists.append(ReceivedTwists(np.array(rows, float)))
@@ -145,25 +141,45 @@ class Screen:
 
     def _note_frame(self, name: str, frame_id: str) -> None:
         if name not in self.frame_ids or frame_id not in ("", self.frame_ids[name]):
-            self.frame_ids[name], self._geometry = frame_id, None
+            # A new one, as the node's other thread may be reading it.
+            self.frame_ids, self._geometry = self.frame_ids | {name: frame_id}, None
 
     def _frame_id(self, name: str) -> str:
         return self.frame_ids.get(name, "")
 
+    def screen_imu(self) -> ReceivedImu:
+        """The IMU's samples since the last call, for who cannot wait. `drain` has them too."""
+        passed = []
+        for number, imu in enumerate(self._jump_screen.screen(self._stamped_imu())):
+            if number:
+                self._runs.append(([], []))
+                self._spreader = Spreader()
+            spread = self._spreader.spread(imu)
+            if self._spreader.fault:
+                spread = spread.keeping(
+                    np.zeros(len(spread), bool), self.unused, "imu_too_frequent"
+                )
+            self._runs[-1][0].append(imu)
+            self._runs[-1][1].append(spread)
+            passed.append(spread)
+        return ReceivedImu.joined(passed)
+
     def drain(self) -> list[Batch]:
         """The samples since the last call: one batch for each run that they belong to."""
-        self._meter.tick()
+        self.screen_imu()
         if self._track.has_overturned:
             self._start_run()  # The velocities so far were turned the wrong way.
-        runs = self._jump_screen.screen(self._stamped_imu())
+        runs = [(ReceivedImu.joined(raw), ReceivedImu.joined(spread)) for raw, spread in self._runs]
+        self._runs = [([], [])]
         # A report belongs to the run of the IMU samples that came before it.
         undecided = self._jump_screen.suspects[:1]
-        ends = [imu.received[0] for imu in runs[1:] + undecided] + [np.inf] * (not undecided)
-        batches = [self._batch(runs[0], ends[0])]
-        for imu, end in zip(runs[1:], ends[1:], strict=True):
+        later = [raw for raw, _ in runs[1:]] + undecided
+        ends = [imu.received[0] for imu in later] + [np.inf] * (not undecided)
+        batches = [self._batch(*runs[0], ends[0])]
+        for run, end in zip(runs[1:], ends[1:], strict=True):
             self._has_rewound = True
             self._start_run()
-            batches.append(self._batch(imu, end))
+            batches.append(self._batch(*run, end))
         return batches
 
     def _stamped_imu(self) -> ReceivedImu:
@@ -178,13 +194,10 @@ class Screen:
         imu = imu.keeping(~copies, self.unused, "imu_duplicate")
         imu = imu.keeping(np.isfinite(imu.stamp), self.unused, "imu_zero_stamp")
         if self._given.imu_stamps == "arrival":
-            pairs = zip(imu.stamp.tolist(), imu.received.tolist(), strict=True)
-            moved = np.array(list(starmap(self._arrival_clock.stamp, pairs)))
-            self.imu_shift_s = float((moved - imu.stamp)[-1]) if len(imu) else self.imu_shift_s
-            imu.stamp = moved
+            imu.stamp = list(map(self._arrival_clock.stamp, imu.stamp, imu.received))
         return imu
 
-    def _batch(self, received_imu: ReceivedImu, received_before: float) -> Batch:
+    def _batch(self, received_imu: ReceivedImu, imu: ReceivedImu, received_before: float) -> Batch:
         self._imu_clock.observe(received_imu.stamp, received_imu.received)
         if self._imu_clock.is_known and self._reports:
             waiting = sorted(self._reports, key=lambda item: item[0])
@@ -193,12 +206,9 @@ class Screen:
             arrivals = self._imu_clock.at(np.array([received for received, _ in due]))
             for (_, report), arrival in zip(due, arrivals.tolist(), strict=True):
                 self._gnss.add(report, arrival)
-        imu = self._spreader.spread(received_imu)
-        if self._spreader.fault:
-            imu = imu.keeping(np.zeros(len(imu), dtype=bool), self.unused, "imu_too_frequent")
         odometry = self._odometry_before(received_before)
-        batch = Batch(imu, odometry=odometry, run=self._run, status=self._status())
-        return batch.with_streams(*self._gnss.take())
+        batch = Batch(imu, odometry=odometry, run=self._run, findings=self._findings())
+        return replace(batch, unused=self.unused.copy()).with_streams(*self._gnss.take())
 
     def _odometry_before(self, received: float) -> OdometrySamples:
         if not self._twists:
@@ -231,43 +241,38 @@ class Screen:
     @property
     def places_imu(self) -> bool:
         """Whether anything says how the IMU lies: the parameter, tf, or its frame's name."""
-        return "imu" in self.frame_ids and self._settings_and_warning()[1] is None
-
-    @property
-    def rates_hz(self) -> dict[str, float]:
-        """Messages a second of late, by stream; zero if silent."""
-        return self._meter.rates_hz
+        return "imu" in self.frame_ids and self.no_transform is None
 
     @property
     def settings(self) -> Settings:
         """The settings given, with the mounting and lever arm from tf where they were unset."""
-        return self._settings_and_warning()[0]
+        return self._placed()[0]
 
-    def _settings_and_warning(self) -> tuple[Settings, Notice | None]:
-        if self._geometry is None:
+    @property
+    def no_transform(self) -> Finding | None:
+        return self._placed()[1]
+
+    def _placed(self) -> tuple[Settings, Finding | None]:
+        if (geometry := self._geometry) is None:
             imu_frame = self._frame_id("imu")
             antenna_frame = self._frame_id("fix") or self._frame_id("velocity")
-            self._geometry = self.frames.applied(self._given, imu_frame, antenna_frame)
+            settings, finding = self.frames.applied(self._given, imu_frame, antenna_frame)
             if self._frame_id("odometry"):
-                placed = self.frames.with_imu_placed(self._geometry[0], imu_frame)
-                self._geometry = placed, self._geometry[1]
-        return self._geometry
+                settings = self.frames.with_imu_placed(settings, imu_frame)
+            self._geometry = geometry = settings, finding
+        return geometry
 
-    def _status(self) -> Status:
-        behind_s = self._imu_clock.behind_s
-        fault = self._spreader.fault or self._gnss.gate.fault(behind_s)
-        warnings = (
-            self._settings_and_warning()[1],
-            None if fault else self._gnss.fix_gate.fault(behind_s),
+    def _findings(self) -> tuple[Finding, ...]:
+        behind_s, gnss = self._imu_clock.behind_s, self._gnss
+        fault = self._spreader.fault or gnss.gate.fault(behind_s)
+        of_fixes = None if fault else gnss.fix_gate.fault(behind_s)
+        findings = (
+            fault or gnss.fix_fault or gnss.gate.doubt,
+            self.no_transform,
+            of_fixes and of_fixes.that(Effect.WARNS),
             self._filler.warning,
             _REWOUND if self._has_rewound else None,
             self._track.warning,
             self._odometry.warning,
         )
-        return Status(
-            fault=fault,
-            obstacle=self._gnss.fix_fault,
-            doubt=self._gnss.gate.doubt,
-            warnings=tuple(filter(None, warnings)),
-            unused=self.unused.copy(),
-        )
+        return tuple(filter(None, findings))

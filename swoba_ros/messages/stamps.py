@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Timing
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import lengths_of_each
-from swoba_ros.result import Notice
 from swoba_ros.samples.kinds import Kind
 from swoba_ros.samples.table import Table
 
 _MOST_HELD = 10_000
 MOST_RATE_HZ = 10_000
 
-_UNSTAMPED = Notice(
+_UNSTAMPED = Finding(
     "imu_unstamped",
     "The IMU's stamps are zero or stuck, so receive times stand in for them, jitter and all. "
     "Have the driver stamp its messages.",
@@ -27,7 +27,7 @@ class Filler:
     def __init__(self) -> None:
         self._last_stamp = 0.0
         self._last_change = -math.inf
-        self.warning: Notice | None = None
+        self.warning: Finding | None = None
 
     def fill(self, stamps: Array, received: Array) -> Array:
         """The stamps to use; NaN for a stray zero, which a receive time would misplace."""
@@ -55,14 +55,15 @@ class Spreader:
         self._held: list[Table] = []
 
     @property
-    def fault(self) -> Notice | None:
+    def fault(self) -> Finding | None:
         span = self._past[-1] - self._past[0] if len(self._past) > 2 * self._MEMORY else 0
         if span <= 0 or (rate_hz := 2 * self._MEMORY / span) < 1.05 * MOST_RATE_HZ:
             return None
-        return Notice(
+        return Finding(
             "imu_rate",
             f"By its stamps the IMU runs at {rate_hz:.0f} Hz, past the limit of {MOST_RATE_HZ} Hz. "
             "Check the unit of the driver's stamps, or lower its rate.",
+            Effect.STOPS,
         )
 
     def spread(self, imu: Kind) -> Kind:
@@ -104,9 +105,9 @@ class Spreader:
         return np.maximum(np.minimum(newer - middle, middle - older), 0) / np.maximum(span, 1)
 
 
-def header_time(stamp: float, nanosec: float) -> tuple[int, int]:
-    """A sample's seconds and nanoseconds: its header's own, unless the stamp was mended."""
+def header_time(stamp: float, nanosec: float = math.nan) -> tuple[int, int]:
+    """The nearest seconds and nanoseconds that ROS holds: a header's own, if they are the stamp."""
     seconds = (stamp - 1e-9 * nanosec + 0.5) // 1
     if not abs(stamp - seconds - 1e-9 * nanosec) < 1e-6:
-        seconds, nanosec = stamp // 1, stamp % 1 * 1e9
+        seconds, nanosec = stamp // 1, min(round(stamp % 1 * 1e9), 10**9 - 1)
     return int(min(max(seconds, -(2**31)), 2**31 - 1)), int(nanosec)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.messages.reports import Report
 from swoba_ros.navigation.earth import steps_enu
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Notice
 
 # The course from east, counter-clockwise, in radians, is origin + scale * track.
 _DOCUMENTED = "degrees from north"
@@ -40,13 +40,14 @@ class TrackConvention:
         self._last_stamp = math.nan
 
     @property
-    def warning(self) -> Notice | None:
+    def warning(self) -> Finding | None:
         if self.name == _DOCUMENTED:
             return None
-        return Notice(
+        return Finding(
             "track_convention",
             f"The positions show that this GPSFix gives its track in {self.name}, not in "
             f"{_DOCUMENTED}. It is read that way; nothing needs to be set.",
+            Effect.NOTES,
         )
 
     def resolve(self, report: Report) -> None:

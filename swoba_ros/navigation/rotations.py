@@ -46,9 +46,13 @@ def from_rotation_vector(vector: Array) -> Array:
 
 
 def to_rotation_vector(matrix: Array) -> Array:
-    if matrix.ndim == 2 and matrix.trace() > 0:
-        return small_rotation_vector(matrix)
     return Rotation.from_matrix(matrix).as_rotvec()
+
+
+def to_quaternion(matrix: Array) -> Array:
+    """x, y, z and a w that is not negative."""
+    xyzw = Rotation.from_matrix(matrix).as_quat()
+    return xyzw * np.copysign(1, xyzw[..., 3:])
 
 
 def small_rotation_vector(matrix: Array) -> Array:
@@ -70,15 +74,11 @@ def about_up(angle: float) -> Array:
 
 
 def from_rpy(roll_pitch_yaw: Array) -> Array:
-    """Of one rotation. scipy takes ten times as long."""
-    (cr, cp, cy), (sr, sp, sy) = np.cos(roll_pitch_yaw).tolist(), np.sin(roll_pitch_yaw).tolist()
-    return np.array(
-        [
-            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-            [-sp, cp * sr, cp * cr],
-        ]
-    )
+    (cr, cp, cy), (sr, sp, sy) = np.cos(roll_pitch_yaw.T), np.sin(roll_pitch_yaw.T)
+    x_axis = cy * cp, sy * cp, -sp
+    y_axis = cy * sp * sr - sy * cr, sy * sp * sr + cy * cr, cp * sr
+    z_axis = cy * sp * cr + sy * sr, sy * sp * cr - cy * sr, cp * cr
+    return np.ascontiguousarray(np.array([x_axis, y_axis, z_axis]).T)
 
 
 def levelling(up: Array) -> Array:
@@ -88,13 +88,26 @@ def levelling(up: Array) -> Array:
 
 
 def to_rpy(matrix: Array) -> Array:
-    """Roll, pitch and yaw of one rotation. At a pitch of 90 degrees the roll is taken as zero."""
-    level = np.hypot(matrix[0, 0], matrix[1, 0])
-    pitch = np.arctan2(-matrix[2, 0], level)
-    if level < 1e-9:
-        return np.array([0.0, pitch, np.arctan2(-matrix[0, 1], matrix[1, 1])])
-    roll, yaw = np.arctan2(matrix[2, 1], matrix[2, 2]), np.arctan2(matrix[1, 0], matrix[0, 0])
-    return np.array([roll, pitch, yaw])
+    """Roll, pitch and yaw along the last axis. At a pitch of 90 degrees the roll is zero."""
+    x_axis, y_axis, z_axis = matrix.T
+    level = np.hypot(x_axis[0], x_axis[1])
+    roll, yaw = np.arctan2(y_axis[2], z_axis[2]), np.arctan2(x_axis[1], x_axis[0])
+    yaw = np.where(level < 1e-9, np.arctan2(-y_axis[0], y_axis[1]), yaw)
+    return np.array([roll * (level >= 1e-9), np.arctan2(-x_axis[2], level), yaw]).T
+
+
+def rpy_covariance(enu_from_body: Array, covariance_enu: Array) -> Array:
+    """That of roll, pitch and yaw, which is what ROS messages hold."""
+    rpy = to_rpy(enu_from_body)
+    (_, sin_pitch, sin_yaw), (_, cos_pitch, cos_yaw) = np.sin(rpy.T), np.cos(rpy.T)
+    # Toward a pitch of 90 degrees roll and yaw lose their meaning: stop at a sigma of half a turn.
+    tilt_sigma = np.sqrt(covariance_enu[..., 0, 0] + covariance_enu[..., 1, 1])
+    level, zero = np.maximum(cos_pitch, np.minimum(tilt_sigma / np.pi, 1.0)), 0 * cos_pitch
+    east, north = cos_yaw / level, sin_yaw / level
+    columns = [[east, -sin_yaw, sin_pitch * east], [north, cos_yaw, sin_pitch * north]]
+    rpy_from_enu = np.array([*columns, [zero, zero, zero + 1]]).T
+    covariance = rpy_from_enu @ covariance_enu @ transposed(rpy_from_enu)
+    return (covariance + transposed(covariance)) / 2
 
 
 def orthonormalized(matrix: Array) -> Array:

@@ -5,17 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.assumptions.tuning import PaperAlone
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import IDENTITY
 from swoba_ros.oba.attitude import PaperAttitude
 from swoba_ros.oba.paper_estimator import PaperEstimator
-from swoba_ros.result import Assessment, Notice, Oba
+from swoba_ros.result import Assessment, Oba
 from swoba_ros.settings import Settings
 
-WORSE_THAN_STATED = Notice(
+WORSE_THAN_STATED = Finding(
     "poor_fit",
     "The IMU and GNSS disagree by more than the stated errors allow. "
     "Set refine to true, or check imu.grade, gnss.lever_arm and gnss.time_offset.",
+    Effect.MISFITS,
+    {"refine": True},
 )
 
 

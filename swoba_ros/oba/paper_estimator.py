@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.assumptions.sensor_model import SensorModel
 from swoba_ros.navigation.rotations import Array, skew
 from swoba_ros.oba import imu_errors
 from swoba_ros.oba.attitude import PaperAttitude
@@ -28,10 +27,6 @@ class PaperEstimator:
     noise: NoiseSums = field(default_factory=NoiseSums)
     # The sum over all windows of alpha x d_alpha, per unit of each constant error.
     per_error: Array = field(default_factory=lambda: np.zeros((3, 9)))
-
-    @classmethod
-    def before_any(cls, sensors: SensorModel, window_s: float) -> PaperEstimator:
-        return cls(PaperAttitude(sensors, window_s))
 
     def advanced(self, timeline: Timeline, stamp: float) -> PaperEstimator:
         """With the timeline taken in, up to `stamp`."""

@@ -3,11 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby, islice
 from pathlib import Path
 
 from swoba_ros.errors import InputError
+from swoba_ros.findings import Finding, objection
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.pipeline import Pipeline
@@ -17,7 +18,7 @@ from swoba_ros.recordings.bags.recording import Message
 from swoba_ros.recordings.ticks import Cutter
 from swoba_ros.recordings.topic_choice import TopicChoice, choose_in
 from swoba_ros.recordings.topic_names import Topic
-from swoba_ros.result import Notice, Result
+from swoba_ros.result import Result
 from swoba_ros.settings import Settings
 
 # Messages in a batch, and its seconds if the inputs' status matters, which is known once a batch.
@@ -72,12 +73,7 @@ class Replay:
     def __exit__(self, *_: object) -> None:
         self.recording.close()
 
-    @property
-    def warnings(self) -> tuple[Notice, ...]:
-        """About the recording itself."""
-        return (*self.recording.warnings, *self.topics.warnings, *self._stopped())
-
-    def _stopped(self) -> list[Notice]:
+    def _stopped(self) -> list[Finding]:
         end = max(self._last_heard.values(), default=math.nan)
         early = [
             f"{name:.100} stops after {last - self._first_heard:.0f} s"
@@ -88,38 +84,25 @@ class Replay:
             f"Of the recording's {end - self._first_heard:.0f} s, {' and '.join(early)}. "
             "Check that driver and its cable."
         )
-        return [Notice("stopped_topic", message)] if early else []
+        return [Finding("stopped_topic", message)] if early else []
 
-    def results(
-        self, interval: float | None = None, keep: Callable[[Batch], None] = lambda _: None
-    ) -> Iterator[tuple[Batch, Result]]:
-        """Each tick's samples and result; without an interval, the last tick's alone.
-
-        There is at least one. `keep` is given all samples, once they have been used.
-        """
-        is_wanted, interval = interval is not None, interval or COARSE_TICK
+    def results(self, interval: float = COARSE_TICK) -> Iterator[tuple[Batch, Result]]:
+        """Each tick's samples and result. There is at least one."""
         # Many at a time, which is far quicker.
         ticks: list[Batch] = []
         for tick in self.ticks(interval):
             if ticks and (tick.run != ticks[0].run or len(ticks) * interval >= COARSE_TICK):
-                if is_wanted:
-                    yield from self._used(ticks, keep, is_last=False)
-                else:
-                    self.pipeline.pass_over(ticks)
-                    keep(ticks[0])
+                yield from self._used(ticks, is_last=False)
                 ticks = []
             if len(tick.imu) and tick.run not in self.starts:
                 self.starts[tick.run] = tick.imu.stamp[0]
             ticks.append(tick)
-        yield from self._used(ticks, keep, is_last=True)
+        yield from self._used(ticks, is_last=True)
 
-    def _used(
-        self, ticks: list[Batch], keep: Callable[[Batch], None], is_last: bool
-    ) -> Iterator[tuple[Batch, Result]]:
-        warnings = self.warnings
-        for tick, result in zip(ticks, self.pipeline.use(ticks, is_last), strict=True):
-            keep(tick)
-            yield tick, replace(result, warnings=warnings + result.warnings) if warnings else result
+    def _used(self, ticks: list[Batch], is_last: bool) -> Iterator[tuple[Batch, Result]]:
+        warnings = *self.recording.warnings, *self.topics.warnings, *self._stopped()
+        for tick, result in zip(ticks, self.pipeline.use(ticks, is_last, is_last), strict=True):
+            yield tick, result.including(*warnings)
 
     def ticks(self, interval: float = COARSE_TICK) -> Iterator[Batch]:
         """The selected samples, cut every `interval` seconds of the IMU's clock."""
@@ -137,7 +120,8 @@ class Replay:
                     f"{selection.path}: --start {selection.start:g} is past the end; "
                     f"the IMU's samples last {cutter.elapsed:.1f} s"
                 )
-            yield Batch(status=self.pipeline.drain()[-1].status)
+            last = self.pipeline.drain()[-1]
+            yield Batch(findings=last.findings, unused=last.unused)
 
     def _batches(self, span_s: float) -> Iterator[Batch]:
         recording, topics, pipeline = self.recording, self.topics, self.pipeline
@@ -168,7 +152,7 @@ class Replay:
             by_topic[message[1]].append(message)
         # The receiver's two topics speak of each other, so they keep their order.
         gnss = [topic for topic, stream in sensors.items() if stream in (FIX, VELOCITY)]
-        in_turn = (message for message in batch if any(message[1] is topic for topic in gnss))
+        in_turn = (message for message in batch if message[1] in gnss)
         for topic in sensors:
             if topic in by_topic and topic not in gnss:
                 self._add(topic, by_topic[topic])
@@ -207,6 +191,6 @@ def load_samples(
     with Replay(selection, settings, progress) as replay:
         runs = groupby(replay.ticks(), lambda samples: samples.run)
         longest = max((Batch.joined(list(ticks)) for _, ticks in runs), key=lambda s: len(s.imu))
-        if fault := longest.status.fault:
+        if fault := objection(longest.findings):
             raise InputError(f"{selection.path}: {fault.message}")
         return longest, replay.pipeline.settings

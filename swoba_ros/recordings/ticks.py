@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from swoba_ros.messages.batch import Batch, Status
+from swoba_ros.messages.batch import Batch
 from swoba_ros.samples.kinds import Offsets
 
 # Seconds of samples that are read ahead of a tick, so that late messages are in their place.
@@ -23,8 +23,8 @@ class Cutter:
         self._backlog = Batch()
         # The stamp at which no time had elapsed, by the present run's clock.
         self._origin = math.nan
-        # The inputs' status after each batch, and what they had left out before the start.
-        self._statuses: deque[tuple[float, Status]] = deque()
+        # What was amiss after each batch, and what had been left out before the start.
+        self._statuses: deque[tuple[float, Batch]] = deque()
         self._unused_before: Counter[str] = Counter()
         self.elapsed = 0.0
         self.has_ticked = self.is_done = False
@@ -40,9 +40,8 @@ class Cutter:
                 self._origin = stamps[0] - self.elapsed
             self.elapsed = max(self.elapsed, stamps.max() - self._origin)
         if self.elapsed < self._start:
-            self._unused_before = batch.status.unused
-        unused = batch.status.unused - self._unused_before
-        self._statuses.append((self.elapsed, replace(batch.status, unused=unused)))
+            self._unused_before = batch.unused
+        self._statuses.append((self.elapsed, batch))
         yield from self._cut(self.elapsed - _LOOKAHEAD)
 
     def finish(self) -> Iterator[Batch]:
@@ -68,4 +67,5 @@ class Cutter:
         taken, self._backlog = self._backlog.split(stamp, self._offsets)
         while len(self._statuses) > 1 and self._statuses[1][0] <= elapsed + _ROUNDING:
             self._statuses.popleft()
-        return replace(taken, status=self._statuses[0][1])
+        _, then = self._statuses[0]
+        return replace(taken, findings=then.findings, unused=then.unused - self._unused_before)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from swoba_ros.errors import InputError
+from swoba_ros.findings import Finding
 from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
 from swoba_ros.messages.streams import (
     ACCEL,
@@ -23,7 +24,6 @@ from swoba_ros.recordings import topic_names as names
 from swoba_ros.recordings.bags import Recording
 from swoba_ros.recordings.topic_contents import Contents, OdometryLook
 from swoba_ros.recordings.topic_names import RECEIVER_TYPES, Topic, are_siblings
-from swoba_ros.result import Notice
 
 # As a flag's value: do without that input.
 NONE = "none"
@@ -39,7 +39,7 @@ class TopicChoice:
     # Those like /tf_static, and those like /tf.
     transforms: tuple[Topic, ...] = ()
     moving_transforms: tuple[Topic, ...] = ()
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Finding, ...] = ()
 
     @property
     def sensors(self) -> dict[Topic, Stream]:
@@ -196,7 +196,7 @@ class _Chooser:
 
     def _warnings(
         self, fix: Topic | None, velocity: Topic | None, odometry: Topic | None
-    ) -> list[Notice]:
+    ) -> list[Finding]:
         warnings, topics = [], self._topics
         if not (fix or FIX.name in self._named):
             warnings += _silent([topic for topic in topics if topic.type in types_of(FIX)])
@@ -209,22 +209,22 @@ class _Chooser:
                 f"Nothing shows that {_listed(unclear)} is a GNSS velocity, so it was left out. "
                 "If it is one, name it with --velocity."
             )
-            warnings.append(Notice("velocity_not_used", message))
+            warnings.append(Finding("velocity_not_used", message))
         elif unread := [t for t in topics if t.count and names.is_unreadable_velocity(t)]:
             message = (
                 f"{unread[0].name:.100} seems to be a GNSS velocity, but {unread[0].type:.80} "
                 "cannot be read. Have the driver publish a TwistWithCovarianceStamped too."
             )
-            warnings.append(Notice("velocity_not_used", message))
+            warnings.append(Finding("velocity_not_used", message))
         return warnings
 
 
-def _silent(topics: list[Topic]) -> list[Notice]:
+def _silent(topics: list[Topic]) -> list[Finding]:
     message = (
         f"{_listed(topics)} is in the recording but has no messages. Check that the driver had a "
         "fix, and that the recorder's QoS matched it."
     )
-    return [Notice("silent_topic", message)] if topics else []
+    return [Finding("silent_topic", message)] if topics else []
 
 
 def _of_type(topics: Sequence[Topic], types: Collection[str]) -> list[Topic]:

@@ -36,7 +36,7 @@ _NOT_ODOMETRY = re.compile(
 _VELOCITY_TYPE = re.compile(r"bestg?vel|gpsvel|gnssvel|vel_?(?:ned|ecef|enu)|pvt|gpvtg|gprmc")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Topic:
     name: str
     type: str

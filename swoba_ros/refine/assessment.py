@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from swoba_ros.assumptions.tuning import Gnss, Mounting, Plausibility, Sound
+from swoba_ros.findings import Effect, Finding
 from swoba_ros.refine import state
 from swoba_ros.refine.coasting import within_any_angle
 from swoba_ros.refine.fit import Fit
@@ -22,7 +23,6 @@ from swoba_ros.result import (
     ANY_ANGLE_VARIANCE,
     Assessment,
     Estimate,
-    Notice,
     OdometryErrors,
     Refinement,
     SensorErrors,
@@ -30,11 +30,12 @@ from swoba_ros.result import (
 from swoba_ros.settings import PARAMETERS
 
 
-def poor_fit(finding: str) -> Notice:
-    return Notice(
+def poor_fit(finding: str) -> Finding:
+    return Finding(
         "poor_fit",
         f"The IMU and GNSS disagree: {finding}. No known set-up mistake explains that. Check that "
         "the IMU is fixed to the vehicle, both sensors' stamps, and the antenna's view of the sky.",
+        Effect.MISFITS,
     )
 
 

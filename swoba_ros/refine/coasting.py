@@ -1,8 +1,8 @@
 """An estimate carried on by the gyroscope alone, from a fit's last node to later moments.
 
-    enu_from_base' = exp([(-T b - w_in t) x]) enu_from_base turn,    P' = P + the bias's and noise's
+    enu_from_base' = exp([-w_in t x]) enu_from_base turn,    P' = P + the bias's and noise's
 
-turn is the gyroscope's, b its error, T the attitude's integral, w_in the local frame's rate.
+turn is the gyroscope's, less its error, and w_in the local frame's rate.
 What it turns about the vertical while the vehicle stands is taken off.
 """
 
@@ -13,7 +13,6 @@ import numpy as np
 from swoba_ros.navigation.rotations import (
     IDENTITY,
     Array,
-    apply,
     from_rotation_vector,
     orthonormalized,
     transposed,
@@ -23,6 +22,7 @@ from swoba_ros.refine.fit import Fit
 from swoba_ros.refine.noise.factors import Source
 from swoba_ros.refine.window import Window
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Estimate
+from swoba_ros.samples.body_chain import turned
 
 _NO_TIME_S = 1e-4
 
@@ -34,6 +34,7 @@ class Coasting:
         self._estimate, self._chain, last = estimate, window.chain, fit.trajectory[-1:]
         self.stamp = estimate.stamp
         self._states, self._imu = last.states, window.chain.at(last.stamps)
+        self._enu_from_imu = last.enu_from_imu[0]
         self._enu_from_frozen = last.enu_from_imu[0] @ self._imu.frozen_from_imu[0].T
         self._imu_from_base = last.enu_from_imu[0].T @ estimate.enu_from_base
         earth = propagation.EarthTerms.along(last, window.places)
@@ -65,9 +66,8 @@ class Coasting:
         span_s = np.maximum(stamps - start.stamp, _NO_TIME_S)[:, None]
         per_bias = self._enu_from_frozen @ (first.attitude_per_bias - last.attitude_per_bias)
         rate = (last.angle - first.angle) / span_s
-        turn = apply(per_bias, propagation.gyro_error(self._states, rate))
-        enu_from_frozen = from_rotation_vector(turn - self._frame_rate * span_s)
-        enu_from_imu = enu_from_frozen @ self._enu_from_frozen @ last.frozen_from_imu
+        turn = turned(first, last, propagation.gyro_error(self._states, rate))
+        enu_from_imu = from_rotation_vector(-self._frame_rate * span_s) @ self._enu_from_imu @ turn
         enu_from_base = orthonormalized(enu_from_imu @ self._imu_from_base)
 
         added = np.zeros((len(stamps), 3, state.SIZE))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Mounting, Stepping
+from swoba_ros.assumptions.tuning import Deciding, Mounting
 from swoba_ros.navigation.rotations import about_up, to_rotation_vector
 from swoba_ros.refine import mounting_search
 from swoba_ros.refine.refiner import Refiner
@@ -27,7 +27,7 @@ def are_apart(before: Refiner, after: Refiner) -> bool:
     if old is new or not (old and new):
         return False
     apart_deg = np.degrees(abs(new.heading_from(old)))
-    return bool(apart_deg > Stepping.LOST_FACTOR * before.settings.max_heading_sigma_deg)
+    return bool(apart_deg > Deciding.LOST_FACTOR * before.settings.max_heading_sigma_deg)
 
 
 def is_mostly_left_out(refiner: Refiner) -> bool:
@@ -48,7 +48,7 @@ def _levelled_by_the_fit(refiner: Refiner, timeline: Timeline, stamp: float) -> 
     sensors = replace(sensors, base_from_imu=turned, is_roughly_levelled=False)
     if np.degrees(np.arccos(min(turned[2] @ before.base_from_imu[2], 1))) < Mounting.TILT_KNOWN_DEG:
         return replace(refiner, sensors=replace(before, is_roughly_levelled=False))
-    return refiner.anew(sensors, timeline, stamp)
+    return refiner.refit(sensors, timeline, stamp)
 
 
 def _with_best_yaw(refiner: Refiner, timeline: Timeline, stamp: float) -> Refiner:
@@ -63,7 +63,7 @@ def _with_best_yaw(refiner: Refiner, timeline: Timeline, stamp: float) -> Refine
         if refiner.settings.imu_mounting_rpy_deg is not None:
             return replace(refiner, mounting_yaw=yaw)
         turned = about_up(turn) @ refiner.sensors.base_from_imu
-        other = refiner.anew(replace(refiner.sensors, base_from_imu=turned), timeline, stamp)
+        other = refiner.refit(replace(refiner.sensors, base_from_imu=turned), timeline, stamp)
         # A jolt can seem to turn the IMU. The right mounting leaves less odometry out, not more.
         is_better = other.fit and other.fit.share_slipping <= refiner.fit.share_slipping
         refiner = other if is_better or not are_apart(refiner, other) else refiner

@@ -25,6 +25,7 @@ from swoba_ros.assumptions.tuning import (
     Stepping,
     Windows,
 )
+from swoba_ros.findings import Finding
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import median
 from swoba_ros.refine import retries, state, waiting
@@ -36,7 +37,7 @@ from swoba_ros.refine.noise.factors import Source, VarianceFactors
 from swoba_ros.refine.noise.upsets import Upset, UpsetKind
 from swoba_ros.refine.state import Prior, Trajectory
 from swoba_ros.refine.window import Window
-from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment, Notice
+from swoba_ros.result import ANY_ANGLE_VARIANCE, Assessment
 from swoba_ros.samples.epochs import Epochs
 from swoba_ros.samples.odometry_means import OdometryMeans
 from swoba_ros.samples.timeline import Timeline
@@ -64,7 +65,7 @@ class Refiner:
     mounting_yaw: MountingYaw | None = None
     # After a poor fit, the next search must run up to this stamp before it counts as better.
     poor_until: float = -np.inf
-    poor_fit: Notice = RAN_AWAY
+    poor_fit: Finding = RAN_AWAY
     rejected_before: Array = field(default_factory=lambda: np.empty((2, 0)))
     assessment: Assessment = field(default_factory=Assessment)
     # The nodes of the window before this one, while tracking.
@@ -118,8 +119,9 @@ class Refiner:
     def senses_the_earth(self) -> bool:
         return self.sensors.senses_the_earth(float(self.factors.sigma(Source.GYRO_BIAS)))
 
-    def anew(self, sensors: SensorModel, timeline: Timeline, stamp: float) -> Refiner:
+    def refit(self, sensors: SensorModel, timeline: Timeline, stamp: float) -> Refiner:
         """What it would have been with these sensors, for as far back as a search goes."""
+        sensors = replace(sensors, memory=self.sensors.memory)
         since = max(timeline.start, stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S)
         refiner = self._cold(sensors, since if since > timeline.start else -np.inf)
         since = max(since, refiner.since)
@@ -186,7 +188,7 @@ class Refiner:
         if self.prior and fit.is_held and has_waited and not self.senses_the_earth:
             fit = waiting.as_before(fit, self.prior, self.factors)
         assessment = assess(fit, window, self.mounting_doubt_deg)
-        if not len(timeline.odometry.between(-np.inf, stamp)):
+        if not (timeline.odometry.between(-np.inf, stamp) or "odometry" in timeline.not_to_advise):
             assessment = replace(assessment, wants_odometry=_may_be_a_slow_robot(fit))
         if stamp < self.poor_until:
             assessment = replace(assessment, poor_fit=self.poor_fit)
@@ -221,7 +223,7 @@ class Refiner:
         if self.prior:
             if sigma_deg > Windows.UNTRACKABLE_DEG:
                 return self._cold(self.sensors, stamp - Windows.TRACKING_S)
-            return self._closed(fit) if length_s > Windows.TRACKING_S else self
+            return self._marginalized(fit) if length_s > Windows.TRACKING_S else self
 
         moved = replace(self, forward_until=min(self.forward_until, stamp)) if aligned else self
         is_parked = bool(self.window and self.window.rest.is_parked)
@@ -232,14 +234,14 @@ class Refiner:
         if self.sensors.uses_odometry:
             shortest_s = Windows.SHORTEST_SEARCH_WITH_ODOMETRY_S
         if length_s > shortest_s and is_linear and fit.has_converged and may_track:
-            return moved._closed(fit)
+            return moved._marginalized(fit)
         if length_s > Windows.LONGEST_SEARCH_S:
             oldest = stamp - Windows.LONGEST_SEARCH_S + Windows.TRACKING_S
             kept = fit.trajectory[fit.trajectory.stamps > oldest]
             return replace(moved, trajectory=kept, since=kept.stamps[0] - self.time_offset)
         return moved
 
-    def _given_up(self, stamp: float, poor_fit: Notice) -> Refiner:
+    def _given_up(self, stamp: float, poor_fit: Finding) -> Refiner:
         return replace(
             self._cold(self.sensors, stamp - 1.0),
             poor_until=stamp + Plausibility.SHORTEST_JUDGED_S,
@@ -247,7 +249,7 @@ class Refiner:
             assessment=Assessment(poor_fit=poor_fit, is_suspect=True),
         )
 
-    def _closed(self, fit: Fit) -> Refiner:
+    def _marginalized(self, fit: Fit) -> Refiner:
         # What a search doubted, tracking must not take for granted.
         covariance = fit.covariance * (1.0 if self.prior else fit.inflation)
         prior = priors.carried(fit.trajectory[-1:], covariance)

@@ -14,6 +14,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Gnss, Priors, Wheels
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.series import interpolate
 
 # The motion, in ENU.
 ATTITUDE = slice(0, 3)
@@ -126,6 +127,11 @@ class Trajectory:
 
     def nearest_node(self, stamps: Array) -> Array:
         return np.searchsorted((self.stamps[:-1] + self.stamps[1:]) / 2, stamps)
+
+    def enu_from_frozen(self, frozen_from_imu: Array, stamps: Array) -> Array:
+        """Between the nodes, from a gyroscope's chain at them. Only its errors turn this."""
+        at_nodes = self.enu_from_imu @ rotations.transposed(frozen_from_imu)
+        return interpolate(self.stamps, at_nodes, stamps)
 
     def corrected(self, errors: Array, turn: float) -> Trajectory:
         """With the errors added, and then all of it turned about the vertical."""

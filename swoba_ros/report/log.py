@@ -8,10 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from swoba_ros.decision.reasons import NO_RESULT
+from swoba_ros.findings import Finding
 from swoba_ros.messages.batch import Batch
 from swoba_ros.navigation.earth import steps_enu
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Estimate, Notice, Result, SensorErrors
+from swoba_ros.result import Estimate, Result, SensorErrors
 from swoba_ros.samples.kinds import KINDS
 
 # A step of over this many usual ones is a gap.
@@ -25,7 +27,7 @@ class Spell:
     start: float
     end: float
     state: Literal["aligned", "unconfirmed", "withdrawn", "searching"]
-    reason: Notice | None
+    reason: Finding | None
 
 
 class Log:
@@ -43,10 +45,10 @@ class Log:
         self._newest = dict.fromkeys([*KINDS, "residuals"], -math.inf)
         self.origin, self.duration = math.nan, 0.0
         self.counts = dict.fromkeys(KINDS, 0)
-        self.result = Result("waiting")
+        self.result = NO_RESULT
         # The times of the alignments, and each warning's last words and when it was first given.
         self.alignments: list[float] = []
-        self.warnings: dict[str, tuple[Notice, float]] = {}
+        self.warnings: dict[str, tuple[Finding, float]] = {}
         # The tests of integrity that have run. Each has a series of ratios.
         self.tests: set[str] = set()
         self.spells: list[Spell] = []
@@ -102,7 +104,7 @@ class Log:
 
     def _add_estimates(self, result: Result) -> None:
         if estimate := result.current:
-            self._add_attitude(self.duration, estimate, result.state == "aligned")
+            self._add_attitude(self.duration, estimate, result.is_aligned)
         if (aligned := result.last_aligned) and aligned.stamp - self.origin not in self.alignments:
             self.alignments.append(aligned.stamp - self.origin)
         for name, ratio in result.test_ratios.items():
@@ -120,12 +122,11 @@ class Log:
 
     def _add_state(self, result: Result) -> None:
         spell = Spell(self.spells[-1].end if self.spells else 0.0, 0.0, "aligned", result.reason)
-        warnings = {each.code: each for each in result.warnings}
-        if result.state != "aligned":
+        if not result.is_aligned:
             spell.state = "withdrawn" if self.alignments else "searching"
-            if self.spells and self.spells[-1].state == "unconfirmed":
-                spell.reason = warnings.get("heading_mismatch", result.reason)
-        elif "heading_unconfirmed" in warnings:
+            if self.spells and self.spells[-1].state == "unconfirmed" and not result.is_unconfirmed:
+                spell.reason = result.of_given_heading or result.reason
+        elif result.is_unconfirmed:
             spell.state = "unconfirmed"
         if not self.spells or self.spells[-1].state != spell.state:
             self.spells.append(spell)

@@ -2,17 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
+from swoba_ros.decision.reasons import NO_RESULT
 from swoba_ros.messages.frames import tf_name
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.result import Result
@@ -26,11 +25,10 @@ from swoba_ros.ros.memory_keeper import MemoryKeeper
 from swoba_ros.ros.outputs import Outputs
 from swoba_ros.ros.parameters import declare_settings
 from swoba_ros.ros.relay import Relay
-from swoba_ros.ros.silence import Beginning, stopped_notice
+from swoba_ros.ros.silence import Beginning, stopped_finding
 from swoba_ros.ros.subscriptions import Subscriptions
 
 # Seconds on the wall's clock, which runs on when simulated time does not.
-_CATCH_UP_PERIOD = 0.02
 _COLLECT_PERIOD = 0.1
 _WATCH_PERIOD = 1.0
 # An attitude older than this many seconds is no longer handed to a filter as the present one.
@@ -54,7 +52,7 @@ class AlignNode(Node):
         if settings.remember_heading and not self._keeper:
             self.get_logger().warning("remember_heading does nothing without memory_file")
         self._relay = Relay(self, self._pipeline)
-        self._inputs = Subscriptions(self, self._pipeline, self._relay)
+        self._inputs = Subscriptions(self, self._pipeline)
         self._outputs = Outputs(self, settings)
         self._diagnostics = Diagnostics(self)
         self._filter = output = FilterOutput(self)
@@ -62,7 +60,7 @@ class AlignNode(Node):
         self._flag = AlignedFlag(self, output, ["~/orientation", *["set_pose"] * settings.set_pose])
         self._broadcaster = Broadcaster(self, self._pipeline) if settings.publish_tf else None
         self._beginning = Beginning(self)
-        self._result = Result("waiting")
+        self._result = NO_RESULT
         self._last_report = time.monotonic()
         self._watched_time = self._longest_tick = 0.0
         self._has_brisk_ticks = settings.update_rate * _FRESH >= 1
@@ -70,47 +68,30 @@ class AlignNode(Node):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._ticking = self.create_timer(1 / settings.update_rate, self._tick)
         self._collecting = self.create_timer(_COLLECT_PERIOD, self._between_ticks, clock=steady)
-        self._catching_up = self.create_timer(_CATCH_UP_PERIOD, self._catch_up, clock=steady)
         self.create_timer(_WATCH_PERIOD, self._watch, clock=steady)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_subscription(PoseWithCovarianceStamped, "~/set_heading", self._on_heading, 1)
 
     def _tick(self) -> None:
-        with self._timed():
-            now = self._collect()
-            # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
-            is_live = not self.get_clock().ros_time_is_active
-            result = self._pipeline.update(is_live, self._outputs.wants_oba)
-            if result.retractions > self._result.retractions:
-                self._take_back()
-            self._result = result
-            self._relay.steer(result)
-            self._publish(result, now)
-            if self._broadcaster:
-                self._broadcaster.step(result, now)
-        _keep_running(self._catching_up, self._pipeline.is_behind)
-        # Waking costs more than collecting, so once all is well the ticks alone do it.
-        is_well = is_live and result.state == "aligned" and self._has_brisk_ticks
-        _keep_running(self._collecting, not is_well)
-
-    def _between_ticks(self) -> None:
-        with self._timed():
-            now = self._collect()
-            if self._broadcaster:
-                self._broadcaster.step(self._result, now)
-
-    def _catch_up(self) -> None:
-        with self._timed():
-            has_news = self._pipeline.catch_up()
-        _keep_running(self._catching_up, self._pipeline.is_behind)
-        # An alignment that is found or lost between ticks does not wait for the next.
-        if has_news:
-            self._tick()
-
-    @contextmanager
-    def _timed(self) -> Iterator[None]:
         started = time.perf_counter()
-        yield
+        with self._relay.lock:
+            now, batch = self._collect(), self._pipeline.drain()[-1]
+        # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
+        is_replay = self.get_clock().ros_time_is_active
+        (result,) = self._pipeline.use([batch], is_replay, self._outputs.wants_oba)
+        if result.retractions > self._result.retractions:
+            self._take_back()
+        self._result = result
+        with self._relay.lock:
+            self._relay.steer(result)
+        self._publish(result, now)
+        if self._broadcaster:
+            self._broadcaster.step(result, now)
+        # Waking costs more than collecting, so once all is well the ticks alone do it.
+        if result.is_aligned and self._has_brisk_ticks and not is_replay:
+            self._collecting.cancel()
+        elif self._collecting.is_canceled():
+            self._collecting.reset()
         self._longest_tick = max(self._longest_tick, tick_s := time.perf_counter() - started)
         if tick_s > _WATCH_PERIOD:
             self.get_logger().warning(
@@ -118,8 +99,13 @@ class AlignNode(Node):
                 throttle_duration_sec=30.0,
             )
 
+    def _between_ticks(self) -> None:
+        now = self._collect()
+        if self._broadcaster:
+            self._broadcaster.step(self._result, now)
+
     def _publish(self, result: Result, now: float) -> None:
-        is_aligned = result.state == "aligned" and "imu" not in self._inputs.stopped
+        is_aligned = result.is_aligned and "imu" not in self._inputs.stopped
         estimate = result.current if is_aligned else None
         if estimate and not self._flag.is_set:
             self._flag.look()
@@ -134,19 +120,22 @@ class AlignNode(Node):
 
     def _collect(self) -> float:
         """Empty the queues, so that they never fill between ticks. Returns the node's time."""
-        now = self._now()
-        if self._inputs.has_rewound(now):
-            self.get_logger().info("the clock went back: starting again")
-            self._start_again()
-            # Or the next tick would wait until the clock is back where it was.
-            self._ticking.reset()
-        self._inputs.collect(now)
+        with self._relay.lock:
+            if self._inputs.has_rewound(now := self._now()):
+                self.get_logger().info("the clock went back: starting again")
+                self._start_again()
+                # Or the next tick would wait until the clock is back where it was.
+                self._ticking.reset()
+            self._relay.watch(lambda: self._inputs.take_inertial(self._now()))
+            self._inputs.collect(now)
+            self._relay.forward()
+            self._relay.mount()
         return now
 
     def _watch(self) -> None:
         """Look for what is missing, and keep going while ticks are rare or time does not go on."""
         now = self._now()
-        self._beginning.look(now, self._inputs.last_heard, self._result.state == "aligned")
+        self._beginning.look(now, self._inputs.last_heard, self._result.is_aligned)
         self._flag.look()
         if now <= self._watched_time:
             self._tick()
@@ -157,32 +146,34 @@ class AlignNode(Node):
             self._keeper.offer(self._pipeline.memory)
 
     def _report(self, now: float) -> None:
-        result = self._result.warned(self._keeper.file.notice if self._keeper else None)
-        stopped = self._inputs.stopped
-        notices = self._beginning.notices(result.warnings, now, self._inputs.last_heard)
-        notices.append(self._flag.notice)
-        if self._broadcaster:
-            notices.append(self._broadcaster.notice)
-        if "imu" in stopped:
-            result = replace(result, reason=stopped_notice(self, stopped))
-        else:
-            notices.append(stopped_notice(self, stopped))
-
+        result, inputs, handover = self._result, self._inputs, self._handover
+        if not self._beginning.is_tf_due(now):
+            findings = (each for each in result.findings if each != self._pipeline.no_transform)
+            result = replace(result, findings=tuple(findings))
+        stopped, is_stale = stopped_finding(self, inputs.stopped), "imu" in inputs.stopped
+        parts = self._keeper and self._keeper.file, self._flag, self._broadcaster, handover
+        result = result.including(
+            *(part.finding for part in parts if part),
+            self._beginning.finding(now, inputs.last_heard),
+            None if is_stale else stopped,
+        )
         details: dict[str, object] = {}
-        for name, count in self._inputs.counts.items():
-            rate_hz = 0.0 if name in stopped else self._pipeline.rates_hz.get(name, 0.0)
-            details |= {f"{name}_rate_hz": f"{rate_hz:.1f}", f"{name}_received": count}
+        for name, count in inputs.counts.items():
+            details |= {f"{name}_rate_hz": f"{inputs.rate_hz(name):.1f}", f"{name}_received": count}
         details["longest_tick_ms"] = f"{1e3 * self._longest_tick:.1f}"
-        if self._handover:
-            details["set_pose"] = self._handover.outcome
-            notices.append(self._handover.notice)
-        self._diagnostics.publish(replace(result, warnings=tuple(filter(None, notices))), details)
+        if handover:
+            details["set_pose"] = handover.outcome
+        has_failed = is_stale or bool(handover and handover.outcome == "failed")
+        self._diagnostics.publish(
+            result, stopped if is_stale else result.reason, details, has_failed
+        )
         self._last_report = time.monotonic()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._collect()
-        self._pipeline.drop_heading()
-        self._start_again()
+        with self._relay.lock:
+            self._collect()
+            self._pipeline.keeps_heading = False
+            self._start_again()
         if self._handover:
             self._handover.reset()
         response.success, response.message = True, "starting again"
@@ -217,7 +208,7 @@ class AlignNode(Node):
         self._pipeline.reset()
         self._outputs.withdraw()
         self._flag.set(False)
-        self._result = Result("waiting")
+        self._result = NO_RESULT
         self._relay.steer(self._result)
 
     def destroy_node(self) -> None:
@@ -231,10 +222,3 @@ class AlignNode(Node):
 
     def _now(self) -> float:
         return 1e-9 * self.get_clock().now().nanoseconds
-
-
-def _keep_running(timer: Timer, is_wanted: bool) -> None:
-    if not is_wanted:
-        timer.cancel()
-    elif timer.is_canceled():
-        timer.reset()

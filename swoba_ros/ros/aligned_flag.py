@@ -5,7 +5,8 @@ import math
 from rclpy.node import Node
 from std_msgs.msg import Bool
 
-from swoba_ros.result import Estimate, Notice
+from swoba_ros.findings import Finding
+from swoba_ros.result import Estimate
 from swoba_ros.ros.filter_output import SAME_YAW, FilterOutput
 from swoba_ros.ros.process import LATCHED
 
@@ -24,7 +25,7 @@ class AlignedFlag:
         self.has_filter = False
         # Of the ticks since the filter last showed the heading: the first, and how many.
         self._first_miss, self._misses = math.inf, 0
-        self.notice: Notice | None = None
+        self.finding: Finding | None = None
 
     def look(self) -> None:
         """It asks the graph, which is dear."""
@@ -39,7 +40,7 @@ class AlignedFlag:
         else:
             self._first_miss, self._misses = min(self._first_miss, now), self._misses + 1
         is_overdue = self._misses >= _LONGEST_TICKS and now - self._first_miss >= _LONGEST_S
-        self.notice = self._not_shown(gap) if is_overdue else None
+        self.finding = self._not_shown(gap) if is_overdue else None
         self.set(bool(estimate) and (is_shown or (self.is_set and not is_overdue)))
 
     def set(self, is_set: bool) -> None:
@@ -47,9 +48,9 @@ class AlignedFlag:
             self.is_set = is_set
             self._publisher.publish(Bool(data=is_set))
 
-    def _not_shown(self, gap: float) -> Notice:
+    def _not_shown(self, gap: float) -> Finding:
         seen = f"is {math.degrees(gap):.0f} deg off the heading" if gap > 0 else "gives no heading"
-        return Notice(
+        return Finding(
             "filter_disagrees",
             f"{self._output.topic} {seen}, so ~/aligned is false. Check that the filter runs, and "
             "that it fuses our yaw and no compass's.",

@@ -8,12 +8,13 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 
 from swoba_ros.errors import InputError
+from swoba_ros.findings import Finding
 from swoba_ros.messages import missing_frames
 from swoba_ros.messages.frames import OWN_NANOSEC
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import TRANSFORMS_TYPE
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.result import Notice, Result
+from swoba_ros.result import Result
 from swoba_ros.ros.conversions import message_class, quaternion_of
 from swoba_ros.ros.process import LATCHED
 from swoba_ros.ros.transform_topics import TF_STATIC, near_and_far
@@ -35,13 +36,13 @@ class Broadcaster:
         self._published: dict[str, Array] = {}
         self._first_named: dict[tuple[str, str], float] = {}
         self._learned = missing_frames.Learned()
-        self.notice: Notice | None = None
+        self.finding: Finding | None = None
 
     def step(self, result: Result, now: float) -> None:
         frames, settings = self._pipeline.frames, self._pipeline.settings
         frame_ids = self._overdue(now)
         is_global_heard = len(self._topics) > 1 and self._node.count_subscribers(TF_STATIC) > 1
-        self.notice = missing_frames.unusable(frames, frame_ids, settings, is_global_heard)
+        self.finding = missing_frames.unusable(frames, frame_ids, settings, is_global_heard)
         frame_ids = {"imu": "", "fix": ""} | frame_ids
         self._learned = self._learned.after(result)
         poses = missing_frames.missing(frames, frame_ids, settings, self._learned)

@@ -11,8 +11,8 @@ from std_msgs.msg import Header
 from transforms3d.euler import quat2euler
 from transforms3d.quaternions import quat2mat
 
-from swoba_ros.navigation import quaternions
-from swoba_ros.navigation.rotations import Array, to_rpy
+from swoba_ros.messages.stamps import header_time
+from swoba_ros.navigation.rotations import Array, rpy_covariance, to_quaternion
 from swoba_ros.result import Estimate
 
 # In m^2: the position is not known, yet a filter can still invert the covariance.
@@ -31,10 +31,8 @@ def message_class(type_name: str) -> type | None:
 
 
 def to_time(stamp: float) -> Time:
-    """The nearest stamp that ROS can hold."""
-    seconds = math.floor(stamp)
-    carry, nanosec = divmod(round(1e9 * (stamp - seconds)), 10**9)
-    return Time(sec=max(-(2**31), min(seconds + carry, 2**31 - 1)), nanosec=nanosec)
+    sec, nanosec = header_time(stamp)
+    return Time(sec=sec, nanosec=nanosec)
 
 
 def to_seconds(time: Time) -> float:
@@ -51,18 +49,13 @@ def yaw_of(q: Quaternion) -> float:
     return quat2euler(wxyz)[2] if math.isfinite(sum(wxyz)) else math.nan
 
 
-def rpy_covariance(estimate: Estimate) -> Array:
-    """The covariance of roll, pitch and yaw, which is what robot_localization reads."""
-    return quaternions.rpy_covariance(to_rpy(estimate.enu_from_base), estimate.covariance)
-
-
 def pose_message(
     estimate: Estimate, frame: str, position_from: PoseWithCovariance | None = None
 ) -> PoseWithCovarianceStamped:
     """The attitude as a pose, at another pose's position or at an unknown one."""
     message = PoseWithCovarianceStamped(header=_header(estimate, frame))
     covariance = UNKNOWN_POSITION_VARIANCE * np.eye(6)
-    covariance[3:, 3:] = rpy_covariance(estimate)
+    covariance[3:, 3:] = rpy_covariance(estimate.enu_from_base, estimate.covariance)
     if position_from is not None:
         message.pose.pose.position = position_from.pose.position
         covariance[:3, :3] = np.reshape(position_from.covariance, (6, 6))[:3, :3]
@@ -74,7 +67,9 @@ def pose_message(
 def orientation_message(estimate: Estimate, frame: str) -> Imu:
     message = Imu(header=_header(estimate, frame))
     message.orientation = quaternion_of(estimate.enu_from_base)
-    message.orientation_covariance = rpy_covariance(estimate).ravel()
+    message.orientation_covariance = rpy_covariance(
+        estimate.enu_from_base, estimate.covariance
+    ).ravel()
     message.angular_velocity_covariance[0] = _ABSENT
     message.linear_acceleration_covariance[0] = _ABSENT
     return message
@@ -85,5 +80,5 @@ def _header(estimate: Estimate, frame: str) -> Header:
 
 
 def quaternion_of(rotation: Array) -> Quaternion:
-    x, y, z, w = quaternions.from_matrix(rotation)
+    x, y, z, w = to_quaternion(rotation).tolist()
     return Quaternion(x=x, y=y, z=z, w=w)

@@ -11,7 +11,8 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 
-from swoba_ros.result import Estimate, Notice
+from swoba_ros.findings import Finding
+from swoba_ros.result import Estimate
 from swoba_ros.ros.conversions import pose_message, to_seconds, yaw_of
 from swoba_ros.ros.filter_output import SAME_YAW, FilterOutput, names, yaw_gap
 
@@ -25,7 +26,7 @@ _MOST_AHEAD = 10.0
 
 
 class Handover:
-    """`outcome` is waiting, sent, confirmed or failed; `notice` says what is amiss."""
+    """`outcome` is waiting, sent, confirmed or failed; `finding` says what is amiss."""
 
     def __init__(self, node: Node, output: FilterOutput, base_frame: str) -> None:
         self._node, self._output, self._base_frame = node, output, base_frame
@@ -35,7 +36,7 @@ class Handover:
 
     def reset(self) -> None:
         self.outcome = "waiting"
-        self.notice: Notice | None = None
+        self.finding: Finding | None = None
         self.attempts = 0
 
     def step(self, estimate: Estimate | None, now: float) -> None:
@@ -44,15 +45,15 @@ class Handover:
             return
         if self.outcome == "sent":
             if self._has_jumped_to_pose() or self._output.gap_to(estimate) < SAME_YAW:
-                self.outcome, self.notice = "confirmed", self._other_base_frame()
+                self.outcome, self.finding = "confirmed", self._other_base_frame()
                 return
             if min(abs(now - self._sent_at), time.monotonic() - self._sent_at_steady) < _PATIENCE:
                 return
         if self.attempts == MOST_ATTEMPTS:
-            self.outcome, self.notice = "failed", self._not_taken()
+            self.outcome, self.finding = "failed", self._not_taken()
             return
-        self.notice = self._obstacle(estimate)
-        if estimate and self._output.messages and not self.notice:
+        self.finding = self._obstacle(estimate)
+        if estimate and self._output.messages and not self.finding:
             self._send(estimate, now)
 
     def _send(self, estimate: Estimate, now: float) -> None:
@@ -70,7 +71,7 @@ class Handover:
         gaps = [yaw_gap(output, self._sent_yaw) for output in outputs]
         return any(old > 2 * SAME_YAW and new < old / 4 for old, new in pairwise(gaps))
 
-    def _obstacle(self, estimate: Estimate | None) -> Notice | None:
+    def _obstacle(self, estimate: Estimate | None) -> Finding | None:
         """Why a pose sent now would be lost or do harm."""
         odometry, set_pose = self._output.topic, self._set_pose.topic_name
         newest = self._output.newest
@@ -98,7 +99,7 @@ class Handover:
             )
         else:
             return None
-        return Notice("set_pose_waiting", message)
+        return Finding("set_pose_waiting", message)
 
     def _filters(self) -> list[str]:
         """The nodes that listen to set_pose and publish odometry; a recorder does only the one."""
@@ -110,19 +111,19 @@ class Handover:
                 filters |= listeners & names(node.get_publishers_info_by_topic(topic))
         return sorted(filters)
 
-    def _not_taken(self) -> Notice:
-        return Notice(
+    def _not_taken(self) -> Finding:
+        return Finding(
             "set_pose_failed",
             f"{self._output.topic} did not show the heading after "
             f"{MOST_ATTEMPTS} poses. Stop the filter from fusing a compass's yaw, check that it "
             "is the one that listens on set_pose, then call ~/reset.",
         )
 
-    def _other_base_frame(self) -> Notice | None:
+    def _other_base_frame(self) -> Finding | None:
         frame = self._output.newest.child_frame_id
         if frame in ("", self._base_frame):
             return None
-        return Notice(
+        return Finding(
             "set_pose_frame",
             f"The filter tracks {frame!r:.80} and was given the attitude of "
             f"{self._base_frame!r:.80}. If they are turned apart, set base_frame to the filter's.",

@@ -28,7 +28,7 @@ class Outputs:
     def publish(self, result: Result) -> None:
         world_frame, base_frame = self._settings.world_frame, self._settings.base_frame
         aligned, current = result.last_aligned, result.current
-        is_aligned = result.state == "aligned"
+        is_aligned = result.is_aligned
         if not (is_aligned and aligned):
             self.withdraw()
         elif (is_new := aligned.stamp != self._aligned_stamp) or not self._is_offered:

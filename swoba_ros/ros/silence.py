@@ -2,21 +2,21 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from rclpy.node import Node
 
+from swoba_ros.findings import Finding
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.screen import TF_HEARD_S
 from swoba_ros.messages.streams import FIX, STREAMS
 from swoba_ros.recordings import topic_names
 from swoba_ros.recordings.topic_names import Topic
-from swoba_ros.result import Notice
 from swoba_ros.ros.conversions import message_class
 
 # Seconds: for nodes to find each other, and for a player to start and open its bag.
 _DISCOVERY_S, _OPENING_S = 3.0, 15.0
-_NO_CLOCK = Notice(
+_NO_CLOCK = Finding(
     "no_clock",
     "use_sim_time is true, but nothing has come on /clock. "
     "Play the bag with --clock, or set use_sim_time:=false.",
@@ -36,7 +36,7 @@ class Beginning:
         self._node, self._started = node, time.monotonic()
         # On the node's clock: when that was first seen to run, and when an input first came.
         self._clock_since = self._input_since = math.inf
-        self._missing: Notice | None = None
+        self._missing: Finding | None = None
 
     def look(self, now: float, heard: Mapping[str, float], is_aligned: bool) -> None:
         """It asks the graph, which is dear."""
@@ -45,17 +45,15 @@ class Beginning:
             if time.monotonic() - self._started > (_DISCOVERY_S if heard else _OPENING_S):
                 self._missing = _NO_CLOCK
         elif self._has_begun(now, heard):
-            self._missing = silent_notice(node, heard, is_aligned)
+            self._missing = silent_finding(node, heard, is_aligned)
 
-    def notices(
-        self, warnings: Iterable[Notice], now: float, heard: Mapping[str, float]
-    ) -> list[Notice | None]:
-        """The warnings with what is missing, and without what may be on its way."""
+    def finding(self, now: float, heard: Mapping[str, float]) -> Finding | None:
         has_begun = not now or self._has_begun(now, heard)
-        is_tf_due = now - self._input_since > TF_HEARD_S
-        warnings = [each for each in warnings if is_tf_due or each.code != "no_transform"]
-        is_stale = now and self._missing is _NO_CLOCK
-        return [*warnings, self._missing if has_begun and not is_stale else None]
+        return self._missing if has_begun and not (now and self._missing is _NO_CLOCK) else None
+
+    def is_tf_due(self, now: float) -> bool:
+        """Until then a transform may be on its way."""
+        return now - self._input_since > TF_HEARD_S
 
     def _has_begun(self, now: float, heard: Mapping[str, float]) -> bool:
         self._clock_since = min(self._clock_since, now)
@@ -70,16 +68,16 @@ def published_types(node: Node, topic: str) -> set[str]:
     return {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
 
 
-def stopped_notice(node: Node, names: list[str]) -> Notice | None:
+def stopped_finding(node: Node, names: list[str]) -> Finding | None:
     if not names:
         return None
     topics = " and ".join(node.resolve_topic_name(STREAMS[name].topic) for name in names)
-    return Notice(
+    return Finding(
         "stopped_topic", f"Messages have stopped on {topics}. Check the driver and cable."
     )
 
 
-def silent_notice(node: Node, heard: Mapping[str, float], is_aligned: bool) -> Notice | None:
+def silent_finding(node: Node, heard: Mapping[str, float], is_aligned: bool) -> Finding | None:
     """Names each input that has never come, unless the receiver's other topic may stand in."""
     has_gnss = "velocity" in heard or "fix" in heard
     sentences = []
@@ -93,7 +91,7 @@ def silent_notice(node: Node, heard: Mapping[str, float], is_aligned: bool) -> N
             if advice or name == "imu" or not (has_gnss or is_optional):
                 advice = advice or "no topic of its type is published. Start the driver."
                 sentences.append(f"Nothing has come on {topic}: {advice}")
-    return Notice("silent_topic", " ".join(sentences)) if sentences else None
+    return Finding("silent_topic", " ".join(sentences)) if sentences else None
 
 
 def _about_publisher(node: Node, name: str) -> str:

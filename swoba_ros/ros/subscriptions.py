@@ -1,7 +1,7 @@
 """The subscriptions: what they bring goes to the pipeline."""
 
 import time
-from typing import Any
+from collections import deque
 
 import numpy as np
 from rclpy.node import Node
@@ -13,7 +13,6 @@ from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.messages.streams import ACCEL, IMU, IN_READING_ORDER, STREAMS, Stream
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
-from swoba_ros.ros.relay import Relay
 from swoba_ros.ros.silence import published_types
 from swoba_ros.ros.transform_topics import TransformTopics
 
@@ -27,108 +26,95 @@ _REWIND = 1.0
 _LOOKING_PERIOD = 0.25
 # Wall seconds in which the middleware delivers what it has kept while the process stood.
 _WAKING = 0.09
-_INERTIAL = ACCEL, IMU
+# Seconds over which messages are counted for their rate.
+_RATE_SPAN = 5.0
 
 
 class Subscriptions:
-    def __init__(self, node: Node, pipeline: Pipeline, relay: Relay) -> None:
-        self._node, self._pipeline, self._relay = node, pipeline, relay
-        # What the relay's thread has taken, and the pipeline has yet to get.
-        self._taken: dict[Stream, tuple[list[Any], list[int]]] = {}
+    def __init__(self, node: Node, pipeline: Pipeline) -> None:
+        self._node, self._pipeline = node, pipeline
         self._mailboxes: dict[Stream, tuple[MessageType, Mailbox]] = {}
         for stream in STREAMS.values():
             self._subscribe(stream)
         self._transforms = TransformTopics(node, pipeline)
-        self._last_wall, self._last_now = time.time(), 0.0
+        # The wall's clock and the node's, at the last collection and each take since.
+        self._clocks = [(time.time(), 0.0)]
         self._last_look = 0.0
         # By stream: how many messages have come, and when the last was taken, on the node's clock.
         self.counts = dict.fromkeys(STREAMS, 0)
         self.last_heard: dict[str, float] = {}
+        self._counted: deque[tuple[float, dict[str, int]]] = deque([(0.0, self.counts.copy())])
         # The streams that are overdue, each since when on the wall's clock; and those that stay so.
         self._overdue: dict[str, float] = {}
         self.stopped: list[str] = []
 
     def has_rewound(self, now: float) -> bool:
-        return now < self._last_now - _REWIND
+        return now < self._clocks[-1][1] - _REWIND
+
+    def rate_hz(self, name: str) -> float:
+        (start, before), (end, after) = self._counted[0], self._counted[-1]
+        is_coming = end > start and name not in self.stopped
+        return (after[name] - before[name]) / (end - start) if is_coming else 0.0
 
     def collect(self, now: float) -> None:
         """Hand the pipeline all that has come since the last call."""
         began = time.monotonic()
-        self._relay.watch(self._take_inertial, now)
-        with self._relay.lock:
-            self._take_inertial()
-            taken, self._taken = self._taken, {}
-        taken |= {each: self._take(each) for each in self._mailboxes if each not in _INERTIAL}
-        wall_span, clock_span = self._advance(now)
-        for stream in IN_READING_ORDER:
-            messages, received_ns = taken.get(stream, ([], []))
-            if messages:
-                received = np.interp(1e-9 * np.array(received_ns), wall_span, clock_span).tolist()
-                self._add(stream, messages, received)
-                self.counts[stream.name] += len(messages)
-                self.last_heard[stream.name] = now
-        self._note_silence(now, began)
-        if time.monotonic() > self._last_look + _LOOKING_PERIOD:
-            self._look_for([each for each in STREAMS.values() if not taken.get(each, [None])[0]])
-        self._transforms.collect(now)
-        self._relay.mount()
-
-    def _note_silence(self, now: float, began: float) -> None:
-        """One look is no proof: what held this process up has held its messages up too."""
+        self._take(IN_READING_ORDER, now)
+        del self._clocks[:-1]
+        self._counted.append((now, self.counts.copy()))
+        while not 0 <= now - self._counted[0][0] <= _RATE_SPAN or len(self._counted) > 1000:
+            self._counted.popleft()
+        # One look is no proof: what held this process up has held its messages up too.
         self._overdue = {
             name: self._overdue.get(name, time.monotonic())
             for name, then in self.last_heard.items()
             if now - then > STREAMS[name].longest_pause_s
         }
         self.stopped = [name for name, since in self._overdue.items() if began > since + _WAKING]
+        if time.monotonic() > self._last_look + _LOOKING_PERIOD:
+            self._last_look = time.monotonic()
+            for name, count in self._counted[-min(2, len(self._counted))][1].items():
+                if count == self.counts[name]:
+                    self._subscribe(STREAMS[name])
+        self._transforms.collect(now)
 
-    def _look_for(self, silent: list[Stream]) -> None:
-        self._last_look = time.monotonic()
-        with self._relay.lock:
-            for stream in silent:
-                self._subscribe(stream)
+    def take_inertial(self, now: float) -> None:
+        """Between two collections. A clock that has gone back is left to the next."""
+        if not self.has_rewound(now):
+            self._take([ACCEL, IMU], now)
 
-    def _take_inertial(self) -> None:
-        with self._relay.lock:
-            for stream in filter(self._mailboxes.get, _INERTIAL):
-                messages, received_ns = self._take(stream)
-                if not messages:
-                    continue
-                self._relay.forward(stream, messages, received_ns)
-                held = self._taken.setdefault(stream, ([], []))
-                held[0].extend(messages)
-                held[1].extend(received_ns)
-
-    def _advance(self, now: float) -> tuple[list[float], list[float]]:
-        """The span since the last call, on the wall's clock and on the node's."""
-        wall = time.time()
-        elapsed = max(wall - self._last_wall, 1e-6)
-        start = self._last_now
+    def _take(self, streams: list[Stream], now: float) -> None:
+        taken = {
+            each: self._mailboxes[each][1].take() for each in streams if each in self._mailboxes
+        }
+        (before, start), wall = self._clocks[-1], time.time()
+        elapsed = max(wall - before, 1e-6)
         longest_step = _FASTEST_CLOCK * max(elapsed, _SHORTEST_SPAN) + _REWIND
         if self.has_rewound(now) or now - start > longest_step:
             start = max(now - elapsed, 0.0)
+            self._clocks = [(wall - elapsed, start)]
             self.last_heard = dict.fromkeys(self.last_heard, start)
-        self._last_wall, self._last_now = wall, max(now, start)
-        return [wall - elapsed, wall], [start, self._last_now]
+        self._clocks.append((wall, max(now, start)))
+        walls, clocks = np.transpose(self._clocks)
+        for stream, (serialized, received_ns) in taken.items():
+            if serialized:
+                received = np.interp(1e-9 * np.array(received_ns), walls, clocks)
+                self._add(stream, serialized, received.tolist())
+                self.counts[stream.name] += len(serialized)
+                self.last_heard[stream.name] = now
 
-    def _take(self, stream: Stream) -> tuple[list[Any], list[int]]:
-        """The reports of the messages that wait, and when each came."""
-        kind, mailbox = self._mailboxes[stream]
-        serialized, received_ns = mailbox.take()
-        reports = []
-        for raw in serialized:
+    def _add(self, stream: Stream, serialized: list[bytes], received: list[float]) -> None:
+        (kind, mailbox), read = self._mailboxes[stream], []
+        for raw, when in zip(serialized, received, strict=True):
             try:
-                reports.append(kind.read(deserialize_message(raw, mailbox.subscription.msg_type)))
+                read.append(
+                    (kind.read(deserialize_message(raw, mailbox.subscription.msg_type)), when)
+                )
             except (AttributeError, RuntimeError):
                 # Damaged, or a version of the driver's message with other fields.
-                reports.append(None)
-        return reports, received_ns
-
-    def _add(self, stream: Stream, reports: list[Any], received: list[float]) -> None:
-        if read := [pair for pair in zip(reports, received, strict=True) if pair[0]]:
-            self._pipeline.add_reports(self._mailboxes[stream][0], *zip(*read, strict=True))
-        if len(read) < len(reports):
-            self._pipeline.unused[f"{stream.name}_unreadable"] += len(reports) - len(read)
+                self._pipeline.unused[f"{stream.name}_unreadable"] += 1
+        if read:
+            self._pipeline.add_reports(kind, *zip(*read, strict=True))
 
     def _subscribe(self, stream: Stream) -> None:
         """With the type that is being published, whenever that starts or changes."""

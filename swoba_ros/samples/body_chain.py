@@ -11,13 +11,10 @@ import numpy as np
 from swoba_ros.navigation import rotations
 from swoba_ros.navigation.rotations import Array, apply, skew
 from swoba_ros.navigation.series import differences, interpolate, running_sum
-from swoba_ros.navigation.strapdown import two_sample_increments
+from swoba_ros.navigation.strapdown import attitudes, velocity_increments
 from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.samples.missed_motion import missed_variances
 from swoba_ros.samples.table import Column
-
-# Rows to make room for on the word of the first stamps, which may be wrong.
-_MOST_EXPECTED = 200_000
 
 
 class Preintegrals(ImuSamples):
@@ -42,12 +39,17 @@ class Preintegrals(ImuSamples):
     fineness = Column(2)
 
 
+def turned(first: Preintegrals, last: Preintegrals, rate_error: Array) -> Array:
+    """`first_from_last`, by the gyroscope less this error. It carries an attitude either way."""
+    drift = apply(first.attitude_per_bias - last.attitude_per_bias, rate_error)
+    first_from_frozen = rotations.transposed(first.frozen_from_imu)
+    return first_from_frozen @ rotations.from_rotation_vector(drift) @ last.frozen_from_imu
+
+
 class BodyChain:
     """The recent part of the chain, one row an IMU sample."""
 
-    def __init__(self, history_s: float = 0.0) -> None:
-        """`history_s` is how much of it will be kept."""
-        self._history_s = history_s
+    def __init__(self) -> None:
         self._array = Preintegrals().array
         self._stamps = np.empty(0)
         self._first = self._end = 0
@@ -59,9 +61,9 @@ class BodyChain:
     def at(self, stamps: Array) -> Preintegrals:
         return Preintegrals(interpolate(self.stamps, self._array[self._first : self._end], stamps))
 
-    def at_each(self, *stamps: Array) -> list[Preintegrals]:
-        """As `at` for several arrays of one length, in the time of little more than one."""
-        rows = self.at(np.concatenate(stamps)).array
+    def at_each(self, *stamps: Array | float) -> list[Preintegrals]:
+        """As `at`, for several stamps or several arrays of one length."""
+        rows = self.at(np.hstack(stamps)).array
         return list(map(Preintegrals, rows.reshape(len(stamps), -1, Preintegrals.width)))
 
     def covering(self, start: float, end: float) -> Preintegrals:
@@ -90,39 +92,32 @@ class BodyChain:
 
     def _grow(self, samples: ImuSamples) -> Preintegrals:
         if self._end + len(samples) > len(self._array):
-            self._make_room(samples)
+            self._make_room(len(samples))
         rows, read = slice(self._end, self._end + len(samples)), ImuSamples.width
         self._array[rows, :read], self._array[rows, read:] = samples.array, 0.0
         self._stamps[rows], self._end = samples.stamp, rows.stop
         return Preintegrals(self._array[rows])
 
-    def _make_room(self, samples: ImuSamples) -> None:
-        """Move the rows to the front. A new array is slow to fill, so one is sized to last."""
-        held, stamps = self._array[self._first : self._end], self.stamps
-        needed = len(held) + len(samples)
-        if needed > 0.85 * len(self._array):
-            spanned_s = samples.stamp[-1] - (stamps if len(stamps) else samples.stamp)[0]
-            expected = min(needed * self._history_s / max(spanned_s, 0.1), _MOST_EXPECTED)
-            size = int(1.5 * max(needed, expected)) + 3 * len(samples)
-            self._array, self._stamps = np.empty((size, Preintegrals.width)), np.empty(size)
-        # Flat, as numpy moves only such arrays in place.
-        self._array.ravel()[: held.size], self._stamps[: len(held)] = held.ravel(), stamps
+    def _make_room(self, count: int) -> None:
+        """Move the rows to the front, of a larger array if need be."""
+        held, self._stamps = self._array[self._first : self._end], self.stamps
         self._first, self._end = 0, len(held)
+        if (size := len(held) + count) > 0.7 * len(self._array):
+            self._array = np.empty((2 * size, Preintegrals.width))
+        self._array[: len(held)], self._stamps = held, np.resize(self._stamps, len(self._array))
 
 
 def _integrate(imu: Preintegrals) -> None:
     """Fill in every row after the first, from the readings."""
     stamps, rate, force = imu.stamp, imu.angular_rate, imu.specific_force
     period = differences(stamps)[:, None]
-    turn, velocity_imu = two_sample_increments(stamps, rate, force)
-    steps = np.concatenate([imu.frozen_from_imu[:1], rotations.from_rotation_vector(turn)])
-    imu.frozen_from_imu = frozen_from_imu = rotations.running_product(steps)
+    imu.frozen_from_imu = frozen_from_imu = attitudes(imu.frozen_from_imu[0], stamps, rate)
 
     def add_up(total: Array, increments: Array) -> Array:
         total[:] = sums = running_sum(total[0], increments)
         return (sums[:-1] + sums[1:]) / 2
 
-    velocity_step = apply(frozen_from_imu[:-1], velocity_imu)
+    velocity_step = apply(frozen_from_imu[:-1], velocity_increments(stamps, rate, force))
     add_up(imu.position, add_up(imu.velocity, velocity_step) * period)
     add_up(imu.angle, (rate[:-1] + rate[1:]) * (period / 2))
     attitude_step = (frozen_from_imu[:-1] + frozen_from_imu[1:]) * (period[..., None] / 2)

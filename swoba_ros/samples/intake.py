@@ -15,7 +15,7 @@ from swoba_ros.navigation import axes
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.samples.clock_jumps import JumpScreen
-from swoba_ros.samples.kinds import KINDS, ImuSamples, Kind, Samples, StreamSamples
+from swoba_ros.samples.kinds import KINDS, Imu, ImuSamples, Kind, Samples, StreamSamples
 from swoba_ros.samples.spikes import SpikeScreen
 from swoba_ros.settings import Settings
 
@@ -95,30 +95,16 @@ def sound(table: Kind, unused: Counter[str]) -> Kind:
     return table.keeping(~absurd, unused, f"{table.stream}_out_of_range")
 
 
-def from_driver(settings: Settings) -> Array:
-    """The matrix that puts a driver's rate and force, side by side, into SI and the right axes."""
-    rate_scale = np.pi / 180 if settings.imu_gyroscope_unit == "deg/s" else 1.0
+def in_si_units(imu: Imu, settings: Settings) -> Imu:
+    """As the settings say that the driver gives them, and less the known biases."""
+    of_rate = np.diag(settings.imu_gyroscope_scale) @ axes.from_text(settings.imu_gyroscope_axes)
+    of_rate *= np.pi / 180 if settings.imu_gyroscope_unit == "deg/s" else 1.0
     force_scale = STANDARD_GRAVITY if settings.imu_accelerometer_unit == "g" else 1.0
     force_scale *= -1 if settings.imu_accelerometer_negated else 1
-    matrix = np.zeros((6, 6))
-    matrix[:3, :3] = (
-        rate_scale
-        * np.diag(settings.imu_gyroscope_scale)
-        @ axes.from_text(settings.imu_gyroscope_axes)
-    )
-    matrix[3:, 3:] = force_scale * axes.from_text(settings.imu_accelerometer_axes)
-    return matrix
-
-
-def in_si_units(imu: ImuSamples, settings: Settings) -> ImuSamples:
-    """As the settings say that the driver gives them, and less the known biases."""
-    matrix = from_driver(settings)
-    of_rate, of_force = matrix[:3, :3], matrix[3:, 3:]
-    return ImuSamples.of(
-        imu.stamp,
-        angular_rate=imu.angular_rate @ of_rate.T - settings.imu_gyroscope_bias,
-        specific_force=imu.specific_force @ of_force.T - settings.imu_accelerometer_bias,
-    )
+    of_force, imu = force_scale * axes.from_text(settings.imu_accelerometer_axes), imu.copy()
+    imu.angular_rate = imu.angular_rate @ of_rate.T - settings.imu_gyroscope_bias
+    imu.specific_force = imu.specific_force @ of_force.T - settings.imu_accelerometer_bias
+    return imu
 
 
 def _as_column(name: str, values: Array, shape: tuple[int, ...]) -> Array:

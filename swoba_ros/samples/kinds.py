@@ -12,6 +12,7 @@ from swoba_ros.navigation.rotations import Array
 from swoba_ros.samples.table import Column, Table
 
 Kind = TypeVar("Kind", bound="StreamSamples")
+Imu = TypeVar("Imu", bound="ImuSamples")
 Bundle = TypeVar("Bundle", bound="Samples")
 # By stream, what is added to its stamps.
 Offsets = Mapping[str, float]

@@ -9,7 +9,7 @@ import numpy as np
 from swoba_ros.assumptions.tuning import Spikes
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import differences
-from swoba_ros.samples.kinds import ImuSamples
+from swoba_ros.samples.kinds import Imu, ImuSamples
 
 _LEAST = np.repeat(Spikes.LEAST, 3)
 _MOST_KEPT = 1000
@@ -20,15 +20,17 @@ class SpikeScreen:
 
     def __init__(self, unused: Counter[str]) -> None:
         self._unused = unused
-        self._past, self._held = ImuSamples(), ImuSamples()
+        self._past: list[ImuSamples] = []
+        # How many of those were given out.
+        self._done = 0
         # Of the latest that no jolt explains: all readings are zero, or one alone leaps.
         self.corrupt_stamps = np.empty(0)
 
-    def screen(self, new: ImuSamples) -> ImuSamples:
+    def screen(self, new: Imu) -> Imu:
         """In SI units. A last sample that leaps is held back until the next one tells."""
         if not len(new):
             return new
-        imu, first = ImuSamples.joined([self._past, self._held, new]), len(self._past)
+        imu, first = new.joined([*self._past, new]), self._done
         steps = differences(imu.measured)
         # A sample of nothing but zeros is a failed read, though it leaps by only one g.
         is_blank: Array = ~np.any(imu.measured[1:], axis=1)
@@ -40,7 +42,8 @@ class SpikeScreen:
             wanted[rows[is_lone] + 1], end = False, end - is_open
             corrupt = rows[is_lone & (is_blank[rows] | is_alone)] + 1
             self.corrupt_stamps = np.union1d(self.corrupt_stamps, imu.stamp[corrupt])[-_MOST_KEPT:]
-        self._past, self._held = imu[:end][-Spikes.NEIGHBOURS - 1 :].copy(), imu[end:].copy()
+        self._done = min(end, Spikes.NEIGHBOURS + 1)
+        self._past = [imu[end - self._done :].copy()]
         return imu[first:end].keeping(wanted[first:end], self._unused, "imu_spike")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
@@ -38,6 +39,8 @@ class Timeline:
 
     def __init__(self, settings: Settings, sensors: SensorModel, unused: Counter[str]) -> None:
         self._settings, self._sensors, self._unused = settings, sensors, unused
+        # Streams that are connected, and parameters that the messages' types leave without effect.
+        self.not_to_advise: Collection[str] = ()
         self._clear()
 
     @property
@@ -122,7 +125,7 @@ class Timeline:
         self._break_chain()
 
     def _break_chain(self) -> None:
-        self.chain, self.epochs = BodyChain(Timing.HISTORY_S), Epochs()
+        self.chain, self.epochs = BodyChain(), Epochs()
         self.start = self.now = -np.inf
         self._rests, self._latest_rest = [], Rest()
 

@@ -1,1 +1,1 @@
-"""When to fit, how a late sample rewinds, and how a robot spreads the work."""
+"""What a step holds, when one falls, and how a late sample takes it back."""

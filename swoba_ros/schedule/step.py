@@ -13,12 +13,14 @@ from swoba_ros.assumptions.tuning import Integrity, Sound, Upsetting
 from swoba_ros.decision.confirmation import Confirmation
 from swoba_ros.decision.exclusion import Exclusion
 from swoba_ros.decision.rule import Decision
-from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.diagnosis.record import Record
+from swoba_ros.findings import Effect
 from swoba_ros.foreknowledge.known_heading import KnownHeading
 from swoba_ros.foreknowledge.lessons import Lessons
 from swoba_ros.foreknowledge.recall import Recall
 from swoba_ros.integrity.monitor import Monitor
+from swoba_ros.oba.attitude import PaperAttitude
+from swoba_ros.oba.paper_estimator import PaperEstimator
 from swoba_ros.refine.coasting import Coasting
 from swoba_ros.refine.refiner import Refiner
 from swoba_ros.result import Assessment
@@ -34,37 +36,37 @@ class Step:
     # As it was fitted, and as it is ready for the next fit. None with `refine` off.
     fitted: Refiner | None
     refiner: Refiner | None
+    # None where no result needs `oba`.
+    paper: PaperEstimator | None
     exclusion: Exclusion
-    monitor: Monitor
-    assessment: Assessment
-    confirmation: Confirmation
-    evidence: Record
+    record: Record
     decision: Decision
+    assessment: Assessment = field(default_factory=Assessment)
+    recall: Recall = field(default_factory=Recall)
+    monitor: Monitor = field(default_factory=Monitor)
+    heading: KnownHeading = field(default_factory=KnownHeading)
+    confirmation: Confirmation = field(default_factory=Confirmation)
+    lessons: Lessons = field(default_factory=Lessons)
     # Whether the heading has moved far, as odometry was taken in or left out.
     has_jumped: bool = False
-    heading: KnownHeading = field(default_factory=KnownHeading)
-    recall: Recall = field(default_factory=Recall)
-    lessons: Lessons = field(default_factory=Lessons)
 
     @classmethod
-    def before_any(cls, settings: Settings, sensors: SensorModel) -> Step:
+    def before_any(cls, settings: Settings, sensors: SensorModel, has_oba: bool) -> Step:
         late = sensors.memory and sensors.memory.errors.get("odometry_time_offset")
         is_far = late and abs(late.value[0]) > Sound.DELAY_S
         return cls(
             -np.inf,
             None,
             Refiner.cold(settings, sensors) if settings.refine else None,
+            PaperEstimator(PaperAttitude(sensors, settings.window)) if has_oba else None,
             Exclusion(sensors, sensors),
-            Monitor(),
-            Assessment(),
-            Confirmation(settings),
             Record(odometry_offset=float(late.value[0]) if late and is_far else 0.0),
             Decision(settings),
         )
 
     @property
     def is_aligned(self) -> bool:
-        return self.decision.reason is None
+        return self.decision.is_aligned
 
     @property
     def is_found(self) -> bool:
@@ -73,7 +75,7 @@ class Step:
 
     @property
     def is_stopped(self) -> bool:
-        return self.evidence.has(Effect.STOPS)
+        return bool(self.record.that(Effect.STOPS))
 
     @property
     def is_held(self) -> bool:

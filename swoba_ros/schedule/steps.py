@@ -6,31 +6,28 @@ that it changes. So the result depends on the samples alone.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Odometry, Stepping, Windows
+from swoba_ros.assumptions.tuning import Deciding, Odometry, Stepping, Windows
 from swoba_ros.diagnosis import movement
-from swoba_ros.diagnosis.observation import Effect
+from swoba_ros.findings import Effect
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.samples.intake import Piece
 from swoba_ros.samples.timeline import Timeline
-from swoba_ros.schedule.pacing import Method, Pacer
 from swoba_ros.schedule.step import Step
-from swoba_ros.settings import Settings
 
 
 class Schedule:
     """The steps that a late sample may yet take back, each with the pause that follows it."""
 
-    def __init__(self, settings: Settings, sensors: SensorModel, method: Method) -> None:
-        self._settings, self._start = settings, Step.before_any(settings, sensors)
-        self._steps = [(self._start, Stepping.SHORT_PAUSE_S)]
+    def __init__(
+        self, start: Step, timeline: Timeline, method: Callable[[Step, float], Step]
+    ) -> None:
+        self._start, self._timeline, self._method = start, timeline, method
+        self._steps = [(start, Stepping.SHORT_PAUSE_S)]
         self._interim: Step | None = None
-        self.pacer = Pacer(method)
         # The stamp of the last heading that was given.
         self.news_at = -np.inf
 
@@ -38,34 +35,33 @@ class Schedule:
     def last(self) -> Step:
         return self._steps[-1][0]
 
-    def go_back(self, piece: Piece, unaffected: float) -> None:
-        """To the last step that these samples leave as it is."""
-        if piece.after_rewind or piece.after_gap:
-            start, self._interim = self._start, None
-            self.pacer.forget()
-            if not piece.after_rewind:
-                # The attitude is lost, but not that it was once found.
-                start = replace(start, decision=self.last.decision.lost())
-            self._steps = [(start, Stepping.SHORT_PAUSE_S)]
+    def restart(self, is_gap: bool) -> None:
+        """After a gap the attitude is lost, but not that it was once found."""
+        decision = self.last.decision.withdrawn() if is_gap else self._start.decision
+        self._steps = [(replace(self._start, decision=decision), Stepping.SHORT_PAUSE_S)]
+        self._interim = None
+
+    def go_back(self, unaffected: float) -> None:
+        """To the last step that the new samples leave as it is."""
         while len(self._steps) > 1 and self.last.stamp > unaffected:
             self._steps.pop()
         if self._interim and self._interim.stamp > unaffected:
             self._interim = None
-        self.pacer.go_back(unaffected)
 
-    def steps_up_to(self, timeline: Timeline, now: float) -> Iterator[Step]:
-        """Make and keep those that are due, as far as the pacer allows."""
-        while (stamp := self.next_stamp(timeline, now)) is not None:
-            if (step := self.pacer.step(self.last, stamp)) is None:
-                break
-            self._keep(step, timeline)
+    def steps_up_to(self, now: float) -> Iterator[Step]:
+        """Make and keep those that are due."""
+        while (stamp := self.next_stamp(now)) is not None:
+            step, self._interim = self._method(self.last, stamp), None
+            self._steps.append((step, _pause_s(step)))
+            while self._steps[1][0].stamp < self._timeline.settled and len(self._steps) > 2:
+                del self._steps[0]
             yield step
 
-    def next_stamp(self, timeline: Timeline, now: float) -> float | None:
+    def next_stamp(self, now: float) -> float | None:
         """When the next step falls, or None if that is after `now`."""
-        last, pause_s = self._steps[-1]
+        timeline, (last, pause_s) = self._timeline, self._steps[-1]
         due = max(last.stamp, timeline.start) + pause_s
-        if last.refiner and last.refiner.is_unobservable and not last.evidence.has(Effect.HOLDS):
+        if last.refiner and last.refiner.is_unobservable and not last.record.that(Effect.HOLDS):
             # With no heading to see, only new motion is worth a fit.
             before = _mean_reading(timeline, last.stamp)
             while due <= now and due < last.stamp + Stepping.IDLE_SHARE * last.refiner.length_s:
@@ -88,73 +84,64 @@ class Schedule:
         is_overdue = due + Stepping.PATIENCE_S < timeline.settled - (timeline.now - now)
         return due + Stepping.PATIENCE_S if is_overdue else None
 
-    def _keep(self, step: Step, timeline: Timeline) -> None:
-        self._steps.append((step, self._pause_s(step)))
-        self._interim = None
-        while self._steps[1][0].stamp < timeline.settled and len(self._steps) > 2:
-            del self._steps[0]
-
-    def renewed(self, timeline: Timeline, now: float, is_thorough: bool = False) -> Step:
+    def renewed(self, now: float, is_thorough: bool = False) -> Step:
         """An aligned estimate steps seldom. In between it is renewed by steps that are not kept."""
-        last, stamp = self.last, now if is_thorough else self._renewal_stamp(timeline, now)
-        if not last.is_aligned or stamp < last.stamp + 1e-3:
+        last, stamp = self.last, now if is_thorough else self._renewal_stamp(now)
+        if not (last.refiner and last.is_aligned) or stamp < last.stamp + 1e-3:
             return last
-        if not (self.pacer.is_behind or (self._interim and self._interim.stamp == stamp)):
-            self._interim = self.pacer.step(last, stamp) or self._interim
-        return self._interim or last
+        if not (self._interim and self._interim.stamp == stamp):
+            self._interim = self._method(replace(last, paper=None), stamp)
+        return self._interim
 
-    def stands(self, step: Step, timeline: Timeline, now: float) -> bool:
+    def stands(self, step: Step, now: float) -> bool:
         """Whether the newest step, kept or not, needs no successor by then."""
-        is_outdated = self.last.is_aligned and self._renewal_stamp(timeline, now) > step.stamp
-        return not is_outdated and self.next_stamp(timeline, now) is None
+        is_outdated = self.last.is_aligned and self._renewal_stamp(now) > step.stamp
+        return not is_outdated and self.next_stamp(now) is None
 
-    def _renewal_stamp(self, timeline: Timeline, now: float) -> float:
+    def _renewal_stamp(self, now: float) -> float:
         last = self.last
         newest = self._interim if self._interim and self._interim.stamp <= now else last
-        has_news = newest.stamp < self.news_at
-        if (
-            newest.is_held
-            and not has_news
-            and timeline.rest_at(now).stood_until(newest.stamp) >= now
-        ):
+        is_held = newest.is_held and newest.stamp >= self.news_at
+        if is_held and self._timeline.rest_at(now).stood_until(newest.stamp) >= now:
             return newest.stamp
         period_s = _renewal_period_s(last, newest)
         return max(last.stamp + min(now - last.stamp, 1e3) // period_s * period_s, newest.stamp)
 
-    def _pause_s(self, step: Step) -> float:
-        """Steps come often only while the moment of alignment may be near."""
-        settings, refiner = self._settings, step.refiner
-        if step.monitor.disputes and (step.is_found or step.monitor.disputed_since < np.inf):
-            return Stepping.LONG_PAUSE_S
-        # A search goes by its own sigma, not by the one that a dispute has widened.
-        assessment = step.fitted.assessment if step.fitted else step.assessment
-        if step.heading.fitted and not step.heading.is_unconfirmed:
-            assessment = step.assessment
-        if step.is_found:
-            return refiner.pause_s if refiner else Windows.TRACKING_S
-        candidate = step.confirmation.candidate
-        if candidate and candidate.stamp == step.stamp:
-            return Stepping.LONG_PAUSE_S
-        if assessment.estimate is None:
-            return Stepping.SHORT_PAUSE_S if refiner else Stepping.LONG_PAUSE_S
-        if step.is_stopped or (refiner and refiner.is_unobservable):
-            return Stepping.LONGEST_PAUSE_S
-        excess = max(assessment.heading_sigma_deg / settings.max_heading_sigma_deg, 1.0)
-        is_far = excess > Stepping.FAR_FACTOR or assessment.poor_fit
-        least_s = Stepping.LONG_PAUSE_S if is_far else Stepping.SHORT_PAUSE_S
-        is_cheap = refiner and refiner.length_s < Windows.TRACKING_S
-        if is_cheap and not is_far and 1 < excess < Stepping.NEAR_FACTOR:
-            least_s = Stepping.SHORTEST_PAUSE_S
-        # The longer the window, the dearer a fit, and the less one more second changes.
-        # On wheels tracking starts from a rough heading, which rests on these fits.
-        length_s = refiner.length_s if refiner and not refiner.is_on_wheels else 0.0
-        by_length_s = Stepping.PAUSE_SHARE * length_s * min(excess, Stepping.FAR_FACTOR)
-        return float(np.clip(by_length_s, least_s, Stepping.LONGEST_PAUSE_S))
+
+def _pause_s(step: Step) -> float:
+    """Steps come often only while the moment of alignment may be near."""
+    settings, refiner = step.decision.settings, step.refiner
+    if step.monitor.disputes and (step.is_found or step.monitor.disputed_since < np.inf):
+        return Deciding.DISPUTED_S
+    # A search goes by its own sigma, not by the one that a dispute has widened.
+    assessment = step.fitted.assessment if step.fitted else step.assessment
+    if step.heading.fitted and not step.heading.is_unconfirmed:
+        assessment = step.assessment
+    if step.is_found:
+        return refiner.pause_s if refiner else Windows.TRACKING_S
+    candidate = step.confirmation.candidate
+    if candidate and candidate.stamp == step.stamp:
+        return Deciding.CONFIRMING_S
+    if assessment.estimate is None:
+        return Stepping.SHORT_PAUSE_S if refiner else Stepping.LONG_PAUSE_S
+    if step.is_stopped or (refiner and refiner.is_unobservable):
+        return Stepping.LONGEST_PAUSE_S
+    excess = max(assessment.heading_sigma_deg / settings.max_heading_sigma_deg, 1.0)
+    is_far = excess > Stepping.FAR_FACTOR or assessment.poor_fit
+    least_s = Stepping.LONG_PAUSE_S if is_far else Stepping.SHORT_PAUSE_S
+    is_cheap = refiner and refiner.length_s < Windows.TRACKING_S
+    if is_cheap and not is_far and 1 < excess < Stepping.NEAR_FACTOR:
+        least_s = Stepping.SHORTEST_PAUSE_S
+    # The longer the window, the dearer a fit, and the less one more second changes.
+    # On wheels tracking starts from a rough heading, which rests on these fits.
+    length_s = refiner.length_s if refiner and not refiner.is_on_wheels else 0.0
+    by_length_s = Stepping.PAUSE_SHARE * length_s * min(excess, Stepping.FAR_FACTOR)
+    return float(np.clip(by_length_s, least_s, Stepping.LONGEST_PAUSE_S))
 
 
 def _renewal_period_s(last: Step, newest: Step) -> float:
-    is_calm = last.evidence.is_settled and newest.is_calm
-    return Stepping.SETTLED_RENEWAL_S if is_calm else Stepping.RENEWAL_S
+    is_calm = last.record.is_settled and newest.is_calm
+    return Deciding.SETTLED_RENEWAL_S if is_calm else Deciding.RENEWAL_S
 
 
 def _mean_reading(timeline: Timeline, end: float) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swoba_ros.navigation import earth
-from swoba_ros.navigation.rotations import Array, apply, cross, transposed
+from swoba_ros.navigation.rotations import Array, about_up, apply, cross, from_rpy, transposed
 from swoba_ros.simulation.scenes import Scene
 
 # Central differences over this step are good to about 1e-9; a power of two adds no rounding.
@@ -81,18 +81,9 @@ def geodetic_step(position: Array, step_enu: Array) -> Array:
 
 
 def _turned(scene: Scene, time: Array, turn: float) -> tuple[Array, Array]:
-    """The scene's velocity and attitude in ENU. Written out, as scipy takes ten times as long."""
+    """The scene's velocity and attitude in ENU."""
     velocity, rpy = scene(time)
-    angles = rpy.T + np.array([[0.0], [0.0], [turn]])
-    (sr, sp, sy), (cr, cp, cy) = np.sin(angles), np.cos(angles)
-    attitude = [
-        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-        [-sp, cp * sr, cp * cr],
-    ]
-    sine, cosine = np.sin(turn), np.cos(turn)
-    velocity_enu = velocity @ np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]])
-    return velocity_enu, np.ascontiguousarray(np.array(attitude).transpose(2, 0, 1))
+    return velocity @ about_up(turn).T, from_rpy(rpy + np.array([0.0, 0.0, turn]))
 
 
 def _travelled(time: Array, velocity: Array, acceleration: Array, origin: Array) -> Array:

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from swoba_ros.aligner import Aligner
 from swoba_ros.assumptions.tuning import Integrity
-from swoba_ros.diagnosis.observation import Effect
 from swoba_ros.diagnosis.record import OF_EACH_SENSOR
+from swoba_ros.findings import Effect, objection
+from swoba_ros.foreknowledge.parking import GivenHeading
 from swoba_ros.messages.batch import Batch
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.refine import state
+from swoba_ros.result import Result
+from swoba_ros.samples.timeline import Timeline
 from swoba_ros.schedule.step import Step
 from swoba_ros.settings import Settings
 from swoba_ros.smoothing.spill import KeptSamples, Spill
 from swoba_ros.smoothing.stretch import Stretch
 
-_CHUNK_S = 30.0
 # Enough to reach back past what the tests of integrity look at.
 _STEPS_KEPT = 8
 
@@ -48,65 +50,47 @@ class Run:
 
 
 class ForwardPass(Pipeline):
-    """Give each tick's samples to `keep`, and `finish` it."""
+    """It keeps the samples that it uses, and so takes about a minute of them at a time."""
 
     def __init__(self, settings: Settings, spill: Spill) -> None:
-        # The whole recording shows the heading better than a guess at its start.
-        super().__init__(replace(settings, initial_yaw_deg=None), has_oba=False)
         self._spill = spill
         self.runs: dict[int, Run] = {}
-        self._unkept: list[Batch] = []
-        self._present: Aligner | None = None
+        # The whole recording shows the heading better than a guess at its start.
+        super().__init__(replace(settings, initial_yaw_deg=None), has_oba=False)
 
-    def new_aligner(self, run: int) -> Aligner:
-        if self._present:
-            self._present.runner.flush()
-        kept = self.runs[run].samples if run in self.runs else self._new_samples()
+    def _begin(self, run: int, heading: GivenHeading | None) -> None:
+        super()._begin(run, heading)
+        none = KeptSamples(self._spill, self.settings.time_offsets)
         # What an earlier aligner made of this run rested on other transforms.
-        self.runs[run] = Run(kept)
-        self._present = aligner = Aligner(self.settings)
-        aligner.runner.on_step = _Keeper(self.runs[run], self._spill).take
-        return aligner
+        self.runs[run] = Run(self.runs[run].samples if run in self.runs else none)
+        self.aligner.on_step = _Keeper(self.runs[run], self._spill, self.aligner.timeline).take
 
-    def _new_samples(self) -> KeptSamples:
-        return KeptSamples(self._spill, self.settings.time_offsets)
-
-    def keep(self, tick: Batch) -> None:
-        if not len(tick.imu):
-            return
-        if self._unkept:
-            first = self._unkept[0]
-            if tick.run != first.run or tick.imu.stamp[-1] > first.imu.stamp[0] + _CHUNK_S:
-                self._spill_samples()
-        self._unkept.append(tick)
-        if tick.status.fault:
-            _add_span(self.runs[tick.run].faulty, tick.imu.stamp[0], tick.imu.stamp[-1])
-
-    def finish(self) -> None:
-        if self._unkept:
-            self._spill_samples()
-        if self._present:
-            self._present.runner.flush()
-
-    def _spill_samples(self) -> None:
-        self.runs[self._unkept[0].run].samples.add(Batch.joined(self._unkept))
-        self._unkept = []
+    def use(
+        self, ticks: Sequence[Batch], is_thorough: bool = True, with_oba: bool = True
+    ) -> list[Result]:
+        results = super().use(ticks, is_thorough, with_oba)
+        run = self.runs[ticks[0].run]
+        run.samples.add(Batch.joined(ticks))
+        for tick in ticks:
+            if len(tick.imu) and objection(tick.findings):
+                _add_span(run.faulty, tick.imu.stamp[0], tick.imu.stamp[-1])
+        return results
 
 
 class _Keeper:
-    def __init__(self, run: Run, spill: Spill) -> None:
-        self._run, self._spill, self._stamp = run, spill, -np.inf
+    def __init__(self, run: Run, spill: Spill, timeline: Timeline) -> None:
+        self._run, self._spill, self._timeline, self._stamp = run, spill, timeline, -np.inf
         # The recent steps that were aligned, for want of a closed window if that ends.
         self._aligned: deque[Step] = deque(maxlen=_STEPS_KEPT)
         # The last dispute. A window from before it must learn nothing from later ones.
         self._broken_at = -np.inf
 
-    def take(self, step: Step, unbroken_since: float, is_last: bool) -> None:
-        run, fitted, evidence = self._run, step.fitted, step.evidence
+    def take(self, step: Step, is_last: bool) -> None:
+        run, fitted, record = self._run, step.fitted, step.record
         if step.is_stopped:
-            _add_span(run.faulty, max(self._stamp, unbroken_since), step.stamp)
+            _add_span(run.faulty, max(self._stamp, self._timeline.start), step.stamp)
         run.is_miswired = step.is_stopped and not any(
-            evidence.known[pair].disagrees for pair in OF_EACH_SENSOR
+            record.known[pair].disagrees for pair in OF_EACH_SENSOR
         )
         self._stamp = step.stamp
         assert fitted and step.refiner
@@ -114,11 +98,11 @@ class _Keeper:
         if step.monitor.disputes or (step.has_jumped and is_spare):
             # With all that the tests looked at.
             _add_span(run.faulty, step.stamp - Integrity.SPAN_S, step.stamp)
-            self._keep_what_came_before(step, unbroken_since)
+            self._keep_what_came_before(step)
             self._broken_at = step.stamp
             return
         if not (step.is_aligned or step.is_stopped or step.assessment.poor_fit):
-            self._keep_what_came_before(step, unbroken_since)
+            self._keep_what_came_before(step)
         if step.has_jumped:
             # Odometry that is proved wrong was wrong all along. Otherwise a break ends the doubt.
             sound_until = self._broken_at if fitted.sensors.uses_odometry else -np.inf
@@ -127,17 +111,17 @@ class _Keeper:
             self._aligned.append(step)
         is_closed = step.refiner.prior is not None and step.refiner.prior is not fitted.prior
         if (is_closed or is_last) and not (step.assessment.poor_fit or step.is_stopped):
-            self._keep(step, unbroken_since)
+            self._keep(step)
 
-    def _keep_what_came_before(self, step: Step, unbroken_since: float) -> None:
+    def _keep_what_came_before(self, step: Step) -> None:
         """An alignment that ends before its search is closed stands on its own data."""
         since = step.stamp - Integrity.SPAN_S
-        sound = [each for each in self._aligned if unbroken_since < each.stamp < since]
+        sound = [each for each in self._aligned if self._timeline.start < each.stamp < since]
         if sound and not (self._run.windows and self._run.windows[-1].end >= sound[-1].stamp):
-            self._keep(sound[-1], unbroken_since, prevails=True)
+            self._keep(sound[-1], prevails=True)
         self._aligned.clear()
 
-    def _keep(self, step: Step, unbroken_since: float, prevails: bool = False) -> None:
+    def _keep(self, step: Step, prevails: bool = False) -> None:
         run, fitted = self._run, step.fitted
         if not (fitted and fitted.fit):
             return
@@ -148,7 +132,7 @@ class _Keeper:
         is_continued = bool(fitted.prior and run.windows and run.windows[-1].end == start)
         is_continued &= not start < self._broken_at <= end
         place = self._spill.put(replace(self._stretch(step), prevails=prevails))
-        run.windows.append(Kept(place, start, end, unbroken_since, is_continued))
+        run.windows.append(Kept(place, start, end, self._timeline.start, is_continued))
 
     def _stretch(self, step: Step) -> Stretch:
         fitted, assessment = step.fitted, step.assessment
@@ -163,7 +147,7 @@ class _Keeper:
             (estimate.covariance - jacobian @ stretch.end_covariance @ jacobian.T).diagonal()
             for estimate, jacobian in zip(estimates, jacobians, strict=True)
         ]
-        is_doubted = step.evidence.has(Effect.HOLDS) or assessment.is_suspect
+        is_doubted = step.record.that(Effect.HOLDS) or assessment.is_suspect
         return replace(
             stretch,
             doubt=np.maximum(doubt, 0) * (fitted.prior is None),

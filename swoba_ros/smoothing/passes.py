@@ -42,7 +42,7 @@ class Smoother:
 
     def attitudes(self) -> Iterator[tuple[int, Attitudes]]:
         """Every IMU sample in turn, some seconds at a time, with the number of its run."""
-        self.forward.finish()
+        self.forward.aligner.flush()
         for number, run in self.forward.runs.items():
             for rows in self._of_run(run) if run.samples.ends else ():
                 if len(rows):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from swoba_ros.recordings.reference import Reference
 from swoba_ros.result import Estimate
@@ -31,9 +30,7 @@ class Tally:
         self.count += len(rows)
         self.aligned_count += int(rows.is_aligned.sum())
         if self._reference and len(some := rows[rows.is_aligned == 1].thinned(_COMPARED_S)):
-            errors = self._reference.errors(
-                some.stamp, Rotation.from_quat(some.of_base).as_matrix()
-            )
+            errors = self._reference.errors(some.stamp, some.of_base)
             east, north, up = (errors[np.isfinite(errors[:, 2])] ** 2).sum(axis=0)
             self._squares += east + north, up
             self.compared_count += int(np.isfinite(errors[:, 2]).sum())

@@ -10,7 +10,7 @@ from typing import TextIO
 import numpy as np
 
 from swoba_ros.messages.screen import Screen
-from swoba_ros.navigation import quaternions
+from swoba_ros.navigation.rotations import rpy_covariance, to_quaternion, to_rpy
 from swoba_ros.recordings.reference import HISTORY_HEADER
 from swoba_ros.smoothing.attitudes import Attitudes
 
@@ -24,12 +24,12 @@ def to_csv(file: TextIO) -> Write:
     forms = np.array([f"%.6f,{state}{numbers}\n" for state in ("aligning", "aligned")], object)
 
     def write(rows: Attitudes) -> None:
-        if np.isnan(rows.of_base[0, 0]):
+        if np.isnan(rows.of_base[0]).any():
             file.write(f"%.6f,aligning{',' * 10}\n" * len(rows) % tuple(rows.stamp.tolist()))
             return
         sigmas = np.sqrt(rows.base_covariance.diagonal(axis1=1, axis2=2))
-        angles_deg = np.degrees([*quaternions.to_rpy(rows.of_base.T).T, *sigmas.T]).T
-        values = np.column_stack([rows.stamp, rows.of_base, angles_deg])
+        angles_deg = np.degrees([*to_rpy(rows.of_base).T, *sigmas.T]).T
+        values = np.column_stack([rows.stamp, to_quaternion(rows.of_base), angles_deg])
         file.write("".join(forms[rows.is_aligned.astype(int)]) % tuple(values.ravel().tolist()))
 
     return write
@@ -39,9 +39,9 @@ def to_tum(file: TextIO) -> Write:
     """The position is not estimated, and is zero."""
 
     def write(rows: Attitudes) -> None:
-        values = np.column_stack([rows.stamp, rows.of_base])[rows.is_aligned == 1]
-        form = "%.6f 0 0 0 %.8f %.8f %.8f %.8f\n"
-        file.write(form * len(values) % tuple(values.ravel().tolist()))
+        if len(rows := rows[rows.is_aligned == 1]):
+            values = np.column_stack([rows.stamp, to_quaternion(rows.of_base)])
+            np.savetxt(file, values, "%.6f 0 0 0 %.8f %.8f %.8f %.8f")
 
     return write
 
@@ -53,12 +53,12 @@ def to_bag(path: Path, screen: Screen) -> Iterator[Write]:
 
     def write(rows: Attitudes) -> None:
         rows = rows[(rows.is_aligned == 1) & np.isfinite(rows.measured).all(axis=1)]
-        if len(rows) and (base_from_frame := screen.base_from_imu_frame) is not None:
+        if not len(rows):
+            return
+        if (base_from_frame := screen.base_from_imu_frame) is not None:
             rows = rows.in_frame(base_from_frame)
-        covariance = quaternions.rpy_covariance(
-            quaternions.to_rpy(rows.of_imu.T), rows.imu_covariance
-        )
-        columns = rows.of_imu, covariance.reshape(-1, 9), rows.variances
+        covariance = rpy_covariance(rows.of_imu, rows.imu_covariance)
+        columns = to_quaternion(rows.of_imu), covariance.reshape(-1, 9), rows.variances
         messages = serialized_imus(screen.imu_frame, rows, *columns)
         seconds = np.floor(rows.received)
         # A double holds today's times to a quarter of a microsecond.

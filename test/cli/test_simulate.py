@@ -52,7 +52,7 @@ def test_with_tf_the_bag_tells_the_mounting_and_the_lever_arm_and_is_latched(tmp
     samples, settings = load_samples(Selection(tmp_path / "boat"), Settings())
     assert settings.imu_mounting_rpy_deg == pytest.approx((90, 0, -60))
     assert settings.gnss_lever_arm == pytest.approx((1, 0, -2))
-    assert samples.status.warnings == ()
+    assert samples.findings == ()
     with AnyReader([tmp_path / "boat"]) as reader:
         (qos,) = reader.topics["/tf_static"].connections[0].ext.offered_qos_profiles
     assert qos.durability.name == "TRANSIENT_LOCAL"

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import drawn_faults
 from benchmarks.accuracy import cases
-from benchmarks.accuracy.mistakes import advised, named, rightly_wired
+from benchmarks.accuracy.mistakes import named, rightly_wired
 from benchmarks.accuracy.robots import robot
 from swoba_ros import Settings
 from swoba_ros.recordings.replay import Replay, Selection
@@ -77,11 +77,11 @@ def test_a_wrong_range_is_named_with_the_factor_that_mends_it(gain):
     drive = simulate(eight, **robot("rtk", duration=20))
     sent = replace(drive, angular_rate=gain * drive.angular_rate)
     reason = align(sent, STRAIGHT).reason
-    assert (reason.code, advised(reason.message)) == (
+    assert (reason.code, reason.settings) == (
         "gyro_scale",
         {"imu.gyroscope_scale": 1 / gain},
     )
-    assert_rightly_aligned(drive, align(sent, advised(reason.message)))
+    assert_rightly_aligned(drive, align(sent, reason.settings))
 
 
 @pytest.mark.parametrize("since_s", [0, 12])
@@ -101,8 +101,8 @@ def test_an_accelerometer_that_reads_high_is_named_with_the_bias_that_mends_it()
     sent = replace(drive, specific_force=drive.specific_force + np.array([0, 0, 3.3]))
     reason = align(sent).reason
     assert reason.code == "accel_offset"
-    assert advised(reason.message)["imu.accelerometer_bias"][2] == pytest.approx(3.3, abs=0.4)
-    assert_rightly_aligned(drive, align(sent, advised(reason.message)))
+    assert reason.settings["imu.accelerometer_bias"][2] == pytest.approx(3.3, abs=0.4)
+    assert_rightly_aligned(drive, align(sent, reason.settings))
 
 
 def test_the_wheels_show_that_it_is_the_fixes_that_are_mirrored():

@@ -100,7 +100,7 @@ def test_a_wiring_that_was_not_fitted_to_the_end_is_not_named():
     mistaken(simulate("car", duration=13, seed=4), "accel_negated").feed(aligner)
     aligner.update()
     sensors, suspect = SensorModel.from_settings(settings), Assessment(is_suspect=True)
-    now = Situation(aligner.runner.timeline, 13.0, settings, sensors, None, suspect, False)
+    now = Situation(aligner.timeline, 13.0, settings, sensors, None, suspect, False)
     tried = Trials.of_the_latest(now)
     assert tried.of_wirings(frozenset()).mistake.code == "accel_negated"
     tried.outcomes.velocity_imu[:] = 0.0

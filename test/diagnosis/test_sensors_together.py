@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import miswiring
-from benchmarks.accuracy.mistakes import advised, named
+from benchmarks.accuracy.mistakes import named
 from benchmarks.accuracy.robots import robot
 from swoba_ros.navigation.rotations import about_up
 from swoba_ros.simulation import hardware, simulate
@@ -78,7 +78,7 @@ def test_wrong_axes_are_named_with_the_setting_that_mends_them(
     sent = miswiring.with_axes(drive, gyroscope, accelerometer)
     reason = align(sent).reason
     assert reason.code == "imu_axes"
-    mended = align(sent, advised(reason.message))
+    mended = align(sent, reason.settings)
     assert not named([mended])
     assert abs(np.degrees(drive.error(mended.current)[2])) < 3.5 * mended.current.sigma_deg[2]
 

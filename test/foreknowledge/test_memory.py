@@ -218,7 +218,7 @@ def test_the_papers_estimator_alone_says_that_it_cannot_use_it_and_leaves_it(fir
     first_day[1].feed(aligner, end=START + 3)
     result = aligner.update()
     assert codes(result.warnings) == ["memory_unused"]
-    assert remembering.learned(aligner, file.memory, settings).errors is file.memory.errors
+    assert remembering.learned(aligner, file.memory).errors is file.memory.errors
 
 
 @pytest.fixture(scope="module")
@@ -242,7 +242,7 @@ def test_of_biases_that_have_changed_only_the_sizes_are_kept_and_nothing_is_said
     drive = simulate("car", **hardware.untidy(3) | biases, duration=40, heading_deg=77)
     aligner = Aligner(Settings(), memory)
     drive.feed(aligner)
-    result, left = aligner.update(), aligner.runner.last_step.refiner.sensors.memory
+    result, left = aligner.update(), aligner.last_step.refiner.sensors.memory
     assert memory.biases and not left.biases and left.errors.keys() == memory.errors.keys()
     assert abs(sigmas_off(drive, result.first_aligned)[2]) < 3 and not result.warnings
 
@@ -283,8 +283,8 @@ def test_a_file_that_cannot_be_read_gives_one_warning_and_stays_as_it_is(
     path.write_text(text)
     file = MemoryFile(path)
     file.write(MemoryFile(first_day[0]).memory)
-    assert (file.memory, file.notice.code) == (None, "memory_unused")
-    assert ("newer" in file.notice.message.replace(str(path), "")) == (damage == "newer")
+    assert (file.memory, file.finding.code) == (None, "memory_unused")
+    assert ("newer" in file.finding.message.replace(str(path), "")) == (damage == "newer")
     assert path.read_text() == text
 
 

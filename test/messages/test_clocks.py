@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+from swoba_ros.findings import objection
 from swoba_ros.messages.pipeline import Pipeline
 from swoba_ros.recordings.replay import Replay, Selection
 from swoba_ros.settings import Settings
@@ -63,8 +64,8 @@ def test_samples_from_before_the_clocks_were_synchronized_are_never_used():
     is_early = TRUE < made.START + 5
     samples = screened(IMU + gnss(TRUE - 4 * is_early), tick=0.5)
     assert samples.velocities.stamp == pytest.approx(TRUE[~is_early], abs=1e-5, rel=0)
-    assert samples.status.unused == {"velocity_off_clock": 25, "fix_off_clock": 25}
-    assert samples.status.fault is None
+    assert samples.unused == {"velocity_off_clock": 25, "fix_off_clock": 25}
+    assert objection(samples.findings) is None
 
 
 def bursts(stamps, seconds):
@@ -92,7 +93,7 @@ def test_a_bag_with_right_stamps_loses_nothing_to_its_receive_times(
     with Replay(Selection(made.write(tmp_path / "drive", events)), Settings()) as replay:
         ticks = list(replay.ticks(0.5))
     assert sum(len(samples.velocities) for samples in ticks) == len(TRUE)
-    assert (ticks[-1].status.fault, ticks[-1].status.unused) == (None, {})
+    assert (objection(ticks[-1].findings), ticks[-1].unused) == (None, {})
 
 
 def test_a_message_without_a_header_is_stamped_on_the_imus_boot_clock_without_the_jitter():
@@ -108,11 +109,11 @@ def test_an_offset_meant_for_the_fix_topic_does_not_move_stamps_that_are_made_he
     events = IMU + gnss_events(DRIVE, FIX, TRUE + 1000) + gnss_events(DRIVE, NAV_PVT)
     samples = screened(events, {"gnss.time_offset": -1000})
     assert samples.velocities.stamp - 1000 == pytest.approx(TRUE, abs=0.04, rel=0)
-    assert (samples.status.fault, samples.status.warnings) == (None, ())
+    assert samples.findings == ()
 
     samples = screened(events)
     assert samples.fixes.stamp == pytest.approx(TRUE, abs=0.04, rel=0)
-    assert (samples.status.fault, made.codes(samples.status.warnings)) == (None, ["clock_offset"])
+    assert (objection(samples.findings), made.codes(samples.findings)) == (None, ["clock_offset"])
 
 
 def test_gnss_stamps_of_zero_give_way_to_the_receive_times():
@@ -120,28 +121,22 @@ def test_gnss_stamps_of_zero_give_way_to_the_receive_times():
     assert samples.velocities.stamp == pytest.approx(TRUE + 0.028, abs=1e-4, rel=0)
 
 
+def tick(pipeline):
+    return pipeline.use(pipeline.drain()[-1:])[0]
+
+
 def test_the_queue_stays_bounded_when_the_imu_never_comes():
     pipeline = Pipeline(Settings())
     message = made.types().make(FIX, gnss()[0].fields)
     for count in range(25_000):
         pipeline.add_reports(kind := made.declared(FIX), [kind.read(message)], [count / 5])
-    result = pipeline.update()
+    result = tick(pipeline)
     assert (result.reason.code, result.unused) == ("no_imu", {"gnss_without_imu": 15_000})
-
-
-def test_the_rates_are_measured_and_fall_to_zero_in_silence():
-    pipeline = Pipeline(Settings(refine=False))
-    for _ in made.deliver(pipeline, IMU + gnss_events(DRIVE, FIX) + gnss_events(DRIVE)[:20], 0.5):
-        pipeline.drain()
-    assert pipeline.rates_hz == pytest.approx({"imu": 50, "velocity": 0, "fix": 5}, rel=0.06)
-    for _ in range(7):
-        pipeline.drain()
-    assert set(pipeline.rates_hz.values()) == {0}
 
 
 def test_a_reset_forgets_the_alignment():
     pipeline = Pipeline(Settings())
-    assert [pipeline.update() for _ in made.deliver(pipeline, IMU + gnss(), 100)][-1].first_aligned
+    assert [tick(pipeline) for _ in made.deliver(pipeline, IMU + gnss(), 100)][-1].first_aligned
     pipeline.reset()
-    result = pipeline.update()
+    result = tick(pipeline)
     assert (result.state, result.first_aligned) == ("waiting", None)

@@ -74,7 +74,7 @@ def test_a_transform_that_comes_late_gives_what_it_would_have_from_the_start():
 
 
 def test_a_stated_mounting_needs_no_transform():
-    assert screened(SENSORS[:5], {"imu.mounting_rpy_deg": 0}).status.warnings == ()
+    assert screened(SENSORS[:5], {"imu.mounting_rpy_deg": 0}).findings == ()
 
 
 @pytest.mark.parametrize("storage", ["mcap", "ros1"])

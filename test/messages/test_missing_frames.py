@@ -3,10 +3,10 @@
 import pytest
 
 from swoba_ros import Settings
+from swoba_ros.decision.reasons import NO_RESULT
 from swoba_ros.messages import missing_frames
 from swoba_ros.messages.frames import OWN_NANOSEC, Frames
 from swoba_ros.messages.missing_frames import Learned
-from swoba_ros.result import Result
 from swoba_ros.simulation import simulate
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from test.driving import align
@@ -43,7 +43,7 @@ def test_the_antenna_is_placed_from_where_tf_has_the_imu():
 def test_the_antenna_is_placed_where_the_turns_have_shown_it():
     places = {"imu_place": (0.4, 0, 0), "lever_arm": (0.3, -0.2, 0.5)}
     drive = simulate("pivot", duration=40, **ROBOT | RECEIVERS["rtk"] | places)
-    learned = Learned().after(align(drive)).after(Result("aligning"))
+    learned = Learned().after(align(drive)).after(NO_RESULT)
     antenna = missing_frames.missing(frames_of(), IDS, Settings(), learned)["gps"][:3, 3]
     assert antenna[:2] == pytest.approx([0.7, -0.2], abs=0.07)
 

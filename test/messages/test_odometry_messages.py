@@ -8,6 +8,7 @@ import yaml
 
 from swoba_ros import Settings
 from swoba_ros.cli.main import main
+from swoba_ros.findings import objection
 from swoba_ros.messages.drivers import types_of
 from swoba_ros.messages.screen import Screen
 from swoba_ros.messages.streams import ODOMETRY
@@ -59,8 +60,8 @@ def test_without_stamps_it_takes_the_receive_times():
 
 def test_on_another_clock_it_is_left_out_and_named():
     batch, _ = screened(WHEELS, "base_link", (1, 0, 0), (0, 0, 0), stamp=50.0)
-    assert not len(batch.odometry) and not batch.status.fault
-    assert [warning.code for warning in batch.status.warnings] == ["odometry_mismatch"]
+    assert not len(batch.odometry) and not objection(batch.findings)
+    assert [warning.code for warning in batch.findings] == ["odometry_mismatch"]
 
 
 def test_tf_gives_the_imus_place_and_vouches_for_an_unturned_mounting():

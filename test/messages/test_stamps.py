@@ -49,7 +49,7 @@ def test_honest_uneven_stamps_gaps_and_disorder_are_left_alone():
     stamps[[500, 501, 700, 710]] = stamps[[501, 500, 710, 700]]
     samples = screened(imu_events(DRIVE, stamps))
     assert samples.imu.stamp[:999] == pytest.approx(stamps[:999], abs=1e-6, rel=0)
-    assert not samples.status.unused
+    assert not samples.unused
 
 
 def faulty(fault):
@@ -99,7 +99,7 @@ def test_a_drive_with_faulty_imu_messages_still_aligns(fault, unused, warnings):
 def test_a_simulator_whose_clock_starts_at_zero_is_not_taken_for_a_rewind():
     samples = screened(imu_events(DRIVE, TRUE - made.START), tick=0.01)
     assert samples.imu.stamp == pytest.approx(TRUE[1:] - made.START, abs=1e-6)
-    assert samples.status.warnings == ()
+    assert samples.findings == ()
 
 
 @pytest.mark.parametrize("tick", [2, 100])

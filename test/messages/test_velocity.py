@@ -30,7 +30,7 @@ WITH_POSITION = (GPS_FIX, NAV_PVT, SENSOR_GPS)
 
 
 def withheld(samples):
-    return samples.status.unused.get("velocity_track_unproven", 0)
+    return samples.unused.get("velocity_track_unproven", 0)
 
 
 def last_result(bag):
@@ -127,7 +127,7 @@ def test_what_a_receiver_sends_without_a_fix_is_counted_and_not_used(type_name):
         event.fields |= NO_FIX[type_name]
     samples = screened(IMU + events)
     assert len(samples.velocities) == len(events) - 10 - withheld(samples)
-    assert samples.status.unused["velocity_no_fix"] == 10
+    assert samples.unused["velocity_no_fix"] == 10
 
 
 def test_in_a_tunnel_the_fixs_status_rules_out_the_zero_velocity_beside_it():
@@ -182,7 +182,7 @@ def test_a_solution_repeated_until_the_next_counts_once(type_name):
     samples = screened(IMU + events)
     rows = samples.fixes if type_name == FIX else samples.velocities
     assert rows.stamp == pytest.approx(DRIVE.gnss_stamps, abs=1e-5)
-    assert sum(samples.status.unused.values()) == 3 * len(rows)
+    assert sum(samples.unused.values()) == 3 * len(rows)
 
 
 def test_a_receiver_that_holds_its_place_at_rest_is_still_heard():
@@ -196,7 +196,7 @@ def test_velocities_at_an_imus_rate_are_thinned():
     fast = made.drive(duration=2, gnss_rate=400)
     samples = screened(made.imu_events(fast) + gnss_events(fast))
     assert len(samples.velocities) == 201
-    assert samples.status.unused == {"velocity_too_frequent": 600}
+    assert samples.unused == {"velocity_too_frequent": 600}
 
 
 @pytest.mark.parametrize(
@@ -222,7 +222,7 @@ def test_noisy_and_jumping_positions_do_not_overturn_a_right_track():
     for event in events[300:]:
         event.fields["latitude"] += 3e-4
     samples = screened(made.imu_events(rover) + events, tick=1)
-    assert samples.status.warnings == ()
+    assert samples.findings == ()
     assert 0 < withheld(samples) < 60
     assert samples.velocities.velocity_enu == pytest.approx(rover.velocity_enu[withheld(samples) :])
 

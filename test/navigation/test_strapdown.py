@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from swoba_ros.navigation.rotations import skew
-from swoba_ros.navigation.strapdown import two_sample_increments
+from swoba_ros.navigation.strapdown import attitudes, velocity_increments
 from swoba_ros.samples.body_chain import BodyChain
 from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.simulation import simulate
@@ -25,11 +25,9 @@ def test_coning_and_sculling_match_an_ode_solver():
         return [*(attitude @ skew(blend @ rate)).ravel(), *(attitude @ (blend @ force))]
 
     end = solve_ivp(change, stamps, [*np.eye(3).ravel(), 0, 0, 0], rtol=1e-12, atol=1e-14).y[:, -1]
-    turn, velocity = two_sample_increments(stamps, rate, force)
+    turned, velocity = attitudes(np.eye(3), stamps, rate), velocity_increments(stamps, rate, force)
     # The coning term is 3e-5, and the sculling term 3e-4.
-    assert turn[0] == pytest.approx(
-        Rotation.from_matrix(end[:9].reshape(3, 3)).as_rotvec(), abs=2e-7
-    )
+    assert turned[1].ravel() == pytest.approx(end[:9], abs=2e-7)
     assert velocity[0] == pytest.approx(end[9:], abs=1e-5)
 
 

@@ -86,4 +86,4 @@ def test_killed_at_any_moment_it_leaves_a_memory_that_opens(domain, tmp_path):
                 child.wait()
                 rig.node.destroy_node()
             opened = MemoryFile(file)
-            assert opened.notice is None and opened.memory.parked
+            assert opened.finding is None and opened.memory.parked

@@ -12,12 +12,12 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from swoba_ros.errors import InputError
+from swoba_ros.findings import Finding
 from swoba_ros.recordings.bags import compression, mcap, ros1, sqlite
 from swoba_ros.recordings.bags.decoding import Decoder
 from swoba_ros.recordings.bags.parts import Parts
 from swoba_ros.recordings.bags.storage import BLOCK_BYTES, Storage
 from swoba_ros.recordings.topic_names import Topic
-from swoba_ros.result import Notice
 
 # The receive time in seconds, the topic, and the serialized message.
 Message = tuple[float, Topic, bytes]
@@ -101,7 +101,7 @@ class Recording:
         return [topics[key] for key in sorted(topics)]
 
     @property
-    def warnings(self) -> list[Notice]:
+    def warnings(self) -> list[Finding]:
         if not self._lost and not any(storage.is_damaged for storage in self._storages):
             return []
         lost = f" These parts are lost: {', '.join(self._lost):.200}." if self._lost else ""
@@ -109,7 +109,7 @@ class Recording:
             "The recording is cut short or damaged, as by a power loss; what could be read was "
             f"used.{lost} Stop the recorder before the power goes, or use a whole copy."
         )
-        return [Notice("bag_damaged", message)]
+        return [Finding("bag_damaged", message)]
 
     def messages(self, topics: Iterable[Topic]) -> Iterator[Message]:
         """The messages of these topics, in the order in which they were received."""

@@ -7,7 +7,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from swoba_ros import Aligner, Settings
-from swoba_ros.messages.leveller import Leveller
+from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.outputs.predictor import Predictor
+from swoba_ros.outputs.views import LevelView
 from swoba_ros.samples.kinds import ImuSamples
 from swoba_ros.simulation import simulate
 from swoba_ros.simulation.hardware import IDLING, RECEIVERS, ROBOT
@@ -29,22 +31,23 @@ class Levelled:
 
 def levelled(drive, parameters=None, has_gnss=True):
     settings = Settings.from_parameters(parameters or {})
-    aligner, leveller, fed = Aligner(settings), Leveller(settings), -np.inf
-    readings, parts = np.hstack([drive.angular_rate, drive.specific_force]), []
+    aligner, predictor, fed = Aligner(settings), Predictor(settings), -np.inf
+    imu, view, parts = ReceivedImu.like(drive.samples.imu), LevelView(predictor, settings), []
     others, is_aligned = replace(drive.samples, imu=ImuSamples()), False
-    leveller.mount(settings, len(drive.odometry) > 0, readings[:10])
-    for first in range(0, len(readings) - 9, 10):
-        stamps = drive.imu_stamps[first : first + 10]
-        mended, quaternions, covariance, variances = leveller.carry(stamps, readings[first:][:10])
-        of_all = np.tile([covariance[0], variances[0], is_aligned], (10, 1))
-        parts.append(np.column_stack([mended, quaternions, of_all]))
+    for first in range(0, len(imu) - 9, 10):
+        rows = predictor.advance(imu[first : first + 10])
+        view.mount(settings, len(drive.odometry) > 0, rows)
+        attitudes, mended, covariance, variances = view.of(rows)
+        of_all = np.tile([covariance[0, 0], variances[0], is_aligned], (10, 1))
+        parts.append(np.column_stack([mended, Rotation.from_matrix(attitudes).as_quat(), of_all]))
         if first % 50 == 40:
             recent = slice(max(first - 40, 0), first + 10)
-            aligner.add_imu(drive.imu_stamps[recent], *np.hsplit(readings[recent], 2))
+            aligner.add_imu(drive.imu_stamps[recent], *np.hsplit(imu.measured[recent], 2))
             if has_gnss:
-                others.between(fed, fed := stamps[-1]).feed(aligner)
-            result, timeline = aligner.update(), aligner.runner.timeline
-            leveller.steer(result, timeline.rest_at(timeline.now))
+                others.between(fed, fed := rows.stamp[-1]).feed(aligner)
+            result, timeline = aligner.update(), aligner.timeline
+            predictor.steer(result, rest := timeline.rest_at(timeline.now))
+            view.steer(result, rest)
             is_aligned = result.state == "aligned"
     table = np.vstack(parts)
     ours, true = Rotation.from_quat(table[:, 6:10]), drive.enu_from_base[: len(table)]
