@@ -3,7 +3,7 @@
 PYTHON ?= python3
 # kilted or jazzy: the ROS 2 that the tests run on.
 DISTRO ?= kilted
-# Passed on to the target's command, as in `make test ARGS=test/oba`.
+# Passed on to the target's command, as in `make test ARGS=test/estimation`.
 ARGS ?=
 
 # A sourced ROS installation must not mix with the wheels.

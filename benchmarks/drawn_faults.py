@@ -1,20 +1,17 @@
 """Faults drawn at random: one a drive, in any channel, of no list that the aligner knows."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benchmarks.drives import Drive, simulate
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array, about_up
 from swoba_ros.navigation.series import interpolate
-from swoba_ros.simulation.drive import Drive
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from swoba_ros.simulation.scenes import ROUTES
-from swoba_ros.simulation.simulator import simulate
 
 DURATION_S = 70.0
 _WITHOUT_WHEELS = ("car", "rover", "drone")

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from swoba_ros.navigation import axes, velocity_frames
-from swoba_ros.simulation.drive import Drive
+from benchmarks.drives import Drive
+from swoba_ros.navigation import axes
 
 # Each flip of one axis, and each swap of two.
 SLIPS = ("-x y z", "x -y z", "x y -z", "y x z", "z y x", "x z y")
@@ -22,5 +22,5 @@ def with_axes(drive: Drive, gyroscope: str = "x y z", accelerometer: str = "x y 
 
 def with_velocity_in(drive: Drive, frame: str) -> Drive:
     places = zip(drive.latitude_deg, drive.longitude_deg, strict=True)
-    turns = np.array([velocity_frames.enu_from(frame, *place) for place in places])
+    turns = np.array([axes.enu_from(frame, *place) for place in places])
     return replace(drive, velocity_enu=np.einsum("ni,nij->nj", drive.velocity_enu, turns))

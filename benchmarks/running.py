@@ -6,13 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from swoba_ros import Aligner, Settings
-from swoba_ros.analysis.in_memory import SLACK_S, replay, ticks_of
-from swoba_ros.messages.batch import Batch, ReceivedImu
+from swoba_ros.inputs.samples import Batch, ReceivedImu, Samples
+from swoba_ros.outputs.smoothing.attitudes import Attitudes
+from swoba_ros.outputs.smoothing.passes import Smoother
 from swoba_ros.recordings.replay import COARSE_TICK
 from swoba_ros.result import Result
-from swoba_ros.samples.kinds import Samples
-from swoba_ros.smoothing.attitudes import Attitudes
-from swoba_ros.smoothing.passes import Smoother
+from swoba_ros.tools.in_memory import SLACK_S, replay, ticks_of
 
 
 def at_each_tick(samples: Samples, settings: Settings) -> Iterator[Result]:

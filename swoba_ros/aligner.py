@@ -1,7 +1,5 @@
 """The method in one function, `step`; and the `Aligner`, which runs it as the samples come."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -10,28 +8,28 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swoba_ros.assumptions.memory import Memory
-from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Timing
-from swoba_ros.decision import reasons
-from swoba_ros.diagnosis.observation import Pair
-from swoba_ros.diagnosis.situation import Situation
 from swoba_ros.errors import InputError
+from swoba_ros.estimation.orienting import are_apart
+from swoba_ros.estimation.paper import consistency
+from swoba_ros.estimation.snapshot import Snapshot
+from swoba_ros.estimation.warm_start import held_heading
+from swoba_ros.estimation.warm_start.given_heading import GivenHeading
+from swoba_ros.estimation.warm_start.known_heading import NEEDS_REFINE
+from swoba_ros.estimation.warm_start.learning import WarmStart
+from swoba_ros.estimation.warm_start.prior_test import for_other_settings
 from swoba_ros.findings import Effect
-from swoba_ros.foreknowledge import held_heading
-from swoba_ros.foreknowledge.known_heading import NEEDS_REFINE
-from swoba_ros.foreknowledge.lessons import Lesson
-from swoba_ros.foreknowledge.parking import GivenHeading
-from swoba_ros.foreknowledge.recall import for_other_settings
-from swoba_ros.oba import consistency
-from swoba_ros.refine.orienting import are_apart
+from swoba_ros.inputs.buffer.timeline import Timeline
+from swoba_ros.inputs.intake import Intake
+from swoba_ros.inputs.samples import FixSamples, ImuSamples, OdometrySamples, VelocitySamples
+from swoba_ros.memory import Memory
+from swoba_ros.monitoring import reasons
+from swoba_ros.monitoring.diagnosis.observation import Pair
 from swoba_ros.result import Assessment, Result
-from swoba_ros.samples.intake import Intake
-from swoba_ros.samples.kinds import FixSamples, ImuSamples, OdometrySamples, VelocitySamples
-from swoba_ros.samples.timeline import Timeline
-from swoba_ros.schedule.step import Step
-from swoba_ros.schedule.steps import Schedule
+from swoba_ros.schedule import Schedule
+from swoba_ros.sensor_model import SensorModel
 from swoba_ros.settings import Settings
+from swoba_ros.step import Step
+from swoba_ros.tuning import Timing
 
 # Of a stream of them, enough for a step that falls some seconds back.
 _HEADINGS_KEPT = 100
@@ -46,27 +44,28 @@ def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | Non
     with_odometry = last.exclusion.admitted(fitted, timeline, stamp, last.record)
 
     # Check the sensors against each other.
-    now = Situation.of(with_odometry, timeline, stamp, last.is_found)
+    now = Snapshot.of(with_odometry, timeline, stamp, last.is_found)
     record = last.record.checked(now, bool(last.heading.anchor) and not last.is_aligned)
 
     # Refit without odometry that is outvoted, or without what the data refute of the memory.
     refiner, exclusion = last.exclusion.applied(fitted, with_odometry, timeline, stamp, record)
-    refiner, recall = last.recall.applied(now.with_fit(refiner))
+    refiner, prior_test = last.prior_test.applied(now.with_fit(refiner))
     now, has_jumped = now.with_fit(refiner), are_apart(fitted, refiner)
 
     # Hold the attitude against solutions that each do without a sensor or an assumption.
     monitor = last.monitor.tested(refiner, timeline, last.is_found, exclusion.is_spare(now))
-    now = now.assessed(monitor.widened(recall.widened(now.assessment)))
+    now = now.assessed(monitor.widened(prior_test.widened(now.assessment)))
 
     # Keep the heading while the vehicle stands, and join a known one unless the motion refutes it.
     now = now.assessed(held_heading.since(last.coasting, now))
-    heading = last.heading.continued(given, now, record)
+    heading = last.heading.continued(given, now, bool(record.that(Effect.STOPS, Effect.HOLDS)))
     now = now.assessed(heading.joined(now))
 
     # Decide. A new alignment must stand up to unseen data, and to other wirings of the IMU.
     is_broken = heading.breaks_with(last.heading, has_jumped)
     decision = last.decision.withdrawn() if is_broken else last.decision
-    confirmation = last.confirmation.continued(now, decision, heading.confirms(now, record))
+    is_known = heading.confirms(checked_s=record.stamp - timeline.start)
+    confirmation = last.confirmation.continued(now, decision, is_known)
     record = record.tried(now, is_urgent=confirmation.is_confirmed)
     decision = decision.after(now, record, confirmation.is_confirmed)
 
@@ -74,8 +73,11 @@ def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | Non
     is_found = decision.is_aligned and not heading.is_unconfirmed
     moved_on = refiner.moved_on(stamp, is_found, monitor.allows_tracking)
     moved_on = refiner.restarted(stamp) if monitor.stands else moved_on
-    lessons = last.lessons.after(Lesson(stamp, refiner, record), is_found, bool(monitor.disputes))
-    tested = now.assessment, recall, monitor, heading, confirmation, lessons, has_jumped
+    learned = WarmStart(stamp, refiner, record.verdicts)
+    warm_starts = last.warm_starts.after(
+        learned, is_found, bool(monitor.disputes), record.has_mistake
+    )
+    tested = now.assessment, prior_test, monitor, heading, confirmation, warm_starts, has_jumped
     return Step(stamp, refiner, moved_on, paper, exclusion, record, decision, *tested)
 
 
@@ -84,9 +86,7 @@ def step_of_the_paper(last: Step, timeline: Timeline, stamp: float) -> Step:
     assert last.paper
     settings, paper = last.decision.settings, last.paper.advanced(timeline, stamp)
     assessment = consistency.assess(paper, paper.solve(timeline.chain), settings)
-    now = Situation(
-        timeline, stamp, settings, last.exclusion.given, None, assessment, last.is_found
-    )
+    now = Snapshot(timeline, stamp, settings, last.exclusion.given, None, assessment, last.is_found)
     confirmation = last.confirmation.continued(now, last.decision)
     record = last.record.checked(now).tried(now, is_urgent=confirmation.is_confirmed)
     decision = last.decision.after(now, record, confirmation.is_confirmed)
@@ -258,7 +258,7 @@ class Aligner:
         findings = (
             *last.decision.findings(record, assessment, outage),
             *reasons.warnings(timeline, now, self._intake.corrupt_stamps),
-            *filter(None, [of_heading, last.recall.finding or self.of_memory]),
+            *filter(None, [of_heading, last.prior_test.finding or self.of_memory]),
         )
         return Result(
             findings,

@@ -229,7 +229,7 @@ class Assessment:
     is_suspect: bool = False
     # Whether the vehicle is slow, and no odometry has come.
     wants_odometry: bool = False
-    # Whether the fit has needed an upset that may last.
+    # Whether the fit has needed a jump that may last.
     has_imu_changed: bool = False
     # Whether the sigma has grown for a conflict between the sensors, and not merely with time.
     is_contradicted: bool = False

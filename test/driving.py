@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from swoba_ros import Aligner, Settings
-from swoba_ros.samples.table import Table
+from swoba_ros.inputs.table import Table
 
 
 def aligner_with(parameters=None):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,14 +11,15 @@ from rosbags import rosbag1, rosbag2
 from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy import public_data
+from benchmarks.drives import simulate
 from swoba_ros.cli.jobs import Job, run_jobs
-from swoba_ros.messages.drivers import MESSAGE_TYPES
-from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.screen import Screen
+from swoba_ros.inputs.drivers import MESSAGE_TYPES
+from swoba_ros.inputs.samples import Samples
+from swoba_ros.inputs.screen import Screen
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.recordings.replay import Selection
-from swoba_ros.samples.kinds import Samples
+from swoba_ros.recordings.topic_choice import choose_in
 from swoba_ros.settings import Settings
-from swoba_ros.simulation import simulate
 from swoba_ros.simulation.scenes import on_wheels, wave
 from test.driver_types import Types
 
@@ -233,6 +235,11 @@ def replayed(bag, parameters=None, **topics):
     if isinstance(outcome, Exception):
         raise outcome
     return outcome.result
+
+
+def choose_topics(topics, **names):
+    """By type and name alone."""
+    return choose_in(SimpleNamespace(path="BAG", topics=topics, messages=lambda _: []), names)
 
 
 def codes(notices):

@@ -14,8 +14,8 @@ from benchmarks.accuracy import comparison, peers, recorded, simulated
 from benchmarks.accuracy.bound import bound
 from benchmarks.accuracy.simulated import MOVING, ON_WHEELS, Row
 from benchmarks.accuracy.study import KNOWN_MISSES, Finding, Study, rms
-from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation import earth
+from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation import Setup
 from test.publishing import real_recording
 

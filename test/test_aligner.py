@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.drives import simulate, simulate_in_pieces
 from swoba_ros.navigation.rotations import from_rpy
-from swoba_ros.simulation import simulate, simulate_in_pieces
 from test.driving import align, aligner_with, assert_rightly_aligned, without_fixes
 
 PAPER = {"refine": False, "imu.grade": "tactical"}

@@ -1,6 +1,7 @@
 """The docs and the layout, held to the code."""
 
 import ast
+import graphlib
 import inspect
 import re
 from pathlib import Path
@@ -8,21 +9,19 @@ from pathlib import Path
 import pytest
 
 from swoba_ros import Aligner
-from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.streams import STREAMS
-from swoba_ros.samples.kinds import KINDS
+from swoba_ros.inputs.drivers import types_of
+from swoba_ros.inputs.samples import KINDS
+from swoba_ros.inputs.streams import STREAMS
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "swoba_ros").rglob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # From the bottom up.
 ESTIMATOR = (
-    "errors navigation settings result assumptions samples oba refine integrity diagnosis "
-    "foreknowledge decision schedule aligner"
+    "errors navigation settings findings result tuning memory sensor_model inputs estimation "
+    "monitoring step schedule aligner"
 )
-AROUND_IT = (
-    "__init__ files messages recordings smoothing simulation report analysis ros cli __main__"
-)
+AROUND_IT = "__init__ files pipeline recordings outputs simulation tools ros cli __main__"
 LAYERS = f"{ESTIMATOR} {AROUND_IT}".split()
 
 
@@ -46,6 +45,18 @@ def test_imports_run_one_way():
             assert package != "rclpy" or layer == "ros", path
             if layer in ESTIMATOR.split():
                 assert package not in ("time", "logging", "os", "yaml", "rosbags", "rich"), path
+
+
+def test_no_module_imports_itself_through_others():
+    def module(path):
+        return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+    modules = set(map(module, SOURCES))
+    graph = {
+        module(path): {n if n in modules else n.rpartition(".")[0] for n in imported_by(path)}
+        for path in SOURCES
+    }
+    assert modules <= set(graphlib.TopologicalSorter(graph).static_order())
 
 
 def test_each_stream_has_its_samples_its_method_its_types_and_its_launch_argument():

@@ -13,9 +13,9 @@ import yaml
 
 from swoba_ros import Aligner, Settings
 from swoba_ros.cli.main import main
-from swoba_ros.diagnosis.observation import Pair
 from swoba_ros.files import memory_format
 from swoba_ros.files.parameter_files import load
+from swoba_ros.monitoring.diagnosis.observation import Pair
 from swoba_ros.settings import PARAMETERS
 
 ROOT, RELEASED = Path(__file__).parents[1], Path(__file__).parent / "released"

@@ -4,15 +4,13 @@ It is the covariance of a Kalman filter linearized about the true motion. It sha
 estimator, and knows nothing of the vehicle: not that it has wheels, nor that it stands still.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array, apply, cross, skew
+from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation import Setup
 from swoba_ros.simulation.motion import Motion
 from swoba_ros.simulation.scenes import Scene

@@ -1,17 +1,15 @@
 """The accuracy benchmark's section on `swoba calibrate`."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from benchmarks.accuracy.study import Finding, Study, figure
+from benchmarks.drives import simulate
 from benchmarks.running import align
 from swoba_ros import Settings
-from swoba_ros.analysis.calibration import NOISE_DENSITIES, calibrate
-from swoba_ros.assumptions.grades import GRADES
-from swoba_ros.simulation import simulate
+from swoba_ros.sensor_model import GRADES
+from swoba_ros.tools.calibration import NOISE_DENSITIES, calibrate
 
 _GRADES, _START_S = ("consumer", "industrial", "tactical"), 100.0
 

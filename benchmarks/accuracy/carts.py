@@ -1,7 +1,5 @@
 """The accuracy benchmark's section on a real cart with RTK fixes."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from itertools import pairwise
@@ -14,11 +12,11 @@ from benchmarks.accuracy.recorded import Recording
 from benchmarks.accuracy.study import Finding, Study, figure
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import SLACK_S, load
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import read_reference
 from swoba_ros.recordings.replay import Selection
 from swoba_ros.result import Result
+from swoba_ros.tools.in_memory import SLACK_S, load
 
 # The topics of each, and the seconds at which it moves.
 CARTS = {

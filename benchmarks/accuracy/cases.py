@@ -1,7 +1,5 @@
 """The accuracy benchmark's section on faults that ROS users have reported, on every route."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections import Counter
@@ -14,12 +12,13 @@ import numpy as np
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.accuracy.mistakes import named
 from benchmarks.accuracy.study import Finding, Study
+from benchmarks.drives import Drive, simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings, findings
-from swoba_ros.assumptions.tuning import Diagnosis
 from swoba_ros.navigation.rotations import Array, about_up, apply
-from swoba_ros.simulation import Drive, scenes, simulate
+from swoba_ros.simulation import scenes
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+from swoba_ros.tuning import Diagnosis
 
 
 @dataclass(frozen=True)

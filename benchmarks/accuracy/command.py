@@ -9,6 +9,7 @@ import sys
 import time
 from multiprocessing.pool import ThreadPool
 
+from benchmarks import pages
 from benchmarks.accuracy import (
     calibrated,
     carts,
@@ -78,7 +79,7 @@ NAMES = (
 )
 
 
-def parse(argv: list[str]) -> tuple[list[str], Study]:
+def parse(argv: list[str]) -> tuple[list[str], Study, bool]:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.accuracy",
         description=__doc__,
@@ -95,7 +96,11 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
     add("--recordings", metavar="FOLDER", help="where the public recordings are")
     add("--no-gtsam", action="store_true", help="leave out the smoother, which is slow")
     add("-p", action="append", default=[], metavar="NAME:=VALUE", help="a parameter for every run")
+    add("--write", action="store_true", help="put the results into docs/accuracy.md")
     args = parser.parse_args(argv)
+    is_changed = args.quick or args.runs or args.seed or args.only or args.no_gtsam or args.p
+    if args.write and is_changed:
+        parser.error("the docs show each section as it is: --write takes no option that changes it")
     if not set(args.sections) <= set(SECTIONS):
         parser.error(f"the sections are {', '.join(SECTIONS)}")
     if args.seed < 0 or (args.runs is not None and args.runs < 1):
@@ -107,19 +112,23 @@ def parse(argv: list[str]) -> tuple[list[str], Study]:
         parser.error(str(error))
     gtsam = peers.gtsam is not None and not (args.no_gtsam or args.quick)
     study = Study(args.runs, args.seed, args.processes, args.only, gtsam, parameters, args.quick)
-    return args.sections or list(SECTIONS), study
+    return args.sections or list(SECTIONS), study, args.write
 
 
 def main(argv: list[str]) -> int:
-    sections, study = parse(argv)
+    sections, study, is_written = parse(argv)
     if not public_data.folder().is_dir() and (skipped := [n for n in sections if n in RECORDED]):
         print(f"Not run: {', '.join(skipped)}; give --recordings FOLDER", file=sys.stderr)
         sections = [name for name in sections if name not in RECORDED]
-    began, missed = time.perf_counter(), False
+    began, missed, blocks = time.perf_counter(), False, {}
     # Two sections feed the processes, so that none idles at the end of a row.
     with ThreadPool(min(study.processes, 2)) as threads:
-        for finding in threads.imap(lambda name: SECTIONS[name](study), sections):
+        findings = threads.imap(lambda name: SECTIONS[name](study), sections)
+        for name, finding in zip(sections, findings, strict=True):
+            blocks |= finding.blocks(name)
             print(finding.markdown(), flush=True)
             print(f"{time.perf_counter() - began:.0f} s so far\n", file=sys.stderr)
             missed |= not all(met for met, _ in finding.verdicts)
+    if is_written:
+        pages.write(pages.DOCS / "accuracy.md", blocks)
     return int(missed)

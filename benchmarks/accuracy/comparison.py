@@ -3,8 +3,6 @@
 Prints only the runs whose outcome has moved, and exits 1 if there are any.
 """
 
-from __future__ import annotations
-
 import argparse
 import json
 import math
@@ -36,9 +34,10 @@ from benchmarks.accuracy import (
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.accuracy.simulated import Case
 from benchmarks.accuracy.study import Study, rms
+from benchmarks.drives import Drive, simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.simulation import Drive, hardware, simulate
+from swoba_ros.simulation import hardware
 
 OUTCOMES = Path(__file__).with_name("outcomes.json")
 # Words, and figures whose names end in a unit.

@@ -17,13 +17,14 @@ from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.simulated import Case
 from benchmarks.accuracy.study import Finding, Study, figure
 from benchmarks.drawn_faults import Fault
+from benchmarks.drives import simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import read_reference
 from swoba_ros.recordings.replay import Replay, Selection
 from swoba_ros.result import Estimate, Result
-from swoba_ros.simulation import hardware, scenes, simulate
+from swoba_ros.simulation import hardware, scenes
 
 TICK_S = 0.5
 # Seconds that a fault which is there from the start has to show.

@@ -1,7 +1,5 @@
 """The accuracy benchmark's sections on set-up mistakes: the true ones are named, and no others."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -13,10 +11,11 @@ import numpy as np
 from benchmarks import miswiring
 from benchmarks.accuracy.simulated import Heading
 from benchmarks.accuracy.study import Finding, Study, figure
+from benchmarks.drives import simulate
 from benchmarks.running import align, at_each_tick
 from swoba_ros import Settings
 from swoba_ros.result import Result
-from swoba_ros.simulation import hardware, simulate
+from swoba_ros.simulation import hardware
 
 _OF_THE_IMU = "imu_axes", "imu_channel", "imu_spikes", "imu_rate"
 # The codes that blame each channel.

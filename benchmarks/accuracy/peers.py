@@ -1,18 +1,16 @@
 """What a user could do instead: take the course over ground, or write a GTSAM smoother."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from swoba_ros.assumptions.grades import Grade
+from swoba_ros.inputs.samples import Samples
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array, apply, cross, skew, to_rpy
 from swoba_ros.result import Estimate, SensorErrors
-from swoba_ros.samples.kinds import Samples
+from swoba_ros.sensor_model import Grade
 
 try:
     import gtsam

@@ -4,13 +4,11 @@ The wheels and the gyroscope drive it, and GNSS corrects it. It shares no code w
 It knows the noise levels, when the robot stands, and that the wheels never slide.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from benchmarks.accuracy.bound import Bound
 from benchmarks.accuracy.study import UNKNOWN
-from swoba_ros.assumptions.grades import GRADES
+from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation import SCENES, Setup
 from swoba_ros.simulation.setup import triple
 

@@ -1,7 +1,5 @@
 """The accuracy benchmark's sections on real recordings, all with no settings."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,14 +14,14 @@ from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.analysis.field import reference_attitude
-from swoba_ros.analysis.in_memory import SLACK_S, load
-from swoba_ros.assumptions.grades import GRADES
+from swoba_ros.inputs.samples import Samples
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import Reference, read_reference
 from swoba_ros.recordings.replay import Selection
 from swoba_ros.result import Estimate
-from swoba_ros.samples.kinds import Samples
+from swoba_ros.sensor_model import GRADES
+from swoba_ros.tools.field import reference_attitude
+from swoba_ros.tools.in_memory import SLACK_S, load
 
 # The sigma of each reference's heading in degrees, and the cold starts in seconds.
 RECORDINGS = {

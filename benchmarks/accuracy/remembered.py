@@ -16,16 +16,16 @@ from benchmarks.accuracy.public_data import folder
 from benchmarks.accuracy.robots import ROUTES, robot
 from benchmarks.accuracy.simulated import Heading
 from benchmarks.accuracy.study import KNOWN_MISSES, UNKNOWN, Finding, Study, figure, rms
-from swoba_ros import Aligner, Settings
-from swoba_ros.analysis.in_memory import load
-from swoba_ros.assumptions.memory import Memory
+from benchmarks.drives import simulate
+from swoba_ros import Aligner, Settings, pipeline
 from swoba_ros.files import memory_format
-from swoba_ros.messages import remembering
+from swoba_ros.inputs.samples import Samples
+from swoba_ros.memory import Memory
 from swoba_ros.navigation.rotations import from_rpy
 from swoba_ros.recordings.replay import Selection
 from swoba_ros.result import Estimate, Result
-from swoba_ros.samples.kinds import Samples
-from swoba_ros.simulation import Setup, hardware, simulate
+from swoba_ros.simulation import Setup, hardware
+from swoba_ros.tools.in_memory import load
 
 _EARLIER_S, _LATER_S = 120, 60
 # The end of the earlier stretch, and the later cold starts, in seconds.
@@ -37,7 +37,7 @@ def learned(samples: Samples, settings: Settings, old: Memory | None = None) -> 
     aligner, now = Aligner(settings, old), datetime.now(timezone.utc)
     samples.feed(aligner)
     aligner.update()
-    memory = remembering.learned(aligner, old)
+    memory = pipeline.learned(aligner, old)
     return memory and memory_format.from_text(memory_format.to_text(memory, now), now)
 
 

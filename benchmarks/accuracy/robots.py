@@ -1,7 +1,5 @@
 """The accuracy benchmark's sections on slow robots with odometry, all with no settings."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,12 +12,13 @@ from scipy.spatial.transform import Rotation
 from benchmarks.accuracy.planar_bound import planar_bound
 from benchmarks.accuracy.simulated import Heading
 from benchmarks.accuracy.study import Finding, Study, figure, rms
+from benchmarks.drives import Drive, simulate
 from benchmarks.running import align
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import replay
 from swoba_ros.navigation.rotations import Array, from_rpy, to_rotation_vector, to_rpy
-from swoba_ros.simulation import Drive, Setup, scenes, simulate
+from swoba_ros.simulation import Setup, scenes
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
+from swoba_ros.tools.in_memory import replay
 
 ROUTES = tuple(route.__name__ for route in scenes.ROUTES)
 SQUARE = [np.degrees(to_rpy(turn)) for turn in Rotation.create_group("O").as_matrix().round()]

@@ -12,12 +12,13 @@ import numpy as np
 from benchmarks.accuracy.bound import Bound, bound
 from benchmarks.accuracy.peers import course_error, smoothed
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
+from benchmarks.drives import Drive, simulate
 from benchmarks.running import align
 from swoba_ros import Settings
-from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.navigation.rotations import to_rotation_vector
 from swoba_ros.result import Estimate
-from swoba_ros.simulation import Drive, Setup, simulate
+from swoba_ros.sensor_model import GRADES
+from swoba_ros.simulation import Setup
 from swoba_ros.simulation.scenes import STANDING_TIME
 
 MOVING = ("car", "pullaway", "reversing", "rover", "boat", "drone")

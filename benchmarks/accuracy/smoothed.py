@@ -1,7 +1,5 @@
 """The accuracy benchmark's sections on `swoba smooth`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 
@@ -10,14 +8,15 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy import peers, recorded
 from benchmarks.accuracy.study import UNKNOWN, Finding, Study, figure, rms
+from benchmarks.drives import Drive, simulate
 from benchmarks.running import at_each_tick, smoothed
 from swoba_ros import Settings
-from swoba_ros.analysis.in_memory import SLACK_S
-from swoba_ros.assumptions.grades import GRADES
+from swoba_ros.inputs.samples import Samples
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.reference import Reference
-from swoba_ros.samples.kinds import Samples
-from swoba_ros.simulation import Drive, hardware, scenes, simulate
+from swoba_ros.sensor_model import GRADES
+from swoba_ros.simulation import hardware, scenes
+from swoba_ros.tools.in_memory import SLACK_S
 
 
 def after_standing(time: Array) -> scenes.Course:
@@ -47,7 +46,7 @@ def compared(samples: Samples, settings: Settings, truth: Reference) -> Comparis
     rows = smoothed(samples, settings)
     at = np.searchsorted(rows.stamp, [each.stamp - SLACK_S for each in live]).astype(int)
     some = rows[np.append(0, at)]
-    attitudes = Rotation.from_quat(np.nan_to_num(some.of_base, nan=0.5)).as_matrix()
+    attitudes = np.where(np.isnan(some.of_base), np.eye(3), some.of_base)
     errors = np.degrees(truth.errors(some.stamp, attitudes)[:, 2])
     sigmas = np.degrees(np.sqrt(some.base_covariance[:, 2, 2]))
     of_live = np.degrees([truth.error(each)[2] for each in live])

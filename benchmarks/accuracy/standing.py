@@ -1,7 +1,5 @@
 """The accuracy benchmark's sections on rest: long stops, and waits with a known heading."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,21 +9,20 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.integrity import TICK_S, Ticks, is_far_off
 from benchmarks.accuracy.robots import ROUTES, SQUARE, robot
 from benchmarks.accuracy.smoothed import truth_of
 from benchmarks.accuracy.study import Finding, Study, figure
+from benchmarks.drives import Drive, simulate
 from benchmarks.running import at_each_tick, smoothed
 from swoba_ros import Settings
 from swoba_ros.files.memory_file import MemoryFile
-from swoba_ros.messages.batch import Batch, ReceivedImu
-from swoba_ros.messages.pipeline import Pipeline
+from swoba_ros.inputs.samples import Batch, ReceivedImu, Samples
 from swoba_ros.navigation.rotations import Array, to_rpy
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.result import Result
-from swoba_ros.samples.kinds import Samples
-from swoba_ros.simulation import Drive, hardware, scenes, simulate
+from swoba_ros.simulation import hardware, scenes
 
 _RECEIVERS = tuple(hardware.RECEIVERS)
 _DRIVE_S, _STOP_S, _WAIT_S, _LEAVING_S = 60.0, 900.0, 300.0, 20.0
@@ -89,7 +86,7 @@ def stop(case: tuple[int, bool, Study]) -> Stop:
 
     live = Ticks.of(at_each_tick(drive.samples, settings), drive.error)
     rows = smoothed(drive.samples, settings).thinned(TICK_S)
-    attitudes = Rotation.from_quat(np.nan_to_num(rows.of_base, nan=0.5)).as_matrix()
+    attitudes = np.where(np.isnan(rows.of_base), np.eye(3), rows.of_base)
     errors = np.degrees(truth_of(drive).errors(rows.stamp, attitudes)[:, 2])
     sigmas = np.degrees(np.sqrt(rows.base_covariance[:, 2, 2]))
 

@@ -152,14 +152,25 @@ class Finding:
         ]
         return cls(title, rows, verdicts, notes)
 
-    def markdown(self) -> str:
+    @property
+    def table(self) -> str:
         header = list(self.rows[0])
         table = [header, ["---"] * len(header), *(list(row.values()) for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in table]
-        verdicts = [f"- {'pass' if met else 'MISS'}: {text}" for met, text in self.verdicts]
+        return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in table)
+
+    @property
+    def targets(self) -> str:
+        return "\n".join(f"- {'pass' if met else 'MISS'}: {text}" for met, text in self.verdicts)
+
+    def markdown(self) -> str:
         notes = [f"- {note}" for note in self.notes]
-        return "\n".join([f"### {self.title}", "", *lines, "", *verdicts, *notes, ""])
+        return "\n".join([f"### {self.title}", "", self.table, "", self.targets, *notes, ""])
+
+    def blocks(self, name: str) -> dict[str, str]:
+        """For the docs: the table, and the targets alone."""
+        title = f"{self.title} (`{name}`):\n\n"
+        return {name: title + self.table, f"{name} targets": title + self.targets}
 
 
 def _unless(missed: Sequence[str], target: str) -> tuple[bool, str]:

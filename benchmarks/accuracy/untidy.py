@@ -1,7 +1,5 @@
 """The accuracy benchmark's sections on sensors as they come."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 
@@ -9,9 +7,10 @@ import numpy as np
 
 from benchmarks.accuracy.simulated import MOVING, Case, Heading, Run, run
 from benchmarks.accuracy.study import Finding, Study, figure, rms
+from benchmarks.drives import simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings
-from swoba_ros.simulation import hardware, simulate
+from swoba_ros.simulation import hardware
 from swoba_ros.simulation.hardware import RECEIVERS, USUAL_FLAWS
 
 SCENES = (*MOVING, "circle")

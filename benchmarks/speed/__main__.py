@@ -10,6 +10,9 @@ from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks import pages
+from benchmarks.speed.rows import HEADER
+
 # Each is a function that takes a scratch folder and yields rows.
 ITEMS = {
     "cpu": "node",
@@ -20,6 +23,7 @@ ITEMS = {
     "hour": "offline",
     "smooth": "offline",
     "day": "offline",
+    "faults": "offline",
     "commands": "offline",
 }
 
@@ -27,21 +31,26 @@ ITEMS = {
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("items", nargs="*", metavar="ITEM", help=f"{', '.join(ITEMS)}; default all")
-    items = parser.parse_args().items or list(ITEMS)
-    if unknown := set(items) - set(ITEMS):
+    parser.add_argument("--write", action="store_true", help="renew the table in docs/speed.md")
+    args = parser.parse_args()
+    if unknown := set(args.items) - set(ITEMS):
         parser.error(f"there is no item {unknown.pop()}")
+    if args.write and args.items:
+        parser.error("--write needs all items")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-    print("| Figure | Ours | Baseline | Ratio | Limit | |\n|---|---|---|---|---|---|")
-    all_hold = True
+    print(HEADER)
+    rows = []
     with TemporaryDirectory() as folder:
-        for item in items:
-            for row in getattr(import_module(f"benchmarks.speed.{ITEMS[item]}"), item)(
-                Path(folder)
-            ):
+        for item in args.items or ITEMS:
+            module = import_module(f"benchmarks.speed.{ITEMS[item]}")
+            for row in getattr(module, item)(Path(folder)):
                 print(row, flush=True)
-                all_hold &= row.holds
-    return 0 if all_hold else 1
+                rows.append(row)
+    if args.write:
+        shown = [str(row) for row in rows if row.is_headline]
+        pages.write(pages.DOCS / "speed.md", {"figures": "\n".join([HEADER, *shown])})
+    return 0 if all(row.holds for row in rows) else 1
 
 
 if __name__ == "__main__":

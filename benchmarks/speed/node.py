@@ -13,15 +13,15 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
 from benchmarks import miswiring
+from benchmarks.drives import Drive, simulate
 from benchmarks.speed.rows import Row, cpu_seconds, thread_count
-from swoba_ros.messages.composing import TOPICS
+from swoba_ros.recordings.composing import TOPICS
 from swoba_ros.recordings.writing import serialized
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.observer import Observer
 from swoba_ros.ros.player import Cue, Player
 from swoba_ros.ros.process import node_process, private_arguments, running_ros
-from swoba_ros.simulation import Drive, simulate
 
 BARE = "a bare subscriber"
 # It counts, which costs nothing beside the executor, so that its losses can be told too.
@@ -113,7 +113,9 @@ def cpu(_: Path) -> Iterator[Row]:
     with bench() as it:
         shares = it.play(recorded(simulated("car", 60, imu_rate=400)))
         assert it.observer.values["state"] == "aligned"
-        yield Row("Node CPU at 400 Hz, aligning and tracking", "%", *shares, BARE, 0.6)
+        yield Row(
+            "Node CPU at 400 Hz, aligning and tracking", "%", *shares, BARE, 0.6, is_headline=True
+        )
         threads = map(thread_count, (it.node.pid, it.bare.pid))
         yield Row("Node threads", "", *threads, f"{BARE} with one BLAS thread", 1)
     with bench() as it:
@@ -154,7 +156,15 @@ def _relayed(output: str) -> Iterator[Row]:
     ours_lost, bare_lost = lost
     yield Row("Its samples lost", "%", ours_lost, 0.1, f"the limit; {peer} {bare_lost:.2g}", 1)
     name = f"the limit; {peer} {delays_ms[1]:.2g}"
-    yield Row("Their delay, 99th percentile", "ms", delays_ms[0], 30, name, 1)
+    yield Row(
+        f"The delay of `~/{output}`, 99th percentile",
+        "ms",
+        delays_ms[0],
+        30,
+        name,
+        1,
+        is_headline=output == "imu",
+    )
 
 
 def unobservable(_: Path) -> Iterator[Row]:
@@ -199,4 +209,4 @@ def samples(_: Path) -> Iterator[Row]:
             it.play(recorded(played))
             values = it.observer.values
         assert state in (values["state"], values["reason"])
-        yield Row(name, "ms", float(values["longest_tick_ms"]), 60, "the limit", 1)
+        yield Row(name, "ms", float(values["longest_tick_ms"]), 500, "the time between ticks", 1)

@@ -10,10 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.study import Study
+from benchmarks.drawn_faults import drawn
+from benchmarks.drives import simulate_in_pieces
+from benchmarks.running import at_each_tick
 from benchmarks.speed.rows import Row, peak_megabytes
-from swoba_ros import Aligner
+from swoba_ros import Aligner, Settings
 from swoba_ros.recordings.writing import write_bag
-from swoba_ros.simulation import simulate_in_pieces
 
 SWOBA = "-m", "swoba_ros"
 RUN_AND_TELL_PEAK = """
@@ -61,9 +64,9 @@ def hour(folder: Path) -> Iterator[Row]:
     short, long = bag(folder, 6), bag(folder, 60)
     rosbags = timed("-c", DESERIALIZE, long, repeats=2)[0], "rosbags deserializing"
     (short_s, short_peak), (long_s, long_peak) = swoba("align", short), swoba("align", long)
-    yield Row("Align an hour at 200 Hz", "s", long_s, *rosbags, 2)
+    yield Row("Align an hour at 200 Hz", "s", long_s, *rosbags, 2, is_headline=True)
     history_s, _ = swoba("align", long, "--history", folder / "history.csv")
-    yield Row("With `--history`", "s", history_s, *rosbags, 3)
+    yield Row("With `--history`", "s", history_s, *rosbags, 3, is_headline=True)
     cruise_s, _ = swoba("align", bag(folder, 60, "cruise"), status=1)
     yield Row("With no heading to see", "s", cruise_s, *rosbags, 2)
     wheels_s, _ = swoba("align", bag(folder, 60, odometry_rate=20))
@@ -91,7 +94,9 @@ def day(_: Path) -> Iterator[Row]:
     outside = 100 * float(np.mean(np.abs(scores) > 3))
     yield Row("Heading error over 24 hours, RMS", "sigma", rms, 1, "an honest sigma", 1.2)
     yield Row("Of those, outside 3 sigma or not aligned", "%", outside, 1, "the limit", 1)
-    yield Row("Peak memory at 24 hours", "MB", peaks[-1], peaks[29], "one hour", 1.2)
+    yield Row(
+        "Peak memory at 24 hours", "MB", peaks[-1], peaks[29], "one hour", 1.2, is_headline=True
+    )
     yield Row("The same with odometry", "MB", on_wheels[-1], on_wheels[29], "one hour", 1.2)
 
 
@@ -106,6 +111,21 @@ def _track_for_a_day(odometry_rate: float) -> tuple[list[float], list[float]]:
         scores.append(error if result.state == "aligned" else np.inf)
         peaks.append(peak_megabytes())
     return scores, peaks
+
+
+def faults(_: Path) -> Iterator[Row]:
+    """The accuracy benchmark's drawn faults, and one that has been dear."""
+    seeds = [*Study().seeds(250, "drawn"), 486000500]
+    with ProcessPoolExecutor(None, get_context("spawn")) as own_processes:
+        costs_s = list(own_processes.map(_cost_s, seeds))
+    name = f"The dearest of {len(seeds)} drawn faults, `drawn({seeds[np.argmax(costs_s)]})`"
+    yield Row(name, "s", max(costs_s), np.median(costs_s), "the median", 4)
+
+
+def _cost_s(seed: int) -> float:
+    samples, began = drawn(seed).drive.samples, time.process_time()
+    list(at_each_tick(samples, Settings(imu_mounting_rpy_deg=0)))
+    return time.process_time() - began
 
 
 def commands(folder: Path) -> Iterator[Row]:

@@ -12,11 +12,12 @@ from pathlib import Path
 
 from sensor_msgs.msg import Imu
 
+from benchmarks.drives import simulate
 from benchmarks.speed.node import BARE_RELAY, bench, recorded
 from benchmarks.speed.rows import Row
 from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.player import Cue
-from swoba_ros.simulation import hardware, simulate
+from swoba_ros.simulation import hardware
 
 # Lets a process run for 5 ms in every 20, until its input is closed.
 THROTTLE = """
@@ -83,7 +84,7 @@ def robot(_: Path) -> Iterator[Row]:
     messages = recorded(simulate("mower", **options, duration=90, start_stamp=1.7e9))
     free, held = (_run(messages, is_throttled) for is_throttled in (False, True))
     name = "Node CPU on an RTK robot, with `~/imu_level`"
-    yield Row(name, "%", *free.shares, "a bare relay", 1.5)
+    yield Row(name, "%", *free.shares, "a bare relay", 1.5, is_headline=True)
     yield Row("On a quarter of a core: samples lost", "", held.lost, 0, "the limit", 1)
     name = f"the limit; it takes {free.aligned_after_s:.1f} s on a whole one"
     later_s = held.aligned_after_s - free.aligned_after_s

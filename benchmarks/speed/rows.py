@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+HEADER = "| Figure | Ours | Baseline | Ratio | Limit | |\n|---|---|---|---|---|---|"
+
 
 @dataclass(frozen=True)
 class Row:
@@ -14,6 +16,8 @@ class Row:
     baseline_name: str
     # The most that ours may be, as a multiple of the baseline.
     limit: float
+    # Whether docs/speed.md shows it.
+    is_headline: bool = False
 
     @property
     def holds(self) -> bool:

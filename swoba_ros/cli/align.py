@@ -17,30 +17,34 @@ def _parser() -> options.Parser:
         description="Align recordings offline, as the node would have.",
         epilog="Exits 0 if every recording ends aligned, 1 if one does not, 2 on bad input.",
     )
-    parser.add_argument(
-        "bags", metavar="BAG", nargs="+", help="a rosbag2 folder, or a .mcap, .db3 or .bag file"
-    )
+    parser.add_argument("bags", metavar="BAG", nargs="+", help=options.BAG)
     options.add_parameter_options(parser)
     options.add_memory_option(parser)
     options.add_recording_options(parser)
-    add = parser.add_argument_group("results").add_argument
+    parser.set_defaults(output=None)
+    add = add_result_options(parser).add_argument
     add("--json", action="store_true", help="print one line of JSON a recording")
     add("--history", type=Path, metavar="F.csv", help="write the attitude and sigmas at each tick")
-    add("--report", type=Path, metavar="F.html", help="write a page of plots")
-    add("--force", action="store_true", help="let those two replace any other kind of file")
-    add("--reference", type=Path, metavar="F", help="compare with stamp,qx,qy,qz,qw, or a TUM file")
+    add("--force", action="store_true", help="let a report or a history replace any other file")
     return parser
 
 
-def _check(arguments: argparse.Namespace) -> None:
-    for flag in "history", "report", "reference", "memory":
-        if getattr(arguments, flag) and len(arguments.bags) > 1:
-            raise InputError(f"--{flag} is for one recording; run the command once for each")
+def add_result_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    add = (group := parser.add_argument_group("results")).add_argument
+    add("--report", type=Path, metavar="F.html", help="write a page of plots")
+    add("--reference", type=Path, metavar="F", help="compare with stamp,qx,qy,qz,qw, or a TUM file")
+    return group
 
 
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
-    _check(arguments)
+    for flag in "history", "report", "reference", "memory":
+        if getattr(arguments, flag) and len(arguments.bags) > 1:
+            raise InputError(f"--{flag} is for one recording; run the command once for each")
+    return run(arguments, arguments.bags)
+
+
+def run(arguments: argparse.Namespace, bags: list[str]) -> int:
     settings = options.settings_from(arguments)
     # Imported only now, so that help and mistakes are answered at once.
     from swoba_ros.cli.jobs import Job, run_jobs
@@ -48,13 +52,11 @@ def main(argv: list[str]) -> int:
 
     files = arguments.history, arguments.report, arguments.reference
     inputs = arguments.params_file, arguments.memory
-    flags = arguments.json, arguments.force
-    jobs = [
-        Job(options.selection_from(arguments, bag), settings, *files, *inputs, *flags)
-        for bag in arguments.bags
-    ]
+    others = arguments.json, arguments.force, arguments.output
+    selections = (options.selection_from(arguments, bag) for bag in bags)
+    jobs = [Job(each, settings, *files, *inputs, *others) for each in selections]
     status = ALIGNED
-    for bag, outcome in zip(arguments.bags, run_jobs(jobs), strict=True):
+    for bag, outcome in zip(bags, run_jobs(jobs), strict=True):
         if isinstance(outcome, InputError):
             complain(outcome)
             status = BAD_INPUT

@@ -8,12 +8,11 @@ import os
 from typing import TYPE_CHECKING
 
 from swoba_ros.cli import options
-from swoba_ros.cli.output import progress_bar
-from swoba_ros.cli.tables import picture_path, print_table, save_figure
+from swoba_ros.cli.output import picture_path, print_table, progress_bar, save_figure
 from swoba_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from swoba_ros.analysis.error_budget import Budget
+    from swoba_ros.tools.error_budget import Budget
 
 _USUAL_DURATION_S = 120.0
 _LONGEST_DURATION_S = 3600.0
@@ -42,9 +41,9 @@ def _predict(arguments: argparse.Namespace) -> Budget:
     if not 1 <= arguments.duration <= _LONGEST_DURATION_S:
         raise InputError(f"--duration must be from 1 to {_LONGEST_DURATION_S:.0f} s")
     # Imported only now, so that help and mistakes are answered at once.
-    from swoba_ros.analysis import error_budget
-    from swoba_ros.analysis.in_memory import load
     from swoba_ros.simulation import SCENES
+    from swoba_ros.tools import error_budget
+    from swoba_ros.tools.in_memory import load
 
     if motion in SCENES:
         if arguments.start or any(options.topics_from(arguments).values()):
@@ -93,7 +92,7 @@ def _print_sources(budget: Budget, title: str, axes: slice) -> None:
 
 
 def _print(budget: Budget) -> None:
-    from swoba_ros.analysis.error_budget import HEADING, TILT
+    from swoba_ros.tools.error_budget import HEADING, TILT
 
     _print_sources(budget, "Heading", HEADING)
     _print_sources(budget, "Tilt", TILT)
@@ -128,7 +127,7 @@ def main(argv: list[str]) -> int:
     else:
         _print(budget)
     if arguments.plot:
-        from swoba_ros.analysis import figures
+        from swoba_ros.tools import figures
 
         save_figure(figures.budget(budget), arguments.plot)
     return 0

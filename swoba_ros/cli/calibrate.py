@@ -19,7 +19,7 @@ def _parser() -> options.Parser:
         epilog="Exits 0 if it found anything, 1 if not, 2 on bad input.",
     )
     add = parser.add_argument
-    add("bag", metavar="BAG", type=Path, help="a rosbag2 folder, or a .mcap, .db3 or .bag file")
+    add("bag", metavar="BAG", type=Path, help=options.BAG)
     add("-o", "--output", type=Path, metavar="F.yaml", help="write the file here, not to stdout")
     add("--force", action="store_true", help="replace that file if it exists")
     add("--keep-biases", action="store_true", help="write the biases' values, not their sizes")
@@ -39,9 +39,9 @@ def main(argv: list[str]) -> int:
     settings = Settings.from_parameters(given)
     _refuse_to_replace(arguments.output, arguments.force)
     # Imported only now, so that help and mistakes are answered at once.
-    from swoba_ros.analysis.calibration import calibrate
-    from swoba_ros.analysis.calibration_file import parameter_file
-    from swoba_ros.analysis.in_memory import load
+    from swoba_ros.tools.calibration import calibrate
+    from swoba_ros.tools.calibration_file import parameter_file
+    from swoba_ros.tools.in_memory import load
 
     with progress_bar("Reading") as progress:
         samples, settings = load(

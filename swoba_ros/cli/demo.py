@@ -64,16 +64,13 @@ def main(argv: list[str]) -> int:
 
 
 def _simulate(bag: Path) -> Reference:
-    from scipy.spatial.transform import Rotation
-
-    from swoba_ros.recordings.reference import Reference
     from swoba_ros.recordings.writing import write_bag
     from swoba_ros.simulation import simulate
 
     print("A simulated car with a cheap IMU. The node is told nothing about it.", file=sys.stderr)
     drive = simulate("car", duration=_SIMULATED_SECONDS, gnss_delay=0.1, start_stamp=1.7e9)
     write_bag(bag, [drive.samples])
-    return Reference(drive.imu_stamps, Rotation.from_matrix(drive.enu_from_base).as_quat())
+    return drive.reference
 
 
 def _reference_beside(bag: Path) -> Reference | None:

@@ -1,4 +1,4 @@
-"""The work of `swoba align`: one recording, or several side by side."""
+"""The work of `swoba align` and `swoba smooth`: one recording, or several side by side."""
 
 import gc
 import math
@@ -7,20 +7,26 @@ import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
 
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
 from swoba_ros.files.memory_file import MemoryFile
-from swoba_ros.messages.pipeline import Pipeline
+from swoba_ros.inputs.samples import Samples
+from swoba_ros.outputs.smoothing import writers
+from swoba_ros.outputs.smoothing.passes import Smoother
+from swoba_ros.outputs.smoothing.writers import Tally
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.recordings.reference import HISTORY_HEADER, Reference, read_reference
 from swoba_ros.recordings.replay import COARSE_TICK, Progress, Replay, Selection
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.result import Result
-from swoba_ros.samples.kinds import Samples
 from swoba_ros.settings import Settings
+
+# The share of a smoother's time that its forward pass takes.
+_FORWARD = 0.6
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Job:
     # Only the JSON shows it.
     has_oba: bool = True
     is_forced: bool = False
+    # Where the smoothed attitudes go.
+    smoothed: Path | None = None
 
     @property
     def inputs(self) -> list[Path]:
@@ -58,6 +66,7 @@ class JobResult:
     # The first IMU stamp that the result rests on.
     start: float
     reference: Reference | None
+    tally: Tally | None = None
 
 
 def run_jobs(jobs: Sequence[Job]) -> Iterator[JobResult | InputError]:
@@ -84,54 +93,70 @@ def run_jobs(jobs: Sequence[Job]) -> Iterator[JobResult | InputError]:
         pool.shutdown(cancel_futures=True)
 
 
-def collect_garbage_seldom() -> None:
-    """Reading makes millions of short-lived tuples, and no cycles."""
+def _attempt(job: Job, progress: Progress = lambda share: None) -> JobResult | InputError:
+    # Reading makes millions of short-lived tuples, and no cycles.
     gc.set_threshold(50_000)
-
-
-def _attempt(job: Job, progress: Progress | None = None) -> JobResult | InputError:
-    collect_garbage_seldom()
     try:
-        return _run(job, progress)
+        with ExitStack() as stack:
+            return _run(job, progress, stack)
     except InputError as error:
         return error
     except BrokenPipeError:
         raise
     except OSError as error:
-        return InputError(f"cannot read {job.selection.path}: {error.strerror}; check the disk")
+        what = f"write {job.smoothed}" if job.smoothed else f"read {job.selection.path}"
+        return InputError(f"cannot {what}: {error.strerror}; check the place, and the disk")
 
 
-def _run(job: Job, progress: Progress | None) -> JobResult:
+def _run(job: Job, progress: Progress, stack: ExitStack) -> JobResult:
     reference = read_reference(job.reference) if job.reference else None
-    interval = 1 / job.settings.update_rate if job.history or job.report else COARSE_TICK
-    file = MemoryFile(job.memory) if job.memory else None
-    pipeline = Pipeline(job.settings, file, job.has_oba)
-    with ExitStack() as stack:
-        replay = stack.enter_context(Replay(job.selection, job.settings, progress, pipeline))
-        history = job.history and stack.enter_context(job.output("history", job.history))
-        if history:
-            print(HISTORY_HEADER, file=history)
+    file, tally = MemoryFile(job.memory) if job.memory else None, None
+    smoother = stack.enter_context(Smoother(job.settings)) if job.smoothed else None
+    pipeline = smoother.forward if smoother else Pipeline(job.settings, file, job.has_oba)
+    share, tick_s, count = _FORWARD if smoother else 1.0, 1 / job.settings.update_rate, 0
+    replay = Replay(job.selection, job.settings, lambda done: progress(share * done), pipeline)
+    stack.enter_context(replay)
+    if history := job.history and stack.enter_context(job.output("history", job.history)):
+        print(HISTORY_HEADER, file=history)
+    if job.smoothed and job.smoothed.suffix in writers.TEXT_FORMS:
+        text = stack.enter_context(output_file(job.smoothed, job.inputs))
+        write = writers.TEXT_FORMS[job.smoothed.suffix](text)
+    elif job.smoothed:
+        write = stack.enter_context(writers.to_bag(job.smoothed, pipeline))
+    if job.report:
+        from swoba_ros.outputs.report import Log, render
+
+        page, log = stack.enter_context(job.output("report", job.report, job.history)), Log()
+
+    for samples, result in replay.results(tick_s if history or job.report else COARSE_TICK):
+        count += len(samples.imu)
+        if history and len(samples.imu):
+            print(_history_row(samples, result), file=history)
         if job.report:
-            from swoba_ros.report import Log, render
-
-            page = stack.enter_context(job.output("report", job.report, job.history))
-            log = Log()
-
-        for samples, result in replay.results(interval):
-            if history and len(samples.imu):
-                print(_history_row(samples, result), file=history)
+            log.add(samples, result)
+    if smoother:
+        tally = Tally(reference)
+        for number, rows in smoother.attitudes():
+            write(rows)
+            tally.add(rows)
+            progress(share + (1 - share) * tally.count / count)
             if job.report:
-                log.add(samples, result)
+                log.add_smoothed(number, rows.each(tick_s))
+        if tally.ends_aligned:
+            # What objected to the forward pass's estimate says nothing of this one.
+            result = replace(result, findings=result.warnings, estimate=tally.last)
 
-        if job.report:
-            source = str(job.selection.path)
-            page.write(render(source, log, replay.topics, replay.pipeline.settings, reference))
-    if file:
-        if (memory := pipeline.memory) and memory is not file.memory:
-            file.write(memory)
-        result = result.including(file.finding)
-    *_, start = math.nan, *replay.starts.values()
-    return JobResult(result, replay.topics, start, reference)
+    if job.report:
+        log.result, log.first = result, tally.first if tally else None
+        source = str(job.selection.path)
+        page.write(render(source, log, replay.topics, pipeline.settings, reference))
+    if file and (memory := pipeline.memory) and memory is not file.memory:
+        file.write(memory)
+    starts = list(replay.starts.values()) or [math.nan]
+    result = result.including(file.finding if file else None)
+    return JobResult(
+        result, replay.topics, min(starts) if smoother else starts[-1], reference, tally
+    )
 
 
 def _history_row(samples: Samples, result: Result) -> str:

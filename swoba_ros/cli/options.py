@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from swoba_ros.errors import InputError
-from swoba_ros.messages.streams import STREAMS
+from swoba_ros.inputs.streams import STREAMS
 from swoba_ros.settings import Settings
 
 if TYPE_CHECKING:
     from swoba_ros.recordings.replay import Selection
+
+BAG = "a rosbag2 folder, or a .mcap, .db3 or .bag file"
 
 
 class Parser(argparse.ArgumentParser):

@@ -4,7 +4,7 @@ import time
 
 from swoba_ros.cli.options import Parser, topics_from
 from swoba_ros.cli.ros_support import catch_stop_signals, split_ros_arguments
-from swoba_ros.messages.streams import STREAMS
+from swoba_ros.inputs.streams import STREAMS
 
 # Seconds for the node, which has been seen, to see this process in turn.
 _DISCOVERY = 0.5

@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from scipy.spatial.transform import Rotation
-
-from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.cli.options import Parser, number
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
-from swoba_ros.messages.composing import Places
-from swoba_ros.recordings.reference import HEADER, Reference
+from swoba_ros.inputs.samples import Samples
+from swoba_ros.recordings.composing import Places
+from swoba_ros.recordings.reference import HEADER
 from swoba_ros.recordings.writing import write_bag
-from swoba_ros.samples.kinds import Samples
+from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation import SCENES, Setup, simulate_in_pieces
 from swoba_ros.simulation.hardware import FLAWS, IDLING, RECEIVERS, ROBOT, USUAL_FLAWS, untidy
 from swoba_ros.simulation.setup import triple
@@ -92,8 +90,7 @@ def main(argv: list[str]) -> int:
             for drive in simulate_in_pieces(scene, _PIECE, start_stamp=_START_STAMP, **options):
                 yield drive.samples
                 if len(drive.imu_stamps):
-                    attitudes = Rotation.from_matrix(drive.enu_from_base).as_quat()
-                    truth_file.writelines(Reference(drive.imu_stamps, attitudes).lines())
+                    truth_file.writelines(drive.reference.lines())
                     progress((drive.imu_stamps[-1] - _START_STAMP) / options["duration"])
 
         truth_file.write(f"{HEADER}\n")

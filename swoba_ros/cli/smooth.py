@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from swoba_ros.cli import options
-from swoba_ros.cli.align import ALIGNED, NOT_ALIGNED
+from swoba_ros.cli.align import add_result_options, run
 from swoba_ros.errors import InputError
 
 TEXT_FORMS, BAG_FORMS = (".csv", ".tum"), (".mcap", ".db3")
@@ -15,17 +15,14 @@ def _parser() -> options.Parser:
         description="Find the attitude at every IMU stamp, from all of a recording.",
         epilog="Exits 0 if the recording ends aligned, 1 if it does not, 2 on bad input.",
     )
-    parser.add_argument(
-        "bag", metavar="BAG", help="a rosbag2 folder, or a .mcap, .db3 or .bag file"
-    )
+    parser.add_argument("bag", metavar="BAG", help=options.BAG)
     options.add_parameter_options(parser)
     options.add_recording_options(parser)
-    add = parser.add_argument_group("results").add_argument
+    parser.set_defaults(json=False, history=None, memory=None)
+    add = add_result_options(parser).add_argument
     forms = "a .csv or .tum file; or a bag of /swoba/imu: .mcap, .db3 or a folder"
     add("-o", "--output", type=Path, required=True, metavar="FILE", help=forms)
     add("--force", action="store_true", help="replace an output that exists")
-    add("--report", type=Path, metavar="F.html", help="write a page of plots")
-    add("--reference", type=Path, metavar="F", help="compare with stamp,qx,qy,qz,qw, or a TUM file")
     return parser
 
 
@@ -50,22 +47,4 @@ def main(argv: list[str]) -> int:
     arguments = _parser().parse_args(argv)
     inputs = [Path(arguments.bag), *arguments.params_file, *filter(None, [arguments.reference])]
     _check(arguments.output, [*inputs, *filter(None, [arguments.report])], arguments.force)
-    settings = options.settings_from(arguments)
-    # Imported only now, so that help and mistakes are answered at once.
-    from swoba_ros.cli.jobs import Job
-    from swoba_ros.cli.smoothing_job import run
-    from swoba_ros.cli.summary import smoothed_summary
-
-    selection = options.selection_from(arguments, arguments.bag)
-    job = Job(
-        selection,
-        settings,
-        None,
-        arguments.report,
-        arguments.reference,
-        arguments.params_file,
-        is_forced=arguments.force,
-    )
-    outcome, tally = run(job, arguments.output)
-    print(smoothed_summary(arguments.bag, outcome, tally))
-    return ALIGNED if outcome.result.is_aligned else NOT_ALIGNED
+    return run(arguments, [arguments.bag])

@@ -4,23 +4,22 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from swoba_ros.cli.jobs import JobResult
 from swoba_ros.cli.main import printable
+from swoba_ros.outputs.smoothing.writers import Tally
 from swoba_ros.recordings.reference import Reference
 from swoba_ros.result import Check, Estimate
-
-if TYPE_CHECKING:
-    from swoba_ros.smoothing.tally import Tally
 
 _LABEL_WIDTH = 13
 _ROUGH_HEADING_DEG = 10.0
 
 
 def summary(source: str, outcome: JobResult) -> str:
+    if outcome.tally:
+        return _of_smoothing(source, outcome, outcome.tally)
     result = outcome.result
     verdict = "aligned" if result.is_aligned else "not aligned"
     if first := result.first_standing:
@@ -29,7 +28,7 @@ def summary(source: str, outcome: JobResult) -> str:
     return _laid_out(f"{printable(source)}: {verdict}", _rows(outcome))
 
 
-def smoothed_summary(source: str, outcome: JobResult, tally: "Tally") -> str:
+def _of_smoothing(source: str, outcome: JobResult, tally: Tally) -> str:
     share = math.floor(1000 * tally.aligned_count / max(tally.count, 1)) / 10
     verdict = f"aligned at {share:g}% of {tally.count} IMU samples"
     topics, *rows = (row for row in _rows(outcome) if row[0] != "reference")

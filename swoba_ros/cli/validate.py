@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 
 from swoba_ros.cli.main import printable
 from swoba_ros.cli.options import Parser, number
-from swoba_ros.cli.output import progress_bar
-from swoba_ros.cli.tables import save_figure
+from swoba_ros.cli.output import progress_bar, save_figure
 from swoba_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from swoba_ros.analysis.field import Segment
+    from swoba_ros.tools.field import Segment
 
 
 def _parser() -> Parser:
@@ -40,11 +39,11 @@ def _parser() -> Parser:
 
 
 def _field_test(bag: Path, reference: Path) -> list[Segment]:
-    from swoba_ros.analysis.field import field_test
-    from swoba_ros.analysis.in_memory import load
     from swoba_ros.recordings.reference import read_reference
     from swoba_ros.recordings.replay import Selection
     from swoba_ros.settings import Settings
+    from swoba_ros.tools.field import field_test
+    from swoba_ros.tools.in_memory import load
 
     return field_test(*load(Selection(bag), Settings()), read_reference(reference))
 
@@ -54,8 +53,8 @@ def main(argv: list[str]) -> int:
     if (arguments.field is None) != (arguments.reference is None):
         raise InputError("--field and --reference go together; give both")
     # Imported only now, so that help and mistakes are answered at once.
-    from swoba_ros.analysis import agreement, figures, paper, validation
     from swoba_ros.cli import validation_tables
+    from swoba_ros.tools import agreement, figures, paper, validation
 
     # What can fail on bad input comes before the long part.
     segments = _field_test(arguments.field, arguments.reference) if arguments.field else None

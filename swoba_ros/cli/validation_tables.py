@@ -1,15 +1,13 @@
 """What `swoba validate` prints: each of our figures, with the paper's in brackets."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from swoba_ros.analysis import agreement, paper
-from swoba_ros.analysis.field import Segment
-from swoba_ros.analysis.figures import in_words
-from swoba_ros.analysis.paper import ALL
-from swoba_ros.analysis.validation import CONSTANT_SOURCES, NOISE_SOURCES, Plan, Study
-from swoba_ros.cli.tables import print_table
+from swoba_ros.cli.output import print_table
+from swoba_ros.tools import agreement, paper
+from swoba_ros.tools.field import Segment
+from swoba_ros.tools.figures import in_words
+from swoba_ros.tools.paper import ALL
+from swoba_ros.tools.validation import CONSTANT_SOURCES, NOISE_SOURCES, Plan, Study
 
 
 def _beside(ours: float, theirs: float, form: str) -> str:

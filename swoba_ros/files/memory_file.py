@@ -1,18 +1,16 @@
 """The memory on disk. It is replaced whole or not at all, and never if it could not be read."""
 
-from __future__ import annotations
-
 import os
 from contextlib import suppress
 from datetime import datetime, timezone
 from glob import escape
 from pathlib import Path
 
-from swoba_ros.assumptions.memory import Memory
 from swoba_ros.errors import InputError
 from swoba_ros.files import memory_format
 from swoba_ros.files.text_files import read_text
 from swoba_ros.findings import Finding
+from swoba_ros.memory import Memory
 
 
 class MemoryFile:

@@ -1,7 +1,5 @@
 """A memory as YAML text, and back."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
 from datetime import datetime, timezone
 from typing import Any
@@ -9,12 +7,12 @@ from typing import Any
 import numpy as np
 import yaml
 
-from swoba_ros.assumptions.memory import Belief, Level, Memory, Parked
 from swoba_ros.errors import InputError
+from swoba_ros.estimation import state
+from swoba_ros.estimation.factors import LASTING_NOISES
 from swoba_ros.files.text_files import yaml_events
+from swoba_ros.memory import Belief, Level, Memory, Parked
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.refine import state
-from swoba_ros.refine.noise.factors import LASTING_NOISES
 from swoba_ros.settings import PARAMETERS
 
 FORMAT = 1

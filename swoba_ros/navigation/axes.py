@@ -1,4 +1,4 @@
-"""Flips and swaps of a sensor's axes, as matrices and as users write them: `x y -z`."""
+"""Flips and swaps of a sensor's axes, as users write them (`x y -z`); and receivers' frames."""
 
 from functools import lru_cache
 from itertools import permutations, product
@@ -28,3 +28,17 @@ def from_text(text: str) -> Array:
 
 def to_text(matrix: Array) -> str:
     return " ".join("-" * bool(row.sum() < 0) + "xyz"[np.abs(row).argmax()] for row in matrix)
+
+
+_LOCAL = {"enu": from_text("x y z"), "ned": from_text("y x -z"), "nwu": from_text("-y x z")}
+VELOCITY_FRAMES = (*_LOCAL, "ecef")
+
+
+def enu_from(frame: str, latitude_deg: float, longitude_deg: float) -> Array:
+    """The place matters to ECEF alone."""
+    if frame in _LOCAL:
+        return _LOCAL[frame]
+    latitude, longitude = np.radians([latitude_deg, longitude_deg])
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
+    up = np.append(np.cos(latitude) * np.array([east[1], -east[0]]), np.sin(latitude))
+    return np.array([east, np.cross(up, east), up])

@@ -3,7 +3,6 @@
 from typing import TypeVar
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 Array = np.ndarray
 Angles = TypeVar("Angles", float, Array)
@@ -12,6 +11,15 @@ IDENTITY = np.eye(3)
 
 # Row k is the flattened cross-product matrix of the k-th unit vector.
 _GENERATORS = np.array([np.cross(axis, IDENTITY).T.ravel() for axis in IDENTITY])
+
+
+def davenport(matrix: Array) -> Array:
+    """K, with which the trace of R^T times the matrix is q^T K q, for R's quaternion q."""
+    trace, twist = np.trace(matrix), _GENERATORS @ matrix.ravel()
+    return np.block([[matrix + matrix.T - trace * IDENTITY, twist[:, None]], [twist, trace]])
+
+
+_DAVENPORT = np.array([davenport(unit.reshape(3, 3)).ravel() for unit in np.eye(9)])
 
 
 def skew(vector: Array) -> Array:
@@ -46,21 +54,20 @@ def from_rotation_vector(vector: Array) -> Array:
 
 
 def to_rotation_vector(matrix: Array) -> Array:
-    return Rotation.from_matrix(matrix).as_rotvec()
+    xyzw = to_quaternion(matrix)
+    half_sine = np.sqrt((xyzw[..., :3] ** 2).sum(axis=-1, keepdims=True) + 1e-300)
+    return xyzw[..., :3] * 2 * np.arctan2(half_sine, xyzw[..., 3:]) / half_sine
 
 
 def to_quaternion(matrix: Array) -> Array:
-    """x, y, z and a w that is not negative."""
-    xyzw = Rotation.from_matrix(matrix).as_quat()
-    return xyzw * np.copysign(1, xyzw[..., 3:])
+    """x, y, z and a w that is not negative: the largest row of 4 q q^T, which is Shepperd's method.
 
-
-def small_rotation_vector(matrix: Array) -> Array:
-    """As `to_rotation_vector`, and far quicker, for turns well short of a half."""
-    flat = matrix.reshape(*matrix.shape[:-2], 9)
-    sine, cosine = flat @ _GENERATORS.T / 2, (flat[..., ::4].sum(axis=-1, keepdims=True) - 1) / 2
-    size = np.sqrt((sine**2).sum(axis=-1, keepdims=True) + 1e-300)
-    return sine * np.arctan2(size, cosine) / size
+    scipy's would cost the relay more than its publishing does.
+    """
+    outer = (matrix.reshape(-1, 9) @ _DAVENPORT).reshape(-1, 4, 4) + np.eye(4)
+    rows = outer[np.arange(len(outer)), outer.diagonal(0, 1, 2).argmax(axis=1)]
+    sizes = np.copysign(np.sqrt((rows**2).sum(axis=1, keepdims=True)), rows[:, 3:])
+    return (rows / sizes).reshape(*matrix.shape[:-2], 4)
 
 
 def wrapped(angle: Angles, whole_turn: float = 2 * np.pi) -> Angles:

@@ -4,8 +4,6 @@ Most are a few rows long, and there numpy's general functions spend longer on th
 the work.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array

@@ -1,7 +1,5 @@
 """Strapdown integration of rates and specific force, sample by sample."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array, cross, from_rotation_vector, running_product

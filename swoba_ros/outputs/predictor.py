@@ -4,26 +4,24 @@ The biases are the aligner's while its fit may be believed, and else the gyrosco
 it. `views` turns the chain into orientations.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 
 import numpy as np
 
-from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Timing
 from swoba_ros.findings import Effect, objection
-from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.inputs import intake
+from swoba_ros.inputs.buffer.rest import Rest
+from swoba_ros.inputs.samples import ReceivedImu
+from swoba_ros.inputs.spikes import SpikeScreen
+from swoba_ros.inputs.table import Column
 from swoba_ros.navigation import strapdown
 from swoba_ros.navigation.rotations import IDENTITY, Array, orthonormalized
 from swoba_ros.navigation.series import differences, interpolate, median, running_sum
 from swoba_ros.result import Result
-from swoba_ros.samples import intake
-from swoba_ros.samples.rest import Rest
-from swoba_ros.samples.spikes import SpikeScreen
-from swoba_ros.samples.table import Column
+from swoba_ros.sensor_model import SensorModel
 from swoba_ros.settings import Settings
+from swoba_ros.tuning import Timing
 
 # Seconds of the chain that are kept, as an estimate is of a moment that has passed.
 _KEPT_S = 10.0
@@ -44,8 +42,8 @@ class Chained(ReceivedImu):
 
 class Predictor:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._spikes = settings, SpikeScreen(Counter())
-        sensors = SensorModel.from_settings(settings)
+        self._settings, sensors = settings, SensorModel.from_settings(settings)
+        self._si_units, self._spikes = intake.SiUnits(settings), SpikeScreen(Counter())
         self._past: list[Chained] = []
         self._chain, self.period_s = Chained(), 0.01
         # Beyond the settings': the gyroscope's and the accelerometer's, side by side; and the
@@ -69,7 +67,7 @@ class Predictor:
 
     def advance(self, imu: ReceivedImu) -> Chained:
         """With the next samples, as the screen passes them."""
-        in_si = intake.in_si_units(intake.sound(imu, Counter()), self._settings)
+        in_si = self._si_units.of(intake.sound(imu, Counter()))
         if not len(new := Chained.like(self._spikes.screen(in_si))):
             return new
         new.measured[:] -= self._biases

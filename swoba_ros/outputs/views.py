@@ -6,23 +6,21 @@ C_gyro is the predictor's chain, M the turn from the IMU to the view's frame, an
 meet the world. D is eased toward each new value, so that no consumer sees a step.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from swoba_ros.assumptions.sensor_model import SensorModel
-from swoba_ros.assumptions.tuning import Filters
+from swoba_ros.estimation import mounting_search
+from swoba_ros.inputs.buffer.rest import Rest
 from swoba_ros.navigation import earth, rotations
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply
 from swoba_ros.navigation.series import median
 from swoba_ros.outputs.predictor import FRESH_S, Chained, Predictor
-from swoba_ros.refine import mounting_search
 from swoba_ros.result import ANY_ANGLE_VARIANCE, Estimate, Result
-from swoba_ros.samples.rest import Rest
+from swoba_ros.sensor_model import SensorModel
 from swoba_ros.settings import Settings
+from swoba_ros.tuning import Filters
 
 # Seconds over which a correction is blended in.
 BLEND_S = 0.3
@@ -173,7 +171,7 @@ class LevelView(_View):
             start = self._held_until if start < self._held_until <= end else start
             first, last = map(predictor.frozen_from_imu_at, (start, end))
             if first is not None and last is not None and start < end:
-                drift = rotations.small_rotation_vector(last @ first.T)
+                drift = rotations.to_rotation_vector(last @ first.T)
                 self._turn[2] -= self._world_from_frozen[2] @ drift
             self._held_until = end
 

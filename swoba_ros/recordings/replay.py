@@ -9,10 +9,10 @@ from pathlib import Path
 
 from swoba_ros.errors import InputError
 from swoba_ros.findings import Finding, objection
-from swoba_ros.messages.batch import Batch
-from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import FIX, VELOCITY
+from swoba_ros.inputs.drivers import types_of
+from swoba_ros.inputs.samples import Batch
+from swoba_ros.inputs.streams import FIX, VELOCITY
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.recordings.bags import Recording
 from swoba_ros.recordings.bags.recording import Message
 from swoba_ros.recordings.ticks import Cutter

@@ -5,8 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from swoba_ros.messages.batch import Batch
-from swoba_ros.samples.kinds import Offsets
+from swoba_ros.inputs.samples import Batch, Offsets
 
 # Seconds of samples that are read ahead of a tick, so that late messages are in their place.
 _LOOKAHEAD = 10.0

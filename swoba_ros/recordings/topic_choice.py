@@ -1,15 +1,13 @@
 """Which of a recording's topics to use: by type, by name, and by what the messages hold."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from swoba_ros.errors import InputError
 from swoba_ros.findings import Finding
-from swoba_ros.messages.drivers import MESSAGE_TYPES, types_of
-from swoba_ros.messages.streams import (
+from swoba_ros.inputs.drivers import MESSAGE_TYPES, types_of
+from swoba_ros.inputs.streams import (
     ACCEL,
     FIX,
     IMU,
@@ -19,10 +17,10 @@ from swoba_ros.messages.streams import (
     VELOCITY,
     Stream,
 )
-from swoba_ros.recordings import robots
+from swoba_ros.recordings import topic_names
 from swoba_ros.recordings import topic_names as names
 from swoba_ros.recordings.bags import Recording
-from swoba_ros.recordings.topic_contents import Contents, OdometryLook
+from swoba_ros.recordings.topic_contents import Contents
 from swoba_ros.recordings.topic_names import RECEIVER_TYPES, Topic, are_siblings
 
 # As a flag's value: do without that input.
@@ -51,23 +49,16 @@ class TopicChoice:
 def choose_in(recording: Recording, named: Mapping[str, str | None]) -> TopicChoice:
     """`named` has the topics that the user has named, by stream."""
     try:
-        return _Chooser(recording.topics, named, Contents(recording)).choice(str(recording.path))
+        return _Chooser(recording, named).choice(str(recording.path))
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from None
 
 
-def choose_topics(topics: Sequence[Topic], **named: str | None) -> TopicChoice:
-    """By type and name alone."""
-    return _Chooser(topics, named, None).choice("BAG")
-
-
 class _Chooser:
-    def __init__(
-        self, topics: Sequence[Topic], named: Mapping[str, str | None], contents: Contents | None
-    ) -> None:
-        self._all, self._contents = topics, contents
+    def __init__(self, recording: Recording, named: Mapping[str, str | None]) -> None:
+        self._all, self._contents = recording.topics, Contents(recording)
         # Those that may be of the IMU's robot.
-        self._topics = topics
+        self._topics = recording.topics
         self._named = {stream: name for stream, name in named.items() if name}
         # The choices that are open, by stream. The first of each stands in meanwhile.
         self._open: dict[str, list[Topic]] = {}
@@ -99,11 +90,11 @@ class _Chooser:
 
     def _leave_out_other_robots(self, imu: Topic) -> None:
         types = {TRANSFORMS_TYPE, *(kind.name for kind in MESSAGE_TYPES)}
-        others = robots.other_robots((t.name for t in self._all if t.type in types), imu.name)
+        others = topic_names.other_robots((t.name for t in self._all if t.type in types), imu.name)
         # What the user has named is this robot's, and so is what lies beside it.
         named = (f"/{name.lstrip('/')}" for name in self._named.values())
-        others -= {space for name in named for space in robots.namespaces(name)}
-        self._topics = [t for t in self._all if others.isdisjoint(robots.namespaces(t.name))]
+        others -= {space for name in named for space in topic_names.namespaces(name)}
+        self._topics = [t for t in self._all if others.isdisjoint(topic_names.namespaces(t.name))]
 
     def _chosen(self, stream: Stream, best: Callable[[list[Topic]], list[Topic]]) -> Topic | None:
         fitting, name = _of_type(self._topics, types_of(stream)), self._named.get(stream.name)
@@ -113,7 +104,7 @@ class _Chooser:
             return _named(self._topics, name, fitting, f"--{stream.name}")
         all_names = {topic.name for topic in self._topics}
         candidates = best([topic for topic in fitting if not names.is_ours(topic.name, all_names)])
-        if len(candidates) > 1 and self._contents:
+        if len(candidates) > 1:
             candidates = self._contents.distinct(candidates)
         if len(candidates) > 1:
             self._open[stream.name] = candidates
@@ -129,7 +120,8 @@ class _Chooser:
         )
 
     def _imus(self, imus: list[Topic]) -> list[Topic]:
-        if len(imus) > 1 and (contents := self._contents):
+        if len(imus) > 1:
+            contents = self._contents
             imus = _preferring(contents.sound_imus(imus), lambda t: contents.look(t).has_rates)
         imus = _preferring(imus, lambda topic: not names.is_fused(topic))
         # `data` beside `data_raw` is the same IMU after a filter, which may have taken gravity out.
@@ -139,17 +131,14 @@ class _Chooser:
 
     def _accels(self, topics: list[Topic], imu: Topic) -> list[Topic]:
         """The other half of an IMU whose topic has only the rates."""
-        if len(topics) < 2 or not (contents := self._contents):
+        look = self._contents.look
+        if len(topics) < 2 or look(imu).values[:, 3:].any():
             return []
-        if contents.look(imu).values[:, 3:].any():
-            return []
-        return [
-            t for t in topics if contents.look(t).has_gravity and not contents.look(t).has_rates
-        ]
+        return [each for each in topics if look(each).has_gravity and not look(each).has_rates]
 
     def _fixes(self, fixes: list[Topic]) -> list[Topic]:
-        if len(fixes) > 1 and (contents := self._contents):
-            fixes = _preferring(fixes, lambda topic: len(contents.look(topic).values))
+        if len(fixes) > 1:
+            fixes = _preferring(fixes, lambda topic: len(self._contents.look(topic).values))
         fixes = _preferring(fixes, lambda topic: not names.is_fused(topic))
         beside = f"/{self._named.get(VELOCITY.name, '').lstrip('/')}"
         return _preferring(fixes, lambda topic: are_siblings(topic.name, beside))
@@ -176,19 +165,18 @@ class _Chooser:
         return clear
 
     def _is_plausible(self, velocity: Topic, fix: Topic | None) -> bool:
-        if not names.may_be_gnss_velocity(velocity):
-            return False
-        return not (self._contents and self._contents.is_of_the_body(velocity, fix))
+        is_named = names.may_be_gnss_velocity(velocity)
+        return is_named and not self._contents.is_of_the_body(velocity, fix)
 
     def _odometries(self, topics: list[Topic], imu: Topic, velocity: Topic | None) -> list[Topic]:
         """It is optional, so several are no error: the most like this robot's wheels is taken."""
         topics = [t for t in topics if t is not velocity and names.may_be_odometry(t)]
 
         def rank(topic: Topic) -> tuple:
-            look = self._contents.odometry(topic) if self._contents else OdometryLook()
+            look = self._contents.odometry(topic)
             return (
                 (not look.moves, look.is_estimated, look.leaves_the_plane),
-                (not names.names_wheels(topic), -robots.nearness(topic.name, imu.name)),
+                (not names.names_wheels(topic), -topic_names.nearness(topic.name, imu.name)),
                 (list(types_of(ODOMETRY)).index(topic.type), topic.name.count("/"), topic.name),
             )
 

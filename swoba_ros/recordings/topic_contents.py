@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from swoba_ros.assumptions.tuning import Odometry
-from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.streams import FIX, IMU, ODOMETRY, VELOCITY
+from swoba_ros.inputs.drivers import types_of
+from swoba_ros.inputs.streams import FIX, IMU, ODOMETRY, VELOCITY
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.bags import Recording
 from swoba_ros.recordings.topic_names import Topic
+from swoba_ros.tuning import Odometry
 
 # Enough for a gyroscope that its driver zeroes at rest to stir, and for a vehicle to turn.
 _IMU_MESSAGES, _GNSS_MESSAGES = 6000, 600
@@ -68,10 +68,10 @@ class Look:
 @dataclass(frozen=True)
 class OdometryLook:
     # Whether its twist ever shows travel. A mapper's is often left at zero.
-    moves: bool = True
+    moves: bool
     # Whether its covariance keeps changing, as a filter's does; and it has motion off the ground.
-    is_estimated: bool = False
-    leaves_the_plane: bool = False
+    is_estimated: bool
+    leaves_the_plane: bool
 
 
 class Contents:

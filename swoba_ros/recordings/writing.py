@@ -1,7 +1,5 @@
 """Samples as recordings, on the node's own topics."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,12 +18,11 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from swoba_ros.messages.batch import ReceivedImu
-from swoba_ros.messages.composing import IMU_FRAME, TOPICS, Places, messages, transforms
-from swoba_ros.messages.stamps import header_time
-from swoba_ros.messages.streams import TRANSFORMS_TYPE
+from swoba_ros.inputs.samples import ReceivedImu, Samples
+from swoba_ros.inputs.stamps import header_time
+from swoba_ros.inputs.streams import TRANSFORMS_TYPE
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.samples.kinds import Samples
+from swoba_ros.recordings.composing import IMU_FRAME, TOPICS, Places, messages, transforms
 
 STORE = get_typestore(Stores.ROS2_HUMBLE)
 _IMU_TYPES = (

@@ -11,9 +11,9 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from swoba_ros.decision.reasons import NO_RESULT
-from swoba_ros.messages.frames import tf_name
-from swoba_ros.messages.pipeline import Pipeline
+from swoba_ros.inputs.frames import tf_name
+from swoba_ros.monitoring.reasons import NO_RESULT
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.result import Result
 from swoba_ros.ros.aligned_flag import AlignedFlag
 from swoba_ros.ros.broadcaster import Broadcaster
@@ -75,7 +75,9 @@ class AlignNode(Node):
     def _tick(self) -> None:
         started = time.perf_counter()
         with self._relay.lock:
-            now, batch = self._collect(), self._pipeline.drain()[-1]
+            now = self._collect()
+            self._relay.forward()
+            batch = self._pipeline.drain()[-1]
         # A replay must give what `swoba align` gives. On a robot, CPU counts for more.
         is_replay = self.get_clock().ros_time_is_active
         (result,) = self._pipeline.use([batch], is_replay, self._outputs.wants_oba)
@@ -128,7 +130,6 @@ class AlignNode(Node):
                 self._ticking.reset()
             self._relay.watch(lambda: self._inputs.take_inertial(self._now()))
             self._inputs.collect(now)
-            self._relay.forward()
             self._relay.mount()
         return now
 
@@ -205,6 +206,7 @@ class AlignNode(Node):
             self._handover.reset()
 
     def _start_again(self) -> None:
+        self._relay.forward()
         self._pipeline.reset()
         self._outputs.withdraw()
         self._flag.set(False)

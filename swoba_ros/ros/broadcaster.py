@@ -1,7 +1,5 @@
 """`publish_tf`: the sensors' frames on tf_static, for as long as nobody else gives them."""
 
-from __future__ import annotations
-
 import numpy as np
 from geometry_msgs.msg import TransformStamped, Vector3
 from rclpy.node import Node
@@ -9,12 +7,12 @@ from rclpy.publisher import Publisher
 
 from swoba_ros.errors import InputError
 from swoba_ros.findings import Finding
-from swoba_ros.messages import missing_frames
-from swoba_ros.messages.frames import OWN_NANOSEC
-from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import TRANSFORMS_TYPE
+from swoba_ros.inputs.frames import OWN_NANOSEC
+from swoba_ros.inputs.streams import TRANSFORMS_TYPE
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.result import Result
+from swoba_ros.ros import missing_frames
 from swoba_ros.ros.conversions import message_class, quaternion_of
 from swoba_ros.ros.process import LATCHED
 from swoba_ros.ros.transform_topics import TF_STATIC, near_and_far

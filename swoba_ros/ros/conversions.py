@@ -11,7 +11,7 @@ from std_msgs.msg import Header
 from transforms3d.euler import quat2euler
 from transforms3d.quaternions import quat2mat
 
-from swoba_ros.messages.stamps import header_time
+from swoba_ros.inputs.stamps import header_time
 from swoba_ros.navigation.rotations import Array, rpy_covariance, to_quaternion
 from swoba_ros.result import Estimate
 

@@ -1,13 +1,11 @@
 """Writing the node's memory now and then, in a thread, so that no tick waits for a disk."""
 
-from __future__ import annotations
-
 import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from swoba_ros.assumptions.memory import Memory
 from swoba_ros.files.memory_file import MemoryFile
+from swoba_ros.memory import Memory
 from swoba_ros.navigation.rotations import wrapped
 
 # Seconds between writes, unless the vehicle parks or leaves. Flash wears out.

@@ -13,8 +13,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rosgraph_msgs.msg import Clock
 
 from swoba_ros.errors import InputError
-from swoba_ros.messages.frames import tf_name
-from swoba_ros.messages.streams import FIX, ODOMETRY, TRANSFORMS_TYPE
+from swoba_ros.inputs.frames import tf_name
+from swoba_ros.inputs.streams import FIX, ODOMETRY, TRANSFORMS_TYPE
 from swoba_ros.ros.conversions import message_class, to_time
 from swoba_ros.ros.transform_topics import STATIC_TRANSFORMS, TF, TF_STATIC
 

@@ -12,11 +12,11 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from sensor_msgs.msg import Imu
 
-from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.stamps import header_time
+from swoba_ros.inputs.stamps import header_time
 from swoba_ros.navigation.rotations import to_quaternion
 from swoba_ros.outputs.predictor import Chained, Predictor
 from swoba_ros.outputs.views import LevelView, NorthView, Oriented
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.result import Result
 
 # Seconds: between two takes, and for which a fit may keep this thread from running.
@@ -32,6 +32,8 @@ class Relay:
         self._pipeline = pipeline
         self._north_topic = node.create_publisher(Imu, "~/imu", 200)
         self._level_topic = node.create_publisher(Imu, "~/imu_level", 200)
+        # Filled for each sample, as making one costs more than publishing it.
+        self._message = Imu()
         # Each is there only while it has a subscriber.
         self._predictor: Predictor | None = None
         self._north: NorthView | None = None
@@ -83,11 +85,11 @@ class Relay:
         if not (self._predictor and len(rows := self._predictor.advance(pipeline.screen_imu()))):
             return
         if self._north:
-            _publish(self._north_topic, rows, self._north.of(rows), pipeline.imu_frame)
+            self._publish(self._north_topic, rows, self._north.of(rows), pipeline.imu_frame)
         if self._level and self._held is not None:
             self._held = Chained.joined([self._held, rows])
         elif self._level:
-            _publish(self._level_topic, rows, self._level.of(rows), pipeline.base_frame)
+            self._publish(self._level_topic, rows, self._level.of(rows), pipeline.base_frame)
 
     def mount(self) -> None:
         """Once the pipeline has the latest transforms: tell the level view how the IMU lies."""
@@ -99,7 +101,7 @@ class Relay:
         is_plausible = len(held) and pipeline.places_imu and level.is_upright(held)
         if is_plausible or held.period_s.sum() > _LONGEST_HOLD_S:
             self._held = None
-            _publish(self._level_topic, held, level.of(held), pipeline.base_frame)
+            self._publish(self._level_topic, held, level.of(held), pipeline.base_frame)
 
     def steer(self, result: Result) -> None:
         pipeline, timeline = self._pipeline, self._pipeline.aligner.timeline
@@ -110,18 +112,22 @@ class Relay:
             if self._level:
                 self._level.steer(result, rest)
 
-
-def _publish(publisher: Publisher, rows: Chained, oriented: Oriented | None, frame: str) -> None:
-    if not oriented:
-        return
-    message = Imu(orientation_covariance=oriented.covariance.ravel())
-    message.header.frame_id = frame
-    message.angular_velocity_covariance[::4] = oriented.variances[0]
-    message.linear_acceleration_covariance[::4] = oriented.variances[1]
-    at, q = message.header.stamp, message.orientation
-    w, f = message.angular_velocity, message.linear_acceleration
-    times = map(header_time, rows.stamp.tolist(), rows.nanosec.tolist())
-    quaternions = to_quaternion(oriented.world_from_frame).tolist()
-    for each in zip(times, quaternions, oriented.readings.tolist(), strict=True):
-        (at.sec, at.nanosec), (q.x, q.y, q.z, q.w), (w.x, w.y, w.z, f.x, f.y, f.z) = each
-        publisher.publish(message)
+    def _publish(
+        self, publisher: Publisher, rows: Chained, oriented: Oriented | None, frame: str
+    ) -> None:
+        if not oriented:
+            return
+        message = self._message
+        message.header.frame_id, message.orientation_covariance[:] = (
+            frame,
+            oriented.covariance.ravel(),
+        )
+        message.angular_velocity_covariance[::4] = oriented.variances[0]
+        message.linear_acceleration_covariance[::4] = oriented.variances[1]
+        at, q = message.header.stamp, message.orientation
+        w, f = message.angular_velocity, message.linear_acceleration
+        times = map(header_time, rows.stamp.tolist(), rows.nanosec.tolist())
+        quaternions = to_quaternion(oriented.world_from_frame).tolist()
+        for each in zip(times, quaternions, oriented.readings.tolist(), strict=True):
+            (at.sec, at.nanosec), (q.x, q.y, q.z, q.w), (w.x, w.y, w.z, f.x, f.y, f.z) = each
+            publisher.publish(message)

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from rclpy.node import Node
 
 from swoba_ros.findings import Finding
-from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.screen import TF_HEARD_S
-from swoba_ros.messages.streams import FIX, STREAMS
+from swoba_ros.inputs.drivers import types_of
+from swoba_ros.inputs.screen import TF_HEARD_S
+from swoba_ros.inputs.streams import FIX, STREAMS
 from swoba_ros.recordings import topic_names
 from swoba_ros.recordings.topic_names import Topic
 from swoba_ros.ros.conversions import message_class

@@ -22,8 +22,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 
-from swoba_ros.assumptions.tuning import Filters
 from swoba_ros.ros.mailbox import Mailbox
+from swoba_ros.tuning import Filters
 
 PERIOD_S = 0.05
 _LOCAL, _GLOBAL, _FIXES = "odometry/local", "odometry/global", "odometry/gps"

@@ -7,10 +7,9 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
-from swoba_ros.messages.drivers import types_of
-from swoba_ros.messages.drivers.declaration import MessageType
-from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import ACCEL, IMU, IN_READING_ORDER, STREAMS, Stream
+from swoba_ros.inputs.drivers import types_of
+from swoba_ros.inputs.streams import ACCEL, IMU, IN_READING_ORDER, STREAMS, MessageType, Stream
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.silence import published_types
@@ -26,6 +25,8 @@ _REWIND = 1.0
 _LOOKING_PERIOD = 0.25
 # Wall seconds in which the middleware delivers what it has kept while the process stood.
 _WAKING = 0.09
+# Wall seconds between two collections that show that it has stood.
+_HELD_UP = 1.0
 # Seconds over which messages are counted for their rate.
 _RATE_SPAN = 5.0
 
@@ -59,6 +60,8 @@ class Subscriptions:
     def collect(self, now: float) -> None:
         """Hand the pipeline all that has come since the last call."""
         began = time.monotonic()
+        if time.time() > self._clocks[0][0] + _HELD_UP:
+            self._overdue = {}
         self._take(IN_READING_ORDER, now)
         del self._clocks[:-1]
         self._counted.append((now, self.counts.copy()))

@@ -5,8 +5,8 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from swoba_ros.messages.pipeline import Pipeline
-from swoba_ros.messages.streams import TRANSFORMS_TYPE
+from swoba_ros.inputs.streams import TRANSFORMS_TYPE
+from swoba_ros.pipeline import Pipeline
 from swoba_ros.ros.conversions import message_class
 from swoba_ros.ros.mailbox import Mailbox
 

@@ -1,25 +1,18 @@
 """A simulated recording, with the truth behind it."""
 
-from __future__ import annotations
-
-import math
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from swoba_ros.navigation.rotations import Array, from_rotation_vector, to_rotation_vector
-from swoba_ros.samples.kinds import (
+from swoba_ros.inputs.samples import (
     FixSamples,
     ImuSamples,
     OdometrySamples,
     Samples,
     VelocitySamples,
 )
-
-if TYPE_CHECKING:
-    from swoba_ros.aligner import Aligner
-    from swoba_ros.result import Estimate
+from swoba_ros.navigation.rotations import Array, to_quaternion
+from swoba_ros.recordings.reference import Reference
 
 
 @dataclass(frozen=True)
@@ -47,6 +40,10 @@ class Drive:
     odometry: OdometrySamples = field(default_factory=OdometrySamples)
 
     @property
+    def reference(self) -> Reference:
+        return Reference(self.imu_stamps, to_quaternion(self.enu_from_base))
+
+    @property
     def samples(self) -> Samples:
         velocities = VelocitySamples.of(
             self.gnss_stamps, velocity_enu=self.velocity_enu, sigma=self.velocity_sigma
@@ -65,27 +62,3 @@ class Drive:
             ),
             self.odometry,
         )
-
-    def feed(
-        self,
-        aligner: Aligner,
-        start: float = -math.inf,
-        end: float = math.inf,
-        *,
-        velocity: bool = True,
-    ) -> None:
-        """Add the samples stamped after `start` and up to `end`; without velocity, if asked."""
-        samples = self.samples.between(start, end)
-        (samples if velocity else replace(samples, velocities=VelocitySamples())).feed(aligner)
-
-    def attitude(self, stamp: float) -> Array:
-        """The true `enu_from_base`, interpolated between the IMU's stamps."""
-        after = int(np.clip(np.searchsorted(self.imu_stamps, stamp), 1, len(self.imu_stamps) - 1))
-        earlier, later = self.imu_stamps[after - 1 : after + 1]
-        first, second = self.enu_from_base[after - 1 : after + 1]
-        turn = to_rotation_vector(first.T @ second)
-        return first @ from_rotation_vector(turn * (stamp - earlier) / (later - earlier))
-
-    def error(self, estimate: Estimate) -> Array:
-        """The estimate's error about east, north and up, in radians."""
-        return to_rotation_vector(estimate.enu_from_base @ self.attitude(estimate.stamp).T)

@@ -1,7 +1,5 @@
 """All that a simulated drive depends on, besides its scene."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

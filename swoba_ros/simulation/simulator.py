@@ -1,7 +1,5 @@
 """Sensors on a moving vehicle: from a scene and a set-up to a drive."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from swoba_ros.assumptions.grades import GRADES
 from swoba_ros.errors import InputError
+from swoba_ros.inputs.samples import OdometrySamples
 from swoba_ros.navigation.rotations import apply, cross, from_rpy, transposed
-from swoba_ros.samples.kinds import OdometrySamples
+from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation.drive import Drive
-from swoba_ros.simulation.inertial import Triad
 from swoba_ros.simulation.motion import Motion, follow
-from swoba_ros.simulation.receiver import Receiver
 from swoba_ros.simulation.scenes import SCENES, Scene, with_stop
+from swoba_ros.simulation.sensors import Receiver, Triad
 from swoba_ros.simulation.setup import Setup, triple
 
 

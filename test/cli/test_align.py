@@ -66,6 +66,15 @@ def test_a_drive_aligns_as_in_the_node_with_a_history_or_without(align, bag, tmp
     assert (rows[1]["state"], rows[-1]["state"]) == ("aligning", "aligned")
 
 
+def test_the_settings_of_a_reason_mend_the_mistake(align, tmp_path):
+    in_g = replace(DRIVE, specific_force=DRIVE.specific_force / 9.80665)
+    bag = made.write(tmp_path / "drive", made.usual_events(in_g))
+    status, (fields,), _ = align(bag)
+    assert (status, fields["reason"]["settings"]) == (1, {"imu.accelerometer_unit": "g"})
+    advised = (f"-p{name}:={value}" for name, value in fields["reason"]["settings"].items())
+    assert align(bag, *advised)[0] == 0
+
+
 def test_a_span_counts_from_the_first_imu_stamp_and_ignores_what_lies_outside(align, tmp_path):
     events = made.imu_events(DRIVE, received=DRIVE.imu_stamps + 500)
     stamps = DRIVE.gnss_stamps + 60 * (DRIVE.gnss_stamps > START + 12)

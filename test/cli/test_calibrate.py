@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import yaml
 
+from benchmarks.drives import simulate
 from benchmarks.running import align
 from swoba_ros import Settings
 from swoba_ros.cli.main import main
 from swoba_ros.files import parameter_files
-from swoba_ros.simulation import simulate
 
 INSTALLATION = ["--grade", "industrial", "--lever-arm", "0.8", "-0.5", "0.3", "--gnss-delay", "0.2"]
 

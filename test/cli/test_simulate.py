@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
+from benchmarks.drives import simulate
 from swoba_ros.cli.main import main
 from swoba_ros.recordings.reference import read_reference
 from swoba_ros.recordings.replay import Selection, load_samples
 from swoba_ros.settings import Settings
-from swoba_ros.simulation import simulate
 
 
 @pytest.mark.parametrize("name", ["boat", "boat.mcap", "boat.db3"])

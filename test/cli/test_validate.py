@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from swoba_ros.analysis import agreement, paper, validation
+from benchmarks.drives import simulate
 from swoba_ros.cli.main import main
 from swoba_ros.navigation.rotations import from_rotation_vector, from_rpy, skew
-from swoba_ros.simulation import simulate
+from swoba_ros.tools import agreement, paper, validation
 from test.publishing import real_recording
 
 

@@ -10,7 +10,7 @@ VECTORS = np.random.default_rng(0).normal(size=(37, 3)) * np.logspace(-9, 0, 37)
 def test_rotation_vectors_are_scipys_both_ways():
     matrices = Rotation.from_rotvec(VECTORS).as_matrix()
     assert rotations.from_rotation_vector(VECTORS) == pytest.approx(matrices, abs=1e-14)
-    assert rotations.small_rotation_vector(matrices) == pytest.approx(VECTORS, abs=1e-14)
+    assert rotations.to_rotation_vector(matrices) == pytest.approx(VECTORS, abs=1e-14)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 8, 37])
@@ -28,6 +28,13 @@ def test_roll_pitch_and_yaw_give_the_rotation_back_even_nose_up(pitch_deg):
         Rotation.from_euler("xyz", [20, pitch_deg, -130], degrees=True).as_matrix(), abs=1e-14
     )
     assert rotations.from_rpy(rotations.to_rpy(matrix)) == pytest.approx(matrix, abs=1e-9)
+
+
+def test_quaternions_are_scipys_up_to_half_a_turn():
+    half_turns = np.pi * np.vstack([np.eye(3), [0.6, 0, -0.8]])
+    turns = Rotation.from_rotvec([*Rotation.random(50, random_state=3).as_rotvec(), *half_turns])
+    alike = (rotations.to_quaternion(turns.as_matrix()) * turns.as_quat()).sum(axis=1)
+    assert np.abs(alike) == pytest.approx(1, abs=1e-14)
 
 
 def test_many_angles_at_once_are_scipys():

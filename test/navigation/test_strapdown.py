@@ -3,11 +3,11 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
+from benchmarks.drives import simulate
+from swoba_ros.inputs.buffer.body_chain import BodyChain
+from swoba_ros.inputs.samples import ImuSamples
 from swoba_ros.navigation.rotations import skew
 from swoba_ros.navigation.strapdown import attitudes, velocity_increments
-from swoba_ros.samples.body_chain import BodyChain
-from swoba_ros.samples.kinds import ImuSamples
-from swoba_ros.simulation import simulate
 
 
 def chain_of(stamps, rate, force):

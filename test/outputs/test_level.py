@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks.drives import simulate
 from swoba_ros import Aligner, Settings
-from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.inputs.samples import ImuSamples, ReceivedImu
 from swoba_ros.outputs.predictor import Predictor
 from swoba_ros.outputs.views import LevelView
-from swoba_ros.samples.kinds import ImuSamples
-from swoba_ros.simulation import simulate
 from swoba_ros.simulation.hardware import IDLING, RECEIVERS, ROBOT
 from test.driving import only_gnss
 

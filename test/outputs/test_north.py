@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks.drives import simulate
 from swoba_ros import Settings
-from swoba_ros.decision.reasons import NO_RESULT
-from swoba_ros.messages.batch import ReceivedImu
+from swoba_ros.inputs.buffer.rest import Rest
+from swoba_ros.inputs.samples import ReceivedImu
+from swoba_ros.monitoring.reasons import NO_RESULT
 from swoba_ros.outputs.predictor import Predictor
 from swoba_ros.outputs.views import BLEND_S, NorthView
 from swoba_ros.result import Estimate, Result
-from swoba_ros.samples.rest import Rest
-from swoba_ros.simulation import simulate
 
 DRIVE = simulate("drone", duration=4, grade=None, gyroscope_bias=(0.01, -0.02, 0.03))
 IMU = ReceivedImu.like(DRIVE.samples.imu)

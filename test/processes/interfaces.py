@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from swoba_ros.messages.drivers import MESSAGE_TYPES
+from swoba_ros.inputs.drivers import MESSAGE_TYPES
 from test.driver_types import SENSOR_COMBINED
 
 PACKAGE_XML = """<package format="3">

@@ -13,9 +13,10 @@ from test.processes.rig import START, make, messages_of
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 
-from swoba_ros.messages import composing
+from benchmarks.drives import simulate
+from swoba_ros.recordings import composing
 from swoba_ros.ros.conversions import attitude_of, message_class, to_seconds
-from swoba_ros.simulation import SCENES, Setup, simulate
+from swoba_ros.simulation import SCENES, Setup
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from swoba_ros.simulation.scenes import on_wheels, route, step
 from swoba_ros.simulation.simulator import true_motion

@@ -20,12 +20,12 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
-from swoba_ros.messages import composing
+from benchmarks.drives import simulate
+from swoba_ros.recordings import composing
 from swoba_ros.ros.conversions import message_class, to_seconds
 from swoba_ros.ros.observer import Observer
 from swoba_ros.ros.player import Player
 from swoba_ros.ros.process import LATCHED, node_process, running_ros
-from swoba_ros.simulation import simulate
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 START = 1_700_000_000.0

@@ -29,7 +29,7 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 
-from swoba_ros.messages.streams import IMU
+from swoba_ros.inputs.streams import IMU
 from swoba_ros.ros.mailbox import Arrivals, Mailbox
 from swoba_ros.ros.player import Player
 from swoba_ros.ros.transform_topics import STATIC_TRANSFORMS

@@ -19,7 +19,7 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import NavSatFix
 
-from swoba_ros.messages import composing
+from swoba_ros.recordings import composing
 from swoba_ros.ros.conversions import attitude_of
 from swoba_ros.ros.player import Player, unslashed
 from swoba_ros.ros.transform_topics import STATIC_TRANSFORMS

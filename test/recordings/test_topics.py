@@ -3,7 +3,7 @@ import pytest
 
 from swoba_ros.errors import InputError
 from swoba_ros.recordings.bags import Recording
-from swoba_ros.recordings.topic_choice import choose_in, choose_topics
+from swoba_ros.recordings.topic_choice import choose_in
 from swoba_ros.recordings.topic_names import Topic
 from test.publishing import (
     COVARIED_TWIST,
@@ -18,6 +18,7 @@ from test.publishing import (
     TWIST,
     VECTOR,
     Event,
+    choose_topics,
     codes,
     drive,
     header,

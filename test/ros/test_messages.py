@@ -4,8 +4,9 @@ from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy", reason="needs ROS 2: run `make test`, or source an installation")
 
+from swoba_ros.navigation.rotations import rpy_covariance
 from swoba_ros.result import Estimate
-from swoba_ros.ros.conversions import pose_message, rpy_covariance, to_time, yaw_of
+from swoba_ros.ros.conversions import pose_message, to_time, yaw_of
 
 COVARIANCE = 1e-6 * np.array([[1.0, 0.5, 1.0], [0.5, 4.0, -2.0], [1.0, -2.0, 25.0]])
 
@@ -18,14 +19,14 @@ def attitude(*rpy_deg):
 def test_the_covariance_is_that_of_roll_pitch_and_yaw(rpy_deg):
     errors = np.random.default_rng(0).multivariate_normal(np.zeros(3), COVARIANCE, 50_000)
     sampled = np.cov((Rotation.from_rotvec(errors) * attitude(*rpy_deg)).as_euler("xyz").T)
-    predicted = rpy_covariance(Estimate(0.0, attitude(*rpy_deg).as_matrix(), COVARIANCE))
+    predicted = rpy_covariance(attitude(*rpy_deg).as_matrix(), COVARIANCE)
     sigmas = np.sqrt(np.diag(sampled))
     assert abs((predicted - sampled) / np.outer(sigmas, sigmas)).max() < 0.03
 
 
 @pytest.mark.parametrize("pitch_deg", [90, -90, 89.999])
 def test_a_rocket_on_its_tail_has_a_finite_covariance_and_no_yaw(pitch_deg):
-    covariance = rpy_covariance(Estimate(0.0, attitude(10, pitch_deg, 40).as_matrix(), COVARIANCE))
+    covariance = rpy_covariance(attitude(10, pitch_deg, 40).as_matrix(), COVARIANCE)
     assert np.linalg.eigvalsh(covariance).min() > 0
     assert 1 < covariance[2, 2] < 10
 

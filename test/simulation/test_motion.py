@@ -5,8 +5,9 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
+from benchmarks.drives import simulate
 from swoba_ros.navigation import earth
-from swoba_ros.simulation import SCENES, simulate
+from swoba_ros.simulation import SCENES
 from swoba_ros.simulation.scenes import STANDING_TIME
 
 NED_FROM_ENU = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from swoba_ros.assumptions.grades import GRADES
+from benchmarks.drives import simulate, simulate_in_pieces
 from swoba_ros.errors import InputError
 from swoba_ros.navigation import earth
 from swoba_ros.result import Estimate
-from swoba_ros.simulation import hardware, simulate, simulate_in_pieces
+from swoba_ros.sensor_model import GRADES
+from swoba_ros.simulation import hardware
 
 CONSUMER = GRADES["consumer"]
 

@@ -16,7 +16,7 @@ from rosbags.typesys import (
 )
 from rosbags.typesys.store import Typestore
 
-from swoba_ros.messages.drivers import MESSAGE_TYPES
+from swoba_ros.inputs.drivers import MESSAGE_TYPES
 from swoba_ros.recordings.topic_names import Topic
 
 # What rosbags raises for bytes that do not fit a type. Older releases let the causes through.

@@ -71,7 +71,7 @@ class Database(Storage):
         return self._rows(query, *channels, self._last_id)
 
     def span(self) -> tuple[int, int] | None:
-        query = f"SELECT min(timestamp), max(timestamp) FROM messages WHERE id < ? AND {_SOUND}"
+        query = f"SELECT min(timestamp), max(timestamp) FROM messages WHERE id <= ? AND {_SOUND}"
         first, last = next(self._rows(query, self._last_id), (0, 0))
         return (first, last) if last else None
 

@@ -1,1 +1,0 @@
-"""One rule, from the record to aligned or why not."""

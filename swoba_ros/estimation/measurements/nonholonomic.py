@@ -1,0 +1,87 @@
+"""The non-holonomic constraint: a wheeled vehicle's axle moves neither sideways nor up.
+
+    0 = the y and z parts of  B C^T v - a (w x e_x) - s e_y
+
+C is the attitude, B the mounting in the frame that drives straight, v the IMU's velocity, w the
+rate in that frame, a the IMU's lead on the axle, and s the sideslip, which turns build up.
+"""
+
+import numpy as np
+
+from swoba_ros.estimation import heading_search, propagation, state
+from swoba_ros.estimation.factors import Source
+from swoba_ros.estimation.measurement import Measurements
+from swoba_ros.estimation.state import Trajectory
+from swoba_ros.estimation.window import Linearization
+from swoba_ros.navigation import rotations
+from swoba_ros.navigation.rotations import Array, apply, skew, transposed
+from swoba_ros.navigation.series import or_zero
+from swoba_ros.sensor_model import SensorModel
+from swoba_ros.tuning import Fitting, Wheels
+
+
+def base_from_imu(trajectory: Trajectory, sensors: SensorModel) -> Array:
+    """The mounting as estimated, at each node."""
+    missing = rotations.from_rotation_vector(trajectory.states[:, state.MOUNTING])
+    return missing @ sensors.base_from_imu
+
+
+def measure(here: Linearization) -> Measurements:
+    """Two at each node after the first, unless the vehicle or its wheels stand."""
+    if here.window.settings.vehicle == "any":
+        return Measurements.none()
+    trajectory, chain, sensors = here.trajectory, here.window.chain, here.window.sensors
+    nodes = trajectory[1:]
+    mounting = base_from_imu(nodes, sensors)
+    base_from_enu = mounting @ transposed(nodes.enu_from_imu)
+    velocity_enu, lead = nodes.states[:, state.VELOCITY], nodes.states[:, state.AXLE]
+    velocity = apply(base_from_enu, velocity_enu)
+    before = chain.at(nodes.stamps - Wheels.SMOOTHING_S)
+    after = chain.at(np.minimum(nodes.stamps + Wheels.SMOOTHING_S, nodes.stamps[-1]))
+    rate = (after.angle - before.angle) / np.maximum(after.stamp - before.stamp, 1e-6)[:, None]
+    rate = apply(mounting, rate - propagation.gyro_error(nodes.states, rate))
+    swing = rotations.cross(rate, np.array([1.0, 0.0, 0.0]))
+
+    jacobian = np.zeros((len(lead), 3, state.SIZE))
+    jacobian[..., state.ATTITUDE] = base_from_enu @ skew(velocity_enu)
+    jacobian[..., state.VELOCITY] = base_from_enu
+    jacobian[..., state.MOUNTING] = -skew(velocity)
+    jacobian[..., state.AXLE] = -swing
+    jacobian[:, 1, state.SIDESLIP] = -1.0
+    residual = swing * lead[:, None] - velocity
+    residual[:, 1] += nodes.states[:, state.SIDESLIP]
+
+    # A last node close to the one before it repeats that one's error.
+    variance = Wheels.SLIDING_M_S**2 / np.clip(here.spans_s / Fitting.NODE_SPACING_S, 0.05, 1)
+    node, sources = np.arange(len(lead)) + 1, np.array([Source.SLIDING, Source.BOUNCING])
+    # Odometry that measures the sideways velocity takes the constraint's place.
+    odometry = here.window.odometry
+    taken = trajectory.nearest_node(odometry.stamp[np.isfinite(odometry.velocity_base[:, 1])])
+    own = ~np.isin(node, taken) & ~(here.is_idle | here.stands)[1:]
+    return Measurements.of(
+        node[own], jacobian[own, 1:], residual[own, 1:], variance[own, None], sources
+    )
+
+
+def sideslip_sigma(here: Linearization) -> Array:
+    """Over each interval, before its variance factor. Tracks and skid steering slide in turns."""
+    rate = here.mean_rate - state.gyro_bias(here.trajectory.states[:-1])
+    turn_rate = (rate * here.trajectory.enu_from_imu[:-1, 2]).sum(axis=1)
+    speed = np.linalg.norm(here.intervals.end.states[:, state.VELOCITY], axis=1)
+    in_turns = Wheels.SKID_S * np.minimum(speed, Wheels.SKID_UP_TO_M_S) * turn_rate
+    return np.hypot(in_turns, Wheels.BETWEEN_TURNS * np.sqrt(np.mean(in_turns**2)))
+
+
+def forward_speed(here: Linearization) -> Array | None:
+    """For `vehicle: forward`, the three columns of the mean speed along the nose."""
+    window = here.window
+    epochs = window.epochs.between(-np.inf, window.forward_until)
+    if window.settings.vehicle != "forward" or window.sensors.uses_odometry or not len(epochs):
+        return None
+    nodes = here.trajectory[here.trajectory.nearest_node(epochs.stamp)]
+    nose_enu = apply(nodes.enu_from_imu, base_from_imu(nodes, window.sensors)[:, 0])
+    velocity_enu = or_zero(epochs.velocity_enu)
+    along = np.einsum("ni,nij->nj", nose_enu, heading_search.columns(velocity_enu, velocity_enu))
+    # Weighted by the fitted speed, so that a long stop does not drown a short drive.
+    speed = np.linalg.norm(nodes.states[:, state.VELOCITY], axis=1) + 1e-3
+    return speed @ along / speed.sum()

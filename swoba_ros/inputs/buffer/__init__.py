@@ -1,0 +1,1 @@
+"""The recent past in stamp order, as the estimators and the checks take it."""

@@ -1,1 +1,0 @@
-"""From samples as they are added to one ordered timeline."""

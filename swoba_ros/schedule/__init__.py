@@ -1,1 +1,0 @@
-"""What a step holds, when one falls, and how a late sample takes it back."""
