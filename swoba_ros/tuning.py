@@ -404,7 +404,7 @@ class Integrity:
     # Samples. Fewer show no scatter.
     FEWEST = 4
     # m/s per unit of the stated sigma, of fixes and of velocities; and the IMU's own drift in m/s.
-    DRIFT_SHARES, FELT_M_S = (0.1, 0.5), 0.08
+    DRIFT_SHARES, INERTIAL_M_S = (0.1, 0.5), 0.08
     # rad, and rad per rad/s. What slip and timing put between two headings: always, and in a turn.
     SLIP, SLIP_S = math.radians(2), 0.3
     # rad. In the short span, a vehicle that skids may yaw this far with its wheels straight.

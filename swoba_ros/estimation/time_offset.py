@@ -25,29 +25,29 @@ def better_offset(
         return None
     first = max(chain.stamps[0], stamp - largest_s - longest_s)
     grid = np.arange(stamp, first, -step_s)[::-1]
-    felt = chain.at(grid).velocity
-    seen = interpolate(epochs.stamp, or_zero(epochs.velocity_enu), grid)
-    seen_from, seen_to = np.searchsorted(grid, epochs.stamp[[0, -1]], "right")
+    predicted = chain.at(grid).velocity
+    measured = interpolate(epochs.stamp, or_zero(epochs.velocity_enu), grid)
+    measured_from, measured_to = np.searchsorted(grid, epochs.stamp[[0, -1]], "right")
 
     shifts = np.arange(-round(largest_s / step_s), round(largest_s / step_s) + 1)
-    ends = np.minimum(seen_to, len(grid) - shifts)
-    overlaps = ends - np.maximum(seen_from, -shifts)
+    ends = np.minimum(measured_to, len(grid) - shifts)
+    overlaps = ends - np.maximum(measured_from, -shifts)
     length = int(np.clip(overlaps.max() // 2, shortest_s / step_s, longest_s / step_s))
     shifts, ends = shifts[overlaps >= length], ends[overlaps >= length]
     near = np.abs(shifts * step_s - offset) <= 1.5 * step_s
     if near.all():
         return None
     rows = ends[:, None] + np.arange(-length, 0)
-    mismatch = _mismatch(felt[rows + shifts[:, None]], seen[rows])
+    mismatch = _mismatch(predicted[rows + shifts[:, None]], measured[rows])
     best = mismatch.argmin()
     is_clear = mismatch[best] < min(0.3, 0.5 * mismatch[near].min(initial=1.0))
     return float(shifts[best] * step_s) if is_clear else None
 
 
-def _mismatch(felt: Array, seen: Array) -> Array:
+def _mismatch(predicted: Array, measured: Array) -> Array:
     """The share of two velocity histories that no rotation matches, with slow trends left out."""
     # Gravity, tilt and a gyroscope's bias leave a quadratic.
-    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, felt.shape[1]), 3))[0]
-    felt, seen = (each - trends @ (trends.T @ each) for each in (felt, seen))
-    matched = np.linalg.svd(felt.swapaxes(1, 2) @ seen, compute_uv=False).sum(axis=1)
-    return 1 - 2 * matched / ((felt**2 + seen**2).sum(axis=(1, 2)) + 1e-3)
+    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, predicted.shape[1]), 3))[0]
+    predicted, measured = (each - trends @ (trends.T @ each) for each in (predicted, measured))
+    matched = np.linalg.svd(predicted.swapaxes(1, 2) @ measured, compute_uv=False).sum(axis=1)
+    return 1 - 2 * matched / ((predicted**2 + measured**2).sum(axis=(1, 2)) + 1e-3)

@@ -76,7 +76,7 @@ def is_as_parked(parked: Parked, now: Snapshot) -> bool | Finding:
     force = now.timeline.chain.up(now.stamp)
     tilt = _angle(force, parked.force_imu)
     # The accelerometer's bias changes at a power-up.
-    bias_sigma = now.sensors.accelerometer_bias_sigma.max() + Integrity.FELT_M_S / 2
+    bias_sigma = now.sensors.accelerometer_bias_sigma.max() + Integrity.INERTIAL_M_S / 2
     if tilt > Integrity.GATE * np.sqrt(2) * bias_sigma / earth.STANDARD_GRAVITY:
         return starts_cold(
             f"the IMU is tilted by {np.degrees(tilt):.0f} deg from how it was parked"

@@ -4,7 +4,8 @@
 
 While it searches, what the memory moves the heading by is added to the sigma.
 
-The biases are tested apart. Three of the six show within seconds of any start. If those are as they
+The biases are tested apart, as a power-up may or may not change them. Three of the six show within
+seconds of any start: the level gyroscopes' and the vertical accelerometer's. If those are as they
 were, so are the rest taken to be, in both fits; if not, only their sizes are kept.
 """
 

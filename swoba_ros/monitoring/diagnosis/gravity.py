@@ -22,9 +22,9 @@ def size(now: Situation) -> Observation:
         return Observation()
     force = now.timeline.chain.forces(now.stamp, Diagnosis.SHORT_SPAN_S)
     mean, noise = force.mean(axis=0), np.linalg.norm(force.std(axis=0)) / np.sqrt(len(force))
-    felt = float(np.linalg.norm(mean))
+    measured = float(np.linalg.norm(mean))
     if mistake := _by_its_unit(force, now):
-        return Observation.of(mistake, True, {"gain": Fitted(felt / STANDARD_GRAVITY, noise)})
+        return Observation.of(mistake, True, {"gain": Fitted(measured / STANDARD_GRAVITY, noise)})
     # A vehicle that banks or climbs feels more, and one that tumbles less on average.
     epochs = now.timeline.epochs.between(now.stamp - Diagnosis.SHORT_SPAN_S, now.stamp)
     if len(epochs := epochs.with_velocity()) < 3:
@@ -36,15 +36,15 @@ def size(now: Situation) -> Observation:
         for axes in (slice(2), slice(2, 3))
     )
     more = np.hypot(level, STANDARD_GRAVITY + vertical) - STANDARD_GRAVITY
-    less = vertical + median(np.linalg.norm(force, axis=1)) - felt
-    offset = Fitted(felt - STANDARD_GRAVITY, noise, "m/s^2")
+    less = vertical + median(np.linalg.norm(force, axis=1)) - measured
+    offset = Fitted(measured - STANDARD_GRAVITY, noise, "m/s^2")
     largest = Plausibility.ABSURD_NOISE["accelerometer_bias_sigma"]
     found = verdict(offset, -largest - less, largest + more)
     if found != "disagree":
         return Observation(found, {"offset": offset})
-    bias = now.settings.imu_accelerometer_bias + offset.value * mean / felt
+    bias = now.settings.imu_accelerometer_bias + offset.value * mean / measured
     is_proven = now.stamp > now.timeline.start + Diagnosis.SHORT_SPAN_S
-    return Observation.of(mistakes.accel_offset(felt, bias), is_proven, {"offset": offset})
+    return Observation.of(mistakes.accel_offset(measured, bias), is_proven, {"offset": offset})
 
 
 def _by_its_unit(force: Array, now: Situation) -> Finding | None:

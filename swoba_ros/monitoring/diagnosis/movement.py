@@ -55,7 +55,7 @@ def is_accelerated(chain: BodyChain, start: float, end: float) -> bool:
     velocity = chain.at((start + end) / 2 + time * (end - start) / 2).velocity
     trends = np.linalg.qr(np.vander(time, 4))[0]
     left = velocity - trends @ (trends.T @ velocity)
-    return bool(np.sqrt((left**2).sum(axis=1).mean()) > 2 * Integrity.FELT_M_S)
+    return bool(np.sqrt((left**2).sum(axis=1).mean()) > 2 * Integrity.INERTIAL_M_S)
 
 
 def turned_by(chain: BodyChain, start: float, end: float) -> float:

@@ -1,6 +1,6 @@
 """One sensor's view of a quantity against another's.
 
-    seen(t) = gain told(t + delay) + offset + noise
+    measured(t) = gain predicted(t + delay) + offset + noise
 
 Level vectors are complex numbers, so their gain holds a turn too. Each sigma is at least the
 jackknife's over blocks of rows: what rests on one jolt, skid or burst is not shown.
@@ -24,7 +24,7 @@ class PairFit:
     gain: complex
     gain_sigma: float
     offset: Fitted
-    # How late the told one is.
+    # How late the predicted one is.
     delay: Fitted
     cost: float
     residual: Array
@@ -40,16 +40,19 @@ class PairFit:
 
 
 def fitted(
-    seen: Array, told: Array, offset_sigma: float = 0.0, gain_sigma: float = PairFits.ANY_GAIN
+    measured: Array,
+    predicted: Array,
+    offset_sigma: float = 0.0,
+    gain_sigma: float = PairFits.ANY_GAIN,
 ) -> PairFit:
-    """`told` has a row for each of the DELAYS_S. All are in units of the noise, as is `offset`."""
-    costs, misfit = by_delay(seen, told, offset_sigma, gain_sigma)
+    """`predicted` has a row for each of the DELAYS_S. All, `offset` too, are in noise sigmas."""
+    costs, misfit = by_delay(measured, predicted, offset_sigma, gain_sigma)
     best = int(costs.argmin())
     # Neighbouring rows share their errors, so a block counts as one.
     likelihood = np.exp((costs[best] - costs) / misfit / PairFits.BLOCK_ROWS / 2)
     spread_s = np.sqrt(np.average((DELAYS_S - DELAYS_S[best]) ** 2, weights=likelihood))
-    columns = np.column_stack([gain_sigma * told[best], np.full(len(seen), offset_sigma)])
-    (gain, offset), sigmas, residual = regressed(seen - told[best], columns)
+    columns = np.column_stack([gain_sigma * predicted[best], np.full(len(measured), offset_sigma)])
+    (gain, offset), sigmas, residual = regressed(measured - predicted[best], columns)
     return PairFit(
         gain=1 + gain_sigma * gain,
         gain_sigma=gain_sigma * sigmas[0],
@@ -61,26 +64,28 @@ def fitted(
 
 
 def by_delay(
-    seen: Array, told: Array, offset_sigma: float, gain_sigma: float
+    measured: Array, predicted: Array, offset_sigma: float, gain_sigma: float
 ) -> tuple[Array, float]:
     """The cost of that fit at each delay, and the least for each row; or one."""
-    columns = np.stack([gain_sigma * told, np.full_like(told, offset_sigma)], axis=-1)
-    adjoint, apart = columns.conj().swapaxes(1, 2), (seen - told)[..., None]
+    columns = np.stack([gain_sigma * predicted, np.full_like(predicted, offset_sigma)], axis=-1)
+    adjoint, apart = columns.conj().swapaxes(1, 2), (measured - predicted)[..., None]
     moments = adjoint @ apart
     explained = moments.conj() * np.linalg.solve(adjoint @ columns + np.eye(2), moments)
     costs = (np.abs(apart) ** 2).sum(axis=(1, 2)) - explained.real.sum(axis=(1, 2))
-    misfit = max(costs.min() / len(seen), 1.0)
+    misfit = max(costs.min() / len(measured), 1.0)
     return costs + misfit * (DELAYS_S / PairFits.DELAY_SIGMA_S) ** 2, misfit
 
 
-def regressed(seen: Array, columns: Array, rows: int = PairFits.BLOCK_ROWS) -> tuple[Array, ...]:
+def regressed(
+    measured: Array, columns: Array, rows: int = PairFits.BLOCK_ROWS
+) -> tuple[Array, ...]:
     """The coefficients, whose priors are unit normal; their sigmas; and the residual."""
-    firsts, both = np.arange(0, len(seen), rows), np.column_stack([columns, seen])
+    firsts, both = np.arange(0, len(measured), rows), np.column_stack([columns, measured])
     blocks = np.add.reduceat(columns.conj()[:, :, None] * both[:, None], firsts)
     whole = blocks.sum(axis=0) + np.eye(*blocks.shape[1:])
     systems = np.concatenate([whole[None], whole - blocks])
     values, *without_each = np.linalg.solve(systems[..., :-1], systems[..., -1:])[..., 0]
-    residual = seen - columns @ values
+    residual = measured - columns @ values
     misfit = max(np.mean(np.abs(residual) ** 2), 1.0)
     by_noise = np.linalg.inv(whole[:, :-1]).diagonal().real * misfit
     by_jackknife = (np.abs(without_each - values) ** 2).sum(axis=0)

@@ -26,8 +26,8 @@ def by_the_wheels(now: Situation) -> Observation | None:
         # Wheels that stand say nothing of a robot that is carried.
         if _turned_by_wheels(signals) < Diagnosis.CLEAR_TURN:
             return Observation()
-        told = signals.shifted(signals.gyro_rate, rows)
-        fit = pair_fit.fitted(rates / noise, told / noise, 2 * Odometry.TURNING_RATE / noise)
+        predicted = signals.shifted(signals.gyro_rate, rows)
+        fit = pair_fit.fitted(rates / noise, predicted / noise, 2 * Odometry.TURNING_RATE / noise)
         gain = Fitted(fit.gain.real, fit.gain_sigma)
         offset = Fitted(fit.offset.value * noise, fit.offset.sigma * noise, "rad/s")
         delay = Fitted(-fit.delay.value - now.odometry_offset, fit.delay.sigma, "s")
@@ -113,16 +113,16 @@ def _course_fit(
     """Gauss-Newton from this gain: the cost, and the gain that it ends on."""
     speed = np.abs(signals.wheels[rows])
     noise = np.hypot(signals.gnss_noise_m_s, Integrity.SLIP * speed.mean())
-    seen, yaw = signals.gnss[rows] / noise, signals.yaw[rows] - signals.yaw[rows].mean()
+    measured, yaw = signals.gnss[rows] / noise, signals.yaw[rows] - signals.yaw[rows].mean()
     rate = np.gradient(signals.yaw, PairFits.STEP_S)[rows] * gain
     body = np.column_stack([PairFits.ANY_GAIN * signals.wheels[rows], rate * Integrity.LEVER_ARM_M])
     drift = (rows - rows.mean()) * PairFits.STEP_S * Sound.RATE
     angles, turns = np.column_stack([yaw, drift]), np.array([gain, 0.0])
     for _ in range(Diagnosis.STEPS):
-        reckoned = body * np.exp(1j * angles @ turns)[:, None] / noise
-        linear, _, residual = pair_fit.regressed(seen, reckoned)
-        by_turns = 1j * (reckoned @ linear)[:, None] * angles
-        columns = np.column_stack([by_turns, reckoned, 1j * reckoned])
+        predicted = body * np.exp(1j * angles @ turns)[:, None] / noise
+        linear, _, residual = pair_fit.regressed(measured, predicted)
+        by_turns = 1j * (predicted @ linear)[:, None] * angles
+        columns = np.column_stack([by_turns, predicted, 1j * predicted])
         real = np.stack([columns.real, columns.imag], axis=1).reshape(2 * len(rows), -1)
         real[:, 0] *= not is_held
         step, sigmas, _ = pair_fit.regressed(residual.view(float), real, 2 * PairFits.BLOCK_ROWS)

@@ -103,7 +103,7 @@ class Signals:
         bias = median(rate[is_straight]) if is_straight.mean() > 1 / 4 else 0.0
         return np.cumsum(rate - bias) * PairFits.STEP_S
 
-    def felt_bends(self, rows: Array) -> Array:
+    def inertial_bends(self, rows: Array) -> Array:
         """Second differences of the integrated force, which gravity has none of; in level axes."""
         velocity = self._means(self._imu.position)
         bends = velocity[rows + MEAN] - 2 * velocity[rows] + velocity[rows - MEAN]

@@ -44,14 +44,14 @@ def by_the_accelerometer(now: Situation) -> Observation | None:
             return Observation()
         wheels, yaw, rows = _bridged(signals.wheels), signals.yaw, signals.rows
         rows = rows[(rows >= MEAN) & (rows < len(yaw) - MEAN)]
-        told = -2 * signals.shifted(wheels, rows)
+        predicted = -2 * signals.shifted(wheels, rows)
         for other in rows - MEAN, rows + MEAN:
-            told += signals.shifted(wheels, other) * np.exp(1j * (yaw[other] - yaw[rows]))
-        felt, noise = signals.felt_bends(rows), Integrity.FELT_M_S / 2
-        if np.abs(told).max() < 2 * Integrity.FELT_M_S:
+            predicted += signals.shifted(wheels, other) * np.exp(1j * (yaw[other] - yaw[rows]))
+        inertial, noise = signals.inertial_bends(rows), Integrity.INERTIAL_M_S / 2
+        if np.abs(predicted).max() < 2 * Integrity.INERTIAL_M_S:
             return Observation()
         # A gyroscope's bias tilts gravity into the level axes, steadily.
-        fit = pair_fit.fitted(felt / noise, told / noise, offset_sigma=PairFits.ANY_GAIN)
+        fit = pair_fit.fitted(inertial / noise, predicted / noise, offset_sigma=PairFits.ANY_GAIN)
         delay = Fitted(fit.delay.value - now.odometry_offset, fit.delay.sigma, "s")
         return Observation(verdict(fit.size, *_SOUND_GAIN), {"gain": fit.size, "delay": delay})
 
@@ -99,28 +99,30 @@ def sign_by_the_track(now: Situation) -> Observation | None:
 
 def vote(now: Situation) -> Finding | None:
     """Of the wheels and GNSS, the one that the accelerometer or the fixes side against."""
-    speed, felt, track = (now.known[pair] for pair in (Pair.SPEED, Pair.SPEEDING, Pair.VELOCITY))
+    speed, inertial, track = (
+        now.known[pair] for pair in (Pair.SPEED, Pair.SPEEDING, Pair.VELOCITY)
+    )
     if not speed.disagrees:
         return None
     gain, scatter = speed.values["gain"], speed.values["scatter"].value
     # If the two have agreed before, whatever vouched for one of them may be what has changed.
     if verdict(gain, *_SOUND_GAIN) != "disagree":
-        if felt.disagrees or (track.agrees and not speed.has_agreed):
+        if inertial.disagrees or (track.agrees and not speed.has_agreed):
             return mistakes.erratic_speed(scatter)
-    elif sides_with(felt.gain, 1 / gain.value, 1) or sides_with(track.gain, 1, gain.value):
+    elif sides_with(inertial.gain, 1 / gain.value, 1) or sides_with(track.gain, 1, gain.value):
         return mistakes.wrong_speed(gain.value)
-    elif sides_with(felt.gain, 1, 1 / gain.value) and not speed.has_agreed:
+    elif sides_with(inertial.gain, 1, 1 / gain.value) and not speed.has_agreed:
         return mistakes.scaled_gnss(1 / gain.value, now.has_fixes_alone).that(Effect.WARNS)
     return now.known.undecided(Pair.SPEED, Effect.EXCLUDES)
 
 
 def odometry_offset(now: Situation) -> float:
     """What to add to the odometry's stamps: as the accelerometer has it, unless GNSS objects."""
-    felt, refiner, offset = now.known[Pair.SPEEDING], now.refiner, now.odometry_offset
+    inertial, refiner, offset = now.known[Pair.SPEEDING], now.refiner, now.odometry_offset
     # Tracking has learned what delay there is, and would lose all else by a new fit.
-    if not (felt.agrees and refiner) or (now.sensors.uses_odometry and refiner.prior):
+    if not (inertial.agrees and refiner) or (now.sensors.uses_odometry and refiner.prior):
         return offset
-    delay = felt.values["delay"]
+    delay = inertial.values["delay"]
     if abs(delay.value + offset) <= Sound.DELAY_S + Integrity.GATE / 2 * delay.sigma:
         return offset
     if behind_gnss := now.known[Pair.SPEED].values.get("delay"):

@@ -1,9 +1,9 @@
 """Headings that each do without one sensor or assumption, as their difference from ours.
 
-    difference = angle(sum of seen conj(reckoned))
+    difference = angle(sum of measured conj(predicted))
 
-`seen` are level vectors from GNSS. `reckoned` are the same vectors from another sensor, turned by
-our attitude. Nothing is left out as an outlier, and no learned noise is used: each sigma is from
+`measured` are level vectors from GNSS. `predicted` are the same vectors from another sensor, turned
+by our attitude. Nothing is left out as an outlier, and no learned noise is used: each sigma is from
 the vectors' own scatter about that turn, which a burst of bad data raises as much as the angle.
 """
 
@@ -37,35 +37,37 @@ from swoba_ros.tuning import Fitting, Gnss, Integrity, Odometry, Sound
 
 
 def turn_between(
-    seen: Array, reckoned: Array, drift: float, trends: int = 0
+    measured: Array, predicted: Array, drift: float, trends: int = 0
 ) -> tuple[float, float] | None:
     """And its sigma. None if the two are too unlike in size to be of one motion.
 
     `drift` is the error that all vectors may share, and `trends` how many were taken off them.
     """
-    size, product = np.vdot(reckoned, reckoned).real, np.vdot(reckoned, seen)
-    if len(seen) - trends < Integrity.FEWEST or not 0 < size / 2 < abs(product) < 2 * size:
+    size, product = np.vdot(predicted, predicted).real, np.vdot(predicted, measured)
+    if len(measured) - trends < Integrity.FEWEST or not 0 < size / 2 < abs(product) < 2 * size:
         return None
-    left = seen - reckoned * (product / size)
-    scatter = np.vdot(left, left).real / (len(seen) - trends - 1)
+    left = measured - predicted * (product / size)
+    scatter = np.vdot(left, left).real / (len(measured) - trends - 1)
     # The jackknife, lest the angle rest on one vector that is wrong.
-    by_one = np.angle(1 - seen * reckoned.conj() / product)
-    variance = max(scatter / size, by_one @ by_one) + len(seen) * drift**2 / size
+    by_one = np.angle(1 - measured * predicted.conj() / product)
+    variance = max(scatter / size, by_one @ by_one) + len(measured) * drift**2 / size
     return cmath.phase(product), math.sqrt(variance)
 
 
 def by_the_paper(recent: RecentMotion, ours: Estimate) -> Iterator[Separation]:
     """Without wheels: the paper's pairs of velocity changes, less what a tilt would add to them."""
-    felt = recent.at_epochs(recent.felt_velocity + recent.swing(recent.states[state.LEVER_ARM]))
+    inertial = recent.at_epochs(
+        recent.inertial_velocity + recent.swing(recent.states[state.LEVER_ARM])
+    )
     since_s = recent.moments - recent.grid[0]
-    columns = np.column_stack([level(recent.epochs.velocity_enu), felt, since_s])
+    columns = np.column_stack([level(recent.epochs.velocity_enu), inertial, since_s])
     if len(means := means_by(since_s // 1, columns)) < Integrity.FEWEST + 2:
         return
     means -= means.mean(axis=0)
     time_s = means[:, 2].real
-    seen, reckoned, _ = means.T - (time_s @ means / (time_s @ time_s))[:, None] * time_s
-    drift = math.hypot(recent.epochs.drift_m_s.mean(), Integrity.FELT_M_S)
-    if found := turn_between(seen, reckoned, drift, trends=2):
+    measured, predicted, _ = means.T - (time_s @ means / (time_s @ time_s))[:, None] * time_s
+    drift = math.hypot(recent.epochs.drift_m_s.mean(), Integrity.INERTIAL_M_S)
+    if found := turn_between(measured, predicted, drift, trends=2):
         what = "the paper's estimator over the last seconds differs"
         yield Separation("paper", what, found[0], _with_ours(ours, found[1], Integrity.SLIP))
 
@@ -88,13 +90,15 @@ def by_the_wheels(
 
     velocity = level(apply(enu_from_base, or_zero(read.velocity_base)))
     swing = recent.swing(states[state.LEVER_ARM] + states[state.IMU_POSITION])
-    seen = level(recent.epochs.velocity_enu) - recent.at_epochs(swing)
-    reckoned, turning = recent.at_epochs(velocity), recent.at_epochs(turn_rate)
+    measured = level(recent.epochs.velocity_enu) - recent.at_epochs(swing)
+    predicted, turning = recent.at_epochs(velocity), recent.at_epochs(turn_rate)
     for name, span_s in ("course", Integrity.SHORT_SPAN_S), ("wheels", Integrity.SPAN_S):
         chosen = (recent.moments > grid[-1] - span_s) & (recent.moments < stamps[-1])
         if not chosen.any():
             continue
-        if found := turn_between(seen[chosen], reckoned[chosen], recent.epochs.drift_m_s.mean()):
+        if found := turn_between(
+            measured[chosen], predicted[chosen], recent.epochs.drift_m_s.mean()
+        ):
             slip = Integrity.SLIP, Integrity.SLIP_S * np.abs(turning[chosen]).mean()
             # Their line alone: many drivers give the speed no sign.
             difference, sigma = np.arctan(np.tan(found[0])), _with_ours(ours, found[1], *slip)
@@ -104,9 +108,9 @@ def by_the_wheels(
 def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
     # Wheels that stand say nothing of a robot that is carried.
     if read.is_moving.all():
-        turned, told = (Integrity.STEP_S * rates.sum() for rates in (ours, read.yaw_rate))
+        turned, by_wheels = (Integrity.STEP_S * rates.sum() for rates in (ours, read.yaw_rate))
         # A vehicle that skids may hardly turn at all, but none turns more than its wheels.
-        nearest = sorted([0.0, turned, told * Sound.GYRO_GAIN])[1]
+        nearest = sorted([0.0, turned, by_wheels * Sound.GYRO_GAIN])[1]
         sigma = np.hypot(Integrity.YAWING, Integrity.SLIP_S * np.ptp(ours) / 2)
         yield Separation("turn", "the wheels' own turn differs", float(turned - nearest), sigma)
 
@@ -121,13 +125,13 @@ def by_the_fixes(timeline: Timeline, stamp: float, span_s: float) -> Iterator[Se
     if len(ends) <= Integrity.FEWEST:
         return
     path = running_integral(epochs.stamp, level(epochs.velocity_enu))
-    reckoned = differences(np.interp(ends.stamp, epochs.stamp, path))
+    predicted = differences(np.interp(ends.stamp, epochs.stamp, path))
     # The fixes' errors wander, so over many legs they average out.
     wander_m = Gnss.POSITION_WALK * ends.level_sigma_m.mean()
-    wander_m *= np.sqrt(Integrity.SHORT_SPAN_S / len(reckoned))
-    if found := turn_between(differences(level(ends.position_enu)), reckoned, wander_m):
+    wander_m *= np.sqrt(Integrity.SHORT_SPAN_S / len(predicted))
+    if found := turn_between(differences(level(ends.position_enu)), predicted, wander_m):
         # Two topics of one receiver may be stamped apart, which is a turn in a bend.
-        bend = cmath.phase(np.vdot(reckoned[:-1], reckoned[1:])) / Integrity.SHORT_SPAN_S
+        bend = cmath.phase(np.vdot(predicted[:-1], predicted[1:])) / Integrity.SHORT_SPAN_S
         sigma = math.hypot(found[1], Integrity.SLIP / 2, Integrity.SLIP_S * bend)
         yield Separation("fixes", "the fixes alone differ", found[0], sigma, is_of_the_fit=False)
 

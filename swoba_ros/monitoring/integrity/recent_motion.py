@@ -20,7 +20,7 @@ class RecentMotion:
     grid: Array
     enu_from_imu: Array
     # The specific force, turned by that attitude and integrated.
-    felt_velocity: Array
+    inertial_velocity: Array
     # The last node's.
     states: Array
     # Those with a velocity, and the moment of each on the IMU's clock.
@@ -35,13 +35,13 @@ class RecentMotion:
         at_nodes, imu = timeline.chain.at(trajectory.stamps), timeline.chain.at(grid)
         enu_from_frozen = trajectory.enu_from_frozen(at_nodes.frozen_from_imu, grid)
         midway = (enu_from_frozen[1:] + enu_from_frozen[:-1]) / 2
-        felt = running_sum(0.0, apply(midway, differences(imu.velocity)))
+        inertial = running_sum(0.0, apply(midway, differences(imu.velocity)))
 
         epochs = timeline.epochs.between(start - Integrity.SPAN_S, end).with_velocity()
         moments = epochs.stamp + states[state.TIME_OFFSET] - epochs.span_s / 2
         inside = (moments - epochs.span_s / 2 >= start) & (moments + epochs.span_s / 2 <= end)
         attitude = enu_from_frozen @ imu.frozen_from_imu
-        return cls(grid, attitude, level(felt), states, epochs[inside], moments[inside])
+        return cls(grid, attitude, level(inertial), states, epochs[inside], moments[inside])
 
     def swing(self, arm_imu: Array) -> Array:
         """The velocity that turning gives the end of an arm."""
