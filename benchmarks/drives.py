@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.running import feed
 from swoba_ros import Aligner, simulation
 from swoba_ros.inputs.samples import VelocitySamples
 from swoba_ros.navigation.rotations import Array, from_rotation_vector, to_rotation_vector
@@ -26,7 +27,7 @@ class Drive(simulation.Drive):
     ) -> None:
         """Add the samples stamped after `start` and up to `end`; without velocity, if asked."""
         samples = self.samples.between(start, end)
-        (samples if velocity else replace(samples, velocities=VelocitySamples())).feed(aligner)
+        feed(samples if velocity else replace(samples, velocities=VelocitySamples()), aligner)
 
     def attitude(self, stamp: float) -> Array:
         """The true `enu_from_base`, interpolated between the IMU's stamps."""

@@ -14,11 +14,18 @@ from swoba_ros.result import Result
 from swoba_ros.tools.in_memory import SLACK_S, replay, ticks_of
 
 
+def feed(samples: Samples, aligner: Aligner) -> None:
+    """As a program would."""
+    for table in filter(len, samples):
+        columns = (getattr(table, name) for name in table.arguments)
+        getattr(aligner, f"add_{table.stream}")(table.stamp, *columns)
+
+
 def at_each_tick(samples: Samples, settings: Settings) -> Iterator[Result]:
     """As `replay` at the update rate, but with `oba` once a minute, and several times quicker."""
     aligner, interval_s = Aligner(settings), 1 / settings.update_rate
     for piece in ticks_of(samples, settings, COARSE_TICK):
-        piece.feed(aligner)
+        feed(piece, aligner)
         counts = np.ceil((piece.imu.stamp - samples.imu.stamp[0] - SLACK_S) / interval_s)
         yield from aligner.results(piece.imu.stamp[:-1][np.diff(counts) > 0])
 

@@ -35,6 +35,7 @@
       accelerometer_negated: false           # true if the axis that points up reads -9.8 at rest
       gyroscope_axes: x y z                  # which of the driver's axes give x, y and z: x y -z
       accelerometer_axes: x y z
+      time_offset: 0.0                       # s, added to the stamps: negative if they are late
       stamps: header                         # or arrival, for a sensor on a boot clock
 
     gnss:

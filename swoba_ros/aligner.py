@@ -20,7 +20,13 @@ from swoba_ros.estimation.warm_start.prior_test import for_other_settings
 from swoba_ros.findings import Effect
 from swoba_ros.inputs.buffer.timeline import Timeline
 from swoba_ros.inputs.intake import Intake
-from swoba_ros.inputs.samples import FixSamples, ImuSamples, OdometrySamples, VelocitySamples
+from swoba_ros.inputs.samples import (
+    FixSamples,
+    ImuSamples,
+    OdometrySamples,
+    Samples,
+    VelocitySamples,
+)
 from swoba_ros.memory import Memory
 from swoba_ros.monitoring import reasons
 from swoba_ros.monitoring.diagnosis.observation import Pair
@@ -122,6 +128,7 @@ class Aligner:
 
     def add_imu(self, stamp: ArrayLike, angular_rate: ArrayLike, specific_force: ArrayLike) -> None:
         """Readings in the IMU's axes: rad/s, and m/s^2 with +9.8 upward at rest."""
+        stamp = np.asarray(stamp, float) + self.settings.imu_time_offset
         self._intake.add(ImuSamples, stamp, angular_rate, specific_force)
 
     def add_velocity(
@@ -150,6 +157,10 @@ class Aligner:
     ) -> None:
         """Along `base_frame`'s own axes, so [v, 0, 0] on wheels. NaN: not measured."""
         self._intake.add(OdometrySamples, stamp, velocity_base, yaw_rate, sigma)
+
+    def add_screened(self, samples: Samples) -> None:
+        """From a `Screen`, which has added imu.time_offset."""
+        self._intake.add_samples(samples)
 
     def add_heading(self, stamp: float, yaw: float, sigma: float) -> None:
         """One that is known at this stamp: of `base_frame`, in radians, zero toward east."""

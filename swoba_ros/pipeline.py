@@ -53,7 +53,7 @@ class Pipeline(Screen):
             self._hand_on(samples.run)
         fixed = [] if self.has_any_axes else ["gnss.velocity_frame"]
         self.aligner.timeline.not_to_advise = {*self.frame_ids, *fixed}
-        samples.feed(self.aligner)
+        self.aligner.add_screened(samples)
         self._keep(samples)
         stamps = [tick.imu.stamp.max() for tick in ticks[:-1]]
         results = self.aligner.results(stamps, is_thorough, with_oba)
@@ -102,7 +102,7 @@ class Pipeline(Screen):
         if heading:
             self.aligner.give(heading)
         for samples in self._kept:
-            samples.feed(self.aligner)
+            self.aligner.add_screened(samples)
 
     def _keep(self, samples: Batch) -> None:
         if any(map(len, samples)):

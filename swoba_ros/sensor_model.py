@@ -63,6 +63,9 @@ class SensorModel:
     # These two stay along base_frame's axes, as users give them.
     lever_arm_base: Array
     lever_arm_sigma_base: Array
+    # 1 for each axis about which the direction of travel may turn base_frame. A mounting that is
+    # given defines its tilt; how the wheels roll within it is their own matter.
+    free_axes: Array
     # About base_frame's axes, for a mounting that was found and not given.
     mounting_sigma_deg: tuple[float, ...] | None = None
     # Whether its tilt is from the accelerometer alone, which any acceleration misleads.
@@ -85,6 +88,7 @@ class SensorModel:
         return cls(
             **noises,
             base_from_imu=from_rpy(np.radians(settings.imu_mounting_rpy_deg or [0, 0, 0])),
+            free_axes=np.array([0, 0, 1] if settings.imu_mounting_rpy_deg else [1, 1, 1]),
             lever_arm_base=np.array(settings.gnss_lever_arm or [0.0] * 3),
             lever_arm_sigma_base=np.array(settings.gnss_lever_arm_sigma or [arm_sigma] * 3),
         )

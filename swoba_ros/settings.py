@@ -154,6 +154,10 @@ class Settings:
     imu_accelerometer_axes: str = _declare(
         "imu.accelerometer_axes", "axes", "x y z",
         "The same for the accelerometer.")
+    imu_time_offset: float = _declare(
+        "imu.time_offset", "number", 0.0,
+        "Added to the IMU's stamps; negative if they are late. The outputs have those stamps too.",
+        unit="s", limits=(-1e10, 1e10))
     imu_stamps: str = _declare(
         "imu.stamps", "text", "header",
         "arrival: move the stamps onto the computer's clock, keeping their spacing and following "

@@ -216,6 +216,15 @@ class Odometry:
     SLOW_M_S = 3.0
 
 
+class TwistAxes:
+    """Whether an odometry's twist is along the world's axes, by its own pose."""
+
+    # m/s, and rad. Under these, a pose's jitter or a stamp's would tell as much.
+    MOVING_M_S, TURNED = 0.1, 0.15
+    # m, and a ratio. Along the vehicle's axes it misses by so much more, and so many times as far.
+    MISSED_M, RATIO = 0.05, 3.0
+
+
 class Mounting:
     """Finding how the IMU lies, where nothing says so."""
 
@@ -483,6 +492,8 @@ class Sound:
     WHEEL_TURN_GAIN = (0.55, 3.0)
     # rad/s and s. A rate's noise, and a delay that the fit finds by itself.
     RATE, DELAY_S = 0.02, 0.25
+    # s. The other sensors may seem this early: in a turn of 30 deg/s that is 2 deg.
+    EARLY_S = 0.07
     # A share of the speed, by which wheels scatter; and of the time, for which they slip.
     SCATTER_SHARE, SLIPPING_SHARE = 0.15, 0.1
     # A share of the distance. Wheels that go further sideways may be giving the world's axes.

@@ -17,7 +17,7 @@ def test_it_aligns_as_offline_and_stays_aligned(late_s):
     aligner, rest, results = Aligner(), DRIVE.samples, []
     for now in np.arange(0.5, 27, 0.5):
         samples, rest = rest.split(now, defaultdict(lambda: late_s, imu=0.0))
-        samples.feed(aligner)
+        aligner.add_screened(samples)
         results += aligner.results(is_thorough=False)
     states = [each.state for each in results]
     assert set(states[states.index("aligned") :]) == {"aligned"}

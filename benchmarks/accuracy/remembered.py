@@ -35,7 +35,7 @@ _STRETCHES = {"mems_car": (240, range(240, 481, 20)), "city_car": (120, range(12
 def learned(samples: Samples, settings: Settings, old: Memory | None = None) -> Memory | None:
     """As it is read back from its file."""
     aligner, now = Aligner(settings, old), datetime.now(timezone.utc)
-    samples.feed(aligner)
+    aligner.add_screened(samples)
     aligner.update()
     memory = pipeline.learned(aligner, old)
     return memory and memory_format.from_text(memory_format.to_text(memory, now), now)
@@ -44,7 +44,7 @@ def learned(samples: Samples, settings: Settings, old: Memory | None = None) -> 
 def until_aligned(samples: Samples, settings: Settings, memory: Memory | None) -> Result:
     aligner = Aligner(settings, memory)
     for start in np.arange(samples.imu.stamp[0] - 1e-3, samples.imu.stamp[-1], 4.0):
-        samples.between(start, start + 4.0).feed(aligner)
+        aligner.add_screened(samples.between(start, start + 4.0))
         if (result := aligner.results(is_thorough=False, with_oba=False)[-1]).first_aligned:
             break
     return result

@@ -31,7 +31,6 @@ CHANCE = 0.01
 # Runs that are known to miss a target, and why. They are reported, and fail nothing.
 KNOWN_MISSES = {
     "single_precision 403000004": "named rightly, but the rounded fixes raise its sigma to 4.6 deg",
-    "skid_rebound": "the IMU misses a rebound, and the fit takes that for a mounting in pitch",
     "recalled city_car": "most starts stand first, and then align within 3 s with no memory too",
 }
 _STARTING = threading.Lock()

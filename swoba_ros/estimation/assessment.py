@@ -109,8 +109,8 @@ def _most_absurd(fit: Fit, window: Window) -> tuple[float, str]:
 def _estimates(fit: Fit, window: Window, mounting_doubt_deg: float) -> tuple[Estimate, Estimate]:
     """Of base_frame, and of the IMU's own frame."""
     last = fit.trajectory[-1:]
-    enu_from_base = last.enu_from_imu[0] @ nonholonomic.base_from_imu(last, window.sensors)[0].T
-    jacobian = state.base_attitude_jacobian(enu_from_base)
+    enu_from_base = last.enu_from_imu[0] @ nonholonomic.given_out(last, window.sensors)[0].T
+    jacobian = state.base_attitude_jacobian(enu_from_base, window.sensors.free_axes)
     covariance = jacobian @ fit.covariance @ jacobian.T * fit.inflation
     # On wheels the course shows the heading, and that owes nothing to the IMU's noise.
     has_course = window.settings.vehicle != "any" or window.odometry.is_moving.any()
@@ -154,7 +154,7 @@ def _refinement(
 ) -> Refinement:
     settings, sensors = window.settings, window.sensors
     states = fit.trajectory.states[-1]
-    mounting = nonholonomic.base_from_imu(fit.trajectory[-1:], sensors)[0]
+    mounting = nonholonomic.given_out(fit.trajectory[-1:], sensors)[0]
     to_base = mounting if sensors.uses_odometry else sensors.base_from_imu
     sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
     arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
@@ -162,7 +162,7 @@ def _refinement(
     to_antenna[:, state.IMU_POSITION] = to_antenna[:, state.LEVER_ARM] = to_base
     antenna_covariance = to_antenna @ fit.covariance @ to_antenna.T
     odometry = OdometryErrors(
-        to_base,
+        nonholonomic.base_from_imu(fit.trajectory[-1:], sensors)[0],
         np.maximum(
             np.degrees(sigma[state.MOUNTING]) * Mounting.SIGMA_FACTOR * fit.inflation**0.5,
             [0, 0, mounting_doubt_deg],

@@ -38,9 +38,9 @@ class Coasting:
         earth = propagation.EarthTerms.along(last, window.places)
         self._frame_rate = (earth.rate + earth.transport_rate)[0]
         self._covariance = fit.covariance * fit.inflation
-        self._with_attitude = (
-            self._covariance @ state.base_attitude_jacobian(estimate.enu_from_base).T
-        )
+        self._free_axes = window.sensors.free_axes
+        jacobian = state.base_attitude_jacobian(estimate.enu_from_base, self._free_axes)
+        self._with_attitude = self._covariance @ jacobian.T
         source = Source.GYRO_AT_REST if fit.at_rest else Source.GYRO
         density = window.sensors.gyroscope_noise_density.max() * fit.factors.sigma(source)
         self._noise_per_second = float(density**2)
@@ -70,7 +70,7 @@ class Coasting:
 
         added = np.zeros((len(stamps), 3, state.SIZE))
         # The mounting's error is fixed in the vehicle, and turns with it.
-        added[..., state.MOUNTING] = start.enu_from_base - enu_from_base
+        added[..., state.MOUNTING] = (start.enu_from_base - enu_from_base) * self._free_axes
         added[..., state.GYRO_BIAS] = per_bias
         propagation.complete_gyro_columns(added, self._states, rate)
         shared = added @ self._with_attitude

@@ -99,10 +99,11 @@ def whitening(covariance: Array) -> Array:
     return (axes[:, is_real] / np.sqrt(variances[is_real])).T * per_sigma
 
 
-def base_attitude_jacobian(enu_from_base: Array) -> Array:
+def base_attitude_jacobian(enu_from_base: Array, free_axes: Array) -> Array:
     """The error of base_frame's attitude, per error of the state."""
     jacobian = np.zeros((*enu_from_base.shape[:-1], SIZE))
-    jacobian[..., ATTITUDE], jacobian[..., MOUNTING] = rotations.IDENTITY, -enu_from_base
+    jacobian[..., ATTITUDE] = rotations.IDENTITY
+    jacobian[..., MOUNTING] = -enu_from_base * free_axes
     return jacobian
 
 

@@ -137,11 +137,6 @@ class Samples:
         early, late = zip(*map(parts, self), strict=True)
         return self.with_streams(*early), self.with_streams(*late)
 
-    def feed(self, aligner: Any) -> None:
-        for table in filter(len, self):
-            columns = (getattr(table, name) for name in table.arguments)
-            getattr(aligner, f"add_{table.stream}")(table.stamp, *columns)
-
 
 _FIELDS = {getattr(Samples(), item.name).stream: item.name for item in fields(Samples)}
 KINDS = {table.stream: type(table) for table in Samples()}
@@ -158,6 +153,8 @@ class ReceivedTwists(Table):
     received = Column()
     velocity = Column(3)
     angular_rate = Column(3)
+    # The least that is stated for the velocity on any axis.
+    variance = Column()
     # Of that frame in the world's, where the message has a pose.
     position = Column(3)
     orientation = Column(4)

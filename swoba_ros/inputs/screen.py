@@ -192,6 +192,7 @@ class Screen:
         imu = imu.keeping(np.isfinite(imu.stamp), self.unused, "imu_zero_stamp")
         if self._given.imu_stamps == "arrival":
             imu.stamp = list(map(self._arrival_clock.stamp, imu.stamp, imu.received))
+        imu.stamp += self._given.imu_time_offset
         return imu
 
     def _batch(self, received_imu: ReceivedImu, imu: ReceivedImu, received_before: float) -> Batch:

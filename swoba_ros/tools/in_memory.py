@@ -26,7 +26,7 @@ def replay(samples: Samples, settings: Settings, interval_s: float) -> Iterator[
     """The results of a new aligner after every `interval_s`, and at the end."""
     aligner = Aligner(settings)
     for tick in ticks_of(samples, settings, interval_s):
-        tick.feed(aligner)
+        aligner.add_screened(tick)
         yield aligner.update()
 
 

@@ -1,6 +1,7 @@
 """Odometry from its messages, and from recordings."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -147,3 +148,37 @@ def test_stamps_on_another_clock_give_way_to_the_arrivals_if_asked():
     assert not len(made.screened(events).odometry)
     stamps = made.screened(events, {"odometry.stamps": "arrival"}).odometry.stamp
     assert stamps[-1] == pytest.approx(START + 7.85, abs=0.02)
+
+
+def with_twists(events, velocity, variance=lambda _: 0.0):
+    """Each is a function of the seconds since the first."""
+
+    def twist(time):
+        values = {"linear": xyz(velocity(time)), "angular": xyz((0, 0, 0.5))}
+        return {"twist": values, "covariance": np.eye(6).ravel() * variance(time)}
+
+    return [replace(e, fields=e.fields | {"twist": twist(n / 10)}) for n, e in enumerate(events)]
+
+
+@pytest.mark.parametrize("tick", [0.3, 20.0])
+def test_a_twist_along_the_worlds_axes_is_left_out_once_the_vehicle_has_turned(tick):
+    events = with_twists(circling(80), lambda t: (2 * np.cos(t / 2), 2 * np.sin(t / 2), 0))
+    batch = made.screened(made.imu_events(made.drive()) + events, tick=tick)
+    assert 0 < len(batch.odometry) == 80 - batch.unused["odometry_in_world_axes"]
+    assert batch.odometry.velocity_base[:, 1].max() < 2 * np.sin(np.radians(15))
+    assert [each.code for each in batch.findings] == ["odometry_mismatch"]
+
+
+def test_a_twist_along_the_vehicles_axes_is_kept_through_a_reset_of_the_pose():
+    events = circling(40) + [
+        replace(each, received=each.received + 4) for each in circling(40, START + 4)
+    ]
+    batch = made.screened(made.imu_events(made.drive()) + with_twists(events, lambda _: (2, 0, 0)))
+    assert (len(batch.odometry), batch.findings) == (80, ())
+
+
+@pytest.mark.parametrize(("usual", "lost"), [(1e-4, 30), (1e6, 0)])
+def test_samples_that_say_they_are_lost_are_not_used_unless_all_say_so(usual, lost):
+    events = with_twists(circling(80), lambda _: (2, 0, 0), lambda t: 9999 if 2 <= t < 5 else usual)
+    batch = made.screened(made.imu_events(made.drive()) + events, tick=1.0)
+    assert (len(batch.odometry), batch.unused["odometry_lost"]) == (80 - lost, lost)

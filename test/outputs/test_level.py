@@ -43,7 +43,7 @@ def levelled(drive, parameters=None, has_gnss=True):
             recent = slice(max(first - 40, 0), first + 10)
             aligner.add_imu(drive.imu_stamps[recent], *np.hsplit(imu.measured[recent], 2))
             if has_gnss:
-                others.between(fed, fed := rows.stamp[-1]).feed(aligner)
+                aligner.add_screened(others.between(fed, fed := rows.stamp[-1]))
             result, timeline = aligner.update(), aligner.timeline
             predictor.steer(result, rest := timeline.rest_at(timeline.now))
             view.steer(result, rest)

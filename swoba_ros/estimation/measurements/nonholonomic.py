@@ -21,9 +21,15 @@ from swoba_ros.tuning import Fitting, Wheels
 
 
 def base_from_imu(trajectory: Trajectory, sensors: SensorModel) -> Array:
-    """The mounting as estimated, at each node."""
+    """The mounting as estimated, at each node: in the frame that drives straight."""
     missing = rotations.from_rotation_vector(trajectory.states[:, state.MOUNTING])
     return missing @ sensors.base_from_imu
+
+
+def given_out(trajectory: Trajectory, sensors: SensorModel) -> Array:
+    """The same in base_frame, whose tilt may be given."""
+    missing = trajectory.states[:, state.MOUNTING] * sensors.free_axes
+    return rotations.from_rotation_vector(missing) @ sensors.base_from_imu
 
 
 def measure(here: Linearization) -> Measurements:

@@ -1,4 +1,4 @@
-"""The types that odometry comes in. Their covariances are not read, as most are invented."""
+"""The types that odometry comes in. Most covariances are invented, and tell only of being lost."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,15 +17,24 @@ def _xyz(*vectors: Any) -> list[float]:
     return [value for each in vectors for value in (each.x, each.y, each.z)]
 
 
-def _read(message: Any, twist: Any, pose: Sequence[float] = _NO_POSE) -> OdometryReport:
+def _read(
+    message: Any, twist: Any, variance: float = 0.0, pose: Sequence[float] = _NO_POSE
+) -> OdometryReport:
     header = from_header(message.header)
     frame = getattr(message, "child_frame_id", header.frame)
-    return OdometryReport(header.stamp, frame, [*_xyz(twist.linear, twist.angular), *pose])
+    return OdometryReport(
+        header.stamp, frame, [*_xyz(twist.linear, twist.angular), variance, *pose]
+    )
+
+
+def _read_covaried(message: Any, pose: Sequence[float] = _NO_POSE) -> OdometryReport:
+    # Wheels state a huge variance on the axes that they do not measure.
+    return _read(message, message.twist.twist, min(message.twist.covariance[:15:7]), pose)
 
 
 def _read_odometry(message: Any) -> OdometryReport:
     position, orientation = message.pose.pose.position, message.pose.pose.orientation
-    return _read(message, message.twist.twist, [*_xyz(position, orientation), orientation.w])
+    return _read_covaried(message, [*_xyz(position, orientation), orientation.w])
 
 
 def _write(odometry: OdometrySamples, make: Make) -> Iterator[tuple[Any, ...]]:
@@ -40,10 +49,6 @@ def _write(odometry: OdometrySamples, make: Make) -> Iterator[tuple[Any, ...]]:
 
 TYPES = (
     MessageType("nav_msgs/msg/Odometry", ODOMETRY, _read_odometry, write=_write),
-    MessageType(
-        "geometry_msgs/msg/TwistWithCovarianceStamped",
-        ODOMETRY,
-        lambda each: _read(each, each.twist.twist),
-    ),
+    MessageType("geometry_msgs/msg/TwistWithCovarianceStamped", ODOMETRY, _read_covaried),
     MessageType("geometry_msgs/msg/TwistStamped", ODOMETRY, lambda each: _read(each, each.twist)),
 )

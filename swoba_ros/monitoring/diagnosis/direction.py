@@ -5,6 +5,7 @@ import numpy as np
 from swoba_ros.estimation import mounting_search
 from swoba_ros.findings import Finding
 from swoba_ros.inputs.buffer.odometry_means import OdometryMeans
+from swoba_ros.inputs.odometry_screen import WORLD_AXES
 from swoba_ros.monitoring.diagnosis import mistakes
 from swoba_ros.monitoring.diagnosis.observation import Observation, Pair
 from swoba_ros.monitoring.diagnosis.situation import Situation
@@ -35,7 +36,7 @@ def frame(now: Situation) -> Observation | None:
     gain = direction @ heading / (heading @ heading)
     values = {"gain": Fitted(gain, np.std(direction - gain * heading) / np.std(heading))}
     if np.std(direction - heading) < np.std(heading) / 4:
-        return Observation("disagree", values, mistakes.WORLD_AXES)
+        return Observation("disagree", values, WORLD_AXES)
     # A turn is about the fit's bias, which such odometry spoils.
     fit = now.refiner and now.sensors.uses_odometry and now.refiner.fit
     fits = fit and fit.share_slipping < Sound.SLIPPING_SHARE

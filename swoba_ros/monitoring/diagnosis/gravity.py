@@ -4,7 +4,7 @@ import numpy as np
 
 from swoba_ros.findings import Finding
 from swoba_ros.monitoring.diagnosis import mistakes
-from swoba_ros.monitoring.diagnosis.observation import Observation, verdict
+from swoba_ros.monitoring.diagnosis.observation import Observation, Pair, verdict
 from swoba_ros.monitoring.diagnosis.situation import Situation
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array
@@ -51,7 +51,9 @@ def _by_its_unit(force: Array, now: Situation) -> Finding | None:
     is_set_to_g = now.settings.imu_accelerometer_unit == "g"
     sizes = np.sort(np.linalg.norm(force, axis=1))
     low, usual = sizes[len(sizes) // 10], median(sizes)
-    if usual > 60 or (low > 28 and np.linalg.norm(force.std(axis=0)) < 0.1 * low):
+    is_large = usual > 60 or (low > 28 and np.linalg.norm(force.std(axis=0)) < 0.1 * low)
+    # No unit changes in flight, but an aircraft may pull this much.
+    if is_large and not now.known[Pair.GRAVITY].has_agreed:
         return mistakes.accel_units("m/s^2" if is_set_to_g and 60 < usual < 150 else None)
     if usual > 5:
         return None

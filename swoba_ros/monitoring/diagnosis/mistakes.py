@@ -61,10 +61,6 @@ MIRRORED_FIXES = _stops(
     "The track of the fixes is a mirror image: it turns right where the vehicle turns left. Check "
     "that the driver keeps the signs of a western longitude and a southern latitude.",
 )
-WORLD_AXES = _left_out(
-    "its velocity turns with the vehicle, so it is along the world's axes. It must be along the "
-    "vehicle's own: those of child_frame_id."
-)
 YAW_SIGN = _left_out(
     "its yaw rate is opposite to the gyroscope's and the track's. A left turn must be positive."
 )
@@ -366,4 +362,14 @@ def clock_offset(time_offset: float) -> Finding:
         "The GNSS stamps are not on the IMU's clock. "
         f"Synchronize the two, or set gnss.time_offset to {time_offset:.1f}.",
         {"gnss.time_offset": round(float(time_offset), 1)},
+    )
+
+
+def late_imu(late_s: float, time_offset: float) -> Finding:
+    return _stops(
+        "clock_offset",
+        f"The IMU's stamps are {late_s:.2f} s late, by both GNSS and the odometry, so the attitude "
+        "lags in turns. Have its driver stamp each sample as it is measured, or set "
+        f"imu.time_offset to {time_offset:.2f}.",
+        {"imu.time_offset": round(time_offset, 2)},
     )

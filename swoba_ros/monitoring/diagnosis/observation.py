@@ -27,6 +27,7 @@ class Pair(Enum):
     FRAME = "frame of velocity", "odometry", "gyroscope"
     AHEAD = "distance ahead", "odometry", "vehicle"
     DIRECTION = "direction of travel", "odometry", "accelerometer"
+    CLOCK = "stamps", "imu", "gnss and odometry"
     AXES = "acceleration", "imu", "gnss"
     MOUNTING = "direction of travel", "vehicle", "accelerometer"
     PAPER = "heading", "paper", "refinement"

@@ -18,6 +18,7 @@ from swoba_ros.monitoring.diagnosis import (
     direction,
     fixes,
     gravity,
+    lateness,
     mounting,
     movement,
     paper_check,
@@ -53,9 +54,10 @@ _AFTER_EACH_FIT: Checks = {
     Pair.FRAME: direction.frame,
     Pair.AHEAD: direction.distance_ahead,
     Pair.DIRECTION: direction.by_the_accelerometer,
+    Pair.CLOCK: lateness.of_the_imu,
 }
 # These follow what changes as the vehicle goes. Any other that agrees waits for trouble.
-_ALWAYS = *OF_EACH_SENSOR, Pair.AHEAD, Pair.DIRECTION
+_ALWAYS = *OF_EACH_SENSOR, Pair.AHEAD, Pair.DIRECTION, Pair.CLOCK
 # All other checks rest on these.
 _FOUNDATIONS = *OF_EACH_SENSOR, Pair.VELOCITY
 
@@ -68,7 +70,7 @@ def _findings(now: Situation) -> Iterator[Finding | None]:
     yield known[Pair.AXES].finding if known[Pair.AXES].disagrees else rate_of_turn.vote(now)
     yield from (known[pair].finding for pair in (Pair.AXES, Pair.MOUNTING, Pair.PAPER))
     yield known[Pair.FRAME].finding or speed.vote(now) or direction.vote(now)
-    yield known[Pair.SIGN].finding
+    yield from (known[pair].finding for pair in (Pair.SIGN, Pair.CLOCK))
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ from swoba_ros.settings import Settings
 from swoba_ros.tuning import Diagnosis, Gnss, Plausibility, Priors, TrialFit
 
 HEADINGS = np.radians(np.arange(0.0, 360.0, 2.0))
-_TILT, _GYRO_BIAS = slice(0, 2), slice(2, 5)
+_TILT, _GYRO_BIAS, _LEVER_ARM = slice(0, 2), slice(2, 5), slice(8, 11)
 _SENSORS, _OFFSET_S = SensorModel.from_settings(Settings()), Settings().gnss_time_offset_sigma
 _COLD = np.r_[
     _SENSORS.gyroscope_bias_sigma,
@@ -62,9 +62,14 @@ class Outcomes:
 class TrialWindow:
     """One span of GNSS, ready for any readings of the IMU. Arrays run by time, then by wiring."""
 
-    def __init__(self, chain: BodyChain, epochs: Epochs, time_offset: float) -> None:
+    def __init__(
+        self, chain: BodyChain, epochs: Epochs, time_offset: float, arm_imu: Array
+    ) -> None:
         """The epochs have velocities, and fall within the chain once the offset is added."""
         self._chain, self.epochs, self.time_offset = chain, epochs, time_offset
+        # Another wiring may turn the lever arm too, so it may be off by its whole length.
+        self._arm_imu, self._priors = arm_imu, _PRIORS.copy()
+        self._priors[_LEVER_ARM] = np.maximum(_PRIORS[_LEVER_ARM], np.linalg.norm(arm_imu))
         span_s = np.where(epochs.is_fix, epochs.span_s, 0.05)
         ends = epochs.stamp + time_offset + 0.025 * ~epochs.is_fix
         start, end = (ends - span_s).min(), ends.max()
@@ -167,7 +172,9 @@ class TrialWindow:
             attitude, design = self._design(
                 turns[:, chosen] - bias * self._step_s, forces[:, chosen], level
             )
-            costs[chosen], cost[chosen], heading, found = _solved(design, columns, bias)
+            costs[chosen], cost[chosen], heading, found = _solved(
+                design, columns, bias, self._priors
+            )
             found[:, _GYRO_BIAS] += bias
             errors[chosen] = found
             level = rotations.from_rotation_vector(found[:, _TILT] @ IDENTITY[:2]) @ attitude[0]
@@ -195,12 +202,14 @@ class TrialWindow:
         gained = apply(midway, forces)
         velocity, per_bias = running_sum(0.0, gained), running_sum(0.0, midway * step_s)
         swept = skew(gained)[..., :2, :] @ (per_bias[1:] - midway * (step_s / 2))
+        swing = np.gradient(attitude, step_s, axis=0)
+        velocity += swing @ self._arm_imu
         acceleration = np.gradient(velocity[..., :2, None], step_s, axis=0)
         parts = [
             -skew(velocity)[..., :2, :2],
             running_sum(0.0, swept),
             per_bias[..., :2, :],
-            np.gradient(attitude[..., :2, :], step_s, axis=0),
+            swing[..., :2, :],
             acceleration,
             np.gradient(acceleration, step_s, axis=0),
             velocity[..., :2, None],
@@ -210,13 +219,13 @@ class TrialWindow:
         return attitude, by_wiring.reshape(count, -1, _COUNT + 1)
 
 
-def _solved(design: Array, measured: Array, bias: Array) -> tuple[Array, Array, Array, Array]:
+def _solved(design: Array, measured: Array, bias: Array, priors: Array) -> tuple[Array, ...]:
     """The cost at each heading, the least, that heading, and the errors that go with it."""
     count, rows, _ = design.shape
     matrix = np.zeros((count, rows + _COUNT, _COUNT + 3))
     matrix[:, :rows, : _COUNT + 1], matrix[:, :rows, -2:] = design, -measured.reshape(rows, 2)
-    matrix[:, rows:, :_COUNT] = np.diag(1 / _PRIORS)
-    matrix[:, rows:, _COUNT][:, _GYRO_BIAS] = bias / _PRIORS[_GYRO_BIAS]
+    matrix[:, rows:, :_COUNT] = np.diag(1 / priors)
+    matrix[:, rows:, _COUNT][:, _GYRO_BIAS] = bias / priors[_GYRO_BIAS]
     gram = transposed(matrix) @ matrix
     errors = -np.linalg.solve(gram[:, :_COUNT, :_COUNT], gram[:, :_COUNT, _COUNT:])
     quadratic = gram[:, _COUNT:, _COUNT:] + gram[:, _COUNT:, :_COUNT] @ errors

@@ -203,4 +203,4 @@ def _latest(now: Situation, time_offset: float) -> TrialWindow | None:
     is_lively = movement.turned_by(timeline.chain, start, end) > Diagnosis.TURN
     if not (is_lively or movement.manoeuvres(epochs)):
         return None
-    return TrialWindow(timeline.chain, epochs, time_offset)
+    return TrialWindow(timeline.chain, epochs, time_offset, now.sensors.lever_arm_imu)

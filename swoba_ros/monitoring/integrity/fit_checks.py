@@ -8,6 +8,7 @@ from swoba_ros.estimation import state
 from swoba_ros.estimation.fit import Fit
 from swoba_ros.estimation.window import Window
 from swoba_ros.monitoring.integrity.separation import Separation
+from swoba_ros.navigation.rotations import apply, transposed
 from swoba_ros.navigation.series import means_by, or_zero
 from swoba_ros.tuning import Integrity
 
@@ -32,7 +33,20 @@ def of_estimates(fit: Fit, window: Window) -> Iterator[Separation]:
     worst = np.abs(moved_m / sigma_m).argmax()
     yield Separation("lever_arm", what, float(moved_m[worst]), float(sigma_m[worst]), "m")
     if window.is_on_wheels and window.settings.imu_mounting_rpy_deg is not None:
-        turned_deg = float(np.degrees(np.linalg.norm(states[state.MOUNTING])))
+        roll, pitch, yaw = states[state.MOUNTING]
+        # If the vehicle travels level by the given mounting, it is the odometry that is pitched.
+        pitch = min(abs(pitch), _climb(fit, window))
+        turned_deg = float(np.degrees(np.linalg.norm([roll, pitch, yaw])))
         what = "the mounting that fits differs from the given one"
         sigma_deg = np.degrees(Integrity.MOUNTING)
         yield Separation("mounting", what, turned_deg, sigma_deg, "deg", is_of_the_fit=False)
+
+
+def _climb(fit: Fit, window: Window) -> float:
+    """The angle between the direction of travel and the given base_frame's floor."""
+    velocity_enu = fit.trajectory.states[:, state.VELOCITY]
+    x, y, z = (
+        window.sensors.base_from_imu
+        @ apply(transposed(fit.trajectory.enu_from_imu), velocity_enu).T
+    )
+    return float(np.arctan2(abs(z @ x), np.hypot(x, y) @ np.abs(x)))

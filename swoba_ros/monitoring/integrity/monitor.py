@@ -38,7 +38,9 @@ class Monitor:
         """Spare wheels are not in the fit, and have not been shown to be wrong."""
         separations = tuple(_separations(refiner, timeline, was_aligned, has_spare_wheels))
         turn = UnconfirmedTurn(refiner.fit.stamp if refiner.fit else -np.inf, skids=self.turn.skids)
-        if refiner.fit and separations and refiner.sensors.uses_odometry:
+        # Wheels that have gone silent could never settle their doubt, and cost only themselves.
+        has_wheels = len(timeline.odometry.between(turn.since - Integrity.SPAN_S, turn.since))
+        if refiner.fit and separations and refiner.sensors.uses_odometry and has_wheels:
             course = next((each for each in separations if each.name == "course"), None)
             turn = self.turn.continued(refiner.fit, timeline, refiner.sensors, course)
         monitor = Monitor(separations, turn=turn)

@@ -68,12 +68,13 @@ def fill(rows: Attitudes, wanted: ImuSamples, sound: ImuSamples, stretch: Stretc
     rows.measured[:] = wanted.measured - biases.mean(axis=0)
     chain = strapdown.attitudes(IDENTITY, sound.stamp, sound.angular_rate - biases[:, :3].mean(0))
     at_nodes, at_rows = (interpolate(sound.stamp, chain, each) for each in (nodes.stamps, stamps))
-    base_from_imu = nonholonomic.base_from_imu(nodes, stretch.sensors)
+    base_from_imu = nonholonomic.given_out(nodes, stretch.sensors)
     rows.of_imu = orthonormalized(nodes.enu_from_frozen(at_nodes, stamps) @ at_rows)
     rows.of_base = rows.of_imu @ base_from_imu[-1].T
 
     enu_from_base = nodes.enu_from_imu @ transposed(base_from_imu)
-    jacobian = np.concatenate([IDENTITY + 0 * enu_from_base, -enu_from_base], axis=2)
+    by_mounting = -enu_from_base * stretch.sensors.free_axes
+    jacobian = np.concatenate([IDENTITY + 0 * enu_from_base, by_mounting], axis=2)
     covariances = (
         jacobian @ stretch.covariances @ transposed(jacobian),
         stretch.covariances[:, :3, :3],

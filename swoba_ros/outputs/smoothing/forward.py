@@ -140,7 +140,8 @@ class _Keeper:
             fitted.fit, fitted.window, 1.0 if fitted.prior else fitted.fit.inflation
         )
         estimates = assessment.estimate, assessment.refinement.of_imu
-        jacobians = state.base_attitude_jacobian(estimates[0].enu_from_base), np.eye(3, state.SIZE)
+        of_base = state.base_attitude_jacobian(estimates[0].enu_from_base, fitted.sensors.free_axes)
+        jacobians = of_base, np.eye(3, state.SIZE)
         doubt = [
             (estimate.covariance - jacobian @ stretch.end_covariance @ jacobian.T).diagonal()
             for estimate, jacobian in zip(estimates, jacobians, strict=True)

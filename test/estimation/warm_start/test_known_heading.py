@@ -147,7 +147,7 @@ def test_a_gap_in_the_imus_samples_ends_it_with_a_word():
 def test_a_clock_that_is_set_ends_it_only_in_motion(scene, by_s):
     drive, aligner = drive_of(scene, **robot("plain", duration=12)), aligner_with(told())
     for samples in with_clock_set(drive.samples, 6, by_s):
-        samples.feed(aligner)
+        aligner.add_screened(samples)
         result = aligner.update()
     if scene == "still":
         assert result.state == "aligned"

@@ -1,0 +1,74 @@
+"""Sound sensors on an unusual rig or in an unusual manoeuvre; and an IMU that is late."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.mistakes import named
+from benchmarks.accuracy.robots import robot
+from benchmarks.drives import simulate
+from benchmarks.running import at_each_tick
+from swoba_ros import Settings
+from swoba_ros.navigation.earth import STANDARD_GRAVITY
+from swoba_ros.navigation.rotations import from_rpy
+from swoba_ros.simulation import scenes
+from test import publishing as made
+from test.driving import assert_rightly_aligned
+
+
+def results_of(drive, parameters):
+    settings = Settings.from_parameters({"imu.mounting_rpy_deg": 0, **parameters})
+    return list(at_each_tick(drive.samples, settings))
+
+
+def test_a_late_imu_is_named_before_its_first_turn_and_the_advice_mends_it():
+    drive = simulate("undock", **robot("rtk", duration=25))
+    late = replace(drive, imu_stamps=drive.imu_stamps + 0.4)
+    results = results_of(late, {})
+    errors = [drive.error(each.current)[2] for each in results if each.is_aligned]
+    assert np.degrees(np.abs(errors)).max(initial=0) < 3
+    reason = results[-1].reason
+    assert reason.code == "clock_offset"
+    assert reason.settings == {"imu.time_offset": pytest.approx(-0.4, abs=0.05)}
+    mended = results_of(late, reason.settings)
+    assert not named(mended)
+    assert_rightly_aligned(drive, mended[-1])
+
+
+def test_the_screen_adds_the_imus_offset_once():
+    drive, settings = made.drive(), {"imu.time_offset": -0.25}
+    result = made.results(made.usual_events(drive), settings)[-1]
+    assert result.current.stamp == pytest.approx(drive.imu_stamps[-1] - 0.25, abs=1e-5)
+
+
+def test_an_antenna_on_a_mast_fits_the_imu_within_the_noise():
+    drive = simulate("boat", **robot("rtk", duration=25, lever_arm=(1, 0, 4), odometry_rate=0))
+    results = results_of(drive, {"gnss.lever_arm": (1, 0, 4)})
+    misfits = [c.values["misfit"].value for r in results for c in r.checks if "misfit" in c.values]
+    assert max(misfits) < 1.2 and not named(results)
+
+
+def test_odometry_that_is_pitched_does_not_tilt_a_mounting_that_is_given():
+    drive = simulate("courier", **robot("rtk", duration=25, odometry_axes=3))
+    odometry = drive.odometry.copy()
+    odometry.velocity_base = odometry.velocity_base @ from_rpy(np.radians([0, 25, 0]))
+    result = results_of(replace(drive, odometry=odometry), {})[-1]
+    assert_rightly_aligned(drive, result)
+    assert np.degrees(np.abs(drive.error(result.current))).max() < 2
+
+
+def test_a_given_mounting_that_is_far_off_in_pitch_is_not_believed():
+    drive = simulate("courier", **robot("rtk", duration=25, mounting_rpy_deg=(0, 25, 0)))
+    assert not results_of(drive, {})[-1].is_aligned
+
+
+def test_a_sustained_pull_of_3_g_is_no_wrong_unit():
+    def steep_turn(time):
+        speed, rate = 60.0, 0.48
+        bank = np.arctan(speed * rate * scenes.step(time, 8, 4) / STANDARD_GRAVITY)
+        return scenes.on_wheels(speed + 0 * time, 4 * rate * scenes.ramp(time / 4, 2), roll=-bank)
+
+    drive = simulate(steep_turn, duration=22)
+    assert np.linalg.norm(drive.specific_force[-500:], axis=1).min() > 3 * STANDARD_GRAVITY
+    assert not named(results_of(drive, {}))
