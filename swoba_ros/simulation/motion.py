@@ -9,6 +9,7 @@ import numpy as np
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array, about_up, apply, cross, from_rpy, transposed
 from swoba_ros.simulation.scenes import Scene
+from swoba_ros.simulation.setup import PerAxis
 
 # Central differences over this step are good to about 1e-9; a power of two adds no rounding.
 _STEP = 2.0**-13
@@ -36,7 +37,14 @@ class Motion:
         return Motion(*(values[index] for values in vars(self).values()))
 
 
-def follow(scene: Scene, time: Array, heading: float, origin: Array, imu_place: Array) -> Motion:
+def follow(
+    scene: Scene,
+    time: Array,
+    heading: float,
+    origin: Array,
+    imu_place: Array,
+    current_enu: PerAxis = 0.0,
+) -> Motion:
     """The motion at closely spaced times, from `origin` at the first of them.
 
     `heading` is the yaw at time zero, and `imu_place` the IMU's position within `base_frame`.
@@ -45,6 +53,7 @@ def follow(scene: Scene, time: Array, heading: float, origin: Array, imu_place: 
     (slower, before), (velocity, attitude), (faster, after) = (
         _turned(scene, time + shift, turn) for shift in (-_STEP, 0, _STEP)
     )
+    velocity = velocity + current_enu
     attitude_rate = (after - before) / (2 * _STEP)
     acceleration = (faster - slower) / (2 * _STEP)
     if imu_place.any():

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from swoba_ros.navigation.earth import STANDARD_GRAVITY
-from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.rotations import Array, from_rotation_vector, from_rpy, to_rpy
 
 Course = tuple[Array, Array]
 Scene = Callable[[Array], Course]
@@ -64,6 +64,32 @@ def with_stop(scene: Scene, start: float, length: float) -> Scene:
         return velocity * (1 - step(braking, 0, 1) + step(leaving, 0, 1))[:, None], rpy
 
     return stopping
+
+
+def on_a_slope(scene: Scene, slope: float, uphill: float, slip: float) -> Scene:
+    """Its ground is tilted, and it slides downhill by the share `slip` of the side slope."""
+    tilted = from_rotation_vector(slope * np.array([np.sin(uphill), -np.cos(uphill), 0.0]))
+
+    def sliding(time: Array) -> Course:
+        velocity, rpy = scene(time)
+        attitude = tilted @ from_rpy(rpy)
+        left, speed = attitude[..., 1], np.linalg.norm(velocity, axis=1, keepdims=True)
+        return velocity @ tilted.T - slip * speed * left[:, 2:] * left, to_rpy(attitude)
+
+    return sliding
+
+
+def in_waves(scene: Scene, height: float) -> Scene:
+    """It rolls, pitches, sways and heaves; as `boat` does, at a height of one."""
+
+    def rocking(time: Array) -> Course:
+        velocity, rpy = scene(time)
+        sway, yaw = wave(time, 0.25, 4.9, 1.0), rpy[:, 2]
+        swell = _columns(-sway * np.sin(yaw), sway * np.cos(yaw), wave(time, 0.4, 5.9))
+        rocks = _columns(wave(time, 0.17, 4.9), wave(time, 0.05, 5.9, 1.3), wave(time, 0.04, 6.7))
+        return velocity + height * swell, rpy + height * rocks
+
+    return rocking
 
 
 def straight(time: Array) -> Course:

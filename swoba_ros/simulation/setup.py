@@ -20,6 +20,12 @@ class Setup:
     heading_deg: float | None = None
     # When it brakes for a stop that the scene does not have, and for how long it then stands.
     stop: Sequence[float] | None = None
+    # The ground's, in a drawn direction; and by what share of a side slope the vehicle slides.
+    slope_deg: float = 0.0
+    sideslip: float = 0.0
+    # Afloat: the waves, as a share of `boat`'s, and the current in ENU, which odometry misses.
+    waves: float = 0.0
+    current: PerAxis = 0.0
     latitude_deg: float = 45.0
     longitude_deg: float = 10.0
     altitude: float = 100.0
@@ -31,6 +37,8 @@ class Setup:
     # When the first GNSS sample is taken, and how late all are stamped, in seconds.
     gnss_phase: float = 0.0
     gnss_delay: float = 0.0
+    # From when on there is no GNSS, and for how long.
+    outage: tuple[float, float] = (0.0, 0.0)
     # From the point that does not slide (a car's rear axle) to the IMU, and on to the antenna.
     imu_place: PerAxis = 0.0
     lever_arm: PerAxis = 0.0

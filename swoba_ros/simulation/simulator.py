@@ -13,7 +13,7 @@ from swoba_ros.navigation.rotations import apply, cross, from_rpy, transposed
 from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation.drive import Drive
 from swoba_ros.simulation.motion import Motion, follow
-from swoba_ros.simulation.scenes import SCENES, Scene, with_stop
+from swoba_ros.simulation.scenes import SCENES, Scene, in_waves, on_a_slope, with_stop
 from swoba_ros.simulation.sensors import Receiver, Triad
 from swoba_ros.simulation.setup import Setup, triple
 
@@ -41,6 +41,11 @@ def true_motion(
         scene = SCENES[scene]
     if setup.stop:
         scene = with_stop(scene, *setup.stop)
+    if setup.slope_deg:
+        uphill = setup.random("slope").uniform(-np.pi, np.pi)
+        scene = on_a_slope(scene, math.radians(setup.slope_deg), uphill, setup.sideslip)
+    if setup.waves:
+        scene = in_waves(scene, setup.waves)
     random = setup.random("motion")
     drawn = random.uniform(-np.pi, np.pi)
     heading = drawn if setup.heading_deg is None else math.radians(setup.heading_deg)
@@ -55,11 +60,13 @@ def true_motion(
         imu_count, gnss_count = imu_count + len(imu_index), gnss_count + len(gnss_index)
         imu_time = (imu_index + setup.imu_jitter * random.random(len(imu_index))) / setup.imu_rate
         gnss_time = gnss_index / setup.gnss_rate + setup.gnss_phase
+        since_s = gnss_time - setup.outage[0]
+        gnss_time = gnss_time[(since_s < 0) | (since_s >= setup.outage[1])]
 
         time = np.unique(np.concatenate([[now], imu_time, gnss_time]))
         # Jitter can put the last piece's end after this one's first sample: start from the end.
         start = np.searchsorted(time, now)
-        motion = follow(scene, time, heading, origin, triple(setup.imu_place))
+        motion = follow(scene, time, heading, origin, triple(setup.imu_place), setup.current)
         motion = replace(motion, position=motion.position + (origin - motion.position[start]))
         now, origin = time[-1], motion.position[-1]
         yield motion[np.searchsorted(time, imu_time)], motion[np.searchsorted(time, gnss_time)]
@@ -113,7 +120,7 @@ class Sensors:
         period = np.floor(at_imu.time * setup.odometry_rate + 1e-6)
         truth = at_imu[np.diff(period, prepend=self._odometry_period) > 0]
         self._odometry_period = period.max(initial=self._odometry_period)
-        velocity = apply(transposed(truth.enu_from_base), truth.velocity_enu)
+        velocity = apply(transposed(truth.enu_from_base), truth.velocity_enu - setup.current)
         velocity -= cross(truth.rate_over_ground, triple(setup.imu_place))
         noise = setup.odometry_noise * self._odometry_noise.standard_normal((len(velocity), 4))
         noise *= (setup.odometry_is_noisy_at_rest | truth.is_moving)[:, None]
