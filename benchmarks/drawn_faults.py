@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from benchmarks.drives import Drive, simulate
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array, about_up
 from swoba_ros.navigation.series import interpolate
+from swoba_ros.simulation.days import Day
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from swoba_ros.simulation.scenes import ROUTES
 
@@ -144,10 +146,11 @@ class Fault:
 
 @dataclass(frozen=True)
 class FaultyDrive:
-    # Its IMU is a consumer one, and is mounted straight.
     drive: Drive
     vehicle: str
     fault: Fault
+    # What its tf says.
+    parameters: dict[str, Any]
 
 
 def drawn(seed: int) -> FaultyDrive:
@@ -164,10 +167,30 @@ def drawn(seed: int) -> FaultyDrive:
     else:
         vehicle = scene = str(random.choice(_WITHOUT_WHEELS))
         channels.append("velocity")
+    drive = simulate(scene, seed=seed, duration=DURATION_S, **options)
+    return _with_a_fault(drive, vehicle, channels, random, {"imu.mounting_rpy_deg": 0})
+
+
+def on_a_day(seed: int) -> FaultyDrive:
+    """On the vehicle and the ground of a drawn day, before its stop."""
+    day, random = Day.drawn(seed), np.random.default_rng([seed, *b"fault"])
+    drive = simulate(day.scene, **day.options | {"duration": DURATION_S})
+    channels = ["gyroscope", "gyroscope", "accelerometer"]
+    channels += ["wheels"] * bool(len(drive.odometry)) + ["fixes"] * ("rtk" in day.receiver)
+    channels += ["velocity"] * bool(len(drive.samples.velocities))
+    return _with_a_fault(drive, f"{day.vehicle}, {day.receiver}", channels, random, day.transforms)
+
+
+def _with_a_fault(
+    drive: Drive,
+    vehicle: str,
+    channels: list[str],
+    random: np.random.Generator,
+    parameters: dict[str, Any],
+) -> FaultyDrive:
     channel = str(random.choice(channels))
     start = random.uniform(20, 45) * (random.random() < 0.5)
     end = start + random.uniform(8, 18) if random.random() < 0.3 else math.inf
     kind = str(random.choice(list(FAULTS[channel])))
     fault = Fault(channel, kind, start, end, 2 ** random.uniform(-1, 1))
-    drive = simulate(scene, seed=seed, duration=DURATION_S, **options)
-    return FaultyDrive(fault.applied(drive, random), vehicle, fault)
+    return FaultyDrive(fault.applied(drive, random), vehicle, fault, parameters)

@@ -30,6 +30,7 @@ from swoba_ros.inputs.samples import (
 from swoba_ros.memory import Memory
 from swoba_ros.monitoring import reasons
 from swoba_ros.monitoring.diagnosis.observation import Pair
+from swoba_ros.monitoring.exclusion import with_or_without_fixes
 from swoba_ros.result import Assessment, Result
 from swoba_ros.schedule import Schedule
 from swoba_ros.sensor_model import SensorModel
@@ -55,6 +56,7 @@ def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | Non
 
     # Refit without odometry that is outvoted, or without what the data refute of the memory.
     refiner, exclusion = last.exclusion.applied(fitted, with_odometry, timeline, stamp, record)
+    refiner = with_or_without_fixes(refiner, timeline, stamp, record)
     refiner, prior_test = last.prior_test.applied(now.with_fit(refiner))
     now, has_jumped = now.with_fit(refiner), are_apart(fitted, refiner)
 

@@ -12,6 +12,7 @@ from swoba_ros.settings import PARAMETERS, Settings
 from swoba_ros.tuning import Knowing
 
 BIASES = "gyroscope_bias", "accelerometer_bias"
+_OF_THE_GROUND = "odometry_scale", "slip_gain"
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ class Memory:
         if name in BIASES:
             size = np.minimum(cold_sigma, bias_size(belief.value, belief.sigma))
             return np.hypot(belief.sigma, Knowing.CHANGE * size * ageing)
-        change = Knowing.TYRE_CHANGE if name == "odometry_scale" else Knowing.CHANGE * cold_sigma
+        share = Knowing.GROUND_CHANGE if name in _OF_THE_GROUND else Knowing.CHANGE
+        change = share * cold_sigma
         # What no drive shows would otherwise widen from day to day, without end.
         widest = np.maximum(cold_sigma, np.abs(belief.value).max())
         return np.minimum(np.hypot(belief.sigma, change * ageing), widest)

@@ -185,7 +185,7 @@ class Settings:
         unit="m/s", limits=(0, 100))
     gnss_position_sigma: Triple | None = _declare(
         "gnss.position_sigma", "triple", None,
-        "Noise of the fixes, which count where there is no velocity. "
+        "Noise of the fixes. "
         "Unset: from the message, else 1, 1, 2.",
         unit="m", limits=(0, 1000))
     gnss_velocity_frame: str = _declare(

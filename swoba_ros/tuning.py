@@ -177,6 +177,9 @@ class Wheels:
 
     # m/s. What an axle moves sideways or up at any speed.
     SLIDING_M_S = 0.03
+    # rad per g of side force, gravity included. Tyres on a road slide by 0.1, and on grass by 0.4.
+    # And how it varies from patch to patch.
+    SLIP_GAIN_SIGMA, PATCHY_GAIN = 0.25, 0.05
     # rad per rad/s, and s. A turn builds up a sideslip, which fades in this time.
     SKID_S, SLIP_TIME_S = 0.3, 8.0
     # m/s. Vehicles that are faster than this steer, and slide no faster.
@@ -206,12 +209,18 @@ class Odometry:
     IDLE_S = 3.5
     # m/s, and a share of the speed. The error of one second's mean, until it is learned.
     NOISE_M_S, NOISE_SHARE = 0.003, 0.015
-    # A share, and that per root second. Tyres wear, and the ground changes.
-    SCALE_SIGMA, SCALE_WALK = 0.05, 3e-4
+    # A share. Tyres wear.
+    SCALE_SIGMA = 0.05
+    # A share of their sigma per root second. The scale, the slip and a current go with the ground.
+    GROUND_WALK = 0.006
     # s. Drivers stamp late, and average over the time since their last message.
     TIME_OFFSET_SIGMA_S = 0.1
     # m. How far the IMU may be from base_frame's origin: unless that is given, and if it is.
     POSITION_SIGMA_M, GIVEN_POSITION_SIGMA_M = (0.5, 0.2, 0.25), 0.02
+    # m/s. How fast the ground moves, unless the data show more; and water, as a rule.
+    STILL_GROUND_M_S, CURRENT_M_S = 0.001, 0.4
+    # A factor on the variance of the vertical velocity. What heaves more is afloat.
+    HEAVING = 5.0
     # m/s. Up to this speed a vehicle seldom aligns without odometry.
     SLOW_M_S = 3.0
 
@@ -275,13 +284,15 @@ class Priors:
     UNCALIBRATED_SCALE = 0.012
     # A share of the rate. Where a consumer gyroscope's scale and cross-axis errors start from;
     # a stated grade is taken to be calibrated.
-    GYRO_SCALE_SIGMA, CALIBRATED_GYRO_SCALE_SIGMA = 1.5e-3, 4e-4
+    GYRO_SCALE_SIGMA, CROSS_AXIS_SIGMA, CALIBRATED_GYRO_SCALE_SIGMA = 6e-3, 1.5e-3, 4e-4
     # A factor on that. A larger error is no calibration's, and would only explain noise away.
-    MOST_SCALE_FACTOR = 15.0
+    MOST_SCALE_FACTOR = 6.0
     # Sigmas of the bias, with `auto` and with a stated grade; and s. A gyroscope warms up.
     WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
     # The same for a hobby gyroscope.
     HOBBY_WARMING = 0.15
+    # s. How far the rates lag the acceleration, unless the data show more.
+    GYRO_LAG_S = 0.03
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.
     GRAVITY_SIGMA = 0.02
     # Odds against the preset. A far smaller bias is believed only on strong evidence, as three
@@ -602,8 +613,8 @@ class Knowing:
     BEST_FIX_M, WORSE_FIX = 0.015, 3.0
     # A share of a cold start's sigma. A remembered error may change this much over a power-up.
     CHANGE = 0.05
-    # A share. Tyres go with the ground and the load, so their scale changes more.
-    TYRE_CHANGE = 0.01
+    # The same for the tyres' scale and slip, which go with the ground and the load.
+    GROUND_CHANGE = 0.2
     # Days. The variance of that change grows by as much again in this time.
     AGEING_DAYS = 30.0
     # Observations. A noise level is kept from the first on, and is worth the second at most.

@@ -138,7 +138,7 @@ def test_what_it_keeps_does_not_grow(scene, parameters):
     for piece in simulate_in_pieces(
         scene, piece=30, duration=300, grade="tactical" if parameters else "consumer", imu_rate=20
     ):
-        aligner.add_screened(piece)
+        piece.feed(aligner)
         aligner.update()
         sizes.append(len(pickle.dumps(aligner)))
     assert max(sizes[7:]) < 1.1 * max(sizes[3:6])

@@ -1,6 +1,7 @@
 """The accuracy benchmark's section on faults that ROS users have reported, on every route."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from benchmarks.drives import Drive, simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings, findings
 from swoba_ros.navigation.rotations import Array, about_up, apply
+from swoba_ros.navigation.series import interpolate
 from swoba_ros.simulation import scenes
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from swoba_ros.tuning import Diagnosis
@@ -116,11 +118,98 @@ def wheels_clock_behind(route: scenes.Scene, seed: int) -> Case:
     return Case(_robot(route, seed, odometry_delay=-1.5))
 
 
+def _in_tf(drive: Drive, **expected: Any) -> Case:
+    places = {"imu.position": 0, "gnss.lever_arm": drive.lever_arm.tolist()}
+    return Case(drive, parameters={"imu.mounting_rpy_deg": 0, **places}, **expected)
+
+
+def _car(seed: int, receiver: str, **options: Any) -> Drive:
+    options = ROBOT | RECEIVERS[receiver] | {"odometry_rate": 0} | options
+    return simulate("car", seed=seed, duration=70, **options)
+
+
+def one_bad_fix(_: scenes.Scene, seed: int) -> Case:
+    drive, random = _car(seed, "rtk", gnss_rate=1), np.random.default_rng(seed)
+    bad, off_deg = random.integers(25, 65), 0.45 / 111e3 * np.exp(2j * np.pi * random.random())
+    drive.latitude_deg[bad] += off_deg.imag
+    drive.longitude_deg[bad] += off_deg.real * np.sqrt(2)
+    return Case(drive, parameters={})
+
+
+def tall_antenna(route: scenes.Scene, seed: int) -> Case:
+    return _in_tf(_robot(route, seed, lever_arm=(1.2, 0, 2.5)))
+
+
+def side_slope(route: scenes.Scene, seed: int) -> Case:
+    return _in_tf(_robot(route, seed, slope_deg=10, sideslip=0.4))
+
+
+def ferried(route: scenes.Scene, seed: int) -> Case:
+    """It stops on a deck, which then moves off sideways and turns."""
+
+    def carried(time: Array) -> scenes.Course:
+        velocity, rpy = scenes.with_stop(route, 25, 100)(time)
+        turn = 0.02 * scenes.ramp(time, 42)
+        way = 1.5 * scenes.step(time, 36, 12) * np.exp(1j * (turn + seed))
+        return velocity + np.c_[way.real, way.imag, 0 * time], rpy + np.outer(turn, (0, 0, 1))
+
+    drive = _robot(carried, seed)
+    drive.odometry.array[drive.odometry.stamp > 30, 1:5] = 0.0
+    return _in_tf(drive, is_aligned=False)
+
+
+def speed_through_water(route: scenes.Scene, seed: int) -> Case:
+    current = 0.3 * np.cos(seed), 0.3 * np.sin(seed), 0
+    drive = _robot(route, seed, waves=0.25, current=current, odometry_yaw_scale=math.nan)
+    return _in_tf(drive, is_aligned=False)
+
+
+def imu_late(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed, gnss_delay=-0.42, odometry_delay=-0.5)
+    truth = drive.enu_from_base[np.minimum(np.arange(len(drive.imu_stamps)) + 50, 7000)]
+    return _in_tf(replace(drive, enu_from_base=truth), **_stops("clock_offset"))
+
+
+def gyro_late(_: scenes.Scene, seed: int) -> Case:
+    drive = _car(seed, "doppler")
+    rates = interpolate(drive.imu_stamps, drive.angular_rate, drive.imu_stamps - 0.25)
+    return _in_tf(replace(drive, angular_rate=rates), code="imu_channel", is_aligned=False)
+
+
+def gyro_warming(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed)
+    drive.angular_rate[:, 2] += (-1) ** seed * np.radians(1.3) * np.expm1(-drive.imu_stamps / 20)
+    return _in_tf(drive)
+
+
+def wheel_deadband(route: scenes.Scene, seed: int) -> Case:
+    drive = _robot(route, seed)
+    drive.odometry.array[abs(drive.odometry.velocity_base[:, 0]) < 0.5, 1:5] = 0.0
+    is_dead = not drive.odometry.velocity_base.any()
+    return _in_tf(drive, code="odometry_mismatch" * is_dead, is_aligned=not is_dead)
+
+
+def no_centripetal(route: scenes.Scene, seed: int) -> Case:
+    drive, perfect = _robot(route, seed), _robot(route, seed, grade=None, odometry_noise=0)
+    velocity = interpolate(perfect.odometry.stamp, perfect.odometry.velocity_base, drive.imu_stamps)
+    drive.specific_force[:] -= np.cross(perfect.angular_rate, velocity)
+    return _in_tf(drive, code="accel_offset", is_aligned=False)
+
+
+def rolls_crosswise(_: scenes.Scene, seed: int) -> Case:
+    """With no tf, wheels or settings."""
+    yaw_deg = np.random.default_rng(seed).choice([-120, -90, -60, 60, 90, 120])
+    drive = _car(seed, "doppler", mounting_rpy_deg=(0, 0, yaw_deg))
+    return Case(drive, parameters={}, **_stops("mounting"))
+
+
 CASES: dict[str, Callable[[scenes.Scene, int], Case]] = {
     case.__name__: case
     for case in (
         *(gyro_rezeroed, gyro_eighth, single_precision, sideways_dropped, crosswise, carried),
         *(unsigned_speed, longitude_unsigned, twist_empty, accel_z_high, wheels_clock_behind),
+        *(one_bad_fix, tall_antenna, side_slope, ferried, speed_through_water, imu_late),
+        *(gyro_late, gyro_warming, wheel_deadband, no_centripetal, rolls_crosswise),
     )
 }
 

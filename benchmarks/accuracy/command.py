@@ -49,6 +49,7 @@ SIMULATED = {
     "sound": integrity.sound,
     "days": days.days,
     "both": days.both,
+    "faulty_days": integrity.faulty_days,
     "stops": standing.stops,
     "waits": standing.waits,
     "memory": remembered.memory,
@@ -86,7 +87,7 @@ def parse(argv: list[str]) -> tuple[list[str], Study, bool]:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.accuracy",
         description=__doc__,
-        epilog="\n".join(f"{name:10}{section.__doc__}" for name, section in SECTIONS.items()),
+        epilog="\n".join(f"{name:12}{section.__doc__}" for name, section in SECTIONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument

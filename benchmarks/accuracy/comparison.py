@@ -20,6 +20,7 @@ from benchmarks.accuracy import (
     calibrated,
     carts,
     cases,
+    days,
     integrity,
     mistakes,
     public_data,
@@ -38,6 +39,7 @@ from benchmarks.drives import Drive, simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings
 from swoba_ros.simulation import hardware
+from swoba_ros.simulation.days import RECEIVERS, Day
 
 OUTCOMES = Path(__file__).with_name("outcomes.json")
 # Words, and figures whose names end in a unit.
@@ -89,6 +91,16 @@ def _miswired(scene: str, sensor: str, axes: str) -> Outcome:
 
 def _drawn(seed: int) -> Outcome:
     return _of_drive(drawn_faults.drawn(seed).drive, {"imu.mounting_rpy_deg": 0})
+
+
+def _day(seed: int, receiver: str = "") -> Outcome:
+    options = {**RECEIVERS[receiver], "duration": 60} if receiver else {}
+    return _of_ticks(days.ticks_of(Day.drawn(seed), {}, **options))
+
+
+def _faulty_day(seed: int) -> Outcome:
+    faulty = drawn_faults.on_a_day(seed)
+    return _of_drive(faulty.drive, faulty.parameters)
 
 
 def _reported(name: str, seed: int) -> Outcome:
@@ -212,6 +224,9 @@ def simulated_runs() -> Iterator[Run]:
     # The longest first, so that no core is left waiting for one.
     yield from (_run("stops", _stop, seed, seed != 7) for seed in (6, 7, 10, 2, *_FAILED_STOPS))
     yield from (_run("waits", _wait, seed, seed == 12) for seed in (0, 7, 9, 5, 12))
+    yield from (_run("days", _day, 582000000 + seed) for seed in (3, 30, 52))
+    yield from (_run("both", _day, seed, "rtk and velocity") for seed in range(2))
+    yield from (_run("faulty_days", _faulty_day, seed) for seed in range(4))
     yield _run("stale", _stale, 4)
     yield _run("calibration", _calibration, 10)
     yield from (_run("smoothing", _smoothing, scene) for scene in ("rover", "standing first"))

@@ -13,8 +13,7 @@ from benchmarks.drives import simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings
 from swoba_ros.inputs.samples import FixSamples, VelocitySamples
-from swoba_ros.simulation.days import Day
-from swoba_ros.simulation.hardware import RECEIVERS
+from swoba_ros.simulation.days import RECEIVERS, Day
 
 
 def ticks_of(day: Day, parameters: dict[str, Any], **options: Any) -> Ticks:
@@ -90,8 +89,7 @@ def _with_each_input(case: tuple[int, Study]) -> list[tuple[float, float]]:
     """The time to align and the last sigma: with both, with the fixes, and with the velocity."""
     seed, study = case
     day = Day.drawn(seed)
-    options = day.options | RECEIVERS["rtk"] | {"has_velocity": True, "velocity_sigma": 0.04}
-    drive = simulate(day.scene, **options | {"duration": 60})
+    drive = simulate(day.scene, **day.options | RECEIVERS["rtk and velocity"] | {"duration": 60})
     place = {"latitude_deg": float(drive.latitude_deg[0])}
     settings = Settings.from_parameters(day.transforms | place | study.parameters)
     both = drive.samples

@@ -26,6 +26,8 @@ from swoba_ros.recordings.replay import Replay, Selection
 from swoba_ros.result import Estimate, Result
 from swoba_ros.simulation import hardware, scenes
 
+Draw = Callable[[int], drawn_faults.FaultyDrive]
+
 TICK_S = 0.5
 # Seconds that a fault which is there from the start has to show.
 _GRACE_S = 30.0
@@ -108,10 +110,10 @@ class Outcome:
         return self.prevents and bool(self.named & BLAMING[self.fault.channel])
 
 
-def outcome(case: tuple[int, Study]) -> Outcome:
-    seed, study = case
-    faulty = drawn_faults.drawn(seed)
-    settings = Settings.from_parameters({"imu.mounting_rpy_deg": 0, **study.parameters})
+def outcome(case: tuple[Draw, int, Study]) -> Outcome:
+    draw, seed, study = case
+    faulty = draw(seed)
+    settings = Settings.from_parameters(faulty.parameters | study.parameters)
     ticks = Ticks.of(at_each_tick(faulty.drive.samples, settings), faulty.drive.error)
     is_wrong = ticks.is_wrong & (ticks.stamps > (0 if faulty.fault.start else _GRACE_S))
     ending = bool(is_wrong[-1:].any()), ticks.ends_aligned, named([ticks.last])
@@ -131,7 +133,17 @@ _COUNTED: dict[str, Callable[[Outcome], bool]] = {
 def drawn(study: Study) -> Finding:
     """One fault a run, drawn at random."""
     seeds = study.seeds(250, "drawn")
-    runs = study.map(outcome, [(seed, study) for seed in seeds])
+    return _of_faults(study, drawn_faults.drawn, seeds, "Runs of 70 s with one drawn fault")
+
+
+def faulty_days(study: Study) -> Finding:
+    """The same faults, on the vehicles and the ground of drawn days."""
+    seeds, title = study.seeds(100, "faulty days"), "The first 70 s of drawn days, with one fault"
+    return _of_faults(study, drawn_faults.on_a_day, seeds, title)
+
+
+def _of_faults(study: Study, draw: Draw, seeds: range, title: str) -> Finding:
+    runs = study.map(outcome, [(draw, seed, study) for seed in seeds])
     groups = defaultdict(list)
     for run in sorted(runs, key=lambda each: each.fault.channel):
         groups[run.fault.channel].append(run)
@@ -164,14 +176,14 @@ def drawn(study: Study) -> Finding:
         ),
     ]
     notes = [
-        f"`drawn({seed})`: {run.vehicle}; {run.fault.channel}, {run.fault.kind}; wrong for "
-        f"{run.wrong_s:g} s{', and at the end' * run.ends_wrong}"
+        f"`{draw.__name__}({seed})`: {run.vehicle}; {run.fault.channel}, {run.fault.kind}; "
+        f"wrong for {run.wrong_s:g} s{', and at the end' * run.ends_wrong}"
         + f"; blames {', '.join(sorted(run.named))}"
         * run.blames_another
         for seed, run in zip(seeds, runs, strict=True)
         if run.wrong_s > 5 or run.ends_wrong or run.blames_another
     ]
-    return Finding("Runs of 70 s with one drawn fault", rows, verdicts, notes[:40])
+    return Finding(title, rows, verdicts, notes[:40])
 
 
 _ROUTES = [route.__name__ for route in scenes.ROUTES]

@@ -65,6 +65,9 @@ class Source(IntEnum):
     ODOMETRY_SCALE = auto()
     # How far the IMU leads the point that does not slide, which a frame need not lie on.
     IMU_LEAD = auto()
+    SLIP_GAIN = auto()
+    CURRENT = auto()
+    GYRO_LAG = auto()
     # For variances that are not learned.
     FIXED = auto()
 
@@ -80,6 +83,9 @@ PRIORS = [
     Source.WARMING,
     Source.ODOMETRY_SCALE,
     Source.IMU_LEAD,
+    Source.SLIP_GAIN,
+    Source.CURRENT,
+    Source.GYRO_LAG,
 ]
 # East, north and up.
 FIX_DRIFTS = [Source.FIX_DRIFT, Source.FIX_DRIFT, Source.FIX_DRIFT_UP]

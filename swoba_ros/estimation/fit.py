@@ -177,6 +177,7 @@ def _improved(here: Linearization, suggested: list[Jump] | None) -> Fit:
     moved = np.abs(errors[:, state.ATTITUDE] + (0, 0, best.turn))
     turning = _turning(here, best.turn, errors[-1])
     rejected = by_epoch.rejected(measured.node[wrong], measured.source[wrong])
+    leading = slice(len(here.window.epochs))
     return Fit(
         trajectory=here.trajectory.corrected(errors / max(tilt_step, 1), best.turn),
         covariance=turning @ solution.end_covariance() @ turning.T,
@@ -192,9 +193,9 @@ def _improved(here: Linearization, suggested: list[Jump] | None) -> Fit:
         at_rest=bool(here.at_rest[-2:].any()),
         is_held=bool(here.is_held.all()),
         stamps=here.window.epochs.stamp,
-        residuals_enu=by_epoch.after(errors, best.harmonics, factors),
-        rejected=rejected,
-        contradicting=rejected & ~by_epoch.may_float(),
+        residuals_enu=by_epoch.after(errors, best.harmonics, factors)[leading],
+        rejected=rejected[leading],
+        contradicting=(rejected & ~by_epoch.may_float())[leading],
         slipping=slipping,
         jumps=suggested,
         solution=solution,
@@ -210,8 +211,9 @@ def _of_priors(
         return here.factors.value[PRIORS]
     of_priors = learning.prior_factors(solution, here.factors, expected)
     if here.window.mounting_is_open:
-        # A scale of -1 would do for an IMU that faces backward.
-        of_priors[PRIORS.index(Source.ODOMETRY_SCALE)] = 1.0
+        # A scale of -1 would do for an IMU that faces backward, and the others for any other way.
+        for source in Source.ODOMETRY_SCALE, Source.CURRENT, Source.SLIP_GAIN:
+            of_priors[PRIORS.index(source)] = expected[source]
     return of_priors
 
 
@@ -233,17 +235,19 @@ def _outliers(here: Linearization, solution: Solution, best: BestHeading) -> Arr
     judge = BestHeading.as_it_stands(solution) if window.knows_heading else best
     far_off = measured.residual[:, 0] ** 2 > Outliers.SIGMAS**2 * measured.variance
     may_be_burst = window.knows_heading or far_off.mean() < Outliers.USUAL_SHARE
-    return outliers.misfits(
+    wrong = outliers.misfits(
         solution.weighted_residuals(judge.harmonics, judge.parameters),
         solution.weighted_covariance,
         suspects=np.flatnonzero(far_off & may_be_burst),
         most=int(window.most_outliers * len(far_off)),
     )
+    return np.flatnonzero(np.isin(measured.event, measured.event[wrong]))
 
 
 def _cost_of_leaving_out(measured: Measurements, wrong: Array) -> float:
     """Each outlier costs what it would at the test's threshold, so that fits can be compared."""
-    return float((Outliers.SIGMAS**2 + np.log(measured.variance[wrong] / IGNORED_VARIANCE)).sum())
+    of_variances = np.log(measured.variance[wrong] / IGNORED_VARIANCE).sum()
+    return float(Outliers.SIGMAS**2 * len(set(measured.event[wrong])) + of_variances)
 
 
 def _best_heading(here: Linearization, solution: Solution) -> BestHeading:

@@ -15,10 +15,11 @@ from functools import cache
 import numpy as np
 
 from swoba_ros.estimation import state
-from swoba_ros.estimation.factors import Source
+from swoba_ros.estimation.factors import COUNT, Source
 from swoba_ros.navigation.rotations import Array
 
 IGNORED_VARIANCE = 1e8
+_OF_LEVEL_GNSS = [Source.POSITION, Source.VELOCITY, Source.VELOCITY_AT_REST]
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,12 @@ class Measurements:
     residual: Array
     variance: Array
     source: Array
+
+    @property
+    def event(self) -> Array:
+        """The same for those that go wrong together, as a fix's east and north do."""
+        is_level = np.isin(self.source, _OF_LEVEL_GNSS)
+        return np.where(is_level, -1 - self.node * COUNT - self.source, np.arange(len(self.node)))
 
     def without(self, rows: Array) -> Measurements:
         """They keep their places, with a variance that leaves them no say."""

@@ -1,12 +1,13 @@
 """The process model f: strapdown navigation from one moment to another, and its Jacobian F.
 
     C' = C [(w - b_g - M w) x] - [(w_ie + w_en) x] C
-    v' = C (f - b_a) + g - (2 w_ie + w_en) x v
+    v' = (1 + delta [w_up x]) C (f - b_a) + g - (2 w_ie + w_en) x v
     p' = v + d - e / T_e
 
 C is the attitude, w and f are the readings, b_g and b_a their biases, M the gyroscope's scale and
 cross-axis errors, w_ie and w_en the Earth's and the transport rate, d the GNSS drift, and e the
-fixes' wander. The readings are preintegrated once; the sensors' errors come off the integrals.
+fixes' wander. delta is how far the rates lag the acceleration. The readings are preintegrated
+once; the sensors' errors come off the integrals.
 
 While the vehicle stands, the heading stays and p' has no v, whatever the IMU reads.
 """
@@ -112,6 +113,9 @@ def propagate(
     force = apply(enu_from_frozen, gained) - biased
     swept = cross(turn, force)
     force += apply(velocity_per_bias, rate_error) + cross(turn, swept / 6 - biased / 2)
+    yaw_rate = (start.enu_from_imu[:, 2] * (mean_rate - rate_error)).sum(axis=1, keepdims=True)
+    per_lag = yaw_rate * cross(IDENTITY[2], force)
+    force += per_lag * start.states[:, state.GYRO_LAG, None]
     frame_turn = (earth.rate + earth.transport_rate) * span
     force -= cross(frame_turn, force) / 2
 
@@ -154,6 +158,7 @@ def propagate(
     of_velocity[..., state.VELOCITY] -= coriolis
     of_velocity[..., state.GYRO_BIAS] = velocity_per_bias
     of_velocity[..., state.ACCEL_BIAS] = -turn_per_bias
+    of_velocity[..., state.GYRO_LAG] = per_lag
     jacobian[:, state.POSITION] += of_velocity * (span[..., None] / 2)
     jacobian[:, state.POSITION, state.VELOCITY] = IDENTITY * span[..., None]
     jacobian[held, state.VELOCITY, state.HEADING] = 0.0

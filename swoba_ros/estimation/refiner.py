@@ -69,6 +69,8 @@ class Refiner:
     assessment: Assessment = field(default_factory=Assessment)
     # The nodes of the window before this one, while tracking.
     before: Trajectory | None = None
+    # Whether fixes are fitted beside a velocity, as they are unless a check is against them.
+    takes_both: bool = True
 
     @classmethod
     def cold(cls, settings: Settings, sensors: SensorModel, since: float = -np.inf) -> Refiner:
@@ -142,7 +144,9 @@ class Refiner:
         cold = Refiner.cold(self.settings, sensors, since)
         earlier = tuple(each for each in self.factors.jumps if each.stamp < since + 1.0)
         factors = replace(cold.factors, jumps=jumps.worth_keeping(earlier, since))
-        return replace(cold, factors=factors, never_before=self.never_before)
+        return replace(
+            cold, factors=factors, never_before=self.never_before, takes_both=self.takes_both
+        )
 
     def fitted(self, timeline: Timeline, stamp: float, is_in_vain: bool = False) -> Refiner:
         """With the window grown up to `stamp`, and fitted; barely, while a mistake spoils it."""
@@ -153,6 +157,7 @@ class Refiner:
             return replace(
                 self, trajectory=None, fit=None, assessment=Assessment(poor_fit=poor_fit)
             )
+        beside = timeline.fixes_beside.between(self.since, epochs.stamp.max(initial=self.since))
         window = Window(
             self.settings,
             self.sensors,
@@ -167,12 +172,16 @@ class Refiner:
             rejected_before=self.rejected_before,
             odometry=self._odometry(timeline, epochs, stamp),
             rest=timeline.rest_at(stamp),
+            before=self.before,
+            fixes_beside=beside if self.takes_both else Epochs(),
             mounting_is_open=self.mounting_doubt_deg > Mounting.FAR_DEG,
         )
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
             return self
-        steps = 1, 1 if is_in_vain else Fitting.MOST_STEPS
+        # Afloat, the drift of a dead-reckoned first guess would seem to show the current.
+        is_afloat = self.prior and self.factors.value[Source.CURRENT] > 1
+        steps = 2 if is_afloat else 1, 1 if is_in_vain else Fitting.MOST_STEPS
         fit = converged(window, trajectory, self.factors, stamp, steps)
         if fit is None:
             return self._given_up(stamp, RAN_AWAY)

@@ -21,6 +21,9 @@ def with_jumps(fit: Fit, window: Window, start: Trajectory, before: VarianceFact
         rise = np.log(each.factors.value[Source.GYRO] / before.value[Source.GYRO])
         return each.total_cost + Jumps.NOISE_RISE_COST * rise * (rise > 1)
 
+    if window.prior and _worth_trying(fit, window, True):
+        # About a first guess that has drifted, the model's own errors would pass for one.
+        fit = converged(window, fit.trajectory, before, fit.stamp, (1, Fitting.MOST_STEPS)) or fit
     for may_pass in True, False:
         if (jump := _worth_trying(fit, window, may_pass)) is None:
             break

@@ -46,10 +46,18 @@ ODOMETRY_TIME_OFFSET = 41
 IMU_POSITION = slice(42, 45)
 # How far the fixes' error has wandered, or will with the present drift. It is drawn back to zero.
 FIX_WANDER = slice(45, 48)
-SIZE = 48
+# Beside a velocity, what the fixes' time offset is more than TIME_OFFSET.
+FIX_OFFSET = 48
+# The angle by which a wheeled vehicle slides, per g of side force.
+SLIP_GAIN = 49
+# East and north: the velocity of the water or the deck, which odometry is measured against.
+CURRENT = slice(50, 52)
+# How much later the rates come than the acceleration.
+GYRO_LAG = 52
+SIZE = 53
 SENSORS = slice(9, SIZE)
 # Those that neither change nor show while the vehicle stands.
-HELD = np.r_[HEADING, LEVER_ARM, GYRO_SCALE, MOUNTING, AXLE, IMU_POSITION]
+HELD = np.r_[HEADING, LEVER_ARM, GYRO_SCALE, MOUNTING, AXLE, IMU_POSITION, SLIP_GAIN, GYRO_LAG]
 # Those that outlast a power-up, by their names in a memory.
 LASTING = {
     "gyroscope_bias": np.r_[GYRO_BIAS],
@@ -60,6 +68,7 @@ LASTING = {
     "gyroscope_scale": np.r_[GYRO_SCALE],
     "axle": np.r_[AXLE],
     "imu_position": np.r_[IMU_POSITION],
+    "slip_gain": np.r_[SLIP_GAIN],
     "odometry_scale": np.r_[ODOMETRY_SCALE],
     "odometry_time_offset": np.r_[ODOMETRY_TIME_OFFSET],
 }
@@ -142,6 +151,7 @@ class Trajectory:
         states[:, ATTITUDE] = 0.0
         for part in (VELOCITY, POSITION, GNSS_DRIFT, FIX_WANDER):
             states[:, part] = states[:, part] @ turned.T
+        states[:, CURRENT] = states[:, CURRENT] @ turned[:2, :2].T
         return Trajectory(self.stamps, rotations.orthonormalized(attitude), states)
 
     def less(self, other: Trajectory) -> Array:

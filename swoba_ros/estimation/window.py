@@ -51,6 +51,9 @@ class Window:
     mounting_is_open: bool = False
     # What later data say of the last node, when a recording is worked through backward.
     later: Prior | None = None
+    # The nodes of the window before this one, while tracking.
+    before: Trajectory | None = None
+    fixes_beside: Epochs = field(default_factory=Epochs)
 
     @property
     def is_search(self) -> bool:
@@ -61,30 +64,28 @@ class Window:
         return self.settings.vehicle != "any" or self.sensors.uses_odometry
 
     @cached_property
-    def usual_sigma_enu(self) -> Array:
-        """Of the fixes, or of the velocities if there are none; alike east and north."""
-        epochs = self.epochs[self.epochs.is_fix] or self.epochs
-        east, north, up = median(epochs.sigma_enu) if len(epochs) else np.zeros(3)
-        return np.array([(east + north) / 2, (east + north) / 2, up])
+    def all_epochs(self) -> Epochs:
+        """Those beside come last."""
+        return Epochs.joined([self.epochs, self.fixes_beside])
+
+    @cached_property
+    def fixes(self) -> Epochs:
+        return self.all_epochs[self.all_epochs.is_fix]
+
+    @cached_property
+    def finer(self) -> Epochs:
+        """The fixes or the velocities, whichever drift less. The other has errors on top."""
+        kinds = filter(len, (self.fixes, self.epochs[~self.epochs.is_fix]))
+        return min(kinds, key=lambda each: _drift(each)[0][0], default=self.epochs)
 
     @cached_property
     def gnss_drift(self) -> tuple[Array, list[Source]]:
         """Its sigma before the variance factors, and their sources."""
-        if self.epochs.is_fix.any():
-            return Gnss.FIX_DRIFT * self.usual_sigma_enu, FIX_DRIFTS
-        return Gnss.VELOCITY_DRIFT * self.usual_sigma_enu, VELOCITY_DRIFTS
+        return _drift(self.finer)
 
     def at_rest(self, stamps: Array) -> Array:
         """From each to the next. Wheels that are not in the fit may as well be dead."""
         return self.rest.during(stamps, self.sensors.uses_odometry)
-
-    def sigma_ratio(self, trajectory: Trajectory) -> Array:
-        """For each interval, the largest sigma that is stated around it, over the usual one."""
-        epochs = self.epochs[self.epochs.is_fix] or self.epochs
-        largest, nearest = np.zeros(len(trajectory.stamps)), trajectory.nearest_node(epochs.stamp)
-        np.maximum.at(largest, nearest, epochs.sigma_enu[:, :2].mean(axis=1))
-        largest = np.maximum(largest[:-1], largest[1:]) / max(self.usual_sigma_enu[0], 1e-9)
-        return np.where(largest > 0, largest, 1.0)
 
     @property
     def imu_position(self) -> Array:
@@ -102,6 +103,26 @@ class Window:
         states[0, state.IMU_POSITION] = self.imu_position
         states[0, state.TIME_OFFSET] = time_offset
         return Trajectory(np.array([start]), level[None], states)
+
+
+def usual_sigma_enu(epochs: Epochs) -> Array:
+    """Alike east and north."""
+    east, north, up = median(epochs.sigma_enu) if len(epochs) else np.zeros(3)
+    return np.array([(east + north) / 2, (east + north) / 2, up])
+
+
+def sigma_ratio(epochs: Epochs, trajectory: Trajectory) -> Array:
+    """For each interval, the largest sigma that is stated around it, over the usual one."""
+    largest, nearest = np.zeros(len(trajectory.stamps)), trajectory.nearest_node(epochs.stamp)
+    np.maximum.at(largest, nearest, epochs.sigma_enu[:, :2].mean(axis=1))
+    largest = np.maximum(largest[:-1], largest[1:]) / max(usual_sigma_enu(epochs)[0], 1e-9)
+    return np.where(largest > 0, largest, 1.0)
+
+
+def _drift(epochs: Epochs) -> tuple[Array, list[Source]]:
+    if epochs.is_fix.any():
+        return Gnss.FIX_DRIFT * usual_sigma_enu(epochs), FIX_DRIFTS
+    return Gnss.VELOCITY_DRIFT * usual_sigma_enu(epochs), VELOCITY_DRIFTS
 
 
 @dataclass(frozen=True)

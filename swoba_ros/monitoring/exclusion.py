@@ -102,6 +102,18 @@ class Exclusion:
         return not direction.goes_sideways(OdometryMeans.over(samples))
 
 
+def with_or_without_fixes(
+    refiner: Refiner, timeline: Timeline, stamp: float, record: Record
+) -> Refiner:
+    """Beside a velocity, fixes that a check is against are left out."""
+    takes_both = not any(
+        record.known[p].disagrees for p in (Pair.TRAVEL, Pair.STEPS, Pair.VELOCITY)
+    )
+    changed = replace(refiner, takes_both=takes_both)
+    was_spoilt = not takes_both and refiner.window and len(refiner.window.fixes_beside)
+    return changed.refit(refiner.sensors, timeline, stamp) if was_spoilt else changed
+
+
 def _speaks_against(record: Record) -> bool:
     turn, travel = record.known[Pair.TURN], record.known[Pair.DIRECTION]
     is_opposite = turn.disagrees and turn.values["gain"].value < 0

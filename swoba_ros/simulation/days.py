@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.simulation import scenes
-from swoba_ros.simulation.hardware import IDLING, RECEIVERS, ROBOT
+from swoba_ros.simulation import hardware, scenes
+from swoba_ros.simulation.hardware import IDLING, ROBOT
 from swoba_ros.simulation.scenes import Scene, wave
 
 
@@ -37,10 +37,10 @@ VEHICLES = {
     "car": Vehicle(_from_rest(scenes.car), 0.5, (-1.0, 1.5), (0.5, 1.5)),
     "boat": Vehicle(_from_rest(_launch), 0.0, (-1.0, 1.5), (0.5, 3.0)),
 }
-_RECEIVERS = {
-    "rtk": RECEIVERS["rtk"],
-    "rtk and velocity": RECEIVERS["rtk"] | {"has_velocity": True, "velocity_sigma": 0.04},
-    "doppler": RECEIVERS["doppler"],
+RECEIVERS = {
+    "rtk": hardware.RECEIVERS["rtk"],
+    "rtk and velocity": hardware.RECEIVERS["rtk"] | {"has_velocity": True, "velocity_sigma": 0.04},
+    "doppler": hardware.RECEIVERS["doppler"],
 }
 
 
@@ -64,7 +64,7 @@ class Day:
     @classmethod
     def drawn(cls, seed: int) -> "Day":
         random = np.random.default_rng([seed, *b"day"])
-        name, receiver = (str(random.choice(list(each))) for each in (VEHICLES, _RECEIVERS))
+        name, receiver = (str(random.choice(list(each))) for each in (VEHICLES, RECEIVERS))
         vehicle, uniform = VEHICLES[name], random.uniform
         first_s, stop_s, last_s = uniform([80, 20, 70], [100, 240, 80])
         leaves_s = first_s + scenes.BRAKING_TIME + stop_s
@@ -86,4 +86,4 @@ class Day:
             "warming_time": uniform(100, 900),
         }
         options |= afloat if name == "boat" else {}
-        return cls(name, receiver, IDLING | _RECEIVERS[receiver] | options)
+        return cls(name, receiver, IDLING | RECEIVERS[receiver] | options)

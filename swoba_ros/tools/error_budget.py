@@ -138,7 +138,8 @@ def for_scene(scene: str, duration: float, settings: Settings) -> Budget:
         accelerometer_noise_density=1e-8,
     )
     told = replace(settings, gnss_velocity_sigma=settings.gnss_velocity_sigma or (0.1, 0.1, 0.1))
-    samples, told = drive.samples, _with_a_grade(told)
+    # The forecast is from the velocity alone. One fix gives the place.
+    samples, told = replace(drive.samples, fixes=drive.samples.fixes[:1]), _with_a_grade(told)
     refined = _history(samples, told) if settings.refine else None
     return _budget(samples, told, refined, is_recorded=False)
 

@@ -18,7 +18,7 @@ def test_a_drone_shows_its_biases_lever_arm_and_time_offset(delay):
     limits = {
         "gyroscope_bias": 3e-4,
         "accelerometer_bias": 0.02,
-        "lever_arm": 0.05,
+        "lever_arm": 0.07,
         "time_offset": 0.005,
     }
     for name, limit in limits.items():

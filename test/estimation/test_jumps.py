@@ -121,9 +121,8 @@ def test_the_smoother_keeps_a_fault_out_of_the_time_before_it():
 
 def test_between_fits_the_tilts_covariance_turns_with_the_vehicle():
     drive = simulate("tractor", duration=66, **RTK_ROBOT)
-    results = [
-        r for r in at_each_tick(drive.samples, MOUNTED) if r.current and r.current.stamp > 50
-    ]
+    results = at_each_tick(drive.samples, Settings())
+    results = [r for r in results if r.current and r.current.stamp > 50]
     # No driving shows the mounting's roll, so the vehicle's own x axis is the least sure.
     for estimate in (result.current for result in results):
         least_sure = np.linalg.eigh(estimate.covariance[:2, :2])[1][:, -1]

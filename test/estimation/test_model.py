@@ -37,7 +37,7 @@ def test_the_jacobians_match_finite_differences(velocity):
     for index in range(state.SIZE):
         errors = np.zeros_like(here.trajectory.states)
         # The time offset moves by one sample, between which the chain is straight.
-        errors[:, index] = step = 0.01 if index == state.TIME_OFFSET else 1e-5
+        errors[:, index] = step = 0.01 if index in (state.TIME_OFFSET, state.FIX_OFFSET) else 1e-5
         moved = Linearization.about(
             here.window, here.trajectory.corrected(errors, 0.0), here.factors
         )

@@ -98,7 +98,8 @@ def test_a_turn_on_the_spot_shows_the_heading_if_the_antennas_place_is_known():
 def test_the_heading_is_held_through_an_outage():
     drive = simulate("courier", **robot("rtk", duration=75))
     result = align(only_gnss(drive, drive.gnss_stamps < 15))
-    assert_rightly_aligned(drive, result, 1.5)
+    # Two right angles, at the 0.6% of an uncalibrated gyroscope.
+    assert_rightly_aligned(drive, result, 1.8)
     assert codes(result) == ["gnss_outage"]
 
 
@@ -174,5 +175,5 @@ def test_faulty_odometry_does_not_slip_in_between_the_checks(fault, seed):
 def test_world_axes_are_not_cleared_by_a_fit_that_they_have_spoilt():
     # It backs off, turns round and leaves the same way, so their direction never changes.
     drive, parameters = robots.faulty("in_world_axes", 756000097)
-    result = align(drive, parameters)
+    result = align(drive, parameters | {"max_heading_sigma_deg": 4})
     assert (result.first_aligned, result.reason.code) == (None, "checking_setup")

@@ -75,7 +75,8 @@ def test_a_robot_that_skids_is_not_aligned_by_its_course(seed):
 
 def test_an_alignment_waits_for_a_second_of_new_data():
     results = list(ticks(simulate("drone", duration=12), period=0.2))
-    first_good = min(t for t, r in results if r.current and r.current.sigma_deg[2] < 2)
+    # A tick's sigma has grown a little since its fit.
+    first_good = min(t for t, r in results if r.current and r.current.sigma_deg[2] < 2.05)
     assert results[-1][1].first_aligned.stamp >= first_good + 0.75
 
 

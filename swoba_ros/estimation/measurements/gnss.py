@@ -1,12 +1,15 @@
 """The antenna's velocity or position, at each epoch's stamp t plus the time offset tau.
 
     velocity:  z(t) = v + w x (C l) + d + k v''    at t + tau
-    fix:       z(t) = p + C l                      at t + tau
+    fix:       z(t) = p + C l                      at t + tau + tau_f
 
 C is the attitude, v and p the IMU's velocity and position, w the rate over ground, l the lever arm
 and d the receiver's drift, which p has integrated. A receiver that smooths its velocity delays it,
 which tau takes up, and rounds its peaks off, which k does. The epochs around each node are
 averaged, so a fit costs about the same at any rate.
+
+Where both come, d is the drift of the finer. So plain fixes, which one filter may have made with
+the velocity, cannot vouch for it. tau_f is what their latency differs by.
 
 At a node that stands, v and w are zero: the IMU's noise must not seem to match the receiver's.
 """
@@ -90,10 +93,11 @@ def measure(here: Linearization) -> GnssMeasurements:
 
 
 def _residuals(here: Linearization) -> EpochResiduals:
-    epochs, trajectory = here.window.epochs, here.trajectory
+    epochs, trajectory = here.window.all_epochs, here.trajectory
     offset = np.interp(epochs.stamp, trajectory.stamps, trajectory.states[:, state.TIME_OFFSET])
-    node = trajectory.nearest_node(epochs.stamp + offset)
-    moment = epochs.stamp + trajectory.states[node, state.TIME_OFFSET]
+    stamps = epochs.stamp + epochs.is_fix * trajectory.states[-1, state.FIX_OFFSET]
+    node = trajectory.nearest_node(stamps + offset)
+    moment = stamps + trajectory.states[node, state.TIME_OFFSET]
     predicted, jacobian, out_of_reach = _predict(here, moment, node)
 
     is_fix = epochs.is_fix[:, None]
@@ -137,7 +141,7 @@ def _residuals(here: Linearization) -> EpochResiduals:
 def _predict(here: Linearization, moment: Array, node: Array) -> tuple[Array, Array, Array]:
     """The antenna's velocity or position, its Jacobian, and whether the moment is out of reach."""
     trajectory, earth, chain = here.trajectory, here.earth[node], here.window.chain
-    is_fix = here.window.epochs.is_fix
+    is_fix = here.window.all_epochs.is_fix
     earliest, latest = max(chain.stamps[0], trajectory.stamps[0] - 3.0), trajectory.stamps[-1]
     half = min(Gnss.SMOOTHING_S, max(latest - earliest, 1e-6) / 2)
     moves = ~here.stands[node, None]
@@ -181,6 +185,7 @@ def _predict(here: Linearization, moment: Array, node: Array) -> tuple[Array, Ar
         predicted[~is_fix] += states[~is_fix, state.SMOOTHING, None] * jerk
         jacobian[~is_fix, :, state.SMOOTHING] = jerk
     jacobian[..., state.TIME_OFFSET] = change
+    jacobian[is_fix, :, state.FIX_OFFSET] = change[is_fix]
     left = state.persistence(inside - start.stamps)[~is_fix, state.GNSS_DRIFT, None]
     jacobian[~is_fix, :, state.GNSS_DRIFT] = IDENTITY * left
     beyond = moment - inside
@@ -192,8 +197,10 @@ def _unseen_past(here: Linearization, jacobian: Array) -> Array:
     window = here.window
     smoothing = Gnss.SMOOTHING_PER_OFFSET * window.settings.gnss_time_offset_sigma
     lag_s = np.sqrt(2 * smoothing * here.factors.sigma(Source.SMOOTHING)) + 1e-9
-    since_s = np.maximum(window.epochs.stamp - window.chain.stamps[0] - lag_s, 0)
-    acceleration = np.linalg.norm(jacobian[..., state.TIME_OFFSET], axis=1) * ~window.epochs.is_fix
+    since_s = np.maximum(window.all_epochs.stamp - window.chain.stamps[0] - lag_s, 0)
+    acceleration = (
+        np.linalg.norm(jacobian[..., state.TIME_OFFSET], axis=1) * ~window.all_epochs.is_fix
+    )
     return (acceleration * lag_s * np.exp(-since_s / lag_s))[:, None]
 
 

@@ -1,9 +1,10 @@
 """The non-holonomic constraint: a wheeled vehicle's axle moves neither sideways nor up.
 
-    0 = the y and z parts of  B C^T v - a (w x e_x) - s e_y
+    0 = the y and z parts of  R_z(-beta) B C^T v - a (w x e_x) - s e_y,    beta = -c f_y / g
 
 C is the attitude, B the mounting in the frame that drives straight, v the IMU's velocity, w the
-rate in that frame, a the IMU's lead on the axle, and s the sideslip, which turns build up.
+rate in that frame, and a the IMU's lead on the axle. The slip angle beta follows the side force
+f_y, gravity included, by the gain c. s is the sideslip beyond that, which turns build up.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ from swoba_ros.estimation.measurement import Measurements
 from swoba_ros.estimation.state import Trajectory
 from swoba_ros.estimation.window import Linearization
 from swoba_ros.navigation import rotations
+from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array, apply, skew, transposed
 from swoba_ros.navigation.series import or_zero
 from swoba_ros.sensor_model import SensorModel
@@ -37,7 +39,7 @@ def measure(here: Linearization) -> Measurements:
     if here.window.settings.vehicle == "any":
         return Measurements.none()
     trajectory, chain, sensors = here.trajectory, here.window.chain, here.window.sensors
-    nodes = trajectory[1:]
+    nodes, node = trajectory[1:], np.arange(1, len(trajectory.stamps))
     mounting = base_from_imu(nodes, sensors)
     base_from_enu = mounting @ transposed(nodes.enu_from_imu)
     velocity_enu, lead = nodes.states[:, state.VELOCITY], nodes.states[:, state.AXLE]
@@ -54,12 +56,16 @@ def measure(here: Linearization) -> Measurements:
     jacobian[..., state.MOUNTING] = -skew(velocity)
     jacobian[..., state.AXLE] = -swing
     jacobian[:, 1, state.SIDESLIP] = -1.0
-    residual = swing * lead[:, None] - velocity
+    slip = slip_per_gain(side_slope(here, node), velocity[:, 0], rate[:, 2])
+    jacobian[..., state.SLIP_GAIN] = -jacobian[..., state.MOUNTING][..., 2] * slip[:, None]
+    residual = swing * lead[:, None] - without_slip(
+        velocity, nodes.states[:, state.SLIP_GAIN] * slip
+    )
     residual[:, 1] += nodes.states[:, state.SIDESLIP]
 
     # A last node close to the one before it repeats that one's error.
     variance = Wheels.SLIDING_M_S**2 / np.clip(here.spans_s / Fitting.NODE_SPACING_S, 0.05, 1)
-    node, sources = np.arange(len(lead)) + 1, np.array([Source.SLIDING, Source.BOUNCING])
+    sources = np.array([Source.SLIDING, Source.BOUNCING])
     # Odometry that measures the sideways velocity takes the constraint's place.
     odometry = here.window.odometry
     taken = trajectory.nearest_node(odometry.stamp[np.isfinite(odometry.velocity_base[:, 1])])
@@ -69,13 +75,36 @@ def measure(here: Linearization) -> Measurements:
     )
 
 
-def sideslip_sigma(here: Linearization) -> Array:
-    """Over each interval, before its variance factor. Tracks and skid steering slide in turns."""
+def slip_per_gain(slope_left: Array, ahead_m_s: Array, yaw_rate: Array) -> Array:
+    """The slip angle, from the nose to the course. A vehicle slides downhill, and out of a turn."""
+    return -np.sign(ahead_m_s) * (slope_left + ahead_m_s * yaw_rate / STANDARD_GRAVITY)
+
+
+def without_slip(velocity_base: Array, slip_angle: Array) -> Array:
+    return apply(rotations.from_rotation_vector(np.outer(slip_angle, (0, 0, -1))), velocity_base)
+
+
+def side_slope(here: Linearization, node: Array) -> Array:
+    """How the ground rises to the left. Bumps make no slip, and must not seem to show its gain."""
+    trajectory, before = here.trajectory, here.window.before
+    around = before[:-1].then(trajectory) if before else trajectory
+    base = given_out(trajectory[-1:], here.window.sensors)[0]
+    apart = np.abs(trajectory.stamps[:, None] - around.stamps) / Wheels.SLIP_TIME_S
+    weights = np.exp(-(apart**2) / 2)
+    normal_enu = weights @ (around.enu_from_imu @ base[2]) / weights.sum(axis=1, keepdims=True)
+    return -((trajectory.enu_from_imu @ base[1]) * normal_enu)[node, :2].sum(axis=1)
+
+
+def sideslip_sigmas(here: Linearization) -> Array:
+    """Over each interval, before its variance factor. Tracks and skid steering slide in turns; and
+    on a slope, no two patches of ground grip alike."""
     rate = here.mean_rate - state.gyro_bias(here.trajectory.states[:-1])
     turn_rate = (rate * here.trajectory.enu_from_imu[:-1, 2]).sum(axis=1)
     speed = np.linalg.norm(here.intervals.end.states[:, state.VELOCITY], axis=1)
     in_turns = Wheels.SKID_S * np.minimum(speed, Wheels.SKID_UP_TO_M_S) * turn_rate
-    return np.hypot(in_turns, Wheels.BETWEEN_TURNS * np.sqrt(np.mean(in_turns**2)))
+    in_turns = np.hypot(in_turns, Wheels.BETWEEN_TURNS * np.sqrt(np.mean(in_turns**2)))
+    on_slopes = Wheels.PATCHY_GAIN * speed * side_slope(here, np.arange(len(speed)))
+    return np.stack([in_turns, on_slopes])
 
 
 def forward_speed(here: Linearization) -> Array | None:

@@ -1,10 +1,10 @@
 """Odometry: the velocity of base_frame's origin along its own axes, at the stamp t plus tau_o.
 
-    z(t) = (1 + k) B (C^T v - w x r) - s e_y    at t + tau_o
+    z(t) = (1 + k) R_z(-beta) B (C^T (v - u) - w x r) - s e_y    at t + tau_o
 
 C is the attitude, B the mounting, v the IMU's velocity, w its rate and r its place from the origin.
-k is the odometry's scale error, and s the sideslip, which wheels do not see. The samples around
-each node are averaged.
+k is the odometry's scale error, and u the velocity of the water or the deck. Wheels see neither the
+slip angle beta nor the sideslip s of `nonholonomic`. The samples around each node are averaged.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from swoba_ros.estimation.factors import ODOMETRY_NOISES
 from swoba_ros.estimation.measurement import Measurements
 from swoba_ros.estimation.measurements import nonholonomic
 from swoba_ros.estimation.window import Linearization
-from swoba_ros.navigation.rotations import Array, apply, cross, skew, transposed
+from swoba_ros.navigation.rotations import IDENTITY, Array, apply, cross, skew, transposed
 from swoba_ros.navigation.series import firsts_of_each, median
 from swoba_ros.tuning import Fitting, Odometry
 
@@ -72,16 +72,18 @@ def predict(here: Linearization, node: Array) -> tuple[Array, Array]:
     rate_imu = (after.angle - before.angle) / span
     rate = rate_imu - propagation.gyro_error(states, rate_imu)
     force_imu = apply(transposed(imu.frozen_from_imu), after.velocity - before.velocity) / span
-    velocity, place = apply(base_from_enu, states[:, state.VELOCITY]), states[:, state.IMU_POSITION]
+    over_ground = states[:, state.VELOCITY] - states[:, state.CURRENT] @ IDENTITY[:2]
+    velocity, place = apply(base_from_enu, over_ground), states[:, state.IMU_POSITION]
     change = apply(base_from_imu, force_imu - states[:, state.ACCEL_BIAS])
     change += apply(base_from_enu, earth.gravity) - cross(apply(base_from_imu, rate), velocity)
     of_origin = velocity - apply(base_from_imu, cross(rate, place))
     of_origin += change * (moment - imu.stamp)[:, None]
 
     jacobian = base_from_enu @ (
-        skew(states[:, state.VELOCITY]) @ carried.jacobian[:, state.ATTITUDE]
+        skew(over_ground) @ carried.jacobian[:, state.ATTITUDE]
         + carried.jacobian[:, state.VELOCITY]
     )
+    jacobian[..., state.CURRENT] = -base_from_enu[..., :2]
     jacobian[..., state.GYRO_BIAS] -= base_from_imu @ skew(place)
     propagation.complete_gyro_columns(jacobian, states, rate_imu)
     jacobian[..., state.IMU_POSITION] = -base_from_imu @ skew(rate)
@@ -99,6 +101,10 @@ def predict(here: Linearization, node: Array) -> tuple[Array, Array]:
     # Standing still has no direction.
     jacobian[here.stands[node], :, state.HEADING] = 0.0
     jacobian[here.stands[node], :, state.MOUNTING] = 0.0
+    slope_left, yaw_rate = nonholonomic.side_slope(here, node), apply(base_from_imu, rate)[:, 2]
+    slip = nonholonomic.slip_per_gain(slope_left, measured[:, 0], yaw_rate)
+    jacobian[..., state.SLIP_GAIN] = -jacobian[..., state.MOUNTING][..., 2] * slip[:, None]
+    predicted = nonholonomic.without_slip(predicted, states[:, state.SLIP_GAIN] * slip)
     predicted[:, 1] -= states[:, state.SIDESLIP]
     jacobian[:, 1, state.SIDESLIP] = -state.persistence(imu.stamp - start.stamps)[:, state.SIDESLIP]
     return predicted, jacobian

@@ -13,7 +13,7 @@ from swoba_ros.estimation.measurements.gnss import EpochResiduals
 from swoba_ros.estimation.window import Linearization
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import median
-from swoba_ros.tuning import Gnss, Learning, Priors
+from swoba_ros.tuning import Gnss, Learning, Odometry, Priors
 
 # Shares of an interval, at which the IMU is looked at.
 _PROBES = np.arange(16) / 16
@@ -33,6 +33,10 @@ def expected(here: Linearization, gnss: EpochResiduals, scatter: Array) -> Array
     if here.window.sensors.uses_odometry:
         factors[Source.FIX_DRIFT] = Learning.DRIFT_BESIDE_ODOMETRY
         factors[Source.GYRO_UP] = factors[Source.GYRO]
+        # On a straight nothing shows a current, but water gives itself away by its waves.
+        heaves = here.factors.value[Source.ODOMETRY_UP] > Odometry.HEAVING
+        if heaves and here.window.settings.vehicle == "any":
+            factors[Source.CURRENT] = (Odometry.CURRENT_M_S / Odometry.STILL_GROUND_M_S) ** 2
     for name, level in (memory.noise if (memory := here.window.sensors.memory) else {}).items():
         # The IMU's vibration goes with the ground of the day.
         if (source := Source[name.upper()]) > Source.ACCEL_AT_REST:

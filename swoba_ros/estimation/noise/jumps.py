@@ -14,7 +14,7 @@ from swoba_ros.estimation.factors import Jump, JumpKind
 from swoba_ros.estimation.smoother import Solution
 from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.navigation.series import differences
-from swoba_ros.tuning import Jumps
+from swoba_ros.tuning import Fitting, Jumps
 
 
 def _root(part: slice, block: Array) -> Array:
@@ -33,6 +33,8 @@ _ROOTS = np.array(
         _root(state.ACCEL_BIAS, Jumps.ACCEL_BIAS * IDENTITY),
     ]
 )
+# A push may come at any moment of its interval, which the position then shows.
+_WHEN = _root(state.POSITION, Jumps.PUSH_M_S * Fitting.NODE_SPACING_S / 12**0.5 * IDENTITY)
 _SIDE_BY_SIDE = np.hstack(list(_ROOTS))
 _LINGERING = [JumpKind.TURN, JumpKind.GYRO_BIAS]
 
@@ -76,7 +78,9 @@ def noise(jumps: tuple[Jump, ...], node_stamps: Array, is_jolted: Array, is_cold
         # A search that starts after it knows nothing of the gain.
         shares[JumpKind.GYRO_GAIN, 0] += is_cold and since_s[0] > 0
     blocks = np.sqrt(np.minimum(shares, 1))[..., None, None] * _ROOTS[:, None]
-    columns = np.concatenate(blocks, axis=2)
+    columns = np.concatenate(
+        [*blocks, np.sqrt(shares[JumpKind.PUSH])[:, None, None] * _WHEN], axis=2
+    )
     return columns[..., columns.any(axis=(0, 1))]
 
 

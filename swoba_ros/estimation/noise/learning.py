@@ -19,13 +19,15 @@ from swoba_ros.estimation.noise.priors import CARRIED_SOURCES, PRIOR_SOURCES
 from swoba_ros.estimation.smoother import Solution
 from swoba_ros.estimation.window import Linearization
 from swoba_ros.navigation.rotations import Array
-from swoba_ros.tuning import Exclusions, Gnss, Odometry, Priors, Windows
+from swoba_ros.tuning import Exclusions, Gnss, Odometry, Priors, Wheels, Windows
 
 # The factors that a prior may have, over its preset's.
 _CANDIDATES = 2.0 ** np.arange(-30, 30, 0.5)
 _ONE = np.eye(1)
 _MOST_SIGMAS = {
     Source.GYRO_SCALE: Priors.MOST_SCALE_FACTOR,
+    Source.SLIP_GAIN: 1 / Wheels.SLIP_GAIN_SIGMA,
+    Source.CURRENT: 2 * Odometry.CURRENT_M_S / Odometry.STILL_GROUND_M_S,
     Source.SMOOTHING: Gnss.MOST_SMOOTHING_FACTOR,
     Source.ODOMETRY_SCALE: Exclusions.GROSS_SCALE / 3 / Odometry.SCALE_SIGMA,
 }

@@ -12,7 +12,7 @@ from swoba_ros.estimation import state
 from swoba_ros.estimation.factors import Source
 from swoba_ros.estimation.measurements import nonholonomic
 from swoba_ros.estimation.state import Prior, Trajectory
-from swoba_ros.estimation.window import Linearization
+from swoba_ros.estimation.window import Linearization, usual_sigma_enu
 from swoba_ros.memory import Memory
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
@@ -35,6 +35,9 @@ PRIOR_SOURCES[state.GYRO_WARMING] = Source.WARMING
 PRIOR_SOURCES[state.SIDESLIP] = Source.SKIDDING
 PRIOR_SOURCES[state.ODOMETRY_SCALE] = Source.ODOMETRY_SCALE
 PRIOR_SOURCES[state.IMU_POSITION.start] = Source.IMU_LEAD
+PRIOR_SOURCES[state.SLIP_GAIN] = Source.SLIP_GAIN
+PRIOR_SOURCES[state.CURRENT] = Source.CURRENT
+PRIOR_SOURCES[state.GYRO_LAG] = Source.GYRO_LAG
 
 # The first parameters of a carried prior, and the sources whose drift they have built up.
 _CARRIED_FIRST = np.r_[state.GYRO_BIAS, state.ACCEL_BIAS, state.TIME_OFFSET]
@@ -65,31 +68,37 @@ def cold(here: Linearization) -> Prior:
     sigma[state.ACCEL_BIAS] = sensors.accelerometer_bias_sigma
     sigma[state.LEVER_ARM] = sensors.lever_arm_sigma_base
     sigma[state.TIME_OFFSET] = settings.gnss_time_offset_sigma
+    sigma[state.FIX_OFFSET] = settings.gnss_time_offset_sigma * (
+        not here.window.epochs.is_fix.all()
+    )
     # Scale errors go with the grade, about as the presets' noise does. The noise tells the grade
     # where the bias is known.
     quality = sensors.gyroscope_noise_density.max() / GRADES["consumer"].gyroscope_noise_density
     is_stated = settings.imu_grade != "auto"
-    scale_sigma = Priors.CALIBRATED_GYRO_SCALE_SIGMA if is_stated else Priors.GYRO_SCALE_SIGMA
+    scale_sigma = np.where(IDENTITY.ravel(), Priors.GYRO_SCALE_SIGMA, Priors.CROSS_AXIS_SIGMA)
+    scale_sigma = np.where(is_stated, Priors.CALIBRATED_GYRO_SCALE_SIGMA, scale_sigma)
     sigma[state.GYRO_SCALE] = scale_sigma * min(quality, 1)
+    sigma[state.GYRO_LAG] = Priors.GYRO_LAG_S * (not is_stated)
     warming = Priors.STATED_WARMING if is_stated else Priors.WARMING
     sigma[state.GYRO_WARMING] = warming * sensors.gyroscope_bias_sigma
     sigma[state.SMOOTHING] = Gnss.SMOOTHING_PER_OFFSET * settings.gnss_time_offset_sigma
     if sensors.uses_odometry:
         sigma[state.ODOMETRY_SCALE] = Odometry.SCALE_SIGMA
         sigma[state.ODOMETRY_TIME_OFFSET] = Odometry.TIME_OFFSET_SIGMA_S
+        sigma[state.CURRENT] = Odometry.STILL_GROUND_M_S
         given = Odometry.GIVEN_POSITION_SIGMA_M
         sigma[state.IMU_POSITION] = given if settings.imu_position else Odometry.POSITION_SIGMA_M
     if here.window.is_on_wheels:
-        sigma[state.SIDESLIP] = np.sqrt(np.mean(nonholonomic.sideslip_sigma(here)[:3] ** 2))
+        sigma[state.SIDESLIP] = np.sqrt(np.mean(nonholonomic.sideslip_sigmas(here)[0, :3] ** 2))
         sigma[state.MOUNTING] = np.radians(Wheels.MOUNTING_SIGMA_DEG)
-        sigma[state.AXLE] = Wheels.AXLE_SIGMA_M
+        sigma[state.AXLE], sigma[state.SLIP_GAIN] = Wheels.AXLE_SIGMA_M, Wheels.SLIP_GAIN_SIGMA
     if sensors.mounting_sigma_deg:
         sigma[state.MOUNTING] = np.radians(sensors.mounting_sigma_deg)
     stated, sigma = sigma, sigma * here.factors.sigma(PRIOR_SOURCES)
     drift_sigma, drift_sources = here.window.gnss_drift
     sigma[state.GNSS_DRIFT] = drift_sigma * here.factors.sigma(np.array(drift_sources))
-    if here.window.epochs.is_fix.any():
-        walk = Gnss.POSITION_WALK * here.window.usual_sigma_enu
+    if len(here.window.fixes):
+        walk = Gnss.POSITION_WALK * usual_sigma_enu(here.window.fixes)
         rate = walk**2 * here.factors.value[Source.POSITION_WALK]
         rate += 2 * Gnss.DRIFT_TIME_S * sigma[state.GNSS_DRIFT] ** 2
         sigma[state.FIX_WANDER] = np.sqrt(rate * Gnss.WANDER_TIME_S / 2)

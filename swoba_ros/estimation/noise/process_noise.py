@@ -13,9 +13,9 @@ from swoba_ros.estimation import state
 from swoba_ros.estimation.factors import IMU_NOISES, Source
 from swoba_ros.estimation.measurements import nonholonomic
 from swoba_ros.estimation.noise import jumps
-from swoba_ros.estimation.window import Linearization
+from swoba_ros.estimation.window import Linearization, sigma_ratio, usual_sigma_enu
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
-from swoba_ros.navigation.series import differences
+from swoba_ros.navigation.series import differences, median
 from swoba_ros.tuning import Bursting, Gnss, Learning, Odometry, Wheels
 
 # The states that a noise moves, what a unit of it adds to them in each interval, and its source.
@@ -32,7 +32,7 @@ def between_nodes(here: Linearization, scatter: Array) -> tuple[Array, Array]:
     for (part, block, source), first, end in zip(kinds, edges, edges[1:], strict=False):
         rows = part if isinstance(part, slice) else slice(part, part + 1)
         noise[:, rows, first:end], sources[:, first:end] = block, source
-    if here.window.epochs.is_fix.any():
+    if len(here.window.fixes):
         walks = noise[:, state.POSITION] * (sources == int(Source.POSITION_WALK))[:, None]
         noise[:, state.FIX_WANDER] = walks + Gnss.DRIFT_TIME_S * noise[:, state.GNSS_DRIFT]
     noise[here.is_held, state.HEADING] = 0.0
@@ -52,6 +52,10 @@ def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]
         vibration = np.maximum(scatter[moving], here.factors.by_grade()[IMU_NOISES])
         ratio = vibration / vibration.mean(axis=0)
         shaking[moving] = np.sqrt(np.maximum(ratio, Learning.CALMEST_SHARE))
+    if here.at_rest.any():
+        # A rest may end with the first jolts of a drive.
+        vibration = np.maximum(scatter[here.at_rest], here.factors.by_grade()[IMU_NOISES])
+        shaking[here.at_rest] = np.sqrt(np.maximum(vibration / median(vibration), 1))
     of_gyro, of_accel = shaking.T[..., None, None] * root_span
     gyro_enu, gyro_source = enu_from_imu * sensors.gyroscope_noise_density, [Source.GYRO] * 3
     if sensors.uses_odometry:
@@ -82,21 +86,36 @@ def _of_receiver(here: Linearization, span: Array) -> Iterator[Noise]:
     window, stamps = here.window, here.trajectory.stamps
     floats, steps = np.sqrt(here.factors.bursts.shares(stamps)).T[..., None, None]
     offset_sigma = window.settings.gnss_time_offset_sigma
-    yield state.TIME_OFFSET, Gnss.CLOCK_WALK * offset_sigma * np.sqrt(span), Source.CLOCK_WALK
+    drifting = Gnss.CLOCK_WALK * offset_sigma * np.sqrt(span)
+    yield state.TIME_OFFSET, drifting, Source.CLOCK_WALK
+    if window.sensors.uses_odometry:
+        # It may be the IMU's clock that drifts.
+        yield state.ODOMETRY_TIME_OFFSET, drifting, Source.CLOCK_WALK
     step_s = Bursting.LATENCY_STEP_S if offset_sigma else 0.0
     yield state.TIME_OFFSET, step_s * steps, Source.LATENCY_STEP
-    walk = IDENTITY * window.sigma_ratio(here.trajectory)[:, None, None] * np.sqrt(span)
+    walk = IDENTITY * np.sqrt(span)
     drift_sigma, drift_sources = window.gnss_drift
-    yield state.GNSS_DRIFT, walk * drift_sigma * np.sqrt(2 / Gnss.DRIFT_TIME_S), drift_sources
-    if window.epochs.is_fix.any():
-        walk = walk * window.usual_sigma_enu
+    ratio = sigma_ratio(window.finer, here.trajectory)[:, None, None]
+    yield (
+        state.GNSS_DRIFT,
+        walk * ratio * drift_sigma * np.sqrt(2 / Gnss.DRIFT_TIME_S),
+        drift_sources,
+    )
+    if len(fixes := window.fixes):
+        walk = walk * sigma_ratio(fixes, here.trajectory)[:, None, None] * usual_sigma_enu(fixes)
         yield state.POSITION, Gnss.POSITION_WALK * walk, Source.POSITION_WALK
         yield state.POSITION, Bursting.SIGMAS * walk * floats, Source.BURST
 
 
 def _of_wheels(here: Linearization, span: Array) -> Iterator[Noise]:
+    # The share of their sigma by which all that goes with the ground changes.
+    changed = Odometry.GROUND_WALK * np.sqrt(span)
     if here.window.sensors.uses_odometry:
-        yield state.ODOMETRY_SCALE, Odometry.SCALE_WALK * np.sqrt(span), Source.ODOMETRY_SCALE_WALK
+        yield state.ODOMETRY_SCALE, Odometry.SCALE_SIGMA * changed, Source.ODOMETRY_SCALE_WALK
+        yield state.CURRENT, np.eye(2) * Odometry.STILL_GROUND_M_S * changed, Source.CURRENT
     if here.window.is_on_wheels:
-        sigma = nonholonomic.sideslip_sigma(here)[:, None, None]
-        yield state.SIDESLIP, sigma * np.sqrt(2 * span / Wheels.SLIP_TIME_S), Source.SKIDDING
+        in_turns, on_slopes = nonholonomic.sideslip_sigmas(here)[..., None, None]
+        fading = np.sqrt(2 * span / Wheels.SLIP_TIME_S)
+        yield state.SIDESLIP, in_turns * fading, Source.SKIDDING
+        yield state.SIDESLIP, on_slopes * fading, Source.SLIP_GAIN
+        yield state.SLIP_GAIN, Wheels.SLIP_GAIN_SIGMA * changed, Source.SLIP_GAIN

@@ -1,4 +1,4 @@
-"""GNSS epochs: each velocity, or each fix where there is no velocity, and where on Earth it is."""
+"""GNSS epochs: the velocities and the fixes, each with where on Earth it is."""
 
 from __future__ import annotations
 
@@ -45,6 +45,8 @@ class Epochs(Table):
     span_s = Column()
     # For a fix: the spacing of a grid that it was rounded to, or zero.
     grid_m = Column()
+    # 1 for a fix that comes beside a velocity. Only the fit takes those.
+    beside = Column()
     # NaN if unknown.
     latitude = Column()
     altitude = Column()
@@ -79,20 +81,33 @@ def from_samples(
     velocities: VelocitySamples, track: Track, start: float, end: float, settings: Settings
 ) -> Epochs:
     """The epochs in (start, end]."""
-    chosen = velocities.between(start, end)
-    epochs = _blank(
-        chosen.stamp, sigma_enu(chosen, settings.gnss_velocity_sigma, Gnss.VELOCITY_SIGMA)
-    )
+    chosen, given = velocities.between(start, end), settings.gnss_velocity_sigma
+    epochs = _blank(chosen.stamp, sigma_enu(chosen, given, Gnss.VELOCITY_SIGMA))
     epochs.velocity_enu = chosen.velocity_enu
 
-    around = track.stamp[:, None] + (-Timing.VELOCITY_SILENCE_S, Timing.LOOKAHEAD_S)
-    velocities_near = np.diff(np.searchsorted(velocities.stamp, around))[:, 0]
-    alone = np.flatnonzero((track.stamp > start) & (track.stamp <= end) & (velocities_near == 0))
-    if len(alone):
-        epochs = Epochs.joined([epochs, _from_fixes(track, alone, settings)]).in_order()
+    in_span = np.flatnonzero((track.stamp > start) & (track.stamp <= end))
+    if len(in_span):
+        fixes = _from_fixes(track, in_span, settings)
+        around = fixes.stamp[:, None] + (-Timing.VELOCITY_SILENCE_S, Timing.LOOKAHEAD_S)
+        first, after = np.searchsorted(velocities.stamp, around).T
+        fixes.beside = is_beside = after > first
+        is_kept = ~is_beside
+        if is_beside.any():
+            of_velocity = sigma_enu(velocities[first[is_beside]], given, Gnss.VELOCITY_SIGMA)
+            is_kept[is_beside] = _adds_to(fixes[is_beside], of_velocity[:, 0])
+        epochs = Epochs.joined([epochs, fixes[is_kept]]).in_order()
 
     _locate(epochs, track, settings)
     return epochs
+
+
+def _adds_to(fixes: Epochs, velocity_sigma: Array) -> Array:
+    """The first in each period over which the velocity is as good as they are. More only cost."""
+    period_s = np.clip(
+        fixes.sigma_enu[:, 0] / (velocity_sigma + 1e-9), 1e-3, Timing.LONGEST_FIX_STEP_S
+    )
+    period_s = 2 ** np.floor(np.log2(period_s))
+    return (period_s < 1) | (fixes.stamp % period_s < fixes.span_s - 1e-6)
 
 
 def sigma_enu(

@@ -31,6 +31,9 @@ class Timeline:
     track: Track
     fixes: Track
     odometry: OdometrySamples
+    # Each velocity, or each fix where there is none; and the other fixes, for the fit.
+    epochs: Epochs
+    fixes_beside: Epochs
     # As of each whole second, and of the last other stamp that was asked for.
     _rests: list[Rest]
     _latest_rest: Rest
@@ -123,7 +126,7 @@ class Timeline:
         self._break_chain()
 
     def _break_chain(self) -> None:
-        self.chain, self.epochs = BodyChain(), Epochs()
+        self.chain, self.epochs, self.fixes_beside = BodyChain(), Epochs(), Epochs()
         self.start = self.now = -np.inf
         self._rests, self._latest_rest = [], Rest()
 
@@ -138,6 +141,7 @@ class Timeline:
         self.epochs, self.track = _since(self.epochs, oldest), _since(self.track, oldest)
         self.velocities, self.fixes = _since(self.velocities, oldest), _since(self.fixes, oldest)
         self.odometry = _since(self.odometry, oldest)
+        self.fixes_beside = _since(self.fixes_beside, oldest)
         self._rests = [each for each in self._rests if each.stamp > oldest]
 
     def _add_velocities(self, new: VelocitySamples) -> None:
@@ -195,12 +199,13 @@ class Timeline:
     def _renew_epochs(self, settled: float) -> float:
         """Make those anew that were not yet settled. Returns the first stamp that has changed."""
         since = max(settled, np.nextafter(self.start, -np.inf))
-        old = self.epochs.between(since, np.inf)
         new = epochs.from_samples(self.velocities, self.track, since, self.now, self._settings)
         if self._sensors.senses_the_earth():
             new = new[np.isfinite(new.latitude)]
-        self.epochs = Epochs.joined([self.epochs.between(-np.inf, since), new])
-        return _first_change(old, new)
+        is_beside = new.beside > 0
+        self.epochs, changed = _renewed(self.epochs, new[~is_beside], since)
+        self.fixes_beside, changed_beside = _renewed(self.fixes_beside, new[is_beside], since)
+        return min(changed, changed_beside)
 
     def _merged(self, held: Kind, new: Kind, needs_one: bool = False) -> Kind:
         in_time = new.stamp >= self.now - Timing.LONGEST_DELAY_S
@@ -221,9 +226,12 @@ def _since(rows: Rows, stamp: float) -> Rows:
     return rows[max(int(np.searchsorted(rows.stamp, stamp)) - _CONTEXT, 0) :]
 
 
-def _first_change(old: Epochs, new: Epochs) -> float:
+def _renewed(held: Epochs, new: Epochs, since: float) -> tuple[Epochs, float]:
+    """And the first stamp that has changed."""
+    old = held.between(since, np.inf)
     shared = min(len(old), len(new))
     a, b = old.array[:shared], new.array[:shared]
     same = ((np.abs(a - b) < 1e-6) | (np.isnan(a) & np.isnan(b))).all(axis=1)
     first = shared if same.all() else int(same.argmin())
-    return min([np.inf, *old.stamp[first : first + 1], *new.stamp[first : first + 1]])
+    changed = min([np.inf, *old.stamp[first : first + 1], *new.stamp[first : first + 1]])
+    return Epochs.joined([held.between(-np.inf, since), new]), changed

@@ -50,10 +50,14 @@ def by_gnss(now: Situation, tried: Trials | None) -> Observation:
 
 def _with_a_third(now: Situation, best: Explanation, values: dict[str, Fitted]) -> Explanation:
     """An accelerometer that reads too much looks like a receiver that gives too little."""
-    if best.name != "accelerometer gain":
+    if best.name not in GAINS:
         return best
-    gain, known = values["accelerometer gain"].value, now.known
-    if sides_with(known[Pair.SPEEDING].gain, 1, gain):
+    gain, known = values[str(best.name)].value, now.known
+    if best.name == "gyroscope gain":
+        # One that misses the force of a turn looks like a gyroscope that reads too much.
+        if not sides_with(known[Pair.COURSE].gain, 1, 1 / gain):
+            return best
+    elif sides_with(known[Pair.SPEEDING].gain, 1, gain):
         if known[Pair.SPEED].disagrees:
             return replace(best, mistake=mistakes.scaled_gnss(1 / gain, now.has_fixes_alone))
     elif known[Pair.VELOCITY].agrees or known[Pair.SPEED].agrees:

@@ -7,7 +7,7 @@ from swoba_ros.findings import Finding
 from swoba_ros.inputs.buffer.odometry_means import OdometryMeans
 from swoba_ros.inputs.odometry_screen import WORLD_AXES
 from swoba_ros.monitoring.diagnosis import mistakes
-from swoba_ros.monitoring.diagnosis.observation import Observation, Pair
+from swoba_ros.monitoring.diagnosis.observation import Observation, Pair, verdict
 from swoba_ros.monitoring.diagnosis.situation import Situation
 from swoba_ros.navigation.rotations import about_up, from_rpy, level, to_rotation_vector, wrapped
 from swoba_ros.navigation.series import differences, median, or_zero
@@ -51,7 +51,8 @@ def distance_ahead(now: Situation) -> Observation | None:
     means = now.odometry_means
     ahead = or_zero(means.velocity_base[1:, 0]) * means.is_moving[1:]
     ahead_m = float(ahead @ np.minimum(differences(means.stamp), 1.0))
-    values = {"distance": Fitted(ahead_m, abs(ahead_m) * Odometry.SCALE_SIGMA, "m")}
+    noise_m = np.linalg.norm(or_zero(means.scatter[means.is_moving, 0])) * Odometry.MEAN_OVER_S
+    values = {"distance": Fitted(ahead_m, np.hypot(ahead_m * Odometry.SCALE_SIGMA, noise_m), "m")}
     if now.known[Pair.AHEAD].agrees or ahead_m > Sound.REVERSING_M:
         return now.known[Pair.AHEAD] if ahead_m < 0 else Observation("agree", values)
     return Observation("disagree" if ahead_m < -Sound.REVERSING_M else "unseen", values)
@@ -123,7 +124,8 @@ def vote(now: Situation) -> Finding | None:
         return found.finding if ahead.agrees else now.known.undecided(Pair.DIRECTION)
     # A wrong sign looks just like an IMU that faces backward, on a robot that only reverses.
     may_be_reversed = is_reversed or turn.sigma > Mounting.FAR_DEG
-    if may_be_reversed and ahead.values["distance"].value < 0 and not now.has_passed(Pair.AHEAD):
+    has_backed = verdict(ahead.values["distance"], 0, np.inf) == "disagree"
+    if may_be_reversed and has_backed and not now.has_passed(Pair.AHEAD):
         return mistakes.GOES_BACKWARD
     is_shown_straight = abs(turn.value) + turn.sigma < Mounting.TOLD_DEG
     if is_sideways and not (is_shown_straight or now.has_passed(Pair.FRAME)):

@@ -12,7 +12,7 @@ from swoba_ros.monitoring.diagnosis import mistakes
 from swoba_ros.monitoring.diagnosis.observation import Observation, verdict
 from swoba_ros.monitoring.diagnosis.situation import Situation
 from swoba_ros.result import Fitted
-from swoba_ros.tuning import Sound
+from swoba_ros.tuning import Integrity, Sound
 
 
 def of_the_imu(now: Situation) -> Observation | None:
@@ -31,3 +31,14 @@ def of_the_imu(now: Situation) -> Observation | None:
         )
     mistake = mistakes.late_imu(earlier.value, now.settings.imu_time_offset - earlier.value)
     return Observation("disagree", {"lateness": earlier}, mistake)
+
+
+def of_the_rates(now: Situation) -> Observation | None:
+    """A driver may filter the rates and not the acceleration. The sigma allows for that."""
+    if not (fit := now.refiner and now.refiner.fit) or now.assessment.is_suspect:
+        return None
+    variance = fit.covariance[state.GYRO_LAG, state.GYRO_LAG] * fit.inflation
+    lag = Fitted(fit.trajectory.states[-1, state.GYRO_LAG], max(variance, 0) ** 0.5, "s")
+    if lag.value > max(Sound.EARLY_S, Integrity.GATE * lag.sigma):
+        return Observation("disagree", {"lag": lag}, mistakes.lagging_rates(lag.value))
+    return Observation("agree" if lag.value < Sound.EARLY_S else "unseen", {"lag": lag})

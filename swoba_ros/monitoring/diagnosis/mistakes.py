@@ -373,3 +373,12 @@ def late_imu(late_s: float, time_offset: float) -> Finding:
         f"imu.time_offset to {time_offset:.2f}.",
         {"imu.time_offset": round(time_offset, 2)},
     )
+
+
+def lagging_rates(lag_s: float) -> Finding:
+    return Finding(
+        "imu_channel",
+        f"The rates come {lag_s:.2f} s after the acceleration, so the heading lags in turns, which "
+        "its sigma allows for. Raise the cut-off of the gyroscope's filter in the driver.",
+        Effect.EXPLAINS,
+    )

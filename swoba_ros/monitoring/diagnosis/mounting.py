@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swoba_ros.estimation import mounting_search
-from swoba_ros.monitoring.diagnosis import gravity, mistakes, wirings
+from swoba_ros.estimation import mounting_search, state
+from swoba_ros.monitoring.diagnosis import gravity, mistakes, movement, wirings
 from swoba_ros.monitoring.diagnosis.observation import Observation, Pair
 from swoba_ros.monitoring.diagnosis.situation import Situation
 from swoba_ros.monitoring.diagnosis.trial_fit import HEADINGS
 from swoba_ros.monitoring.diagnosis.trials import Trials
+from swoba_ros.navigation.earth import STANDARD_GRAVITY
 from swoba_ros.navigation.rotations import Array, about_up, level, wrapped
 from swoba_ros.result import Fitted
 from swoba_ros.tuning import Diagnosis, Mounting, Sound
@@ -63,6 +64,35 @@ def is_upright(now: Situation) -> bool:
     return not gravity.is_upside_down(up_imu, now.sensors.base_from_imu)
 
 
+def _of_any_vehicle(now: Situation, trials: Trials | None) -> Observation:
+    """Only what rolls keeps to one line through a turn. Its nose is then known, and the IMU's x
+    must not pass for it if nothing says that they are one."""
+    span = now.start(Diagnosis.SPAN_S), now.stamp
+    if not trials or trials.misfit > Diagnosis.GOOD_MISFIT:
+        return Observation()
+    has_turned = movement.turned_by(now.timeline.chain, *span) > Diagnosis.TURN
+    if _leans(now) or not (course := Course.of(trials, now.sensors.base_from_imu)):
+        return Observation("agree" if has_turned else "unseen")
+    values = {"turn": Fitted(np.degrees(wrapped(course.yaw)), course.sigma_deg, "deg")}
+    margin = course.against(0.0, np.pi, slack_deg=45)
+    if not (has_turned and course.is_known) or margin < Mounting.DOUBTED:
+        is_ahead = course.against(np.pi / 2, -np.pi / 2, slack_deg=45) > Diagnosis.SUSPICION
+        return Observation("agree" if is_ahead else "unseen", values)
+    mistake = mistakes.mounting(about_up(-course.yaw) @ now.sensors.base_from_imu)
+    return replace(Observation.of(mistake, margin > Diagnosis.SUSPICION, values), named="yaw")
+
+
+def _leans(now: Situation) -> bool:
+    """What flies leans into its accelerations, so its accelerometer feels little of them."""
+    if not (now.refiner and now.refiner.fit):
+        return True
+    trajectory = now.refiner.recent_trajectory
+    by_g = level(np.gradient(trajectory.states[:, state.VELOCITY], axis=0)) / STANDARD_GRAVITY
+    lean = level(trajectory.enu_from_imu @ trajectory.enu_from_imu[:, 2].mean(axis=0))
+    by_g -= by_g.mean()
+    return bool(np.vdot(by_g, lean).real > np.vdot(by_g, by_g).real / 2)
+
+
 def by_the_course(now: Situation, trials: Trials | None) -> Observation | None:
     """Odometry finds the mounting itself, so with it only the tilt of a given one is left."""
     if not is_upright(now):
@@ -70,6 +100,8 @@ def by_the_course(now: Situation, trials: Trials | None) -> Observation | None:
     is_given, base_from_imu = now.settings.imu_mounting_rpy_deg, now.sensors.base_from_imu
     is_left_out = now.has_odometry and not (is_given or now.sensors.uses_odometry)
     has_odometry = now.refiner and len(now.timeline.odometry) and not is_left_out
+    if not (is_given or now.sensors.uses_odometry) and now.settings.vehicle == "any":
+        return _of_any_vehicle(now, trials)
     if not (is_given if has_odometry else now.settings.vehicle != "any"):
         return None
     old = now.known[Pair.MOUNTING]

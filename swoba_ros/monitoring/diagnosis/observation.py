@@ -28,6 +28,7 @@ class Pair(Enum):
     AHEAD = "distance ahead", "odometry", "vehicle"
     DIRECTION = "direction of travel", "odometry", "accelerometer"
     CLOCK = "stamps", "imu", "gnss and odometry"
+    LAG = "stamps", "gyroscope", "accelerometer"
     AXES = "acceleration", "imu", "gnss"
     MOUNTING = "direction of travel", "vehicle", "accelerometer"
     PAPER = "heading", "paper", "refinement"

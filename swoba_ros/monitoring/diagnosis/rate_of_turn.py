@@ -21,9 +21,10 @@ from swoba_ros.tuning import Diagnosis, Integrity, Odometry, PairFits, Sound
 
 def by_the_wheels(now: Situation) -> Observation | None:
     def check(signals: Signals) -> Observation:
-        rows, noise = signals.rows[np.isfinite(signals.wheels_rate[signals.rows])], Sound.RATE
+        # Wheels that read zero say nothing of a robot that is carried, or that creeps.
+        is_read = np.isfinite(signals.wheels_rate) & (signals.wheels + signals.wheels_rate != 0)
+        rows, noise = signals.rows[is_read[signals.rows]], Sound.RATE
         rates = signals.wheels_rate[rows]
-        # Wheels that stand say nothing of a robot that is carried.
         if _turned_by_wheels(signals) < Diagnosis.CLEAR_TURN:
             return Observation()
         predicted = signals.shifted(signals.gyro_rate, rows)

@@ -55,9 +55,10 @@ _AFTER_EACH_FIT: Checks = {
     Pair.AHEAD: direction.distance_ahead,
     Pair.DIRECTION: direction.by_the_accelerometer,
     Pair.CLOCK: lateness.of_the_imu,
+    Pair.LAG: lateness.of_the_rates,
 }
 # These follow what changes as the vehicle goes. Any other that agrees waits for trouble.
-_ALWAYS = *OF_EACH_SENSOR, Pair.AHEAD, Pair.DIRECTION, Pair.CLOCK
+_ALWAYS = *OF_EACH_SENSOR, Pair.AHEAD, Pair.DIRECTION, Pair.CLOCK, Pair.LAG
 # All other checks rest on these.
 _FOUNDATIONS = *OF_EACH_SENSOR, Pair.VELOCITY
 
@@ -70,7 +71,7 @@ def _findings(now: Situation) -> Iterator[Finding | None]:
     yield known[Pair.AXES].finding if known[Pair.AXES].disagrees else rate_of_turn.vote(now)
     yield from (known[pair].finding for pair in (Pair.AXES, Pair.MOUNTING, Pair.PAPER))
     yield known[Pair.FRAME].finding or speed.vote(now) or direction.vote(now)
-    yield from (known[pair].finding for pair in (Pair.SIGN, Pair.CLOCK))
+    yield from (known[pair].finding for pair in (Pair.SIGN, Pair.CLOCK, Pair.LAG))
 
 
 @dataclass(frozen=True)

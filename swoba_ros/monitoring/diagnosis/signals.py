@@ -27,6 +27,8 @@ class Signals:
     odometry: OdometrySamples
     # The means are between these stamps, and a mean's length further on.
     grid: Array
+    # As fitted. It is taken off GNSS, as the odometry does not see it.
+    current: complex = 0.0
 
     @cached_property
     def rows(self) -> Array:
@@ -55,7 +57,9 @@ class Signals:
     @cached_property
     def gnss(self) -> Array:
         epochs = self.epochs
-        return self._resampled(epochs.stamp, level(epochs.velocity_enu), epochs.is_fix[1:])
+        return self._resampled(
+            epochs.stamp, level(epochs.velocity_enu) - self.current, epochs.is_fix[1:]
+        )
 
     @cached_property
     def gnss_noise_m_s(self) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from swoba_ros.estimation import state
 from swoba_ros.estimation.snapshot import Snapshot
 from swoba_ros.inputs.buffer.odometry_means import OdometryMeans
 from swoba_ros.monitoring.diagnosis.observation import Observation, Observations, Pair
@@ -50,7 +51,9 @@ class Situation(Snapshot):
         if start not in self._signals and len(grid) > PairFits.BLOCK_ROWS * MEAN:
             odometry = timeline.odometry_between(start, self.stamp, self.odometry_offset)
             epochs = timeline.epochs.between(start, self.stamp)
-            self._signals[start] = Signals(timeline.chain, epochs, odometry, grid)
+            fit = self.refiner and self.refiner.fit
+            current = complex(*fit.trajectory.states[-1, state.CURRENT]) if fit else 0.0
+            self._signals[start] = Signals(timeline.chain, epochs, odometry, grid, current)
         return self._signals.get(start)
 
     def by_latest(self, pair: Pair, check: Callable[[float], Observation]) -> Observation:

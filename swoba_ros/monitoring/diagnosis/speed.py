@@ -111,8 +111,6 @@ def vote(now: Situation) -> Finding | None:
             return mistakes.erratic_speed(scatter)
     elif sides_with(inertial.gain, 1 / gain.value, 1) or sides_with(track.gain, 1, gain.value):
         return mistakes.wrong_speed(gain.value)
-    elif sides_with(inertial.gain, 1, 1 / gain.value) and not speed.has_agreed:
-        return mistakes.scaled_gnss(1 / gain.value, now.has_fixes_alone).that(Effect.WARNS)
     return now.known.undecided(Pair.SPEED, Effect.EXCLUDES)
 
 

@@ -195,7 +195,8 @@ def _latest(now: Situation, time_offset: float) -> TrialWindow | None:
     """Of the epochs that fall in the latest span once the offset is added, if they can tell."""
     timeline, stamp = now.timeline, now.stamp
     first = max(now.start(Diagnosis.SPAN_S + max(-time_offset, 0)), timeline.chain.stamps[0])
-    epochs = timeline.epochs.between(first - time_offset, min(stamp - time_offset, stamp))
+    # The span is a whole number of GNSS periods, so rounding must not choose its first epoch.
+    epochs = timeline.epochs.between(first - time_offset + 1e-6, min(stamp - time_offset, stamp))
     epochs = epochs.with_velocity()
     if len(epochs) < 4 or np.ptp(epochs.stamp) < 1.0 or not movement.travels(epochs):
         return None

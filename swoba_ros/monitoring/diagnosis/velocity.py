@@ -20,7 +20,14 @@ from swoba_ros.monitoring.diagnosis.observation import Observation, Pair
 from swoba_ros.monitoring.diagnosis.situation import Situation
 from swoba_ros.navigation import axes
 from swoba_ros.navigation.rotations import Array, level
-from swoba_ros.navigation.series import differences, median, or_zero, running_integral, running_sum
+from swoba_ros.navigation.series import (
+    differences,
+    firsts_of_each,
+    median,
+    or_zero,
+    running_integral,
+    running_sum,
+)
 from swoba_ros.result import Fitted
 from swoba_ros.tuning import Diagnosis, Gnss, Integrity, Mounting, Moving, Timing, Tracks, Windows
 
@@ -30,7 +37,7 @@ def by_the_fixes(now: Situation) -> Observation | None:
         return None
     found = _rounded(now) or now.by_latest(Pair.VELOCITY, lambda span_s: _over(now, span_s))
     is_known = found.agrees or found.finding or now.has_passed(Pair.VELOCITY) or now.was_aligned
-    if not is_known and _will_soon_tell(*_samples(now, Diagnosis.SPAN_S)):
+    if not is_known and _will_soon_tell(*_samples(now, Windows.LONGEST_SEARCH_S)):
         return replace(found, finding=mistakes.SHORT_TRACK)
     return found
 
@@ -71,6 +78,34 @@ def _samples(now: Situation, span_s: float) -> tuple[Epochs, Track]:
 def _over(now: Situation, span_s: float) -> Observation:
     if not (both := _Together.of(*_samples(now, span_s))):
         return Observation()
+    found = _compared(now, both, span_s)
+    return Observation(values=found.values) if _is_multipath(now, both, found) else found
+
+
+def _is_multipath(now: Situation, both: _Together, found: Observation) -> bool:
+    """Whether the wheels, or else the IMU, side with the velocity. Neither sees a turned one."""
+    if not found.finding:
+        return False
+    if not now.has_odometry:
+        is_felt = now.assessment.heading_sigma_deg < Integrity.CLAIMED_DEG
+        return found.named in (None, "none") and is_felt and not now.assessment.is_suspect
+    wheels, stamps = now.timeline.odometry, both.fixes.stamp
+    ends = firsts_of_each(stamps // Integrity.SHORT_SPAN_S)
+    by_fixes, by_velocity, by_wheels = (
+        differences(np.interp(stamps[ends], at, way))
+        for at, way in (
+            (stamps, both.track),
+            (both.epochs.stamp, running_integral(both.epochs.stamp, both.velocity)),
+            (wheels.stamp, running_integral(wheels.stamp, level(or_zero(wheels.velocity_base)))),
+        )
+    )
+    of_fixes, of_velocity = (
+        abs(abs(each) - abs(by_wheels)).sum() for each in (by_fixes, by_velocity)
+    )
+    return bool(of_fixes > max(2 * of_velocity, abs(by_fixes - by_velocity).sum() / 2))
+
+
+def _compared(now: Situation, both: _Together, span_s: float) -> Observation:
     given, frame = both.velocity, now.settings.gnss_velocity_frame
     costs = {name: both.cost(each) for name, each in both.in_each_frame(frame).items()}
     turned = pair_fit.fitted(*both.track_and_path(given), gain_sigma=1.0)
@@ -179,5 +214,5 @@ def _will_soon_tell(epochs: Epochs, fixes: Track) -> bool:
         return False
     if len(fixes) < Tracks.FEWEST_FIXES:
         return bool(np.ptp(epochs.stamp) < Timing.LONGEST_DELAY_S)
-    travelled = np.linalg.norm(differences(epochs.stamp) @ epochs.velocity_enu[1:, :2])
+    travelled = np.abs(running_integral(epochs.stamp, level(epochs.velocity_enu))).max()
     return bool(travelled < min(Tracks.WORTH_WAITING_M, 6 * fixes.level_sigma_m.mean()))

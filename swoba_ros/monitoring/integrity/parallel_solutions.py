@@ -18,9 +18,11 @@ from swoba_ros.estimation import state
 from swoba_ros.estimation.assessment import assess
 from swoba_ros.estimation.factors import VarianceFactors
 from swoba_ros.estimation.fit import Fit, converged
+from swoba_ros.estimation.measurements import nonholonomic
 from swoba_ros.estimation.window import Window
 from swoba_ros.inputs.buffer.odometry_means import OdometryMeans
 from swoba_ros.inputs.buffer.timeline import Timeline
+from swoba_ros.monitoring.diagnosis import movement
 from swoba_ros.monitoring.integrity.recent_motion import RecentMotion
 from swoba_ros.monitoring.integrity.separation import Separation
 from swoba_ros.navigation.rotations import Array, apply, level
@@ -88,9 +90,15 @@ def by_the_wheels(
     if is_recent.sum() > Integrity.FEWEST and np.isfinite(read.yaw_rate[is_recent]).all():
         yield from _by_yaw_rate(turn_rate[is_recent], read[is_recent])
 
-    velocity = level(apply(enu_from_base, or_zero(read.velocity_base)))
+    rolled = or_zero(read.velocity_base)
+    per_gain = nonholonomic.slip_per_gain(enu_from_base[:, 2, 1], rolled[:, 0], turn_rate)
+    velocity = level(apply(enu_from_base, rolled)) * np.exp(1j * states[state.SLIP_GAIN] * per_gain)
     swing = recent.swing(states[state.LEVER_ARM] + states[state.IMU_POSITION])
-    measured = level(recent.epochs.velocity_enu) - recent.at_epochs(swing)
+    measured = (
+        level(recent.epochs.velocity_enu)
+        - recent.at_epochs(swing)
+        - complex(*states[state.CURRENT])
+    )
     predicted, turning = recent.at_epochs(velocity), recent.at_epochs(turn_rate)
     for name, span_s in ("course", Integrity.SHORT_SPAN_S), ("wheels", Integrity.SPAN_S):
         chosen = (recent.moments > grid[-1] - span_s) & (recent.moments < stamps[-1])
@@ -118,7 +126,8 @@ def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
 def by_the_fixes(timeline: Timeline, stamp: float, span_s: float) -> Iterator[Separation]:
     """Without the receiver's velocity: the heading would turn as the track is turned from it."""
     epochs = timeline.epochs.between(stamp - span_s, stamp)
-    if len(epochs) < Integrity.FEWEST or epochs.is_fix.any():
+    # Standing, both only wander.
+    if len(epochs) < Integrity.FEWEST or epochs.is_fix.any() or not movement.travels(epochs):
         return
     track = timeline.track.between(epochs.stamp[0], epochs.stamp[-1])
     ends = track[firsts_of_each(track.stamp // Integrity.SHORT_SPAN_S)]

@@ -81,7 +81,8 @@ class _Turns:
             return cls()
         span_s, rates = np.ptp(wheels.stamp), wheels.yaw_rate
         rate = differences(timeline.chain.at(wheels.stamp[[0, -1]]).angle) / span_s
-        rate -= propagation.gyro_error(fit.trajectory.states[-1:], rate)
+        states = fit.trajectory.states[fit.trajectory.stamps >= since].mean(axis=0, keepdims=True)
+        rate -= propagation.gyro_error(states, rate)
         by_delay = Odometry.TIME_OFFSET_SIGMA_S * (rates[-1] - rates[0])
         slack = np.hypot(Integrity.GRIPPING_SLACK, by_delay)
         by_wheels = running_integral(wheels.stamp, rates)[-1]
