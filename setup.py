@@ -29,6 +29,7 @@ setup(
         "matplotlib",
         "mcap",
         "numpy>=1.21.5",
+        "pymap3d",
         "pyyaml",
         "rich",
         "rosbags>=0.11",
@@ -47,6 +48,13 @@ setup(
             "ros-std-msgs",
             "ros-std-srvs",
         ],
-        "test": ["hypothesis", "pytest", "pytest-xdist", "python-ins", "setuptools>=70.1"],
+        "test": [
+            "hypothesis",
+            "pyproj",
+            "pytest",
+            "pytest-xdist",
+            "python-ins",
+            "setuptools>=70.1",
+        ],
     },
 )

@@ -11,6 +11,7 @@ from benchmarks.running import feed
 from swoba_ros import Aligner, simulation
 from swoba_ros.inputs.samples import VelocitySamples
 from swoba_ros.navigation.rotations import Array, from_rotation_vector, to_rotation_vector
+from swoba_ros.navigation.series import running_integral
 from swoba_ros.result import Estimate
 from swoba_ros.simulation.scenes import Scene
 
@@ -36,6 +37,13 @@ class Drive(simulation.Drive):
         first, second = self.enu_from_base[after - 1 : after + 1]
         turn = to_rotation_vector(first.T @ second)
         return first @ from_rotation_vector(turn * (stamp - earlier) / (later - earlier))
+
+    def odom_poses(self) -> Array:
+        """As the wheels' driver reckons them: the stamp, x, y and the yaw."""
+        stamps = self.odometry.stamp
+        yaw = running_integral(stamps, self.odometry.yaw_rate)
+        place = running_integral(stamps, self.odometry.velocity_base[:, 0] * np.exp(1j * yaw))
+        return np.column_stack([stamps, place.real, place.imag, yaw])
 
     def error(self, estimate: Estimate) -> Array:
         """The estimate's error about east, north and up, in radians."""

@@ -25,7 +25,7 @@
 
       # The IMU's frame within base_frame. Unset: from /tf_static, else as odometry shows, else zeros.
       # mounting_rpy_deg: [180.0, 0.0, 90.0]
-      # From base_frame's origin to the IMU; only odometry needs it. Unset: from /tf_static.
+      # From base_frame's origin to the IMU. Unset: from /tf_static.
       # position: [0.1, 0.0, 0.2]            # m
 
       # For drivers that do not follow REP 145. The diagnostics say when one of these is needed.
@@ -49,7 +49,7 @@
 
       # East, north, up. Unset: from the messages.
       # velocity_sigma: [0.05, 0.05, 0.1]    # m/s
-      # position_sigma: [1.0, 1.0, 2.0]      # m; counts only where there is no velocity
+      # position_sigma: [1.0, 1.0, 2.0]      # m
 
       velocity_frame: enu                    # or ned, nwu, ecef; for message types that do not say
       stamps: header                         # or arrival, if the computer lacks the time of day
@@ -86,3 +86,7 @@
     set_pose: false
     # true: publish the IMU's and the antenna's frames on tf_static, where nothing else does.
     publish_tf: false
+    # true: while aligned, publish world_frame to odom on tf. Serve fromLL and toLL.
+    publish_map_tf: false
+    # The origin of world_frame. Unset: the memory's, else the first good fix.
+    # datum: [48.1372, 11.5755, 560.0]       # latitude and longitude in deg; a height in m, or none

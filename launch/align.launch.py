@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import suppress
 
 from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, OpaqueFunction, Shutdown
 from launch.events import matches_action
@@ -32,6 +33,8 @@ ARGUMENTS = {
     "set_pose": "true to initialize robot_localization through its set_pose.",
     "filter_odometry": "The output of the filter that we feed. Default: odometry/filtered.",
     "publish_tf": "true to publish the IMU's and the antenna's frames, where nothing else does.",
+    "publish_map_tf": "true to publish map to odom, and serve fromLL and toLL.",
+    "datum": "The map's origin: [latitude, longitude] in degrees, or with a height too.",
 }
 
 
@@ -58,7 +61,11 @@ def processes(context):
         arguments += ["--params-file", os.path.expanduser(given["params_file"])]
     if "bag" in given:
         given["use_sim_time"] = "true"
-    for name in ("use_sim_time", "set_pose", "publish_tf"):
+    if "datum" in given:
+        # ROS refuses a list of whole numbers and decimals together. The node names a bad one.
+        with suppress(ValueError):
+            given["datum"] = [float(each) for each in given["datum"].strip("[] ").split(",")]
+    for name in ("use_sim_time", "set_pose", "publish_tf", "publish_map_tf", "datum"):
         if name in given:
             arguments += ["-p", f"{name}:={given[name]}"]
 

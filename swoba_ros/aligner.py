@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swoba_ros.errors import InputError
+from swoba_ros.estimation import reckoning
 from swoba_ros.estimation.orienting import are_apart
 from swoba_ros.estimation.paper import consistency
 from swoba_ros.estimation.snapshot import Snapshot
@@ -31,6 +32,7 @@ from swoba_ros.memory import Memory
 from swoba_ros.monitoring import reasons
 from swoba_ros.monitoring.diagnosis.observation import Pair
 from swoba_ros.monitoring.exclusion import with_or_without_fixes
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.result import Assessment, Result
 from swoba_ros.schedule import Schedule
 from swoba_ros.sensor_model import SensorModel
@@ -75,6 +77,8 @@ def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | Non
     is_known = heading.confirms(checked_s=record.stamp - timeline.start)
     confirmation = last.confirmation.continued(now, decision, is_known)
     record = record.tried(now, is_urgent=confirmation.is_confirmed)
+    place = last.place.continued(now, decision.is_aligned and last.is_found)
+    now = reckoning.with_place(now, place) if confirmation.is_confirmed else now
     decision = decision.after(now, record, confirmation.is_confirmed)
 
     # Marginalize the window, or start again after a dispute that stands.
@@ -85,8 +89,8 @@ def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | Non
     warm_starts = last.warm_starts.after(
         learned, is_found, bool(monitor.disputes), record.has_mistake
     )
-    tested = now.assessment, prior_test, monitor, heading, confirmation, warm_starts, has_jumped
-    return Step(stamp, refiner, moved_on, paper, exclusion, record, decision, *tested)
+    tested = now.assessment, prior_test, monitor, heading, confirmation, warm_starts, place
+    return Step(stamp, refiner, moved_on, paper, exclusion, record, decision, *tested, has_jumped)
 
 
 def step_of_the_paper(last: Step, timeline: Timeline, stamp: float) -> Step:
@@ -99,7 +103,7 @@ def step_of_the_paper(last: Step, timeline: Timeline, stamp: float) -> Step:
     record = last.record.checked(now).tried(now, is_urgent=confirmation.is_confirmed)
     decision = last.decision.after(now, record, confirmation.is_confirmed)
     solved = stamp, None, None, paper, last.exclusion
-    return Step(*solved, record, decision, assessment, confirmation=confirmation)
+    return Step(*solved, record, decision, assessment, confirmation=confirmation, place=last.place)
 
 
 class Aligner:
@@ -109,10 +113,16 @@ class Aligner:
     """
 
     def __init__(
-        self, settings: Settings | None = None, memory: Memory | None = None, has_oba: bool = True
+        self,
+        settings: Settings | None = None,
+        memory: Memory | None = None,
+        has_oba: bool = True,
+        datum: Datum | None = None,
     ) -> None:
-        """Where no result needs `oba`, the paper's estimator rests."""
+        """Where no result needs `oba`, the paper's estimator rests. `datum` is an earlier one's."""
         self.settings = settings = settings or Settings()
+        datum = datum or (memory.datum if memory else None)
+        datum = Datum(*settings.datum) if settings.datum else datum
         # Why a memory, or its heading, was not taken up at all.
         self.of_memory = for_other_settings(memory, settings) if memory else None
         memory = None if self.of_memory else memory
@@ -120,7 +130,7 @@ class Aligner:
         self._unused: Counter[str] = Counter()
         self._intake = Intake(settings, self._unused)
         self.timeline = Timeline(settings, sensors, self._unused)
-        start = Step.before_any(settings, sensors, has_oba or not settings.refine)
+        start = Step.before_any(settings, sensors, has_oba or not settings.refine, datum)
         self._schedule = Schedule(start, self.timeline, self._step)
         self._headings: deque[GivenHeading] = deque(maxlen=_HEADINGS_KEPT)
         # For a smoother: called with each step that is kept, and whether a break follows it.
@@ -258,7 +268,8 @@ class Aligner:
         timeline, record, kept, oba = self.timeline, last.record, self.last_step, None
         found = kept.decision.first_aligned, kept.decision.last_aligned, self._unused.copy()
         if waiting := reasons.waiting(timeline, now, self.settings, self._sensors):
-            return Result((*record.that(Effect.STOPS), waiting), *found, is_waiting=True)
+            objections = *record.that(Effect.STOPS), waiting
+            return Result(objections, *found, is_waiting=True, datum=last.place.datum)
         if kept.paper and (with_oba or not last.refiner):
             oba = (paper := kept.paper.advanced(timeline, now)).solve(timeline.chain)
             assessment = (
@@ -270,7 +281,7 @@ class Aligner:
         of_heading = NEEDS_REFINE if self._headings and not last.refiner else last.heading.finding
         findings = (
             *last.decision.findings(record, assessment, outage),
-            *reasons.warnings(timeline, now, self._intake.corrupt_stamps),
+            *reasons.warnings(timeline, now, self.settings, self._intake.corrupt_stamps),
             *filter(None, [of_heading, last.prior_test.finding or self.of_memory]),
         )
         return Result(
@@ -284,4 +295,5 @@ class Aligner:
             of_given_heading=of_heading,
             is_unconfirmed=last.heading.is_unconfirmed,
             retractions=last.heading.retractions,
+            datum=last.place.datum,
         )

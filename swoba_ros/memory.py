@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.settings import PARAMETERS, Settings
 from swoba_ros.tuning import Knowing
@@ -57,6 +58,8 @@ class Memory:
     parked: Parked | None = None
     # Since it was written.
     age_days: float = 0.0
+    # It holds whatever becomes of the sensors.
+    datum: Datum | None = None
 
     @property
     def biases(self) -> dict[str, Belief]:

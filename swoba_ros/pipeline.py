@@ -18,6 +18,7 @@ from swoba_ros.inputs.samples import Batch
 from swoba_ros.inputs.screen import Screen
 from swoba_ros.memory import Memory, Parked, sensor_parameters
 from swoba_ros.monitoring.diagnosis.mistakes import MOUNTING
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.result import Result
 from swoba_ros.settings import Settings
 from swoba_ros.tuning import Knowing, Timing
@@ -42,6 +43,7 @@ class Pipeline(Screen):
         self.keeps_heading = True
         self._parking = Parking(self._memory.parked if self._memory else None)
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
+        self._datum: Datum | None = None
         self._begin(0, first if isinstance(first, GivenHeading) else None)
 
     def use(
@@ -73,7 +75,9 @@ class Pipeline(Screen):
         """As of the last result: the one that it began with, and what it has learned since."""
         if not self._is_remembering:
             return None
-        return learned(self.aligner, self._memory, self._parking.parked)
+        memory = learned(self.aligner, self._memory, self._parking.parked)
+        datum = self.aligner.last_step.place.datum
+        return replace(memory, datum=datum) if memory and memory.datum != datum else memory
 
     def _with_the_screens(self, result: Result, tick: Batch) -> Result:
         # The odometry stands in for a transform, or the reason says more of it.
@@ -91,13 +95,14 @@ class Pipeline(Screen):
             self._kept.clear()
         self.keeps_heading = True
         self.aligner.flush()
+        self._datum = self.aligner.last_step.place.datum
         self._begin(run, heading if keeps else None)
 
     def _begin(self, run: int, heading: GivenHeading | None) -> None:
         self._aligner_run, self._aligner_settings = run, self.settings
         # That heading holds for the first aligner alone, which is given it.
         settings = replace(self.settings, initial_yaw_deg=None)
-        self.aligner = Aligner(settings, self._memory, self._has_oba)
+        self.aligner = Aligner(settings, self._memory, self._has_oba, self._datum)
         self.aligner.of_memory = self.aligner.of_memory or self._no_heading
         if heading:
             self.aligner.give(heading)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from swoba_ros.findings import Effect, Finding, objection, reason, warnings
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.navigation.rotations import (
     IDENTITY,
     Array,
@@ -64,10 +65,42 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Position:
+    """Of base_frame's origin."""
+
+    geodetic: Array
+    sigma_enu: Array
+    datum: Datum
+
+    @cached_property
+    def enu(self) -> Array:
+        return self.datum.enu(self.geodetic)
+
+    def as_dict(self) -> dict[str, Any]:
+        names = "latitude_deg", "longitude_deg", "altitude"
+        return dict(zip(names, self.geodetic.tolist(), strict=True)) | {
+            "enu": self.enu.tolist(),
+            "covariance": np.diag(self.sigma_enu**2).tolist(),
+        }
+
+
+@dataclass(frozen=True)
+class Velocity:
+    """Of base_frame's origin, over the ground."""
+
+    enu: Array
+    sigma_enu: Array
+    # Of the IMU, which a predictor integrates.
+    imu_enu: Array | None = None
+
+
+@dataclass(frozen=True)
 class Estimate:
     stamp: float
     enu_from_base: Array
     covariance: Array
+    position: Position | None = None
+    velocity: Velocity | None = None
 
     def __post_init__(self) -> None:
         # Between samples the chain is interpolated, which a fast turn takes off the rotations.
@@ -94,6 +127,17 @@ class Estimate:
         return np.degrees(to_rpy(self.enu_from_base))
 
     @property
+    def world_from_base(self) -> Array:
+        """In the datum's east, north and up, in place of those where the vehicle is."""
+        at = self.position
+        return (at.datum.world_from_enu(at.geodetic) if at else IDENTITY) @ self.enu_from_base
+
+    @property
+    def bearing_deg(self) -> float:
+        """As a compass reads: clockwise from true north."""
+        return float((90 - self.rpy_deg[2]) % 360)
+
+    @property
     def sigma_deg(self) -> Array:
         """About east, north and up. The last is the heading's."""
         return np.degrees(np.sqrt(self.covariance.diagonal()))
@@ -112,10 +156,10 @@ class Estimate:
         return Estimate(self.stamp, turn @ self.enu_from_base, covariance)
 
     def doubted(self, heading_only: bool) -> Estimate:
-        """With a covariance that admits any heading, or any attitude."""
+        """With a covariance that admits any heading, or any attitude; and with no position."""
         added = np.maximum(ANY_ANGLE_VARIANCE - self.covariance.diagonal(), 0)
         added[:2] *= not heading_only
-        return replace(self, covariance=self.covariance + np.diag(added))
+        return Estimate(self.stamp, self.enu_from_base, self.covariance + np.diag(added))
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -123,6 +167,8 @@ class Estimate:
             "quaternion_xyzw": self.quaternion_xyzw.tolist(),
             "rpy_deg": self.rpy_deg.tolist(),
             "covariance": self.covariance.tolist(),
+            "position": self.position and self.position.as_dict(),
+            "velocity_enu": self.velocity and self.velocity.enu.tolist(),
         }
 
 
@@ -267,6 +313,7 @@ class Result:
     of_given_heading: Finding | None = None
     is_unconfirmed: bool = False
     retractions: int = 0
+    datum: Datum | None = None
 
     @property
     def is_aligned(self) -> bool:
@@ -312,4 +359,5 @@ class Result:
             "sensors": self.refinement.as_dict() if self.refinement else None,
             "oba": self.oba.as_dict() if self.oba else None,
             "checks": [check.as_dict() for check in self.checks],
+            "datum": self.datum and list(self.datum),
         }

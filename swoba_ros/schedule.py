@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from swoba_ros.estimation.place import Place
 from swoba_ros.findings import Effect
 from swoba_ros.inputs.buffer.timeline import Timeline
 from swoba_ros.monitoring.diagnosis import movement
@@ -34,9 +35,10 @@ class Schedule:
         return self._steps[-1][0]
 
     def restart(self, is_gap: bool) -> None:
-        """After a gap the attitude is lost, but not that it was once found."""
+        """After a gap the attitude is lost, but not that it was once found. The datum stays."""
         decision = self.last.decision.withdrawn() if is_gap else self._start.decision
-        self._steps = [(replace(self._start, decision=decision), Stepping.SHORT_PAUSE_S)]
+        start = replace(self._start, decision=decision, place=Place(self.last.place.datum))
+        self._steps = [(start, Stepping.SHORT_PAUSE_S)]
         self._interim = None
 
     def go_back(self, unaffected: float) -> None:
@@ -140,7 +142,10 @@ def _pause_s(step: Step) -> float:
 
 
 def _renewal_period_s(last: Step, newest: Step) -> float:
+    # The IMU alone holds an attitude for longer than a position.
+    settings = last.decision.settings
     is_calm = last.record.is_settled and newest.is_calm
+    is_calm &= not (settings.datum or settings.publish_map_tf)
     return Deciding.SETTLED_RENEWAL_S if is_calm else Deciding.RENEWAL_S
 
 

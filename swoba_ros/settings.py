@@ -16,7 +16,7 @@ from typing import Any, Literal
 from swoba_ros.errors import InputError
 
 Triple = tuple[float, float, float]
-Kind = Literal["bool", "text", "number", "triple", "axes"]
+Kind = Literal["bool", "text", "number", "triple", "axes", "place"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Parameter:
             return "true or false"
         if self.kind == "axes":
             return "x, y and z in any order, each with or without a minus"
+        if self.kind == "place":
+            return "[latitude, longitude] in degrees, or with a height in metres"
         if self.kind == "text":
             return f"one of {', '.join(self.choices)}" if self.choices else "a name"
         count = "a number" if self.kind == "number" else "one or three numbers"
@@ -66,7 +68,14 @@ class Parameter:
             values = list(value) if isinstance(value, list | tuple) else [value]
             if len(values) in (1, 3) and all(map(self._in_range, values)):
                 return tuple(map(float, values * (3 // len(values))))
+        if self.kind == "place" and self._is_place(value):
+            return tuple(map(float, (*value, 0)[:3]))
         raise InputError(f"parameter {self.name} must be {self.allowed}, not {value!r:.60}")
+
+    def _is_place(self, value: Any) -> bool:
+        is_list = isinstance(value, list | tuple) and len(value) in (2, 3)
+        is_numbers = is_list and all(map(self._in_range, value))
+        return is_numbers and abs(value[0]) <= 90 and abs(value[1]) <= 180
 
     def _in_range(self, value: Any) -> bool:
         low, high = self.limits
@@ -130,8 +139,8 @@ class Settings:
         unit="deg", limits=(-360, 360))
     imu_position: Triple | None = _declare(
         "imu.position", "triple", None,
-        "From base_frame's origin to the IMU; only odometry needs it. "
-        "Unset: from tf, else estimated.",
+        "From base_frame's origin to the IMU. "
+        "Unset: from tf, else as odometry shows, else zeros.",
         unit="m", limits=(-200, 200))
     imu_gyroscope_unit: str = _declare(
         "imu.gyroscope_unit", "text", "rad/s",
@@ -253,6 +262,11 @@ class Settings:
     world_frame: str = _declare(
         "world_frame", "text", "map",
         "The east-north-up frame named in the outputs.")
+    datum: Triple | None = _declare(
+        "datum", "place", None,
+        "The origin of world_frame; with no height, on the ellipsoid. "
+        "Unset: the memory's, else the first good fix.",
+        limits=(-1e4, 1e4))
     set_pose: bool = _declare(
         "set_pose", "bool", False,
         "Also initialize robot_localization through its set_pose.")
@@ -260,6 +274,9 @@ class Settings:
         "publish_tf", "bool", False,
         "Publish the IMU's and the antenna's frames on tf_static, where nothing else joins them "
         "to base_frame.")
+    publish_map_tf: bool = _declare(
+        "publish_map_tf", "bool", False,
+        "While aligned, publish world_frame to the odometry's frame on tf. Serve fromLL and toLL.")
     # fmt: on
 
     def __post_init__(self) -> None:

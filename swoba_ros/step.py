@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from swoba_ros.estimation import reckoning
 from swoba_ros.estimation.coasting import Coasting
 from swoba_ros.estimation.paper.attitude import PaperAttitude
 from swoba_ros.estimation.paper.estimator import PaperEstimator
+from swoba_ros.estimation.place import Place
 from swoba_ros.estimation.refiner import Refiner
 from swoba_ros.estimation.warm_start.known_heading import KnownHeading
 from swoba_ros.estimation.warm_start.learning import WarmStarts
@@ -21,6 +23,7 @@ from swoba_ros.monitoring.decision import Confirmation, Decision
 from swoba_ros.monitoring.diagnosis.record import Record
 from swoba_ros.monitoring.exclusion import Exclusion
 from swoba_ros.monitoring.integrity.monitor import Monitor
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.result import Assessment
 from swoba_ros.sensor_model import SensorModel
 from swoba_ros.settings import Settings
@@ -46,11 +49,14 @@ class Step:
     heading: KnownHeading = field(default_factory=KnownHeading)
     confirmation: Confirmation = field(default_factory=Confirmation)
     warm_starts: WarmStarts = field(default_factory=WarmStarts)
+    place: Place = field(default_factory=Place)
     # Whether the heading has moved far, as odometry was taken in or left out.
     has_jumped: bool = False
 
     @classmethod
-    def before_any(cls, settings: Settings, sensors: SensorModel, has_oba: bool) -> Step:
+    def before_any(
+        cls, settings: Settings, sensors: SensorModel, has_oba: bool, datum: Datum | None
+    ) -> Step:
         late = sensors.memory and sensors.memory.errors.get("odometry_time_offset")
         is_far = late and abs(late.value[0]) > Sound.DELAY_S
         return cls(
@@ -61,6 +67,7 @@ class Step:
             Exclusion(sensors, sensors),
             Record(odometry_offset=float(late.value[0]) if late and is_far else 0.0),
             Decision(settings),
+            place=Place(datum),
         )
 
     @property
@@ -97,12 +104,13 @@ class Step:
         return Coasting(estimate, refiner.fit, refiner.window)
 
     def carried(self, stamps: Sequence[float], timeline: Timeline) -> list[Assessment]:
-        """With the estimate carried on by the gyroscope, to each of these."""
-        if not self.coasting:
+        """With the estimate carried on by the IMU, to each of these."""
+        if not (self.coasting and self.fitted):
             return [replace(self.assessment, estimate=None)] * len(stamps)
         stood_until = None
         if self.is_held:
             rests = map(timeline.rest_at, stamps)
             stood_until = np.array([each.stood_until(self.stamp) for each in rests])
         estimates = map(self.heading.carried, self.coasting.at(np.array(stamps), stood_until))
-        return [replace(self.assessment, estimate=each) for each in estimates]
+        placed = reckoning.placed(list(estimates), self.place, self.fitted, stood_until)
+        return [replace(self.assessment, estimate=each) for each in placed]

@@ -69,6 +69,8 @@ class Gnss:
     UNCORRECTED_SIGMA = (0.3, 0.3, 0.5)
     # m. A solution that floats may be this far off, whatever it states.
     FLOATING_M = 1.2
+    # s. Fixes that have jumped are followed once they have stayed there for this long.
+    LONGEST_JUMP_S = 20.0
     # A share of a grid's spacing, on each axis. Repeats are dropped, so a slow vehicle's fix has
     # just stepped: it is off by a half on that axis, and by the usual 12^-1/2 on the other.
     GRID_SHARE = math.sqrt((1 / 4 + 1 / 12) / 2)

@@ -109,8 +109,10 @@ def test_the_stored_form_has_the_promised_fields():
         "sensors",
         "oba",
         "checks",
+        "datum",
     ]
-    assert list(stored["current"]) == ["stamp", "quaternion_xyzw", "rpy_deg", "covariance"]
+    of_attitude = ["stamp", "quaternion_xyzw", "rpy_deg", "covariance"]
+    assert list(stored["current"]) == [*of_attitude, "position", "velocity_enu"]
     assert list(stored["sensors"]) == [
         "gyroscope_bias",
         "accelerometer_bias",

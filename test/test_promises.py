@@ -51,7 +51,7 @@ def test_a_memory_of_format_1_opens_whole():
     stored = yaml.safe_load(text := (RELEASED / "memory.yaml").read_text())
     written = datetime.fromisoformat(stored["written"])
     memory = memory_format.from_text(text, written)
-    assert yaml.safe_load(memory_format.to_text(memory, written)) == stored
+    assert yaml.safe_load(memory_format.to_text(memory, written)) == stored | {"datum": None}
     assert memory.passed <= {pair.name.lower() for pair in Pair}
 
 
@@ -79,8 +79,11 @@ def test_the_json_and_the_history_keep_their_fields_and_their_meaning(
     assert now["current"]["rpy_deg"] == pytest.approx(then["current"]["rpy_deg"], abs=1.5)
     for name, limit in {"gyroscope_bias": 0.002, "accelerometer_bias": 0.1}.items():
         assert now["sensors"][name] == pytest.approx(then["sensors"][name], abs=limit)
-    assert dotted(now["oba"]["start"]).keys() == dotted(then["oba"]["start"]).keys()
-    assert Path("history.csv").read_text().startswith((RELEASED / "history.csv").read_text())
+    assert dotted(now["oba"]["start"]).keys() >= dotted(then["oba"]["start"]).keys()
+    lines, released = (
+        (folder / "history.csv").read_text().splitlines() for folder in (tmp_path, RELEASED)
+    )
+    assert all(new.startswith(old + ",") for new, old in zip(lines, released, strict=False))
 
 
 def test_the_budgets_json_keeps_its_fields(capsys):

@@ -23,6 +23,7 @@ from benchmarks.accuracy import (
     days,
     integrity,
     mistakes,
+    pose,
     public_data,
     recorded,
     remembered,
@@ -45,7 +46,7 @@ OUTCOMES = Path(__file__).with_name("outcomes.json")
 # Words, and figures whose names end in a unit.
 Outcome = dict[str, Any]
 # By unit: a figure has moved if it differs by more than this, and by more than a tenth.
-_LEAST = {"s": 0.55, "deg": 0.15, "m": 0.3, "share": 0.02}
+_LEAST = {"s": 0.55, "deg": 0.15, "m": 0.3, "cm": 1.0, "sigmas": 0.5, "share": 0.02}
 _STUDY = Study()
 
 # Runs that have failed, or do.
@@ -101,6 +102,20 @@ def _day(seed: int, receiver: str = "") -> Outcome:
 def _faulty_day(seed: int) -> Outcome:
     faulty = drawn_faults.on_a_day(seed)
     return _of_drive(faulty.drive, faulty.parameters)
+
+
+def _pose(seed: int) -> Outcome:
+    live, smooth, *_ = pose.of_a_day((seed, _STUDY))[1]
+    return {"live_cm": 100 * live, "smoothed_cm": 100 * smooth}
+
+
+def _outage(seed: int) -> Outcome:
+    _, share, ratio = pose.after_an_outage((seed, _STUDY))
+    return {"distance_share": share, "error_sigmas": ratio}
+
+
+def _cut(name: str, start: float) -> Outcome:
+    return dict(zip(("worst_m", "worst_sigmas"), pose.with_a_cut((name, start)), strict=True))
 
 
 def _reported(name: str, seed: int) -> Outcome:
@@ -227,6 +242,8 @@ def simulated_runs() -> Iterator[Run]:
     yield from (_run("days", _day, 582000000 + seed) for seed in (3, 30, 52))
     yield from (_run("both", _day, seed, "rtk and velocity") for seed in range(2))
     yield from (_run("faulty_days", _faulty_day, seed) for seed in range(4))
+    yield _run("pose", _pose, 0)
+    yield _run("outages", _outage, 1)
     yield _run("stale", _stale, 4)
     yield _run("calibration", _calibration, 10)
     yield from (_run("smoothing", _smoothing, scene) for scene in ("rover", "standing first"))
@@ -255,6 +272,7 @@ def recorded_runs() -> Iterator[Run]:
     for section, paths in whole.items():
         yield from ((f"{section} {path.stem}", partial(_replayed, path)) for path in paths)
     yield _run("hindsight", _hindsight, "fog_car")
+    yield from (_run("cuts", _cut, name, 30) for name in ("cart_wheels", "city_car"))
     yield _run("recalled", _recalled, "city_car", 150)
     for name, (_, starts) in recorded.RECORDINGS.items():
         yield from (_run("starts", _start, name, start) for start in starts[::6])

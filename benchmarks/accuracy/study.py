@@ -30,7 +30,6 @@ QUICK_SHARE = 0.1
 CHANCE = 0.01
 # Runs that are known to miss a target, and why. They are reported, and fail nothing.
 KNOWN_MISSES = {
-    "single_precision 403000004": "named rightly, but the rounded fixes raise its sigma to 4.6 deg",
     "recalled city_car": "most starts stand first, and then align within 3 s with no memory too",
 }
 _STARTING = threading.Lock()

@@ -20,6 +20,7 @@ ITEMS = {
     "samples": "node",
     "relay": "node",
     "robot": "robot",
+    "mower": "robot",
     "hour": "offline",
     "smooth": "offline",
     "day": "offline",

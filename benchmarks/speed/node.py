@@ -15,6 +15,7 @@ from sensor_msgs.msg import Imu
 from benchmarks import miswiring
 from benchmarks.drives import Drive, simulate
 from benchmarks.speed.rows import Row, cpu_seconds, thread_count
+from swoba_ros.inputs.streams import TRANSFORMS_TYPE
 from swoba_ros.recordings.composing import TOPICS
 from swoba_ros.recordings.writing import serialized
 from swoba_ros.ros.conversions import message_class
@@ -22,6 +23,7 @@ from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.observer import Observer
 from swoba_ros.ros.player import Cue, Player
 from swoba_ros.ros.process import node_process, private_arguments, running_ros
+from swoba_ros.ros.transform_topics import TF
 
 BARE = "a bare subscriber"
 # It counts, which costs nothing beside the executor, so that its losses can be told too.
@@ -54,7 +56,8 @@ class Bench:
         self.node, self.bare = node, bare
         self.own = own = Node("bench")
         self.observer = Observer(own, self._check)
-        self.player = Player(own, {name[1:]: message_class(kind) for name, kind in TOPICS.items()})
+        types = {name[1:]: message_class(kind) for name, kind in TOPICS.items()}
+        self.player = Player(own, types | {TF: message_class(TRANSFORMS_TYPE)})
         self.observer.wait_until(lambda: self.player.is_heard() and self.observer.values)
         self.observer.wait_until(
             lambda: own.count_subscribers(own.resolve_topic_name("imu/data")) == 2

@@ -10,11 +10,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from benchmarks.drives import simulate
 from benchmarks.speed.node import BARE_RELAY, bench, recorded
 from benchmarks.speed.rows import Row
+from benchmarks.wheels_driver import with_transforms
 from swoba_ros.ros.mailbox import Mailbox
 from swoba_ros.ros.player import Cue
 from swoba_ros.simulation import hardware
@@ -89,3 +91,21 @@ def robot(_: Path) -> Iterator[Row]:
     name = f"the limit; it takes {free.aligned_after_s:.1f} s on a whole one"
     later_s = held.aligned_after_s - free.aligned_after_s
     yield Row("Its alignment is later by", "s", later_s, 2, name, 1)
+
+
+def mower(_: Path) -> Iterator[Row]:
+    """With no filter: the node publishes the map's transform, and then `~/odometry` too."""
+    options = hardware.ROBOT | hardware.RECEIVERS["rtk"]
+    drive = simulate("mower", **options, duration=90, start_stamp=1.7e9)
+    messages = with_transforms(recorded(drive), drive)
+    for topics in [], ["swoba/odometry"]:
+        with bench("-p", "publish_map_tf:=true", bare=BARE_RELAY) as it:
+            outputs = [Mailbox(it.own, Odometry, topic, 1000, raw=True) for topic in topics]
+            outputs.append(Mailbox(it.own, Imu, "bare/imu", 1000, raw=True))
+            shares = it.play(messages, lambda outputs=outputs: [each.take() for each in outputs])
+            values = it.observer.values
+            assert values["state"] == "aligned" and "warning.map_tf_waiting" not in values
+        name = (
+            "The same with `~/odometry`" if topics else "Node CPU on a mower, with `publish_map_tf`"
+        )
+        yield Row(name, "%", *shares, "a bare relay", 1.5, is_headline=True)

@@ -24,7 +24,7 @@ def _parser() -> options.Parser:
     parser.set_defaults(output=None)
     add = add_result_options(parser).add_argument
     add("--json", action="store_true", help="print one line of JSON a recording")
-    add("--history", type=Path, metavar="F.csv", help="write the attitude and sigmas at each tick")
+    add("--history", type=Path, metavar="F.csv", help="write the pose and its sigmas at each tick")
     add("--force", action="store_true", help="let a report or a history replace any other file")
     return parser
 

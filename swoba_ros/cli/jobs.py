@@ -19,7 +19,13 @@ from swoba_ros.outputs.smoothing import writers
 from swoba_ros.outputs.smoothing.passes import Smoother
 from swoba_ros.outputs.smoothing.writers import Tally
 from swoba_ros.pipeline import Pipeline
-from swoba_ros.recordings.reference import HISTORY_HEADER, Reference, read_reference
+from swoba_ros.recordings.reference import (
+    HISTORY_HEADER,
+    NO_ESTIMATE,
+    POSE_FORM,
+    Reference,
+    read_reference,
+)
 from swoba_ros.recordings.replay import COARSE_TICK, Progress, Replay, Selection
 from swoba_ros.recordings.topic_choice import TopicChoice
 from swoba_ros.result import Result
@@ -161,6 +167,10 @@ def _run(job: Job, progress: Progress, stack: ExitStack) -> JobResult:
 
 def _history_row(samples: Samples, result: Result) -> str:
     if (estimate := result.current) is None:
-        return f"{samples.imu.stamp.max():.6f},{result.state}" + "," * 10
+        return f"{samples.imu.stamp.max():.6f},{result.state}{NO_ESTIMATE}"
     numbers = *estimate.quaternion_xyzw, *estimate.rpy_deg, *estimate.sigma_deg
-    return ",".join([f"{estimate.stamp:.6f}", result.state, *(f"{n:.9g}" for n in numbers)])
+    none, at = [math.nan] * 3, estimate.position
+    geodetic, enu, sigma = (at.geodetic, at.enu, at.sigma_enu) if at else (none, none, none)
+    pose = *geodetic, *enu, *(estimate.velocity.enu if estimate.velocity else none), *sigma
+    cells = (",%.9g" * len(numbers) + POSE_FORM + ",%.4g" * 3) % (*numbers, *pose)
+    return f"{estimate.stamp:.6f},{result.state}{cells.replace('nan', '')}"

@@ -7,11 +7,12 @@ from swoba_ros.cli.options import Parser, number
 from swoba_ros.cli.output import output_file, progress_bar
 from swoba_ros.errors import InputError
 from swoba_ros.inputs.samples import Samples
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.recordings.composing import Places
-from swoba_ros.recordings.reference import HEADER
 from swoba_ros.recordings.writing import write_bag
 from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation import SCENES, Setup, simulate_in_pieces
+from swoba_ros.simulation.drive import TRUTH_HEADER
 from swoba_ros.simulation.hardware import FLAWS, IDLING, RECEIVERS, ROBOT, USUAL_FLAWS, untidy
 from swoba_ros.simulation.setup import triple
 
@@ -22,7 +23,7 @@ _PIECE = 60.0
 def _parser() -> Parser:
     parser = Parser(
         prog="swoba simulate",
-        description="Write a simulated recording, and its true attitude as BAG.reference.csv.",
+        description="Write a simulated recording, and its true pose as BAG.reference.csv.",
     )
     add = parser.add_argument
     add("scene", metavar="SCENE", choices=SCENES, help=", ".join(SCENES))
@@ -84,16 +85,17 @@ def main(argv: list[str]) -> int:
         if path.exists():
             raise InputError(f"{path} exists already; remove it, or choose another name")
 
+    datum = Datum(Setup.latitude_deg, Setup.longitude_deg, Setup.altitude)
     with output_file(truth) as truth_file, progress_bar("Simulating") as progress:
 
         def pieces() -> Iterator[Samples]:
             for drive in simulate_in_pieces(scene, _PIECE, start_stamp=_START_STAMP, **options):
                 yield drive.samples
                 if len(drive.imu_stamps):
-                    truth_file.writelines(drive.reference.lines())
+                    truth_file.writelines(drive.truth_lines(datum))
                     progress((drive.imu_stamps[-1] - _START_STAMP) / options["duration"])
 
-        truth_file.write(f"{HEADER}\n")
+        truth_file.write(f"{TRUTH_HEADER}\n")
         write_bag(bag, pieces(), _places(Setup(**options)) if has_tf else None)
     print(f"Wrote {bag} and its truth. Next:\n  swoba align {bag} --reference {truth}")
     return 0

@@ -1,4 +1,4 @@
-"""`swoba smooth`: the attitude at every IMU stamp of a recording."""
+"""`swoba smooth`: the pose at every IMU stamp of a recording."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ TEXT_FORMS, BAG_FORMS = (".csv", ".tum"), (".mcap", ".db3")
 def _parser() -> options.Parser:
     parser = options.Parser(
         prog="swoba smooth",
-        description="Find the attitude at every IMU stamp, from all of a recording.",
+        description="Find the pose at every IMU stamp, from all of a recording.",
         epilog="Exits 0 if the recording ends aligned, 1 if it does not, 2 on bad input.",
     )
     parser.add_argument("bag", metavar="BAG", help=options.BAG)
@@ -20,7 +20,7 @@ def _parser() -> options.Parser:
     options.add_recording_options(parser)
     parser.set_defaults(json=False, history=None, memory=None)
     add = add_result_options(parser).add_argument
-    forms = "a .csv or .tum file; or a bag of /swoba/imu: .mcap, .db3 or a folder"
+    forms = "a .csv or .tum file; or a bag: .mcap, .db3 or a folder"
     add("-o", "--output", type=Path, required=True, metavar="FILE", help=forms)
     add("--force", action="store_true", help="replace an output that exists")
     return parser

@@ -34,15 +34,16 @@ def _of_smoothing(source: str, outcome: JobResult, tally: Tally) -> str:
     topics, *rows = (row for row in _rows(outcome) if row[0] != "reference")
     at_first = "no estimate"
     if first := tally.first:
-        (roll, pitch, yaw), (east, north, up) = first.rpy_deg, first.sigma_deg
-        heading = f", yaw {yaw:.2f} deg (0 is east)" if tally.starts_aligned else " deg, no heading"
+        (roll, pitch, _), (east, north, up) = first.rpy_deg, first.sigma_deg
+        heading = f", {_heading(first)}" if tally.starts_aligned else " deg, no heading"
         sigmas = f"heading {up:.3g} deg, tilt {max(east, north):.3g} deg"
         at_first = f"roll {roll:.2f}, pitch {pitch:.2f}{heading}; sigma: {sigmas}"
     rows.insert(0, ("at first", at_first))
     if outcome.reference and tally.compared_count:
         tilt, heading_rms = tally.rms_deg
+        differs = f"heading differs by {heading_rms:.3g} deg RMS, tilt by {tilt:.3g}"
         rows.append(
-            ("reference", f"heading differs by {heading_rms:.3g} deg RMS, tilt by {tilt:.3g}")
+            ("reference", differs + (_apart(tally.rms_m, " RMS") if tally.placed_count else ""))
         )
     elif outcome.reference:
         rows.append(("reference", "it covers no aligned sample; its stamps must be the IMU's"))
@@ -73,12 +74,13 @@ def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
         roll, pitch, yaw = current.rpy_deg
         east, north, up = current.sigma_deg
         # A heading that is not vouched for must not read as an answer.
-        heading = f", yaw {yaw:.2f} deg (0 is east)" if result.is_aligned else " deg"
+        heading = f", {_heading(current)}" if result.is_aligned else " deg"
         when = f"at {current.stamp - outcome.start:.1f} s"
         yield "attitude", f"roll {roll:.2f}, pitch {pitch:.2f}{heading}, {when}"
         if result.state != "aligned" and up < _ROUGH_HEADING_DEG:
             yield "rough yaw", f"{yaw:.0f} deg (0 is east), give or take {3 * up:.2g} at 3 sigma"
         yield "sigma", f"heading {up:.3g} deg, tilt {max(east, north):.3g} deg"
+        yield from _position(current)
         if outcome.reference:
             yield "reference", _difference(current, outcome.reference)
     if result.refinement and result.is_aligned:
@@ -96,6 +98,26 @@ def _rows(outcome: JobResult) -> Iterator[tuple[str, str]]:
         yield "unused", ", ".join(f"{count} {why}" for why, count in sorted(result.unused.items()))
     for warning in (each for each in result.warnings if each is not result.reason):
         yield "warning", f"{warning.code}: {warning.message}"
+
+
+def _heading(estimate: Estimate) -> str:
+    return f"yaw {estimate.rpy_deg[2]:.2f} deg (0 is east; bearing {estimate.bearing_deg:.1f})"
+
+
+def _position(estimate: Estimate) -> Iterator[tuple[str, str]]:
+    if not (position := estimate.position):
+        yield "position", "none: it takes sound fixes, and the refinement"
+        return
+    (latitude, longitude, height), (east, north, up) = position.geodetic, position.sigma_enu
+    sigmas = f"sigma: {max(east, north):.2g} m level, {up:.2g} m up"
+    yield "position", f"{latitude:.8f}, {longitude:.8f} deg, height {height:.2f} m; {sigmas}"
+    datum = "[{:.10g}, {:.10g}, {:.7g}]".format(*position.datum)
+    yield "map", f"east, north and up {_triple(position.enu)} m from the datum {datum}"
+
+
+def _apart(errors_enu: np.ndarray, kind: str = "") -> str:
+    whole, level = np.linalg.norm(errors_enu), np.hypot(*errors_enu[:2])
+    return f"; position by {whole:.3g} m{kind}, {level:.3g} m of it level" if whole >= 0 else ""
 
 
 def _checks(checks: Sequence[Check]) -> Iterator[tuple[str, str]]:
@@ -116,4 +138,5 @@ def _difference(estimate: Estimate, reference: Reference) -> str:
     east, north, up = np.degrees(reference.error(estimate))
     if np.isnan(up):
         return f"it has no attitude at stamp {estimate.stamp:.2f}; its stamps must be the IMU's"
-    return f"heading differs by {up:.3g} deg, tilt by {np.hypot(east, north):.3g} deg"
+    differs = f"heading differs by {up:.3g} deg, tilt by {np.hypot(east, north):.3g} deg"
+    return differs + _apart(reference.position_error(estimate))

@@ -181,8 +181,7 @@ def _refinement(
     to_base = mounting if sensors.uses_odometry else sensors.base_from_imu
     sigma = np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
     arm_covariance = to_base @ fit.covariance[state.LEVER_ARM, state.LEVER_ARM] @ to_base.T
-    to_antenna = np.zeros((3, state.SIZE))
-    to_antenna[:, state.IMU_POSITION] = to_antenna[:, state.LEVER_ARM] = to_base
+    to_antenna = to_base @ state.TO_ANTENNA
     antenna_covariance = to_antenna @ fit.covariance @ to_antenna.T
     odometry = OdometryErrors(
         nonholonomic.base_from_imu(fit.trajectory[-1:], sensors)[0],

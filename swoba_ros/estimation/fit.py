@@ -58,6 +58,8 @@ class Fit:
     rejected: Array
     # Those of them that are further off than an RTK solution floats.
     contradicting: Array
+    # Each of the window's fixes as it was fitted: from the first, and without their jumps.
+    fixes_enu: Array
     # The nodes at which odometry was left out.
     slipping: Array
     # What would explain the residuals best, before any was left out or any noise was raised.
@@ -196,6 +198,7 @@ def _improved(here: Linearization, suggested: list[Jump] | None) -> Fit:
         residuals_enu=by_epoch.after(errors, best.harmonics, factors)[leading],
         rejected=rejected[leading],
         contradicting=(rejected & ~by_epoch.may_float())[leading],
+        fixes_enu=by_epoch.measured_enu[by_epoch.epochs.is_fix],
         slipping=slipping,
         jumps=suggested,
         solution=solution,

@@ -134,18 +134,18 @@ class Solution:
         from_noise = to_end @ (process.covariance[-1] - seen.T @ seen) @ to_end.T
         return from_prior @ from_prior.T + (from_noise + from_noise.T) / 2
 
-    def joint(self, nodes: Array, errors: Array) -> tuple[Array, Array]:
-        """The covariance of these errors at each of these nodes, and that with all at the last."""
+    def joint(self, nodes: Array, rows: Array) -> tuple[Array, Array]:
+        """The covariance of `rows . dx` at each of these nodes, and that with dx at the last."""
         process, to_end = self.process, self.process.transition[-1]
-        from_first = process.transition[nodes][:, errors]
+        from_first = rows @ process.transition[nodes]
         spread = from_first @ process.covariance[nodes]
         # A walk's covariance at two moments is that at the earlier.
         is_later = (self.measurements.node > nodes[:, None])[:, None]
         seen = np.where(is_later, spread @ self._observation.T, from_first @ self._with_end.T)
         seen, end_seen = seen @ self._whitening.T, to_end @ (self._whitening @ self._with_end).T
         by_prior, end_by_prior = (
-            (rows @ process.prior_root - its_seen @ self._design) @ self.parameter_root
-            for rows, its_seen in ((from_first, seen), (to_end, end_seen))
+            (each @ process.prior_root - its_seen @ self._design) @ self.parameter_root
+            for each, its_seen in ((from_first, seen), (to_end, end_seen))
         )
         own = spread @ transposed(from_first) - seen @ transposed(seen)
         with_end = spread @ to_end.T - seen @ end_seen.T

@@ -77,6 +77,9 @@ LASTING = {
 BASE_HEADING = np.zeros(SIZE)
 BASE_HEADING[HEADING], BASE_HEADING[MOUNTING][2] = 1.0, -1.0
 
+# From base_frame's origin to the antenna, in the IMU's axes.
+TO_ANTENNA = np.eye(SIZE)[IMU_POSITION] + np.eye(SIZE)[LEVER_ARM]
+
 _FADING_RATE = np.zeros(SIZE)
 _FADING_RATE[GNSS_DRIFT] = 1 / Gnss.DRIFT_TIME_S
 _FADING_RATE[GYRO_WARMING] = 1 / Priors.WARMING_TIME_S

@@ -12,6 +12,7 @@ from swoba_ros.estimation import state
 from swoba_ros.estimation.factors import LASTING_NOISES
 from swoba_ros.files.text_files import yaml_events
 from swoba_ros.memory import Belief, Level, Memory, Parked
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.settings import PARAMETERS
 
@@ -20,6 +21,7 @@ _HEADING = "# What swoba_ros has learned of one robot's sensors. Delete it to st
 _NOISES = {source.name.lower() for source in LASTING_NOISES}
 # A real one has a few hundred, and is four deep.
 _MOST_EVENTS, _DEEPEST = 3000, 8
+_DATUMS = np.array([[-90, -360, -1e6], [90, 360, 1e6]])
 
 
 def to_text(memory: Memory, now: datetime) -> str:
@@ -38,6 +40,7 @@ def to_text(memory: Memory, now: datetime) -> str:
         "parked": parked
         and _plain(parked)
         | {name: float(getattr(parked, name)) for name in ("latitude_deg", "longitude_deg")},
+        "datum": memory.datum and list(memory.datum),
     }
     return _HEADING + yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, width=100)
 
@@ -84,6 +87,7 @@ def _memory(fields: dict[str, Any], now: datetime) -> Memory:
     age = now - (written if written.tzinfo else written.replace(tzinfo=timezone.utc))
     errors, noise = fields["errors"].items(), fields["noise"].items()
     mounting, up_imu, parked = (fields[name] for name in ("mounting_rpy_deg", "up_imu", "parked"))
+    datum = fields.get("datum")
     return Memory(
         {k: PARAMETERS[k].checked(v) for k, v in fields["parameters"].items() if k in PARAMETERS},
         {k: _belief(v, len(state.LASTING[k]), 200) for k, v in errors if k in state.LASTING},
@@ -98,6 +102,7 @@ def _memory(fields: dict[str, Any], now: datetime) -> Memory:
         None if parked is None else _parked(parked),
         # A computer without a clock may wake in the past.
         max(age.total_seconds() / 86400, 0.0),
+        None if datum is None else Datum(*_numbers(datum, 3, *_DATUMS).tolist()),
     )
 
 
@@ -121,7 +126,7 @@ def _number(value: Any, low: float, high: float) -> float:
     return float(_numbers(value, 1, low, high)[0])
 
 
-def _numbers(values: Any, count: int, low: float, high: float) -> Array:
+def _numbers(values: Any, count: int, low: float | Array, high: float | Array) -> Array:
     numbers = np.array(values, float).reshape(count)
     if not ((numbers >= low) & (numbers <= high)).all():
         raise ValueError("range")

@@ -187,7 +187,7 @@ def _value(name: str, typed: Any) -> Any:
     try:
         if kind == "number" and isinstance(typed, str):
             return float(typed)
-        if kind == "triple":
+        if kind in ("triple", "place"):
             items = typed.strip("[]").split(",") if isinstance(typed, str) else typed
             numbers = [float(item) for item in items]
             return numbers[0] if len(numbers) == 1 else numbers

@@ -27,16 +27,23 @@ def tf_name(frame_id: str) -> str:
     return frame_id.lstrip("/")
 
 
+def pose_of(transform: Any) -> Array | None:
+    """As a 4x4 matrix, if it is a pose."""
+    shift, turn = transform.translation, transform.rotation
+    numbers = np.array([shift.x, shift.y, shift.z, turn.w, turn.x, turn.y, turn.z])
+    if not ((abs(numbers) < 1e9).all() and abs(np.linalg.norm(numbers[3:]) - 1) < 0.1):
+        return None
+    pose = np.eye(4)
+    pose[:3, :3], pose[:3, 3] = quat2mat(numbers[3:]), numbers[:3]
+    return pose
+
+
 def _poses(message: Any) -> Iterator[tuple[str, str, Array]]:
     """Child, parent and pose, from a TFMessage. What is no pose is left out, as tf does."""
     for item in message.transforms:
         if (item.header.stamp.sec, item.header.stamp.nanosec) == (0, OWN_NANOSEC):
             continue
-        shift, turn = item.transform.translation, item.transform.rotation
-        numbers = np.array([shift.x, shift.y, shift.z, turn.w, turn.x, turn.y, turn.z])
-        if (abs(numbers) < 1e9).all() and abs(np.linalg.norm(numbers[3:]) - 1) < 0.1:
-            pose = np.eye(4)
-            pose[:3, :3], pose[:3, 3] = quat2mat(numbers[3:]), numbers[:3]
+        if (pose := pose_of(item.transform)) is not None:
             yield tf_name(item.child_frame_id), tf_name(item.header.frame_id), pose
 
 
@@ -168,17 +175,16 @@ class Frames:
         pose = self.pose(imu_frame, self._base_frame)
         return None if pose is None or given.imu_mounting_rpy_deg is None else pose[:3, :3]
 
-    def with_imu_placed(self, settings: Settings, imu_frame: str) -> Settings:
-        """For odometry. A driver that names the base has not been told where the IMU is."""
+    def with_imu_placed(self, settings: Settings, imu_frame: str, has_odometry: bool) -> Settings:
+        """A driver that names the base has not been told where the IMU is."""
         imu = self.pose(imu_frame, settings.base_frame)
         if imu is None or tf_name(imu_frame) == tf_name(settings.base_frame):
             return settings
         is_near = abs(imu[:3, 3]).max() <= PARAMETERS["imu.position"].limits[1]
-        return replace(
-            settings,
-            imu_mounting_rpy_deg=settings.imu_mounting_rpy_deg or (0.0, 0.0, 0.0),
-            imu_position=settings.imu_position or (tuple(imu[:3, 3]) if is_near else None),
-        )
+        if has_odometry and settings.imu_mounting_rpy_deg is None:
+            settings = replace(settings, imu_mounting_rpy_deg=(0.0, 0.0, 0.0))
+        is_news = is_near and (has_odometry or imu[:3, 3].any()) and not settings.imu_position
+        return replace(settings, imu_position=tuple(imu[:3, 3])) if is_news else settings
 
 
 def _no_transform(imu_frame: str, base_frame: str) -> Finding:

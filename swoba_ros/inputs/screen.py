@@ -255,8 +255,8 @@ class Screen:
             imu_frame = self._frame_id("imu")
             antenna_frame = self._frame_id("fix") or self._frame_id("velocity")
             settings, finding = self.frames.applied(self._given, imu_frame, antenna_frame)
-            if self._frame_id("odometry"):
-                settings = self.frames.with_imu_placed(settings, imu_frame)
+            has_odometry = bool(self._frame_id("odometry"))
+            settings = self.frames.with_imu_placed(settings, imu_frame, has_odometry)
             self._geometry = geometry = settings, finding
         return geometry
 

@@ -45,9 +45,10 @@ _WAITS_FOR_POSITION = _waits(
 )
 _GOES_WITHOUT_POSITION = Finding(
     "no_position",
-    "No position has come, so the Earth's rate is left out; a MEMS gyroscope cannot tell. "
-    "For a better one, publish a fix or set latitude_deg.",
+    "No fix has come, so there is no position, and the Earth's rate is left out. A MEMS gyroscope "
+    "cannot tell; for a better one, publish a fix or set latitude_deg.",
 )
+_NEEDS_FIXES = Finding("no_position", "No fix has come, so there is no position. Publish one.")
 
 
 @dataclass(frozen=True)
@@ -149,10 +150,14 @@ def outage(timeline: Timeline, now: float) -> Finding | None:
     )
 
 
-def warnings(timeline: Timeline, now: float, corrupt_stamps: Array) -> Iterator[Finding]:
+def warnings(
+    timeline: Timeline, now: float, settings: Settings, corrupt_stamps: Array
+) -> Iterator[Finding]:
     """About the samples."""
     if not timeline.has_place:
         yield _GOES_WITHOUT_POSITION
+    elif not len(timeline.track) and (settings.datum or settings.publish_map_tf):
+        yield _NEEDS_FIXES
     # One jolt is no fault of the cable's.
     recent = corrupt_stamps[(corrupt_stamps > now - Spikes.RECENT_S) & (corrupt_stamps <= now)]
     if len(set(recent // 1)) >= Spikes.FEWEST:

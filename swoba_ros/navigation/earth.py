@@ -56,3 +56,25 @@ def steps_enu(latitude: Array, longitude: Array, altitude: Array) -> Array:
     eastward = wrapped(np.diff(longitude))
     east = eastward * east_radius * np.cos(middle)
     return np.stack([east, np.diff(latitude) * north_radius, np.diff(altitude)], axis=-1)
+
+
+def metres_per_unit(geodetic: Array) -> Array:
+    """Of latitude and longitude in degrees, and of height; toward north, east and up."""
+    latitude = np.radians(geodetic[..., 0])
+    north_radius, east_radius = radii(latitude, geodetic[..., 2])
+    level = np.radians([north_radius, east_radius * np.maximum(np.cos(latitude), 1e-9)])
+    return np.array([*level, np.ones_like(latitude)]).T
+
+
+def moved(geodetic: Array, step_enu: Array) -> Array:
+    """By a short step."""
+    there = geodetic + step_enu[..., [1, 0, 2]] / metres_per_unit(geodetic)
+    there[..., 1] = wrapped(there[..., 1], 360)
+    return there
+
+
+def step_between(start: Array, end: Array) -> Array:
+    """In ENU, between two geodetic positions that are near each other."""
+    apart = end - start
+    apart[..., 1] = wrapped(apart[..., 1], 360)
+    return (apart * metres_per_unit(start))[..., [1, 0, 2]]

@@ -96,6 +96,10 @@ class Predictor:
             interpolate(chain.stamp, chain.frozen_from_imu, np.array([stamp]))[0]
         )
 
+    def since(self, stamp: float) -> Chained:
+        """The samples after it, up to the last `steer`."""
+        return self._chain.between(stamp, np.inf)
+
     def steer(self, result: Result, rest: Rest) -> None:
         if self._past:
             chain = Chained.joined(self._past).in_order()

@@ -1,10 +1,9 @@
-"""Reference attitudes, body to ENU: as CSV with `stamp,qx,qy,qz,qw`, or in TUM's form."""
+"""Reference attitudes, body to ENU, and perhaps positions: as CSV, or in TUM's form."""
 
 import csv
 import math
 import re
 from array import array
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -14,14 +13,26 @@ from scipy.spatial.transform import Rotation
 
 from swoba_ros.errors import InputError
 from swoba_ros.files.text_files import read_lines
+from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.result import Estimate
 
 HEADER = "stamp,qx,qy,qz,qw"
 COLUMNS = HEADER.split(",")
-HISTORY_HEADER = (
-    "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,sigma_east_deg,sigma_north_deg,sigma_up_deg"
+POSE_HEADER = (
+    "latitude_deg,longitude_deg,altitude,east,north,up,velocity_east,velocity_north,velocity_up"
 )
+POSE_FORM = ",%.10f" * 2 + ",%.4f" * 7
+HISTORY_HEADER = (
+    "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,sigma_east_deg,sigma_north_deg,"
+    f"sigma_up_deg,{POSE_HEADER},sigma_east_m,sigma_north_m,sigma_up_m"
+)
+# The cells after the state.
+NO_ESTIMATE = "," * (HISTORY_HEADER.count(",") - 1)
+# The columns that give a position, the best first.
+_GEODETIC = ["latitude_deg", "longitude_deg", "altitude"]
+_POSITIONS = _GEODETIC, ["east", "north", "up"], ["tx", "ty", "tz"]
+_TUM = ["stamp", *_POSITIONS[2], *COLUMNS[1:]]
 MOST_MEGABYTES, MOST_ROWS = 256, 4_000_000
 _LONGEST_GAP = 2.0
 _MOST_TITLE_LINES = 50
@@ -31,32 +42,54 @@ _MOST_TITLE_LINES = 50
 class Reference:
     stamps: Array
     quaternions_xyzw: Array
+    # Geodetic, or else from our datum.
+    positions: Array | None = None
+    is_geodetic: bool = False
 
     def errors(self, stamps: Array, enu_from_base: Array) -> Array:
         """Rotation vectors about east, north and up; NaN where the reference does not reach."""
-        after = np.clip(np.searchsorted(self.stamps, stamps), 1, len(self.stamps) - 1)
-        step = self.stamps[after] - self.stamps[after - 1]
-        share = (stamps - self.stamps[after - 1]) / step
+        after, share, is_beyond = self._between(stamps)
         first, second = (Rotation.from_quat(self.quaternions_xyzw[i]) for i in (after - 1, after))
         turn = (first.inv() * second).as_rotvec() * np.clip(share, -1, 2)[:, None]
         truth = first * Rotation.from_rotvec(turn)
         errors = (Rotation.from_matrix(enu_from_base) * truth.inv()).as_rotvec()
-        errors[(abs(share - 0.5) > 1.5) | (step > _LONGEST_GAP)] = np.nan
+        errors[is_beyond] = np.nan
         return errors
+
+    def position_errors(self, stamps: Array, geodetic: Array, enu: Array) -> Array:
+        """East, north and up; NaN where either has none."""
+        if self.positions is None:
+            return enu * np.nan
+        after, share, is_beyond = self._between(stamps)
+        ends = self.positions[after - 1], self.positions[after]
+        first, second = (
+            earth.step_between(e, geodetic) if self.is_geodetic else enu - e for e in ends
+        )
+        return np.where(is_beyond[:, None], np.nan, first + (second - first) * share[:, None])
+
+    def _between(self, stamps: Array) -> tuple[Array, Array, Array]:
+        """The row after each, the share of the way to it, and whether it is out of reach."""
+        after = np.clip(np.searchsorted(self.stamps, stamps), 1, len(self.stamps) - 1)
+        step = self.stamps[after] - self.stamps[after - 1]
+        share = (stamps - self.stamps[after - 1]) / step
+        return after, share, (abs(share - 0.5) > 1.5) | (step > _LONGEST_GAP)
 
     def error(self, estimate: Estimate) -> Array:
         return self.errors(np.array([estimate.stamp]), estimate.enu_from_base[None])[0]
 
-    def lines(self) -> Iterator[str]:
-        """The rows of its file, to follow HEADER."""
-        for row in np.column_stack([self.stamps, self.quaternions_xyzw]).tolist():
-            yield "{:.6f},{:.9f},{:.9f},{:.9f},{:.9f}\n".format(*row)
+    def position_error(self, estimate: Estimate) -> Array:
+        if not (position := estimate.position):
+            return np.full(3, np.nan)
+        stamps = np.array([estimate.stamp])
+        return self.position_errors(stamps, position.geodetic[None], position.enu[None])[0]
 
 
 def read_reference(path: Path) -> Reference:
     lines = (line.rstrip("\n") for line in read_lines(path, "reference file", MOST_MEGABYTES))
     title = list(islice(lines, _MOST_TITLE_LINES))
-    header_line, delimiter, columns = _header(title, path)
+    header_line, delimiter, names = _header(title, path)
+    placing = next((each for each in _POSITIONS if set(each) <= set(names)), [])
+    columns, of_position = ([names.index(name) for name in each] for each in (COLUMNS, placing))
     values = array("d")
     for number, line in enumerate(chain(title[header_line + 1 :], lines), header_line + 2):
         if number > MOST_ROWS:
@@ -70,6 +103,7 @@ def read_reference(path: Path) -> Reference:
                 continue
             # A comma within a cell can only be a decimal one: no column holds thousands alone.
             row = [float(cells[column].replace(",", ".")) for column in columns]
+            position = [float(cells[column].replace(",", ".") or "nan") for column in of_position]
             # Rows that a reference leaves as NaN are gaps in it.
             if abs(sum(part * part for part in row[1:]) - 1) > 0.05:
                 raise ValueError
@@ -79,27 +113,29 @@ def read_reference(path: Path) -> Reference:
                 "mend or remove the line"
             ) from None
         if math.isfinite(sum(row)):
-            values.extend(row)
-    table = np.frombuffer(values).reshape(-1, len(COLUMNS))
+            values.extend(row + position)
+    table = np.frombuffer(values).reshape(-1, len(COLUMNS + placing))
     stamps, order = np.unique(table[:, 0], return_index=True)
     if len(stamps) < max(2, len(table) // 2 + 1):
         raise InputError(
             f"{path} has too few distinct stamps; it needs two or more rows, "
             "with the stamps in seconds and not rounded"
         )
-    return Reference(stamps, table[order, 1:])
+    # Zeros throughout stand for none.
+    positions = table[order, 5:] if np.nan_to_num(table[:, 5:]).any() else None
+    return Reference(stamps, table[order, 1:5], positions, placing == _GEODETIC)
 
 
-def _header(lines: list[str], path: Path) -> tuple[int, str, list[int]]:
-    """The header's line, its delimiter, and where our columns are. TUM's has no header."""
+def _header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
+    """The header's line, its delimiter, and the columns' names. TUM's has no header."""
     for number, line in enumerate(lines):
         for delimiter in ",;\t| ":
             names = [cell.lower() for cell in _cells(line[:10_000].lstrip("#% "), delimiter)]
             if set(COLUMNS) <= set(names):
-                return number, delimiter, [names.index(name) for name in COLUMNS]
+                return number, delimiter, names
     first = next((line.split() for line in lines if line.strip()[:1] not in ("", "#")), [])
     if len(first) == 8 and all(re.fullmatch(r"[-+.,\deE]+", cell) for cell in first):
-        return -1, " ", [0, 4, 5, 6, 7]
+        return -1, " ", _TUM
     raise InputError(f"{path} has no header line, nor TUM's eight columns; start it with {HEADER}")
 
 

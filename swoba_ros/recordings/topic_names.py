@@ -50,10 +50,10 @@ def are_siblings(one: str, other: str) -> bool:
 
 
 def is_ours(name: str, all_names: Collection[str]) -> bool:
-    """An aligner's outputs are Imu messages too. Its node may have any name."""
+    """An aligner's outputs have the types of its inputs. Its node may have any name."""
     node, _, leaf = name.rpartition("/")
     is_aligner = node.endswith("/swoba") or f"{node}/oba_pose" in all_names
-    return is_aligner and leaf in ("imu", "imu_level", "orientation")
+    return is_aligner and leaf in ("imu", "imu_level", "orientation", "odometry")
 
 
 def is_fused(topic: Topic) -> bool:

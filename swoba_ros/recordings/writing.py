@@ -21,6 +21,7 @@ from rosbags.typesys import Stores, get_typestore
 from swoba_ros.inputs.samples import ReceivedImu, Samples
 from swoba_ros.inputs.stamps import header_time
 from swoba_ros.inputs.streams import TRANSFORMS_TYPE
+from swoba_ros.navigation.poses import Poses
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.recordings.composing import IMU_FRAME, TOPICS, Places, messages, transforms
 
@@ -28,6 +29,10 @@ STORE = get_typestore(Stores.ROS2_HUMBLE)
 _IMU_TYPES = (
     *("std_msgs/msg/Header", "builtin_interfaces/msg/Time", "geometry_msgs/msg/Vector3"),
     *("geometry_msgs/msg/Quaternion", "sensor_msgs/msg/Imu"),
+)
+_ODOMETRY_TYPES = (
+    *(f"geometry_msgs/msg/{name}" for name in ("Point", "Pose", "PoseWithCovariance")),
+    *("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistWithCovariance", "nav_msgs/msg/Odometry"),
 )
 
 
@@ -93,6 +98,17 @@ def serialized_imus(
         attitude = quaternion(*turns[row]), covariances[row]
         readings = vector(*rates[row]), of_rate[row], vector(*forces[row]), of_force[row]
         yield _cdr(imu_type(header(time(*stamp), frame), *attitude, *readings))
+
+
+def serialized_odometry(frame: str, child: str, imu: ReceivedImu, poses: Poses) -> Iterator[bytes]:
+    header, time, vector, quaternion, _ = (STORE.types[name] for name in _IMU_TYPES)
+    point, pose, with_pose, twist, with_twist, odometry = (STORE.types[n] for n in _ODOMETRY_TYPES)
+    stamps = map(header_time, imu.stamp.tolist(), imu.nanosec.tolist())
+    rows = zip(stamps, poses.pose.tolist(), poses.twist.tolist(), *poses[2:], strict=True)
+    for stamp, p, v, of_pose, of_twist in rows:
+        where = with_pose(pose(point(*p[:3]), quaternion(*p[3:])), of_pose)
+        motion = with_twist(twist(vector(*v[:3]), vector(*v[3:])), of_twist)
+        yield _cdr(odometry(header(time(*stamp), frame), child, where, motion))
 
 
 def _cdr(message: Any) -> bytes:

@@ -21,6 +21,8 @@ from swoba_ros.ros.conversions import to_seconds, yaw_of
 from swoba_ros.ros.diagnostics import Diagnostics
 from swoba_ros.ros.filter_output import FilterOutput
 from swoba_ros.ros.handover import Handover
+from swoba_ros.ros.map_services import MapServices
+from swoba_ros.ros.map_transform import MapTransform
 from swoba_ros.ros.memory_keeper import MemoryKeeper
 from swoba_ros.ros.outputs import Outputs
 from swoba_ros.ros.parameters import declare_settings
@@ -59,6 +61,8 @@ class AlignNode(Node):
         self._handover = Handover(self, output, settings.base_frame) if settings.set_pose else None
         self._flag = AlignedFlag(self, output, ["~/orientation", *["set_pose"] * settings.set_pose])
         self._broadcaster = Broadcaster(self, self._pipeline) if settings.publish_tf else None
+        self._map = MapTransform(self, self._pipeline) if settings.publish_map_tf else None
+        self._map_services = MapServices(self) if settings.publish_map_tf else None
         self._beginning = Beginning(self)
         self._result = NO_RESULT
         self._last_report = time.monotonic()
@@ -115,6 +119,9 @@ class AlignNode(Node):
             self._filter.take()
         self._flag.step(estimate, now)
         self._outputs.publish(result)
+        if self._map and self._map_services:
+            self._map.step(result, is_aligned, self._now())
+            self._map_services.offer(result.datum)
         if self._handover:
             is_fresh = now - self._inputs.last_heard.get("imu", now) < _FRESH
             self._handover.step(estimate if is_fresh else None, now)
@@ -152,7 +159,13 @@ class AlignNode(Node):
             findings = (each for each in result.findings if each != self._pipeline.no_transform)
             result = replace(result, findings=tuple(findings))
         stopped, is_stale = stopped_finding(self, inputs.stopped), "imu" in inputs.stopped
-        parts = self._keeper and self._keeper.file, self._flag, self._broadcaster, handover
+        parts = (
+            self._keeper and self._keeper.file,
+            self._flag,
+            self._broadcaster,
+            self._map,
+            handover,
+        )
         result = result.including(
             *(part.finding for part in parts if part),
             self._beginning.finding(now, inputs.last_heard),

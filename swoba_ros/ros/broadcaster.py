@@ -1,7 +1,6 @@
 """`publish_tf`: the sensors' frames on tf_static, for as long as nobody else gives them."""
 
-import numpy as np
-from geometry_msgs.msg import TransformStamped, Vector3
+from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
@@ -13,7 +12,7 @@ from swoba_ros.navigation.rotations import Array
 from swoba_ros.pipeline import Pipeline
 from swoba_ros.result import Result
 from swoba_ros.ros import missing_frames
-from swoba_ros.ros.conversions import message_class, quaternion_of
+from swoba_ros.ros.conversions import message_class, transform_message
 from swoba_ros.ros.process import LATCHED
 from swoba_ros.ros.transform_topics import TF_STATIC, near_and_far
 
@@ -83,9 +82,6 @@ class Broadcaster:
 
 
 def _transform(parent: str, child: str, pose: Array) -> TransformStamped:
-    message = TransformStamped(child_frame_id=child)
-    message.header.frame_id, message.header.stamp.nanosec = parent, OWN_NANOSEC
-    x, y, z = np.asarray(pose[:3, 3], float).tolist()
-    message.transform.translation = Vector3(x=x, y=y, z=z)
-    message.transform.rotation = quaternion_of(pose[:3, :3])
+    message = transform_message(parent, child, pose)
+    message.header.stamp.nanosec = OWN_NANOSEC
     return message

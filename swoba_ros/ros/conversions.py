@@ -1,11 +1,18 @@
 """Estimates as ROS messages, and the few conversions back."""
 
 import math
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseWithCovariance, PoseWithCovarianceStamped, Quaternion
+from geometry_msgs.msg import (
+    PoseWithCovariance,
+    PoseWithCovarianceStamped,
+    Quaternion,
+    TransformStamped,
+    Vector3,
+)
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 from transforms3d.euler import quat2euler
@@ -64,6 +71,15 @@ def pose_message(
     return message
 
 
+def placed_pose_message(estimate: Estimate, frame: str) -> PoseWithCovarianceStamped:
+    """With the estimate's own position, if it has one; `frame` is then the datum's."""
+    if not (at := estimate.position):
+        return pose_message(estimate, frame)
+    place = PoseWithCovariance(covariance=np.diag([*at.sigma_enu**2, 0, 0, 0]).ravel())
+    place.pose.position.x, place.pose.position.y, place.pose.position.z = at.enu.tolist()
+    return pose_message(replace(estimate, enu_from_base=estimate.world_from_base), frame, place)
+
+
 def orientation_message(estimate: Estimate, frame: str) -> Imu:
     message = Imu(header=_header(estimate, frame))
     message.orientation = quaternion_of(estimate.enu_from_base)
@@ -72,6 +88,14 @@ def orientation_message(estimate: Estimate, frame: str) -> Imu:
     ).ravel()
     message.angular_velocity_covariance[0] = _ABSENT
     message.linear_acceleration_covariance[0] = _ABSENT
+    return message
+
+
+def transform_message(parent: str, child: str, pose: Array) -> TransformStamped:
+    message = TransformStamped(header=Header(frame_id=parent), child_frame_id=child)
+    x, y, z = np.asarray(pose[:3, 3], float).tolist()
+    message.transform.translation = Vector3(x=x, y=y, z=z)
+    message.transform.rotation = quaternion_of(pose[:3, :3])
     return message
 
 

@@ -6,7 +6,7 @@ from rclpy.publisher import Publisher
 from sensor_msgs.msg import Imu
 
 from swoba_ros.result import Result
-from swoba_ros.ros.conversions import orientation_message, pose_message
+from swoba_ros.ros.conversions import orientation_message, placed_pose_message, pose_message
 from swoba_ros.ros.process import LATCHED
 from swoba_ros.settings import Settings
 
@@ -34,7 +34,10 @@ class Outputs:
         elif (is_new := aligned.stamp != self._aligned_stamp) or not self._is_offered:
             # One that lapsed between two fits has its old stamp, and the robot has turned since.
             attitude = aligned if is_new else current or aligned
-            self._initial_pose.publish(pose_message(attitude, world_frame))
+            # Otherwise world_frame may be another node's, with an origin that we do not know.
+            is_our_map = self._settings.datum or self._settings.publish_map_tf
+            as_message = placed_pose_message if is_our_map else pose_message
+            self._initial_pose.publish(as_message(attitude, world_frame))
             self._aligned_stamp, self._is_offered = aligned.stamp, True
 
         # A filter would take a repeat for a second measurement.

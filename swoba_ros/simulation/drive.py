@@ -1,5 +1,6 @@
 """A simulated recording, with the truth behind it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,8 +12,11 @@ from swoba_ros.inputs.samples import (
     Samples,
     VelocitySamples,
 )
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.navigation.rotations import Array, to_quaternion
-from swoba_ros.recordings.reference import Reference
+from swoba_ros.recordings.reference import HEADER, POSE_FORM, POSE_HEADER, Reference
+
+TRUTH_HEADER = f"{HEADER},{POSE_HEADER}"
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,23 @@ class Drive:
     lever_arm: Array
     time_offset: float
     mounting_rpy_deg: Array
+    # Of base_frame's origin, at each IMU stamp.
+    base_geodetic: Array
+    base_velocity_enu: Array
     odometry: OdometrySamples = field(default_factory=OdometrySamples)
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.imu_stamps, to_quaternion(self.enu_from_base))
+        return Reference(
+            self.imu_stamps, to_quaternion(self.enu_from_base), self.base_geodetic, True
+        )
+
+    def truth_lines(self, datum: Datum) -> Iterator[str]:
+        """The rows of a reference file, to follow TRUTH_HEADER."""
+        pose = self.base_geodetic, datum.enu(self.base_geodetic), self.base_velocity_enu
+        rows = np.column_stack([self.imu_stamps, to_quaternion(self.enu_from_base), *pose])
+        form = "%.6f" + ",%.9f" * 4 + POSE_FORM + "\n"
+        return (form % tuple(row) for row in rows.tolist())
 
     @property
     def samples(self) -> Samples:

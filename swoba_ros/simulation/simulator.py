@@ -9,6 +9,7 @@ import numpy as np
 
 from swoba_ros.errors import InputError
 from swoba_ros.inputs.samples import OdometrySamples
+from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import apply, cross, from_rpy, transposed
 from swoba_ros.sensor_model import GRADES
 from swoba_ros.simulation.drive import Drive
@@ -92,6 +93,11 @@ class Sensors:
         rate = self._gyroscope.read(at_imu.angular_rate @ base_from_imu * scale, at_imu)
         force = self._accelerometer.read(at_imu.specific_force @ base_from_imu, at_imu)
         antenna = receiver.positions(at_gnss)
+        imu_geodetic, imu_place = (
+            at_imu.position * (*np.degrees([1, 1]), 1),
+            triple(setup.imu_place),
+        )
+        swing_enu = apply(at_imu.enu_from_base, cross(at_imu.rate_over_ground, imu_place))
         return Drive(
             imu_stamps=setup.start_stamp + at_imu.time,
             angular_rate=rate,
@@ -109,6 +115,8 @@ class Sensors:
             lever_arm=triple(setup.lever_arm),
             time_offset=-setup.gnss_delay,
             mounting_rpy_deg=mounting_rpy_deg,
+            base_geodetic=earth.moved(imu_geodetic, -at_imu.enu_from_base @ imu_place),
+            base_velocity_enu=at_imu.velocity_enu - swing_enu,
             odometry=self._odometry(at_imu),
         )
 

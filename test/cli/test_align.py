@@ -59,7 +59,9 @@ def test_a_drive_aligns_as_in_the_node_with_a_history_or_without(align, bag, tmp
     rows = history(tmp_path / "history.csv")
     assert ",".join(rows[0]) == (
         "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,"
-        "sigma_east_deg,sigma_north_deg,sigma_up_deg"
+        "sigma_east_deg,sigma_north_deg,sigma_up_deg,"
+        "latitude_deg,longitude_deg,altitude,east,north,up,"
+        "velocity_east,velocity_north,velocity_up,sigma_east_m,sigma_north_m,sigma_up_m"
     )
     assert [float(row["stamp"]) - START for row in rows] == pytest.approx(np.arange(1, 41) / 2)
     assert float(rows[-1]["yaw_deg"]) == pytest.approx(fields["current"]["rpy_deg"][2], abs=1e-5)

@@ -59,9 +59,10 @@ def test_evo_reads_the_tum_file_and_it_serves_as_a_reference(bag, tmp_path, caps
 def test_rosbags_reads_the_bag_at_the_original_receive_times(bag, tmp_path, name):
     assert swoba("smooth", bag, "-o", tmp_path / name) == 0
     with AnyReader([tmp_path / name]) as reader:
-        assert list(reader.topics) == ["/swoba/imu"]
+        assert list(reader.topics) == ["/swoba/imu", "/swoba/odometry"]
+        stored = reader.messages(reader.topics["/swoba/imu"].connections)
         times, messages = zip(
-            *[(time, reader.deserialize(raw, c.msgtype)) for c, time, raw in reader.messages()],
+            *[(time, reader.deserialize(raw, c.msgtype)) for c, time, raw in stored],
             strict=True,
         )
     assert list(times) == [made.nanoseconds(each.received) for each in made.imu_events(DRIVE)]

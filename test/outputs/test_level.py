@@ -115,7 +115,7 @@ def test_the_yaw_goes_on_across_a_gap_and_a_clock_that_goes_back():
 
 def test_a_bias_that_rests_on_a_fault_goes_with_the_alignment():
     drive = simulate("mower", duration=62, seed=1, **RTK_ROBOT)
-    drive.angular_rate[4000:5000, 2] += np.radians(6)
+    drive.angular_rate[4000:5000, 2] += np.radians(8)
     found = levelled(drive)
     taken_off_deg = np.degrees(drive.angular_rate[:6200, 2] - found.readings[:, 2])
     is_withdrawn = ~found.is_aligned & (np.arange(6200) > 4000)

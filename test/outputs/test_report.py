@@ -59,7 +59,7 @@ def test_a_good_run_shows_the_verdict_every_plot_and_the_error(tmp_path, monkeyp
 
     page = seen(tmp_path)
     assert page["heading"] == f"Aligned after {aligned_after:.1f} s"
-    plots = "overview attitude errors sensors integrity residuals spacing"
+    plots = "overview attitude errors position_errors sensors integrity residuals spacing"
     assert page["pictures"] == plots.split()
     assert 0 < float(re.search(r"RMS error is (\S+) deg in heading", page["text"])[1]) < 3
     assert re.search(r"gravity\s+accelerometer\s+earth\s+agree\s+offset \S+ ± ", page["text"])

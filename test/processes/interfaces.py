@@ -39,7 +39,7 @@ ament_package()
 
 
 def packages():
-    """The text of each .msg file, by package."""
+    """The text of each .msg and .srv file, by package."""
     texts = {"tf2_msgs/TFMessage": "geometry_msgs/TransformStamped[] transforms"}
     # One receiver's package and one IMU's stand for all: each takes a quarter of a minute to build.
     texts |= {
@@ -54,11 +54,18 @@ def packages():
     for type_name, text in texts.items():
         package, *_, name = type_name.split("/")
         files[package][f"msg/{name}.msg"] = text
+    files["geographic_msgs"]["msg/GeoPoint.msg"] = "\n".join(
+        f"float64 {name}" for name in ("latitude", "longitude", "altitude")
+    )
+    points = "geographic_msgs/GeoPoint ll_point", "geometry_msgs/Point map_point"
+    for name, order in ("FromLL", points), ("ToLL", points[::-1]):
+        files["robot_localization"][f"srv/{name}.srv"] = "\n---\n".join(order)
     return files
 
 
-def generate(name, files, uses="geometry_msgs std_msgs"):
-    prefix = sys.prefix
+def generate(name, files):
+    prefix, is_geographic = sys.prefix, any("GeoPoint" in text for text in files.values())
+    uses = "geometry_msgs std_msgs" + " geographic_msgs service_msgs" * is_geographic
     path = f"{prefix}/bin{os.pathsep}{os.environ['PATH']}"
     environment = {**os.environ, "PATH": path, "AMENT_PREFIX_PATH": prefix}
     options = [f"-DCMAKE_{kind}={prefix}" for kind in ("PREFIX_PATH", "INSTALL_PREFIX")]

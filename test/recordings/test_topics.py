@@ -173,6 +173,7 @@ def odometry_events(topic, speed=1.0, is_filtered=False, climbs=False):
         ("/rover/base/odom", "/Odometry", {"speed": 0}),
         ("/rover/base/odom", "/zed/odom", {"climbs": True}),
         ("/camera/odom", "/wheel/odom", {"speed": 0}),
+        ("/base/odometry", "/swoba/odometry", {"speed": 1.1}),
     ],
 )
 def test_odometry_is_chosen_by_what_it_holds(tmp_path, wheels, other, its):

@@ -32,9 +32,8 @@ def between_nodes(here: Linearization, scatter: Array) -> tuple[Array, Array]:
     for (part, block, source), first, end in zip(kinds, edges, edges[1:], strict=False):
         rows = part if isinstance(part, slice) else slice(part, part + 1)
         noise[:, rows, first:end], sources[:, first:end] = block, source
-    if len(here.window.fixes):
-        walks = noise[:, state.POSITION] * (sources == int(Source.POSITION_WALK))[:, None]
-        noise[:, state.FIX_WANDER] = walks + Gnss.DRIFT_TIME_S * noise[:, state.GNSS_DRIFT]
+    walks = noise[:, state.POSITION] * (sources == int(Source.POSITION_WALK))[:, None]
+    noise[:, state.FIX_WANDER] = walks + Gnss.DRIFT_TIME_S * noise[:, state.GNSS_DRIFT]
     noise[here.is_held, state.HEADING] = 0.0
     # On average a noise acts for half of its own interval.
     noise[:, state.VELOCITY] -= skew(here.intervals.force_integral / 2) @ noise[:, state.ATTITUDE]

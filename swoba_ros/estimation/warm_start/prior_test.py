@@ -40,7 +40,9 @@ def for_other_settings(memory: Memory, settings: Settings) -> Finding | None:
         message = "The paper's estimator cannot use a memory. Set refine to true."
         return Finding("memory_unused", message, settings={"refine": True})
     then, now = memory.parameters, sensor_parameters(settings)
-    for name in sorted(then.keys() | now.keys()):
+    # Only what odometry has shown rests on the IMU's place.
+    unneeded = set() if "imu_position" in memory.errors else {"imu.position"}
+    for name in sorted((then.keys() | now.keys()) - unneeded):
         old, new = then.get(name), now.get(name)
         are_numbers = all(isinstance(each, float | tuple) for each in (old, new))
         if not (np.allclose(old, new, rtol=1e-12, atol=1e-3) if are_numbers else old == new):  # type: ignore[arg-type]

@@ -40,8 +40,9 @@ class Epochs(Table):
     velocity_enu = Column(3)
     # Of the velocity, or of the fix.
     sigma_enu = Column(3)
-    # For a fix: as on the track.
+    # For a fix: as on the track, and as it came.
     position_enu = Column(3)
+    geodetic = Column(3)
     span_s = Column()
     # For a fix: the spacing of a grid that it was rounded to, or zero.
     grid_m = Column()
@@ -136,6 +137,8 @@ def _from_fixes(track: Track, chosen: Array, settings: Settings) -> Epochs:
     epochs.span_s = np.where(near, span_s, Timing.LONGEST_FIX_STEP_S)
     epochs.position_enu, epochs.grid_m = fixes.position_enu, grids.spacing_m(track, chosen)
     epochs.velocity_enu = (fixes.position_enu - previous.position_enu) / epochs.span_s[:, None]
+    altitude = np.where(np.isnan(fixes.altitude), settings.altitude or 0.0, fixes.altitude)
+    epochs.geodetic = np.column_stack([fixes.measured, altitude])
     epochs.velocity_enu[~near] = np.nan
     epochs.position_enu[np.isnan(fixes.altitude), 2] = np.nan
     return epochs

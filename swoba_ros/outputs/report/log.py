@@ -69,7 +69,8 @@ class Log:
     def add_smoothed(self, run: int, estimates: Iterable[tuple[Estimate, bool]]) -> None:
         """After the last tick. They take the place of the ticks' own."""
         if not self.is_smoothed:
-            self.is_smoothed, self._rows["attitude"], self._rows["rotation"] = True, [], []
+            self.is_smoothed = True
+            self._rows |= {"attitude": [], "rotation": [], "position": []}
         for estimate, is_aligned in estimates:
             self._add_attitude(estimate.stamp - self._origins[run], estimate, is_aligned)
 
@@ -78,6 +79,9 @@ class Log:
         rotation = np.hstack([time, estimate.stamp, estimate.enu_from_base.ravel()])
         self._rows["attitude"].append(angles[None])
         self._rows["rotation"].append(rotation[None])
+        if is_aligned and (at := estimate.position):
+            position = np.hstack([time, estimate.stamp, at.geodetic, at.enu, at.sigma_enu])
+            self._rows["position"].append(position[None])
 
     def has(self, name: str) -> bool:
         return bool(self._rows[name])

@@ -39,6 +39,7 @@ def render(
         },
         has_reference=reference is not None,
         comparison=comparison,
+        position_rms_m=_position_rms_m(log, reference) if reference else None,
         pictures=_pictures(log, settings, reference if comparison else None),
     )
 
@@ -54,6 +55,8 @@ def _pictures(log: Log, settings: Settings, reference: Reference | None) -> dict
             figures["attitude"] = plots.attitude(log)
         if reference:
             figures["errors"] = plots.errors(log, reference)
+        if reference and _position_rms_m(log, reference):
+            figures["position_errors"] = plots.position_errors(log, reference)
         if log.has("sensors"):
             figures["sensors"] = plots.sensors(log)
         if log.has("residuals"):
@@ -67,6 +70,15 @@ def _data_address(figure: Figure) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+
+
+def _position_rms_m(log: Log, reference: Reference) -> tuple[float, float] | None:
+    """Level and up, over the aligned ticks that it covers."""
+    squares = plots.errors_m(log, reference) ** 2
+    if not len(squares := squares[np.isfinite(squares[:, 0])]):
+        return None
+    east, north, up = squares.mean(axis=0)
+    return np.sqrt(east + north), np.sqrt(up)
 
 
 def _comparison(log: Log, reference: Reference) -> dict[str, float] | None:

@@ -1,11 +1,13 @@
 """The report's figures. No name from a recording is drawn, so none can be taken for markup."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from swoba_ros.inputs.samples import KINDS
-from swoba_ros.navigation.rotations import Array
+from swoba_ros.navigation.rotations import Array, wrapped
 from swoba_ros.outputs.report.log import Log
 from swoba_ros.recordings.reference import Reference
 from swoba_ros.tuning import Integrity
@@ -96,6 +98,8 @@ def attitude(log: Log) -> Figure:
     for axes, angle, sigma in bands:
         _draw_band(axes, time, angle, sigma)
         _frame(axes, log, time, angle, 3 * sigma)
+    # The line runs on through whole turns, and its labels stay as the summary has them.
+    panels[0].yaxis.set_major_formatter(lambda yaw, _: f"{-wrapped(-yaw, 360) + 0:g}")
     return figure
 
 
@@ -104,15 +108,33 @@ def errors_deg(log: Log, reference: Reference) -> Array:
     return np.degrees(reference.errors(rows[:, 1], rows[:, 2:].reshape(-1, 3, 3)))
 
 
+def errors_m(log: Log, reference: Reference) -> Array:
+    rows = log.series("position", 11)
+    return reference.position_errors(rows[:, 1], rows[:, 2:5], rows[:, 5:8])
+
+
 def errors(log: Log, reference: Reference) -> Figure:
-    rows, errors = log.series("attitude", 8), errors_deg(log, reference)
+    rows, errors, order = log.series("attitude", 8), errors_deg(log, reference), [2, 0, 1]
     titles = "Heading error, deg", "Tilt error about east, deg", "Tilt error about north, deg"
+    return _in_envelopes(log, titles, rows[:, 0], errors[:, order], rows[:, 5:][:, order])
+
+
+def position_errors(log: Log, reference: Reference) -> Figure:
+    rows, titles = (
+        log.series("position", 11),
+        [f"Error {way}, m" for way in ("east", "north", "up")],
+    )
+    return _in_envelopes(log, titles, rows[:, 0], errors_m(log, reference), rows[:, 8:])
+
+
+def _in_envelopes(
+    log: Log, titles: Sequence[str], time: Array, errors: Array, sigmas: Array
+) -> Figure:
     figure, panels = _panels(log, *titles)
-    for axes, axis in zip(panels, (2, 0, 1), strict=True):
-        time, envelope = rows[:, 0], 3 * rows[:, 5 + axis]
+    for axes, error, envelope in zip(panels, errors.T, 3 * sigmas.T, strict=True):
         axes.fill_between(time, -envelope, envelope, color=_BLUE, alpha=0.18, lw=0)
-        axes.plot(time, errors[:, axis], color=_ORANGE)
-        _frame(axes, log, time, 0 * time, np.fmax(envelope, abs(errors[:, axis])))
+        axes.plot(time, error, color=_ORANGE)
+        _frame(axes, log, time, 0 * time, np.fmax(envelope, abs(error)))
     return figure
 
 

@@ -16,10 +16,11 @@ from swoba_ros.estimation.measurements import nonholonomic
 from swoba_ros.inputs.samples import ImuSamples, ReceivedImu
 from swoba_ros.inputs.table import Column
 from swoba_ros.navigation import strapdown
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, orthonormalized, transposed
 from swoba_ros.navigation.series import interpolate
 from swoba_ros.outputs.smoothing.stretch import Stretch
-from swoba_ros.result import Estimate
+from swoba_ros.result import Estimate, Position, Velocity
 
 
 class Attitudes(ReceivedImu):
@@ -33,6 +34,13 @@ class Attitudes(ReceivedImu):
     imu_covariance = Column(3, 3)
     # Of one rate, and of one specific force.
     variances = Column(2)
+    # Of base_frame's origin. `enu` is from the datum.
+    geodetic = Column(3)
+    enu = Column(3)
+    velocity_enu = Column(3)
+    position_sigma = Column(3)
+    velocity_sigma = Column(3)
+    datum = Column(3)
 
     @classmethod
     def unknown(cls, imu: ReceivedImu) -> Attitudes:
@@ -41,7 +49,15 @@ class Attitudes(ReceivedImu):
     def estimate(self, row: int) -> Estimate | None:
         if np.isnan(self.of_base[row]).any():
             return None
-        return Estimate(float(self.stamp[row]), self.of_base[row].copy(), self.base_covariance[row])
+        at = self[np.array([row])]
+        position = Position(at.geodetic[0], at.position_sigma[0], Datum(*at.datum[0].tolist()))
+        return Estimate(
+            float(at.stamp[0]),
+            at.of_base[0],
+            at.base_covariance[0],
+            position if np.isfinite(at.enu).all() else None,
+            Velocity(at.velocity_enu[0], at.velocity_sigma[0]),
+        )
 
     def in_frame(self, base_from_frame: Array) -> Attitudes:
         """As an IMU with that frame's axes would have them."""
@@ -61,8 +77,11 @@ class Attitudes(ReceivedImu):
         return [(e, bool(flag)) for e, flag in zip(estimates, some.is_aligned, strict=True) if e]
 
 
-def fill(rows: Attitudes, wanted: ImuSamples, sound: ImuSamples, stretch: Stretch) -> None:
-    """`wanted` are the rows' readings, and `sound` all that can be integrated, in SI units."""
+def fill(rows: Attitudes, wanted: ImuSamples, sound: ImuSamples, stretch: Stretch) -> Array:
+    """`wanted` are the rows' readings, and `sound` all that can be integrated, in SI units.
+
+    Returns the specific force of those, in ENU.
+    """
     nodes, stamps = stretch.trajectory, rows.stamp
     biases = np.hstack([state.gyro_bias(nodes.states), nodes.states[:, state.ACCEL_BIAS]])
     rows.measured[:] = wanted.measured - biases.mean(axis=0)
@@ -86,3 +105,5 @@ def fill(rows: Attitudes, wanted: ImuSamples, sound: ImuSamples, stretch: Stretc
     densities = stretch.sensors.gyroscope_noise_density, stretch.sensors.accelerometer_noise_density
     noise = np.max(densities, axis=1) ** 2 * stretch.factors.value[IMU_NOISES]
     rows.variances = noise / np.diff(sound.stamp).mean()
+    force_frozen = apply(chain, sound.specific_force - biases[:, 3:].mean(axis=0))
+    return apply(nodes.enu_from_frozen(at_nodes, sound.stamp), force_frozen)

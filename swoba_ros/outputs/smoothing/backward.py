@@ -56,6 +56,7 @@ def _earlier(later: Stretch, since: float, run: Run, settings: Settings) -> Iter
         odometry = timeline.odometry_between(
             max(start, later.sensors.odometry_since), end, later.sensors.odometry_time_offset
         )
+        beside = timeline.fixes_beside.between(start - 1e-6, end - 1e-6)
         window = Window(
             settings,
             later.sensors,
@@ -67,7 +68,7 @@ def _earlier(later: Stretch, since: float, run: Run, settings: Settings) -> Iter
             odometry=OdometryMeans.over(odometry),
             rest=timeline.rest_at(min(end + 0.5, timeline.now)),
             later=priors.carried(later.trajectory[:1], later.first_covariance),
-            fixes_beside=timeline.fixes_beside.between(start - 1e-6, end - 1e-6),
+            fixes_beside=Epochs() if later.path.geodetic is None else beside,
         )
         factors = replace(later.factors, bursts=Bursts())
         guess = _reckoned_back(later.trajectory[:1], window, start)

@@ -10,10 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from swoba_ros.errors import InputError
+from swoba_ros.estimation.place import Place
 from swoba_ros.inputs import intake
 from swoba_ros.inputs.samples import ImuSamples
 from swoba_ros.inputs.spikes import SpikeScreen
-from swoba_ros.outputs.smoothing import attitudes, backward
+from swoba_ros.outputs.smoothing import attitudes, backward, positions
 from swoba_ros.outputs.smoothing.attitudes import Attitudes
 from swoba_ros.outputs.smoothing.forward import ForwardPass, Run
 from swoba_ros.outputs.smoothing.spill import Spill
@@ -49,13 +50,13 @@ class Smoother:
                     yield number, rows
 
     def _of_run(self, run: Run) -> Iterator[Attitudes]:
-        spans, next_start = [], np.inf
+        spans, next_start, after, before = [], np.inf, [Place()], [Place()]
         for stretch in backward.smoothed(run, self._spill, self.forward.settings):
             start, end = stretch.trajectory.stamps[[0, -1]].tolist()
+            after = positions.carried(after[0], stretch.path, is_forward=False)
             # The gains are of no more use.
-            place = self._spill.put(
-                replace(stretch, with_end=np.empty(0), first_with_end=np.empty(0))
-            )
+            slim = replace(stretch, with_end=np.empty(0), first_with_end=np.empty(0))
+            place = self._spill.put((slim, after))
             until = (
                 end if stretch.prevails and end > next_start else min(end + _REACH_S, next_start)
             )
@@ -64,11 +65,16 @@ class Smoother:
         done = -np.inf
         for place, start, end in reversed(spans):
             yield from _unknown(run, done, start)
-            yield self._rows(run, self._spill.get(place), max(start, done), end)
+            stretch, after = self._spill.get(place)
+            before = positions.carried(before[-1], stretch.path, is_forward=True)
+            places = list(map(positions.both_ways, before, after))
+            yield self._rows(run, stretch, places, max(start, done), end)
             done = max(end, done)
         yield from _unknown(run, done, np.inf)
 
-    def _rows(self, run: Run, stretch: Stretch, start: float, end: float) -> Attitudes:
+    def _rows(
+        self, run: Run, stretch: Stretch, places: list[Place], start: float, end: float
+    ) -> Attitudes:
         settings = self.forward.settings
         around = run.samples.between(start - _MARGIN_S, end + _MARGIN_S).imu
         rows = Attitudes.unknown(around.between(start, end))
@@ -79,12 +85,15 @@ class Smoother:
             return rows
         with np.errstate(invalid="ignore"):
             wanted = si_units.of(around.between(start, end))
-        attitudes.fill(rows, wanted, sound, stretch)
+        force_enu = attitudes.fill(rows, wanted, sound, stretch)
         is_sound = np.full(len(rows), stretch.is_trusted and not run.is_miswired)
         for first, last in run.faulty:
             is_sound &= (rows.stamp < first) | (rows.stamp > last)
         for covariance in rows.base_covariance, rows.imu_covariance:
             covariance[~is_sound, 2, 2] = ANY_ANGLE_VARIANCE
+        datum = self.forward.aligner.last_step.place.datum
+        positions.fill(rows, sound.stamp, force_enu, stretch, places, datum)
+        rows.geodetic[~is_sound] = rows.enu[~is_sound] = rows.position_sigma[~is_sound] = np.nan
         limit = np.radians(settings.max_heading_sigma_deg) ** 2
         rows.is_aligned = rows.base_covariance[:, 2, 2] < limit
         return rows

@@ -14,6 +14,7 @@ import numpy as np
 from swoba_ros.estimation import state
 from swoba_ros.estimation.factors import VarianceFactors
 from swoba_ros.estimation.fit import Fit
+from swoba_ros.estimation.path import Path
 from swoba_ros.estimation.state import Trajectory
 from swoba_ros.estimation.window import Window
 from swoba_ros.navigation.rotations import Array, transposed
@@ -38,6 +39,7 @@ class Stretch:
     first_with_end: Array
     # What the linear model does not know of: for base_frame's attitude, and for the IMU's.
     doubt: Array
+    path: Path
     is_trusted: bool = True
     # Whether it holds where a later window overlaps it, as that one may span a fault.
     prevails: bool = False
@@ -45,8 +47,8 @@ class Stretch:
     @classmethod
     def of(cls, fit: Fit, window: Window, inflation: float = 1.0) -> Stretch:
         solution, count = fit.solution, len(fit.trajectory.stamps)
-        covariances, with_end = solution.joint(np.arange(count), _WANTED)
-        (first,), (first_with_end,) = solution.joint(np.zeros(1, int), np.arange(state.SIZE))
+        covariances, with_end = solution.joint(np.arange(count), np.eye(state.SIZE)[_WANTED])
+        (first,), (first_with_end,) = solution.joint(np.zeros(1, int), np.eye(state.SIZE))
         with_end, first_with_end = with_end @ fit.turning.T, first_with_end @ fit.turning.T
         if fit.is_held:
             # These are the same at every node, and may have been kept as they were before the fit.
@@ -69,6 +71,7 @@ class Stretch:
             inflation * with_end,
             inflation * first_with_end,
             np.zeros((2, 3)),
+            Path.of(fit, window, fit.trajectory.stamps),
         )
 
     def given(self, following: Stretch) -> Stretch:

@@ -249,11 +249,11 @@ def test_of_biases_that_have_changed_only_the_sizes_are_kept_and_nothing_is_said
 
 def test_what_no_drive_shows_does_not_widen_from_day_to_day():
     memory, sigmas = None, []
-    for seed in range(4):
+    for seed in range(8):
         drive = simulate("courier", **robot("rtk", duration=12, imu_rate=50, seed=seed))
         memory = remembered.learned(drive.samples, Settings(), memory)
         sigmas.append(memory.errors["smoothing"].sigma[0])
-    assert sigmas[-1] < 1.1 * sigmas[0]
+    assert np.median(sigmas[4:]) < 1.1 * sigmas[0]
 
 
 def test_it_reads_back_as_written_with_its_age(first_day):

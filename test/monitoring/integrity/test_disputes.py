@@ -60,8 +60,9 @@ def test_a_gyroscope_that_turns_further_than_the_wheels_is_disputed_in_the_turn(
     results = list(at_each_tick(drive.samples, MOUNTED))
     ticks = Ticks.of(results, drive.error)
     assert TICK_S * ticks.is_wrong.sum() <= 2
-    first = next(each for each in results if each.reason and each.reason.code == "heading_disputed")
-    assert "the wheels' own turn" in first.reason.message and first.current.stamp < 38
+    first = next(each for each in results if each.first_aligned and not each.is_aligned)
+    assert "The gyroscope and the wheels differ" in first.reason.message
+    assert 32 < first.current.stamp < 38
 
 
 @pytest.mark.parametrize(
