@@ -120,9 +120,8 @@ def _estimates(fit: Fit, window: Window, mounting_doubt_deg: float) -> tuple[Est
         information = uncertainty.real_information(1 / variance, fit.evidence)
         missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)
         covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
-    unmodelled = fit.rival_variance + _staleness_s(fit, window) ** 2 * _mean_square_rate(
-        fit, window
-    )
+    of_staleness = _staleness_s(fit, window) ** 2 * _mean_square_rate(fit, window)
+    unmodelled = fit.rival_variance + of_staleness
     if fit.tilt_step >= Fitting.LINEAR_ANGLE:
         # Its steps have not come to rest, and the next may be as long.
         unmodelled += fit.last_node_step**2

@@ -64,21 +64,21 @@ def is_upright(now: Situation) -> bool:
     return not gravity.is_upside_down(up_imu, now.sensors.base_from_imu)
 
 
-def _of_any_vehicle(now: Situation, trials: Trials | None) -> Observation:
+def _of_any_vehicle(now: Situation, trials: Trials | None, upright: Array) -> Observation:
     """Only what rolls keeps to one line through a turn. Its nose is then known, and the IMU's x
     must not pass for it if nothing says that they are one."""
     span = now.start(Diagnosis.SPAN_S), now.stamp
     if not trials or trials.misfit > Diagnosis.GOOD_MISFIT:
         return Observation()
     has_turned = movement.turned_by(now.timeline.chain, *span) > Diagnosis.TURN
-    if _leans(now) or not (course := Course.of(trials, now.sensors.base_from_imu)):
+    if _leans(now) or not (course := Course.of(trials, upright)):
         return Observation("agree" if has_turned else "unseen")
     values = {"turn": Fitted(np.degrees(wrapped(course.yaw)), course.sigma_deg, "deg")}
     margin = course.against(0.0, np.pi, slack_deg=45)
     if not (has_turned and course.is_known) or margin < Mounting.DOUBTED:
         is_ahead = course.against(np.pi / 2, -np.pi / 2, slack_deg=45) > Diagnosis.SUSPICION
         return Observation("agree" if is_ahead else "unseen", values)
-    mistake = mistakes.mounting(about_up(-course.yaw) @ now.sensors.base_from_imu)
+    mistake = mistakes.mounting(about_up(-course.yaw) @ upright)
     return replace(Observation.of(mistake, margin > Diagnosis.SUSPICION, values), named="yaw")
 
 
@@ -100,17 +100,20 @@ def by_the_course(now: Situation, trials: Trials | None) -> Observation | None:
     is_given, base_from_imu = now.settings.imu_mounting_rpy_deg, now.sensors.base_from_imu
     is_left_out = now.has_odometry and not (is_given or now.sensors.uses_odometry)
     has_odometry = now.refiner and len(now.timeline.odometry) and not is_left_out
-    if not (is_given or now.sensors.uses_odometry) and now.settings.vehicle == "any":
-        return _of_any_vehicle(now, trials)
-    if not (is_given if has_odometry else now.settings.vehicle != "any"):
-        return None
     old = now.known[Pair.MOUNTING]
+    if now.sensors.uses_odometry and not is_given:
+        return Observation("agree") if old.disagrees else None
     up_imu = now.timeline.chain.up(now.stamp, Diagnosis.SPAN_S)
     cosine = base_from_imu[2] @ up_imu / np.linalg.norm(up_imu)
     tilt_deg = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
+    is_tilted = tilt_deg > Mounting.TILTED_DEG
+    upright = mounting_search.levelled(now.sensors, up_imu).base_from_imu
+    if not is_given and now.settings.vehicle == "any":
+        return _of_any_vehicle(now, trials, upright if is_tilted else base_from_imu)
+    if not (is_given if has_odometry else now.settings.vehicle != "any"):
+        return None
     values = {"tilt": Fitted(tilt_deg, Mounting.TILT_KNOWN_DEG, "deg")}
-    if tilt_deg > Mounting.TILTED_DEG:
-        upright = mounting_search.levelled(now.sensors, up_imu).base_from_imu
+    if is_tilted:
         if (course := trials and Course.of(trials, upright)) and course.is_known:
             mistake = mistakes.mounting(about_up(-course.yaw) @ upright)
             return replace(Observation.of(mistake, True, values), named="yaw")

@@ -198,6 +198,12 @@ def test_a_mounting_that_is_given_is_not_asked_for():
     assert "mounting" not in align(drive, strict | STRAIGHT).reason.message
 
 
+def test_an_imu_on_its_end_is_not_blamed_once_the_odometry_has_found_its_mounting():
+    options = robot("rtk", duration=25, seed=424000002, mounting_rpy_deg=(0, -90, -180))
+    drive = simulate("undock", **options)
+    assert_rightly_aligned(drive, align(drive))
+
+
 def test_a_gain_that_fits_a_few_untidy_seconds_by_chance_is_not_named():
     options, parameters = rightly_wired("car", 525000065)
     drive = simulate("car", **options, duration=30)
