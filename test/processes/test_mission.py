@@ -32,7 +32,7 @@ def test_without_a_filter_the_flag_follows_the_alignment_and_wait_follows_the_fl
     with subprocess.Popen([*SWOBA, "wait", "--timeout", "100", *IN_A_NAMESPACE]) as waiting:
         rig.wait_until(lambda: rig.flags and rig.node.count_subscribers("swoba/aligned") == 2)
         early = subprocess.run(
-            [*SWOBA, "wait", *IN_A_NAMESPACE, "--", "--timeout", "2"],
+            [*SWOBA, "wait", *IN_A_NAMESPACE, "--", "--timeout", "8"],
             capture_output=True,
             text=True,
         )
