@@ -43,7 +43,6 @@ class Pipeline(Screen):
         self.keeps_heading = True
         self._parking = Parking(self._memory.parked if self._memory else None)
         self._kept: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
-        self._datum: Datum | None = None
         self._begin(0, first if isinstance(first, GivenHeading) else None)
 
     def use(
@@ -95,14 +94,13 @@ class Pipeline(Screen):
             self._kept.clear()
         self.keeps_heading = True
         self.aligner.flush()
-        self._datum = self.aligner.last_step.place.datum
-        self._begin(run, heading if keeps else None)
+        self._begin(run, heading if keeps else None, self.aligner.last_step.place.datum)
 
-    def _begin(self, run: int, heading: GivenHeading | None) -> None:
+    def _begin(self, run: int, heading: GivenHeading | None, datum: Datum | None = None) -> None:
         self._aligner_run, self._aligner_settings = run, self.settings
         # That heading holds for the first aligner alone, which is given it.
         settings = replace(self.settings, initial_yaw_deg=None)
-        self.aligner = Aligner(settings, self._memory, self._has_oba, self._datum)
+        self.aligner = Aligner(settings, self._memory, self._has_oba, datum)
         self.aligner.of_memory = self.aligner.of_memory or self._no_heading
         if heading:
             self.aligner.give(heading)

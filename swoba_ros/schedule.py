@@ -143,9 +143,8 @@ def _pause_s(step: Step) -> float:
 
 def _renewal_period_s(last: Step, newest: Step) -> float:
     # The IMU alone holds an attitude for longer than a position.
-    settings = last.decision.settings
-    is_calm = last.record.is_settled and newest.is_calm
-    is_calm &= not (settings.datum or settings.publish_map_tf)
+    needs_position = last.decision.settings.defines_the_map
+    is_calm = last.record.is_settled and newest.is_calm and not needs_position
     return Deciding.SETTLED_RENEWAL_S if is_calm else Deciding.RENEWAL_S
 
 

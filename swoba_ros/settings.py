@@ -285,6 +285,11 @@ class Settings:
             object.__setattr__(self, item.name, value)
 
     @property
+    def defines_the_map(self) -> bool:
+        """Otherwise world_frame may be another node's, with an origin that we do not know."""
+        return bool(self.datum or self.publish_map_tf)
+
+    @property
     def time_offsets(self) -> dict[str, float]:
         """What puts each stream's stamps on the IMU's clock."""
         gnss, odometry = self.gnss_time_offset, self.odometry_time_offset

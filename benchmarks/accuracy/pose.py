@@ -36,7 +36,7 @@ class Errors:
     @classmethod
     def of(cls, estimates: Iterable[Estimate | None], drive: Drive) -> "Errors":
         placed = [each for each in estimates if each and each.position]
-        errors = [drive.reference.position_error(each) for each in placed]
+        errors = list(map(drive.reference.position_error, placed))
         sigmas = [each.position.sigma_enu for each in placed]
         level = (np.reshape(each, (-1, 3))[:, :2] for each in (errors, sigmas))
         return cls(np.array([each.stamp for each in placed]), *level)

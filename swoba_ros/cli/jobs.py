@@ -21,8 +21,8 @@ from swoba_ros.outputs.smoothing.writers import Tally
 from swoba_ros.pipeline import Pipeline
 from swoba_ros.recordings.reference import (
     HISTORY_HEADER,
+    HISTORY_POSE_FORM,
     NO_ESTIMATE,
-    POSE_FORM,
     Reference,
     read_reference,
 )
@@ -172,5 +172,5 @@ def _history_row(samples: Samples, result: Result) -> str:
     none, at = [math.nan] * 3, estimate.position
     geodetic, enu, sigma = (at.geodetic, at.enu, at.sigma_enu) if at else (none, none, none)
     pose = *geodetic, *enu, *(estimate.velocity.enu if estimate.velocity else none), *sigma
-    cells = (",%.9g" * len(numbers) + POSE_FORM + ",%.4g" * 3) % (*numbers, *pose)
+    cells = (",%.9g" * len(numbers) + HISTORY_POSE_FORM) % (*numbers, *pose)
     return f"{estimate.stamp:.6f},{result.state}{cells.replace('nan', '')}"

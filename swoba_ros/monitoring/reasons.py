@@ -156,7 +156,7 @@ def warnings(
     """About the samples."""
     if not timeline.has_place:
         yield _GOES_WITHOUT_POSITION
-    elif not len(timeline.track) and (settings.datum or settings.publish_map_tf):
+    elif not len(timeline.track) and settings.defines_the_map:
         yield _NEEDS_FIXES
     # One jolt is no fault of the cable's.
     recent = corrupt_stamps[(corrupt_stamps > now - Spikes.RECENT_S) & (corrupt_stamps <= now)]

@@ -27,6 +27,8 @@ HISTORY_HEADER = (
     "stamp,state,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,sigma_east_deg,sigma_north_deg,"
     f"sigma_up_deg,{POSE_HEADER},sigma_east_m,sigma_north_m,sigma_up_m"
 )
+# Its cells from POSE_HEADER on.
+HISTORY_POSE_FORM = POSE_FORM + ",%.4g" * 3
 # The cells after the state.
 NO_ESTIMATE = "," * (HISTORY_HEADER.count(",") - 1)
 # The columns that give a position, the best first.

@@ -34,9 +34,7 @@ class Outputs:
         elif (is_new := aligned.stamp != self._aligned_stamp) or not self._is_offered:
             # One that lapsed between two fits has its old stamp, and the robot has turned since.
             attitude = aligned if is_new else current or aligned
-            # Otherwise world_frame may be another node's, with an origin that we do not know.
-            is_our_map = self._settings.datum or self._settings.publish_map_tf
-            as_message = placed_pose_message if is_our_map else pose_message
+            as_message = placed_pose_message if self._settings.defines_the_map else pose_message
             self._initial_pose.publish(as_message(attitude, world_frame))
             self._aligned_stamp, self._is_offered = aligned.stamp, True
 

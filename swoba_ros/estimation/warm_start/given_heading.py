@@ -67,9 +67,8 @@ def is_as_parked(parked: Parked, now: Snapshot) -> bool | Finding:
     if place is None or now.stamp < now.timeline.start + 1.0:
         return False
     (latitude_deg, longitude_deg), sigma_m = place
-    latitude = np.radians(latitude_deg)
     apart_deg = latitude_deg - parked.latitude_deg, longitude_deg - parked.longitude_deg
-    metres_per_deg = np.radians(earth.radii(latitude, 0.0)) * (1, np.cos(latitude))
+    metres_per_deg = earth.metres_per_unit(np.array([latitude_deg, longitude_deg, 0.0]))[:2]
     moved_m = np.linalg.norm(apart_deg * metres_per_deg)
     if moved_m > Integrity.GATE * np.hypot(sigma_m, parked.place_sigma_m):
         return starts_cold(f"the antenna is {moved_m:.3g} m from where it was parked")

@@ -28,6 +28,7 @@ def render(
     environment.filters["degrees"] = np.degrees
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     comparison = _comparison(log, reference) if reference else None
+    position_rms_m = _position_rms_m(log, reference) if reference else None
     values = {name: getattr(settings, name.replace(".", "_")) for name in PARAMETERS}
     return template.render(
         source=source,
@@ -39,12 +40,14 @@ def render(
         },
         has_reference=reference is not None,
         comparison=comparison,
-        position_rms_m=_position_rms_m(log, reference) if reference else None,
-        pictures=_pictures(log, settings, reference if comparison else None),
+        position_rms_m=position_rms_m,
+        pictures=_pictures(log, settings, reference if comparison else None, bool(position_rms_m)),
     )
 
 
-def _pictures(log: Log, settings: Settings, reference: Reference | None) -> dict[str, str]:
+def _pictures(
+    log: Log, settings: Settings, reference: Reference | None, has_positions: bool
+) -> dict[str, str]:
     # From the defaults, so that a user's matplotlibrc cannot break the layout.
     with matplotlib.style.context(["default", plots.STYLE]):
         figures = {
@@ -55,7 +58,7 @@ def _pictures(log: Log, settings: Settings, reference: Reference | None) -> dict
             figures["attitude"] = plots.attitude(log)
         if reference:
             figures["errors"] = plots.errors(log, reference)
-        if reference and _position_rms_m(log, reference):
+        if reference and has_positions:
             figures["position_errors"] = plots.position_errors(log, reference)
         if log.has("sensors"):
             figures["sensors"] = plots.sensors(log)

@@ -12,6 +12,7 @@ from swoba_ros.findings import Effect, objection
 from swoba_ros.inputs.buffer.timeline import Timeline
 from swoba_ros.inputs.samples import Batch
 from swoba_ros.monitoring.diagnosis.record import OF_EACH_SENSOR
+from swoba_ros.navigation.datum import Datum
 from swoba_ros.outputs.smoothing.spill import KeptSamples, Spill
 from swoba_ros.outputs.smoothing.stretch import Stretch
 from swoba_ros.pipeline import Pipeline
@@ -56,8 +57,8 @@ class ForwardPass(Pipeline):
         # The whole recording shows the heading better than a guess at its start.
         super().__init__(replace(settings, initial_yaw_deg=None), has_oba=False)
 
-    def _begin(self, run: int, heading: GivenHeading | None) -> None:
-        super()._begin(run, heading)
+    def _begin(self, run: int, heading: GivenHeading | None, datum: Datum | None = None) -> None:
+        super()._begin(run, heading, datum)
         none = KeptSamples(self._spill, self.settings.time_offsets)
         # What an earlier aligner made of this run rested on other transforms.
         self.runs[run] = Run(self.runs[run].samples if run in self.runs else none)

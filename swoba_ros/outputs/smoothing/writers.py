@@ -13,7 +13,7 @@ from swoba_ros.navigation.datum import Datum
 from swoba_ros.navigation.poses import Poses
 from swoba_ros.navigation.rotations import apply, rpy_covariance, to_quaternion, to_rpy, transposed
 from swoba_ros.outputs.smoothing.attitudes import Attitudes
-from swoba_ros.recordings.reference import HISTORY_HEADER, NO_ESTIMATE, POSE_FORM, Reference
+from swoba_ros.recordings.reference import HISTORY_HEADER, HISTORY_POSE_FORM, NO_ESTIMATE, Reference
 from swoba_ros.result import Estimate
 
 TOPIC, ODOMETRY_TOPIC = "/swoba/imu", "/swoba/odometry"
@@ -22,7 +22,7 @@ Write = Callable[[Attitudes], None]
 
 def to_csv(file: TextIO) -> Write:
     print(HISTORY_HEADER, file=file)
-    numbers = ",%.8f" * 4 + ",%.6f" * 3 + ",%.5g" * 3 + POSE_FORM + ",%.4g" * 3
+    numbers = ",%.8f" * 4 + ",%.6f" * 3 + ",%.5g" * 3 + HISTORY_POSE_FORM
     forms = np.array([f"%.6f,{state}{numbers}\n" for state in ("aligning", "aligned")], object)
 
     def write(rows: Attitudes) -> None:
