@@ -33,6 +33,8 @@ class FilterOutput:
 
     def listens_to(self, topic: str) -> bool:
         publishers = names(self._node.get_publishers_info_by_topic(self.topic))
+        # Until discovery has named them, all nodes have this one name.
+        publishers -= {"_NODE_NAMESPACE_UNKNOWN_/_NODE_NAME_UNKNOWN_"}
         return bool(publishers & names(self._node.get_subscriptions_info_by_topic(topic)))
 
     def gap_to(self, estimate: Estimate | None) -> float:
