@@ -7,7 +7,7 @@ C is the attitude at the last node, B the mounting, P the fit's covariance and J
 
 import numpy as np
 
-from swoba_ros.estimation import state
+from swoba_ros.estimation import staleness, state
 from swoba_ros.estimation.coasting import within_any_angle
 from swoba_ros.estimation.factors import JumpKind, Source
 from swoba_ros.estimation.fit import Fit
@@ -15,7 +15,6 @@ from swoba_ros.estimation.measurements import nonholonomic
 from swoba_ros.estimation.noise import uncertainty
 from swoba_ros.estimation.window import Window
 from swoba_ros.findings import Effect, Finding
-from swoba_ros.navigation.series import differences
 from swoba_ros.result import (
     ANY_ANGLE_VARIANCE,
     Assessment,
@@ -25,7 +24,7 @@ from swoba_ros.result import (
     SensorErrors,
 )
 from swoba_ros.settings import PARAMETERS
-from swoba_ros.tuning import Fitting, Gnss, Mounting, Plausibility, Sound, Windows
+from swoba_ros.tuning import Fitting, Gnss, Mounting, Plausibility, Sound
 
 
 def poor_fit(finding: str) -> Finding:
@@ -120,7 +119,7 @@ def _estimates(fit: Fit, window: Window, mounting_doubt_deg: float) -> tuple[Est
         information = uncertainty.real_information(1 / variance, fit.evidence)
         missing = max(1 / max(information, 1 / ANY_ANGLE_VARIANCE) - variance, 0)
         covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
-    of_staleness = _staleness_s(fit, window) ** 2 * _mean_square_rate(fit, window)
+    of_staleness = staleness.heading_variance(fit, window, last.stamps)[0]
     unmodelled = fit.rival_variance + of_staleness
     if fit.tilt_step >= Fitting.LINEAR_ANGLE:
         # Its steps have not come to rest, and the next may be as long.
@@ -140,22 +139,6 @@ def _estimates(fit: Fit, window: Window, mounting_doubt_deg: float) -> tuple[Est
         Estimate(stamp, enu_from_base, within_any_angle(covariance)),
         Estimate(stamp, last.enu_from_imu[0], within_any_angle(of_imu)),
     )
-
-
-def _staleness_s(fit: Fit, window: Window) -> float:
-    """Rates that lag leave the heading behind in a turn; and so does an IMU that is stamped late,
-    to which both other sensors seem early. Rates that lead are on time."""
-    states = fit.trajectory.states[-1]
-    of_odometry = states[state.ODOMETRY_TIME_OFFSET] + window.sensors.odometry_time_offset
-    late_s = min(of_odometry, states[state.TIME_OFFSET] + Sound.EARLY_S)
-    return float(max(states[state.GYRO_LAG], 0) + max(late_s, 0))
-
-
-def _mean_square_rate(fit: Fit, window: Window) -> float:
-    """About the vertical, in the last seconds."""
-    stamps = fit.stamp - np.arange(Windows.TRACKING_S, -1, -1)
-    rates = differences(window.chain.at(stamps).angle) - state.gyro_bias(fit.trajectory.states[-1])
-    return float(np.mean((rates @ fit.trajectory.enu_from_imu[-1, 2]) ** 2))
 
 
 def _noise(fit: Fit, window: Window, at_rest: bool = False) -> dict[str, tuple[float, float]]:

@@ -6,9 +6,11 @@ turn is the gyroscope's, less its error, and w_in the local frame's rate.
 What it turns about the vertical while the vehicle stands is taken off.
 """
 
+from functools import partial
+
 import numpy as np
 
-from swoba_ros.estimation import propagation, state
+from swoba_ros.estimation import propagation, staleness, state
 from swoba_ros.estimation.factors import Source
 from swoba_ros.estimation.fit import Fit
 from swoba_ros.estimation.window import Window
@@ -31,6 +33,7 @@ class Coasting:
     def __init__(self, estimate: Estimate, fit: Fit, window: Window) -> None:
         self._estimate, self._chain, last = estimate, window.chain, fit.trajectory[-1:]
         self.stamp = estimate.stamp
+        self._of_staleness = partial(staleness.heading_variance, fit, window)
         self._states, self._imu = last.states, window.chain.at(last.stamps)
         self._enu_from_imu = last.enu_from_imu[0]
         self._enu_from_frozen = last.enu_from_imu[0] @ self._imu.frozen_from_imu[0].T
@@ -77,6 +80,8 @@ class Coasting:
         missed = (last.missed_variance - first.missed_variance)[:, :1]
         noise = (self._noise_per_second * span_s + missed)[..., None] * IDENTITY
         covariance = start.covariance + added @ self._covariance @ transposed(added)
+        stale = self._of_staleness(np.append(start.stamp, stamps))
+        covariance[:, 2, 2] += np.maximum(stale[1:] - stale[0], 0)
         covariance = within_any_angle(covariance + shared + transposed(shared) + noise)
         rows = zip(stamps.tolist(), enu_from_base, covariance, strict=True)
         return [Estimate(*row) if row[0] >= start.stamp + _NO_TIME_S else start for row in rows]
