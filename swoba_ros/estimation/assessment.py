@@ -24,7 +24,7 @@ from swoba_ros.result import (
     SensorErrors,
 )
 from swoba_ros.settings import PARAMETERS
-from swoba_ros.tuning import Fitting, Gnss, Mounting, Plausibility, Sound
+from swoba_ros.tuning import Gnss, Mounting, Plausibility, Sound
 
 
 def poor_fit(finding: str) -> Finding:
@@ -121,7 +121,7 @@ def _estimates(fit: Fit, window: Window, mounting_doubt_deg: float) -> tuple[Est
         covariance += missing * np.outer(covariance[2] / variance, covariance[2] / variance)
     of_staleness = staleness.heading_variance(fit, window, last.stamps)[0]
     unmodelled = fit.rival_variance + of_staleness
-    if fit.tilt_step >= Fitting.LINEAR_ANGLE:
+    if not fit.has_converged:
         # Its steps have not come to rest, and the next may be as long.
         unmodelled += fit.last_node_step**2
     covariance[2, 2] += unmodelled

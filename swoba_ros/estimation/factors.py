@@ -62,6 +62,7 @@ class Source(IntEnum):
     TIME_OFFSET = auto()
     SMOOTHING = auto()
     WARMING = auto()
+    SETTLING = auto()
     ODOMETRY_SCALE = auto()
     # How far the IMU leads the point that does not slide, which a frame need not lie on.
     IMU_LEAD = auto()
@@ -81,6 +82,7 @@ PRIORS = [
     Source.TIME_OFFSET,
     Source.SMOOTHING,
     Source.WARMING,
+    Source.SETTLING,
     Source.ODOMETRY_SCALE,
     Source.IMU_LEAD,
     Source.SLIP_GAIN,
@@ -174,7 +176,7 @@ class VarianceFactors:
             (settings.imu_accelerometer_random_walk, [Source.ACCEL_WALK], 1e-3),
             (settings.imu_gyroscope_bias_sigma, [Source.GYRO_BIAS], (0.12 / 3600) ** 2),
             (settings.imu_gyroscope_bias_sigma, [Source.GYRO_SCALE], 1e-3),
-            (settings.imu_gyroscope_bias_sigma, [Source.WARMING], 1e-9),
+            (settings.imu_gyroscope_bias_sigma, [Source.WARMING, Source.SETTLING], 1e-9),
             (settings.imu_accelerometer_bias_sigma, [Source.ACCEL_BIAS], (0.3 / 20) ** 2),
         ]
         for given, sources, lowest in learnable:
@@ -205,7 +207,7 @@ class VarianceFactors:
         factor[_ACCEL_NOISES] = accel**0.5
         # A driver may have taken off the bias, but not its drift.
         factor[[Source.GYRO_WALK, Source.ACCEL_WALK]] = np.minimum(biases * 30**2, 1)
-        factor[Source.WARMING] = min(gyro * 10**2, 1)
+        factor[[Source.WARMING, Source.SETTLING]] = min(gyro * 10**2, 1)
         return factor
 
     def learned(self, now: Evidence, expected: Array, priors: Array) -> VarianceFactors:

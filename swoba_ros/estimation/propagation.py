@@ -68,7 +68,7 @@ def gyro_error(states: Array, rate: Array) -> Array:
 
 def complete_gyro_columns(jacobian: Array, states: Array, rate: Array) -> None:
     """From those of the bias. A scale error acts as a bias in proportion to the rate."""
-    jacobian[..., state.GYRO_WARMING] = per_bias = jacobian[..., state.GYRO_BIAS]
+    state.set_by_gyro_bias(jacobian, per_bias := jacobian[..., state.GYRO_BIAS])
     per_scale = per_bias[..., None] * (rate - state.gyro_bias(states))[:, None, None, :]
     jacobian[..., state.GYRO_SCALE] = per_scale.reshape(*per_bias.shape[:2], 9)
 

@@ -80,7 +80,7 @@ def _variances(
     """Of the way since the fit, and of the velocity."""
     jacobian, fit, sensors = carried.jacobian, refiner.fit, refiner.sensors
     assert fit
-    jacobian[..., state.GYRO_WARMING] = jacobian[..., state.GYRO_BIAS]
+    state.set_by_gyro_bias(jacobian, jacobian[..., state.GYRO_BIAS])
     for part in state.POSITION, state.GNSS_DRIFT, state.FIX_WANDER:
         jacobian[..., part] = 0.0
     variances = _diagonal(jacobian, fit.covariance) * fit.inflation

@@ -54,7 +54,9 @@ SLIP_GAIN = 49
 CURRENT = slice(50, 52)
 # How much later the rates come than the acceleration.
 GYRO_LAG = 52
-SIZE = 53
+# A part of the gyroscope's bias that fades within its first minute.
+GYRO_SETTLING = slice(53, 56)
+SIZE = 56
 SENSORS = slice(9, SIZE)
 # Those that neither change nor show while the vehicle stands.
 HELD = np.r_[HEADING, LEVER_ARM, GYRO_SCALE, MOUNTING, AXLE, IMU_POSITION, SLIP_GAIN, GYRO_LAG]
@@ -83,6 +85,7 @@ TO_ANTENNA = np.eye(SIZE)[IMU_POSITION] + np.eye(SIZE)[LEVER_ARM]
 _FADING_RATE = np.zeros(SIZE)
 _FADING_RATE[GNSS_DRIFT] = 1 / Gnss.DRIFT_TIME_S
 _FADING_RATE[GYRO_WARMING] = 1 / Priors.WARMING_TIME_S
+_FADING_RATE[GYRO_SETTLING] = 1 / Priors.SETTLING_TIME_S
 _FADING_RATE[FIX_WANDER] = 1 / Gnss.WANDER_TIME_S
 _FADING_RATE[SIDESLIP] = 1 / Wheels.SLIP_TIME_S
 
@@ -93,7 +96,13 @@ def persistence(spans_s: Array) -> Array:
 
 
 def gyro_bias(states: Array) -> Array:
-    return states[..., GYRO_BIAS] + states[..., GYRO_WARMING]
+    return states[..., GYRO_BIAS] + states[..., GYRO_WARMING] + states[..., GYRO_SETTLING]
+
+
+def set_by_gyro_bias(jacobian: Array, per_bias: Array) -> None:
+    """Its parts act alike."""
+    for part in GYRO_BIAS, GYRO_WARMING, GYRO_SETTLING:
+        jacobian[..., part] = per_bias
 
 
 def gyro_bias_variance(covariance: Array) -> Array:

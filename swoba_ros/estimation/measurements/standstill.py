@@ -34,7 +34,7 @@ def _zero_rate(here: Linearization) -> Measurements:
     scatter = _scatter(rate @ up_imu.mean(axis=0), here.spans_s[resting])
     variance = max(density**2, scatter, 1e-16) / here.spans_s[resting]
     jacobian = np.zeros((len(resting), state.SIZE))
-    jacobian[:, state.GYRO_BIAS] = jacobian[:, state.GYRO_WARMING] = -up_imu
+    state.set_by_gyro_bias(jacobian, -up_imu)
     residual = here.earth.rate[resting, 2] - turning
     return Measurements.of(resting + 1, jacobian, residual, variance, Source.FIXED)
 

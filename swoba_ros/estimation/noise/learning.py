@@ -24,6 +24,7 @@ from swoba_ros.tuning import Exclusions, Gnss, Odometry, Priors, Wheels, Windows
 # The factors that a prior may have, over its preset's.
 _CANDIDATES = 2.0 ** np.arange(-30, 30, 0.5)
 _ONE = np.eye(1)
+_OFTEN_UNTIDY = Source.GYRO_SCALE, Source.WARMING, Source.SETTLING
 _MOST_SIGMAS = {
     Source.GYRO_SCALE: Priors.MOST_SCALE_FACTOR,
     Source.SLIP_GAIN: 1 / Wheels.SLIP_GAIN_SIGMA,
@@ -92,20 +93,21 @@ def prior_factors(solution: Solution, factors: VarianceFactors, presets: Array) 
     """The factor of each of the cold PRIORS.
 
     A prior shows a few values at most, and they may all be small by chance. So its likelihood is
-    worked out for every factor, in closed form, and the one taken is at the high end.
+    worked out for every factor, in closed form, and the one taken is at the high end. Each sees
+    what those before it now explain: two that explain the same would rise and fall together.
     """
     # A stated grade is taken at its word.
-    chosen, untidy = [], [s for s in (Source.GYRO_SCALE, Source.WARMING) if factors.floor[s] < 1]
+    chosen, untidy = [], [s for s in _OFTEN_UNTIDY if factors.floor[s] < 1]
+    mean, root = solution.parameters[:, 0], solution.parameter_root
     for source in PRIORS:
-        part = int(source) == PRIOR_SOURCES
-        root = solution.parameter_root[part]
-        left, axes = np.linalg.eigh(root @ root.T) if len(root) > 1 else (root @ root[0], _ONE)
+        rows = root[part := int(source) == PRIOR_SOURCES]
+        left, axes = np.linalg.eigh(rows @ rows.T) if len(rows) > 1 else (rows @ rows[0], _ONE)
         left = np.maximum(np.minimum(left, 1), 1e-18)
-        squares = (solution.parameters[part, 0] @ axes) ** 2
+        values = mean[part] @ axes
         candidates = np.maximum(presets[source] * _CANDIDATES, factors.floor[source])
         ratio = candidates[:, None] / factors.value[source]
         spread = left + ratio * (1 - left)
-        cost = (np.log(spread) - squares * (ratio - 1) / spread).sum(axis=1)
+        cost = (np.log(spread) - values**2 * (ratio - 1) / spread).sum(axis=1)
 
         below = _odds_below(source, factors)
         above = Priors.ODDS_UNTIDY if source in untidy else Priors.ODDS_ABOVE
@@ -115,7 +117,13 @@ def prior_factors(solution: Solution, factors: VarianceFactors, presets: Array) 
         odds[candidates > _MOST_SIGMAS.get(source, np.inf) ** 2] = 0.0
         excess = np.minimum(np.maximum(cost - cost[odds > 0].min(), 0), 1400)
         belief = (odds * np.exp(-excess / 2)).cumsum()
-        chosen.append(candidates[np.searchsorted(belief, Priors.HIGH_END * belief[-1])])
+        best = np.searchsorted(belief, Priors.HIGH_END * belief[-1])
+        chosen.append(candidates[best])
+        if ratio[best] != 1:
+            rows = axes.T @ rows
+            gain = root @ rows.T
+            mean = mean + gain @ (values * (ratio[best] - 1) / spread[best])
+            root = root + gain * (np.sqrt(ratio[best] / spread[best]) - 1) / left @ rows
     return np.array(chosen)
 
 

@@ -32,6 +32,7 @@ PRIOR_SOURCES[state.TIME_OFFSET] = Source.TIME_OFFSET
 PRIOR_SOURCES[state.GYRO_SCALE] = Source.GYRO_SCALE
 PRIOR_SOURCES[state.SMOOTHING] = Source.SMOOTHING
 PRIOR_SOURCES[state.GYRO_WARMING] = Source.WARMING
+PRIOR_SOURCES[state.GYRO_SETTLING] = Source.SETTLING
 PRIOR_SOURCES[state.SIDESLIP] = Source.SKIDDING
 PRIOR_SOURCES[state.ODOMETRY_SCALE] = Source.ODOMETRY_SCALE
 PRIOR_SOURCES[state.IMU_POSITION.start] = Source.IMU_LEAD
@@ -81,6 +82,9 @@ def cold(here: Linearization) -> Prior:
     sigma[state.GYRO_LAG] = Priors.GYRO_LAG_S * (not is_stated)
     warming = Priors.STATED_WARMING if is_stated else Priors.WARMING
     sigma[state.GYRO_WARMING] = warming * sensors.gyroscope_bias_sigma
+    # At first the two move the bias alike.
+    sooner = Priors.SETTLING_TIME_S / Priors.WARMING_TIME_S
+    sigma[state.GYRO_SETTLING] = sooner * sigma[state.GYRO_WARMING]
     sigma[state.SMOOTHING] = Gnss.SMOOTHING_PER_OFFSET * settings.gnss_time_offset_sigma
     if sensors.uses_odometry:
         sigma[state.ODOMETRY_SCALE] = Odometry.SCALE_SIGMA
@@ -109,8 +113,11 @@ def cold(here: Linearization) -> Prior:
         # The later windows have had this prior, and it must not count again with each.
         sigma[_LASTING] *= 10
     root = np.diag(sigma)
+    # Gravity shows the level gyroscopes' drift at once, but the vertical one may drift alone.
+    up_imu = first.enu_from_imu[0, 2]
+    root[state.GYRO_SETTLING] = np.outer(up_imu, up_imu) @ root[state.GYRO_SETTLING]
     # The bias's sigma is that of the cold gyroscope.
-    root[state.GYRO_BIAS] -= root[state.GYRO_WARMING]
+    root[state.GYRO_BIAS] -= root[state.GYRO_WARMING] + root[state.GYRO_SETTLING]
     places = (
         (state.LEVER_ARM, sensors.lever_arm_imu),
         (state.IMU_POSITION, here.window.imu_position),
