@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.accuracy.mistakes import named
@@ -16,6 +17,8 @@ from benchmarks.accuracy.study import Finding, Study
 from benchmarks.drives import Drive, simulate
 from benchmarks.running import at_each_tick
 from swoba_ros import Settings, findings
+from swoba_ros.inputs.odometry_screen import OdometryScreen
+from swoba_ros.inputs.samples import ReceivedTwists
 from swoba_ros.navigation.rotations import Array, about_up, apply
 from swoba_ros.navigation.series import interpolate
 from swoba_ros.simulation import scenes
@@ -33,6 +36,8 @@ class Case:
     code: str = ""
     is_named: bool = False
     is_aligned: bool = True
+    # What the screen of the messages names, which the aligner never sees.
+    screened: frozenset[str] = frozenset()
 
 
 def _robot(scene: scenes.Scene, seed: int, **options: Any) -> Drive:
@@ -182,6 +187,52 @@ def gyro_warming(route: scenes.Scene, seed: int) -> Case:
     return _in_tf(drive)
 
 
+def _twists(drive: Drive) -> ReceivedTwists:
+    """The wheels as nav_msgs/Odometry has them, with their own pose."""
+    stamps, x, y, yaw = drive.odom_poses().T
+    return ReceivedTwists.of(
+        stamps,
+        velocity=drive.odometry.velocity_base,
+        angular_rate=np.outer(drive.odometry.yaw_rate, (0, 0, 1)),
+        variance=np.full(len(stamps), 1e-4),
+        position=np.column_stack([x, y, 0 * x]),
+        orientation=Rotation.from_rotvec(np.outer(yaw, (0, 0, 1))).as_quat(),
+    )
+
+
+def _screened(drive: Drive, twists: ReceivedTwists, pose: Array | None, **expected: Any) -> Case:
+    screen = OdometryScreen(Settings(), Counter())
+    drive = replace(drive, odometry=screen.screened(twists, twists.stamp, "sensor", pose))
+    codes = frozenset([screen.warning.code] if screen.warning else [])
+    return _in_tf(drive, screened=codes, **expected)
+
+
+_LEFT_OUT = _stops("odometry_mismatch")
+
+
+def twist_in_odom(route: scenes.Scene, seed: int) -> Case:
+    twists = _twists(drive := _robot(route, seed))
+    twists.velocity = Rotation.from_quat(twists.orientation).apply(twists.velocity)
+    return _screened(drive, twists, np.eye(4), **_LEFT_OUT)
+
+
+def tracking_lost(route: scenes.Scene, seed: int) -> Case:
+    twists = _twists(drive := _robot(route, seed, **RECEIVERS["doppler"], has_velocity=True))
+    is_lost = twists.stamp > np.random.default_rng(seed).uniform(15, 40)
+    twists.variance[is_lost] = 9999.0
+    twists.velocity[is_lost] = twists.angular_rate[is_lost] = twists.orientation[is_lost] = 0.0
+    return _screened(drive, twists, np.eye(4), is_aligned=False)
+
+
+def lidar_pitched(route: scenes.Scene, seed: int) -> Case:
+    """Or yawed. It gives a pose alone, in a frame that tf does not know."""
+    twists, random = _twists(drive := _robot(route, seed)), np.random.default_rng(seed)
+    mounted = Rotation.from_euler(random.choice(["y", "z"]), random.uniform(15, 60), degrees=True)
+    twists.orientation = (Rotation.from_quat(twists.orientation) * mounted).as_quat()
+    twists.velocity[:] = twists.angular_rate[:] = 0.0
+    return _screened(drive, twists, None, **_LEFT_OUT)
+
+
 def wheel_deadband(route: scenes.Scene, seed: int) -> Case:
     drive = _robot(route, seed)
     drive.odometry.array[abs(drive.odometry.velocity_base[:, 0]) < 0.5, 1:5] = 0.0
@@ -210,6 +261,7 @@ CASES: dict[str, Callable[[scenes.Scene, int], Case]] = {
         *(unsigned_speed, longitude_unsigned, twist_empty, accel_z_high, wheels_clock_behind),
         *(one_bad_fix, tall_antenna, side_slope, ferried, speed_through_water, imu_late),
         *(gyro_late, gyro_warming, wheel_deadband, no_centripetal, rolls_crosswise),
+        *(twist_in_odom, tracking_lost, lidar_pitched),
     )
 }
 
@@ -255,7 +307,7 @@ def outcome(run: tuple[str, int, Study]) -> Outcome:
     case = made(name, seed)
     ticks = ticks_of(case, study.parameters)
     is_wrong = ticks.is_wrong & (ticks.stamps > case.shows_at)
-    codes, reason, is_mended = named([ticks.last]), ticks.last.reason, None
+    codes, reason, is_mended = named([ticks.last]) | case.screened, ticks.last.reason, None
     is_right = codes == {case.code} or not (codes or case.is_named)
     is_right &= ticks.ends_aligned or not case.is_aligned
     if reason and reason.code in codes and (advice := _followed(reason, _route(seed))):

@@ -18,9 +18,9 @@ from swoba_ros.navigation.rotations import (
     to_rotation_vector,
     transposed,
 )
-from swoba_ros.navigation.series import running_sum
+from swoba_ros.navigation.series import or_zero, running_sum
 from swoba_ros.settings import Settings
-from swoba_ros.tuning import Timing, TwistAxes
+from swoba_ros.tuning import Integrity, Moving, Sound, Timing, TwistAxes
 
 # (m/s)^2. What RTAB-Map states while it is lost.
 _LOST_VARIANCE = 9999.0
@@ -37,17 +37,22 @@ class OdometryScreen:
         self._gate = ClockGate("odometry", settings.odometry_time_offset, unused, "odometry")
         self._clock = ArrivalClock() if settings.odometry_stamps == "arrival" else None
         self._poses, self._unused, self._least_variance = Poses(), unused, math.inf
+        # The twists' frame while tf does not know it, and how the vehicle travels in that.
+        self._adrift, self._travel = "", Travel()
 
     def screened(
-        self, twists: ReceivedTwists, arrivals: Array, pose: Array | None
+        self, twists: ReceivedTwists, arrivals: Array, frame: str, pose: Array | None
     ) -> OdometrySamples:
-        """`arrivals` are on the IMU's clock, and `pose` is their frame's within base_frame."""
+        """`arrivals` are on the IMU's clock, and `pose` is that of `frame` within base_frame."""
         twists.received = arrivals
         twists.stamp = np.where(twists.stamp != 0, twists.stamp, arrivals)
         if self._clock:
             twists.stamp = list(map(self._clock.stamp, twists.stamp.tolist(), arrivals.tolist()))
         twists = twists.keeping(~self._is_lost(twists), self._unused, "odometry_lost")
         twists = self._poses.screened(twists, self._unused) if len(twists) else twists
+        self._adrift = frame if pose is None else ""
+        if self._adrift and len(twists):
+            twists = twists.keeping(~self._travel.denies(twists), self._unused, "odometry_askew")
         rows = np.column_stack([twists.stamp, twists.velocity, twists.angular_rate])
         rows = self._gate.admit_all(rows, twists.received)
         turn, place = (IDENTITY, np.zeros(3)) if pose is None else (pose[:3, :3], pose[:3, 3])
@@ -64,10 +69,19 @@ class OdometryScreen:
 
     @property
     def warning(self) -> Finding | None:
-        if not (fault := self._gate.fault()):
-            return WORLD_AXES if self._poses.denies_twist else None
-        message = f"{fault.message} Until then it is left out."
-        return Finding("odometry_mismatch", message, Effect.EXCLUDES, fault.settings)
+        if fault := self._gate.fault():
+            message = f"{fault.message} Until then it is left out."
+            return Finding("odometry_mismatch", message, Effect.EXCLUDES, fault.settings)
+        if self._poses.denies_twist:
+            return WORLD_AXES
+        if not (self._adrift and self._travel.is_askew):
+            return None
+        return Finding(
+            "odometry_mismatch",
+            f"The odometry is left out, as tf does not know its frame {self._adrift!r:.80}, and "
+            "the vehicle does not travel along its x. Publish that transform on /tf_static.",
+            Effect.EXCLUDES,
+        )
 
 
 def _turned(vectors: Array, turn: Array) -> Array:
@@ -75,6 +89,33 @@ def _turned(vectors: Array, turn: Array) -> Array:
     is_known = np.abs(vectors) < 1e100
     is_spoilt = ~is_known @ np.abs(turn.T) > 1e-3
     return np.where(is_spoilt, math.nan, np.where(is_known, vectors, 0.0) @ turn.T)
+
+
+class Travel:
+    """A frame may stand in for base_frame if the vehicle has mostly travelled along its x."""
+
+    def __init__(self) -> None:
+        # Over the metres travelled, the integrals of 1 and of the direction times its x part.
+        self._sums_m, self._stamp, self.is_askew = np.zeros(4), math.nan, False
+
+    def denies(self, twists: ReceivedTwists) -> Array:
+        span_s = np.diff(twists.stamp, prepend=self._stamp)
+        span_s = np.where((span_s > 0) & (span_s < Timing.JUMP_S), span_s, 1e-3)
+        with np.errstate(all="ignore"):
+            velocity = or_zero(twists.velocity)
+            speed = np.linalg.norm(velocity, axis=1)
+            # In a turn, any place off the axle goes sideways.
+            swing = np.linalg.norm(or_zero(twists.angular_rate), axis=1) * Integrity.LEVER_ARM_M
+            steps_m = span_s * speed / (1 + (swing / speed / Sound.SIDEWAYS) ** 2)
+            shares = np.column_stack([speed**2, velocity * velocity[:, :1]]) / speed[:, None] ** 2
+            tells = (speed > TwistAxes.MOVING_M_S) & (speed < Moving.FASTEST_M_S)
+            steps_m = np.where(tells[:, None], steps_m[:, None] * shares, 0.0)
+        sums_m = running_sum(self._sums_m, steps_m)[1:]
+        whole, ahead, left, up = sums_m.T
+        is_denied = (np.hypot(left, up) > Sound.SIDEWAYS * ahead) | (2 * ahead < whole)
+        self._sums_m, self._stamp = sums_m[-1], twists.stamp[-1]
+        self.is_askew = bool(is_denied[-1] and whole[-1] > Moving.DISTANCE_M)
+        return is_denied
 
 
 class Poses:

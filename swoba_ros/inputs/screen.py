@@ -220,8 +220,9 @@ class Screen:
         self._twists = [waiting] if len(waiting) else []
         if not len(due):
             return OdometrySamples()
-        pose = self.frames.pose(self._frame_id("odometry"), self._given.base_frame)
-        return self._odometry.screened(due, self._imu_clock.at(due.received), pose)
+        frame = self._frame_id("odometry")
+        pose = self.frames.pose(frame, self._given.base_frame)
+        return self._odometry.screened(due, self._imu_clock.at(due.received), frame, pose)
 
     @property
     def imu_frame(self) -> str:

@@ -177,3 +177,15 @@ def test_world_axes_are_not_cleared_by_a_fit_that_they_have_spoilt():
     drive, parameters = robots.faulty("in_world_axes", 756000097)
     result = align(drive, parameters | {"max_heading_sigma_deg": 4})
     assert (result.first_aligned, result.reason.code) == (None, "checking_setup")
+
+
+@pytest.mark.parametrize(("route", "time_s"), [("tractor", 10), ("courier", 20), ("mower", 60)])
+def test_a_vertical_gyroscope_that_drifts_alone_is_followed(route, time_s):
+    drive = simulate(route, **robot("rtk", duration=55))
+    drift = -np.radians(1.3) * np.expm1(-drive.imu_stamps / time_s)
+    drive.angular_rate[:, 2] += drift
+    result = align(drive, {"imu.mounting_rpy_deg": 0})
+    assert result.is_aligned and abs(sigmas_off(drive, result.current)[2]) < 3
+    found, sigmas = result.refinement.sensors, result.refinement.sigmas
+    error = (found.gyroscope_bias - drive.gyroscope_bias)[2] - drift[-1]
+    assert abs(error) < 3 * sigmas.gyroscope_bias[2] < drift[-1] / 4

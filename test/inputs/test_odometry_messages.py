@@ -182,3 +182,17 @@ def test_samples_that_say_they_are_lost_are_not_used_unless_all_say_so(usual, lo
     events = with_twists(circling(80), lambda _: (2, 0, 0), lambda t: 9999 if 2 <= t < 5 else usual)
     batch = made.screened(made.imu_events(made.drive()) + events, tick=1.0)
     assert (len(batch.odometry), batch.unused["odometry_lost"]) == (80 - lost, lost)
+
+
+@pytest.mark.parametrize(
+    ("linear", "is_used"),
+    [
+        *[((2, 0.1, 0), True), ((-2, 0, 0.1), True), ((0.01, 0.02, 0), True)],
+        *[((2, 0.4, 0), False), ((1.7, 0, 1), False), ((0, 0, 2), False), ((0, -2, 0), False)],
+    ],
+)
+def test_a_frame_that_tf_does_not_know_serves_only_if_travel_is_along_its_x(linear, is_used):
+    batch, _ = screened(WHEELS, "lidar", linear, (0, 0, 0))
+    assert len(batch.odometry) == 5 * is_used
+    assert ["'lidar'" in each.message for each in batch.findings] == [True] * (not is_used)
+    assert len(screened(WHEELS, "base_link", linear, (0, 0, 0))[0].odometry) == 5

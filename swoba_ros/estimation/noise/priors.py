@@ -114,8 +114,10 @@ def cold(here: Linearization) -> Prior:
         sigma[_LASTING] *= 10
     root = np.diag(sigma)
     # Gravity shows the level gyroscopes' drift at once, but the vertical one may drift alone.
-    up_imu = first.enu_from_imu[0, 2]
-    root[state.GYRO_SETTLING] = np.outer(up_imu, up_imu) @ root[state.GYRO_SETTLING]
+    # One that settles far warms as far, which leaves its time constant open.
+    up_imu, (fast, slow, _) = first.enu_from_imu[0, 2], root[state.GYRO_SETTLING]
+    root[state.GYRO_WARMING] += np.outer(up_imu, slow)
+    root[state.GYRO_SETTLING] = np.outer(up_imu, fast)
     # The bias's sigma is that of the cold gyroscope.
     root[state.GYRO_BIAS] -= root[state.GYRO_WARMING] + root[state.GYRO_SETTLING]
     places = (

@@ -128,12 +128,22 @@ def vote(now: Situation) -> Finding | None:
     if may_be_reversed and has_backed and not now.has_passed(Pair.AHEAD):
         return mistakes.GOES_BACKWARD
     is_shown_straight = abs(turn.value) + turn.sigma < Mounting.TOLD_DEG
-    if is_sideways and not (is_shown_straight or now.has_passed(Pair.FRAME)):
+    if is_shown_straight or not is_sideways:
+        return found.finding
+    if not now.has_passed(Pair.FRAME):
         return mistakes.GOES_SIDEWAYS
-    return found.finding
+    # A vehicle that goes straight by the IMU's axes and not by the odometry's does not crab.
+    course = level(or_zero(now.odometry_means.velocity_base))
+    by_imu_deg = wrapped(np.angle(course @ course, deg=True) / 2 - turn.value, 180)
+    if abs(by_imu_deg) > Mounting.WORTH_TELLING_DEG + Integrity.GATE * turn.sigma:
+        return found.finding
+    is_turned = abs(turn.value) > Mounting.WORTH_TELLING_DEG + Integrity.GATE * turn.sigma
+    return mistakes.ASKEW if is_turned else mistakes.GOES_SIDEWAYS
 
 
 def goes_sideways(means: OdometryMeans) -> bool:
-    ahead, left = or_zero(means.velocity_base[means.is_moving, :2]).T
+    ahead, left, up = or_zero(means.velocity_base[means.is_moving]).T
+    if np.abs(up).sum() > np.hypot(ahead, left).sum():
+        return True
     least = Sound.SIDEWAYS * np.abs(ahead).sum()
     return bool(abs(left @ np.sign(ahead + 1e-12)) > least or np.abs(left).sum() > 3 * least)

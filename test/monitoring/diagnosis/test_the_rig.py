@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.accuracy import cases
 from benchmarks.accuracy.mistakes import named
 from benchmarks.accuracy.robots import robot
 from benchmarks.drives import simulate
@@ -72,3 +73,22 @@ def test_a_sustained_pull_of_3_g_is_no_wrong_unit():
     drive = simulate(steep_turn, duration=22)
     assert np.linalg.norm(drive.specific_force[-500:], axis=1).min() > 3 * STANDARD_GRAVITY
     assert not named(results_of(drive, {}))
+
+
+@pytest.mark.parametrize(("yaw_deg", "parameters"), [(12, {"imu.mounting_rpy_deg": 0}), (90, {})])
+def test_a_twist_with_other_axes_never_turns_the_heading(yaw_deg, parameters):
+    drive = simulate("courier", **robot("rtk", duration=40))
+    drive.odometry.velocity_base @= from_rpy(np.radians([0, 0, yaw_deg]))
+    ticks = cases.ticks_of(cases.Case(drive, parameters=parameters), {})
+    assert ticks.named == {"odometry_mismatch"}
+    assert ticks.ends_aligned and not ticks.is_wrong.any()
+
+
+def test_rates_that_lag_widen_the_sigma_in_each_turn_and_not_on_a_straight():
+    case = cases.made("gyro_late", 17)
+    ticks = cases.ticks_of(case, {})
+    rate_deg = np.interp(ticks.stamps, case.drive.imu_stamps, case.drive.angular_rate[:, 2])
+    rate_deg, is_learned = np.degrees(abs(rate_deg)), ticks.stamps > 35
+    in_turns = is_learned & (rate_deg > 10)
+    assert 0.5 < np.median(abs(ticks.errors[in_turns, 2]) / ticks.sigmas[in_turns, 2]) < 1.5
+    assert ticks.sigmas[is_learned & (rate_deg < 3), 2].min() < 1.2
