@@ -79,3 +79,11 @@ def test_what_tf_says_is_no_fault(seed):
     )
     ticks = Ticks.of(at_each_tick(drive.samples, settings), drive.error)
     assert not ticks.named and not ticks.is_wrong.any()
+
+
+def test_a_boat_that_idles_in_a_slight_swell_is_not_steered_by_its_antennas_swing():
+    """The swing goes against the sway, which hardly shows in the accelerometer's noise."""
+    day = Day.drawn(270)
+    ticks = ticks_of(day, {}, waves=0.2, stop=(90, 200), duration=280, outage=(280, 0))
+    assert day.vehicle == "boat" and not ticks.is_wrong.any()
+    assert abs(ticks.errors[-1, 2]) < 3 * ticks.sigmas[-1, 2]

@@ -12,9 +12,9 @@ from swoba_ros.estimation.noise import priors
 from swoba_ros.estimation.smoother import ErrorProcess
 from swoba_ros.estimation.state import Prior
 from swoba_ros.estimation.window import Linearization
-from swoba_ros.navigation.rotations import Array, cross
+from swoba_ros.navigation.rotations import Array, apply, cross
 from swoba_ros.navigation.series import differences
-from swoba_ros.tuning import Fitting
+from swoba_ros.tuning import Fitting, Gnss
 
 
 def about(here: Linearization, noise: Array) -> ErrorProcess:
@@ -32,7 +32,9 @@ def _transitions(here: Linearization, noise: Array) -> Array:
     gained = here.intervals.force_integral * (1, 1, 0)
     noise_variance = (noise[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
     real = Fitting.REAL_ACCELERATION_SIGMAS**2 * noise_variance + 1e-20
-    noise_gained = gained / (1 + ((gained**2).sum(axis=1) / real) ** 2)[:, None]
+    # It is the antenna's that GNSS sees. In waves the swing alone may go against the sway.
+    seen = gained if here.window.is_on_wheels else gained + differences(_swing(here))
+    noise_gained = seen / (1 + ((seen**2).sum(axis=1) / real) ** 2)[:, None]
     if here.window.is_on_wheels:
         # Wheels cannot tell a turn of the whole trajectory, so the model must not either. It
         # cannot if the force is taken as the trajectory's own change of velocity.
@@ -46,6 +48,16 @@ def _transitions(here: Linearization, noise: Array) -> Array:
     jacobian[:, state.VELOCITY, state.HEADING] += unturned
     jacobian[:, state.POSITION, state.HEADING] += unturned * here.spans_s[:, None] / 2
     return jacobian
+
+
+def _swing(here: Linearization) -> Array:
+    """The antenna's level velocity about the IMU, at each node."""
+    nodes = here.trajectory
+    ends = np.minimum(nodes.stamps + Gnss.SMOOTHING_S, nodes.stamps[-1])
+    before, after = here.window.chain.at_each(ends - 2 * Gnss.SMOOTHING_S, ends)
+    rate = (after.angle - before.angle) / (2 * Gnss.SMOOTHING_S) - state.gyro_bias(nodes.states)
+    swing = apply(nodes.enu_from_imu, cross(rate, nodes.states[:, state.LEVER_ARM]))
+    return swing * (1, 1, 0) * ~here.stands[:, None]
 
 
 def _misclosures(here: Linearization, prior: Prior) -> Array:
