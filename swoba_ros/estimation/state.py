@@ -79,6 +79,9 @@ LASTING = {
 BASE_HEADING = np.zeros(SIZE)
 BASE_HEADING[HEADING], BASE_HEADING[MOUNTING][2] = 1.0, -1.0
 
+# An IMU's clock that drifts moves both offsets.
+IMU_CLOCK = np.eye(SIZE)[TIME_OFFSET] + np.eye(SIZE)[ODOMETRY_TIME_OFFSET]
+
 # From base_frame's origin to the antenna, in the IMU's axes.
 TO_ANTENNA = np.eye(SIZE)[IMU_POSITION] + np.eye(SIZE)[LEVER_ARM]
 

@@ -29,6 +29,7 @@ _MOST_SIGMAS = {
     Source.GYRO_SCALE: Priors.MOST_SCALE_FACTOR,
     Source.SLIP_GAIN: 1 / Wheels.SLIP_GAIN_SIGMA,
     Source.CURRENT: 2 * Odometry.CURRENT_M_S / Odometry.STILL_GROUND_M_S,
+    Source.GYRO_LAG: Gnss.LARGEST_TIME_OFFSET_S / 3 / Priors.GYRO_LAG_S,
     Source.SMOOTHING: Gnss.MOST_SMOOTHING_FACTOR,
     Source.ODOMETRY_SCALE: Exclusions.GROSS_SCALE / 3 / Odometry.SCALE_SIGMA,
 }

@@ -88,8 +88,7 @@ def _of_receiver(here: Linearization, span: Array) -> Iterator[Noise]:
     drifting = Gnss.CLOCK_WALK * offset_sigma * np.sqrt(span)
     yield state.TIME_OFFSET, drifting, Source.CLOCK_WALK
     if window.sensors.uses_odometry:
-        # It may be the IMU's clock that drifts.
-        yield state.ODOMETRY_TIME_OFFSET, drifting, Source.CLOCK_WALK
+        yield slice(None), state.IMU_CLOCK[:, None] * drifting, Source.CLOCK_WALK
     step_s = Bursting.LATENCY_STEP_S if offset_sigma else 0.0
     yield state.TIME_OFFSET, step_s * steps, Source.LATENCY_STEP
     walk = IDENTITY * np.sqrt(span)

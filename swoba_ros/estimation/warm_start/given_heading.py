@@ -66,10 +66,9 @@ def is_as_parked(parked: Parked, now: Snapshot) -> bool | Finding:
     place = _place(now.timeline, now.stamp)
     if place is None or now.stamp < now.timeline.start + 1.0:
         return False
-    (latitude_deg, longitude_deg), sigma_m = place
-    apart_deg = latitude_deg - parked.latitude_deg, longitude_deg - parked.longitude_deg
-    metres_per_deg = earth.metres_per_unit(np.array([latitude_deg, longitude_deg, 0.0]))[:2]
-    moved_m = np.linalg.norm(apart_deg * metres_per_deg)
+    here_deg, sigma_m = place
+    then = np.array([parked.latitude_deg, parked.longitude_deg, 0.0])
+    moved_m = np.linalg.norm(earth.step_between(then, np.append(here_deg, 0.0)))
     if moved_m > Integrity.GATE * np.hypot(sigma_m, parked.place_sigma_m):
         return starts_cold(f"the antenna is {moved_m:.3g} m from where it was parked")
     force = now.timeline.chain.up(now.stamp)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy import cases
+from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.accuracy.mistakes import named
 from benchmarks.accuracy.robots import robot
 from benchmarks.drives import simulate
@@ -92,3 +93,11 @@ def test_rates_that_lag_widen_the_sigma_in_each_turn_and_not_on_a_straight():
     in_turns = is_learned & (rate_deg > 10)
     assert 0.5 < np.median(abs(ticks.errors[in_turns, 2]) / ticks.sigmas[in_turns, 2]) < 1.5
     assert ticks.sigmas[is_learned & (rate_deg < 3), 2].min() < 1.2
+
+
+def test_an_imu_that_falls_ever_further_behind_is_named():
+    drive = simulate("mower", **robot("rtk", duration=70))
+    late = replace(drive, imu_stamps=1.01 * drive.imu_stamps)
+    results = at_each_tick(late.samples, Settings(imu_mounting_rpy_deg=0))
+    ticks = Ticks.of(results, drive.error)
+    assert ticks.named == {"clock_offset"} and TICK_S * ticks.is_wrong.sum() <= 5
