@@ -112,7 +112,7 @@ def _pause_s(step: Step) -> float:
     """Steps come often only while the moment of alignment may be near."""
     settings, refiner = step.decision.settings, step.refiner
     if step.monitor.disputes and (step.is_found or step.monitor.disputed_since < np.inf):
-        return Deciding.DISPUTED_S
+        return Stepping.LONG_PAUSE_S
     # A search goes by its own sigma, not by the one that a dispute has widened.
     assessment = step.fitted.assessment if step.fitted else step.assessment
     if step.heading.fitted and not step.heading.is_unconfirmed:
@@ -121,7 +121,7 @@ def _pause_s(step: Step) -> float:
         return refiner.pause_s if refiner else Windows.TRACKING_S
     candidate = step.confirmation.candidate
     if candidate and candidate.stamp == step.stamp:
-        return Deciding.CONFIRMING_S
+        return Stepping.LONG_PAUSE_S
     if assessment.estimate is None:
         return Stepping.SHORT_PAUSE_S if refiner else Stepping.LONG_PAUSE_S
     if step.is_stopped or (refiner and refiner.is_unobservable):

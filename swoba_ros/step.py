@@ -27,7 +27,7 @@ from swoba_ros.navigation.datum import Datum
 from swoba_ros.result import Assessment
 from swoba_ros.sensor_model import SensorModel
 from swoba_ros.settings import Settings
-from swoba_ros.tuning import Integrity, Jumps, Sound
+from swoba_ros.tuning import Integrity, Sound, Windows
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Step:
     def is_calm(self) -> bool:
         """Whether nothing hints at a fault that is only beginning to show."""
         jumps = self.fitted.factors.jumps if self.fitted else ()
-        has_jump = any(each.stamp > self.stamp - Jumps.SOUGHT_S for each in jumps)
+        has_jump = any(each.stamp > self.stamp - Windows.TRACKING_S for each in jumps)
         is_near_the_gate = any(each.ratio > Integrity.GATE / 2 for each in self.monitor.separations)
         return not (has_jump or is_near_the_gate or self.monitor.turn.doubt)
 

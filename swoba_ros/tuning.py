@@ -137,8 +137,8 @@ class Jumps:
     NOISE_RISE_COST = 10.0
     # A share. One that changes the IMU is credited with only this much of what it explains.
     LASTING_WEIGHT = 0.9
-    # s. One is sought this far back; and for this long after it, a new search doubts the gain.
-    SOUGHT_S, REMEMBERED_S = 10.0, 120.0
+    # s. For this long after one, a new search doubts the gain.
+    REMEMBERED_S = 120.0
     # A share of those variances in each second after one, and s in which that fades.
     LINGERING_SHARE, LINGERING_S = 0.05, 3.0
 
@@ -152,8 +152,8 @@ class Standstill:
     LONGEST_CHANGE, SECONDS_KEPT = 12, 36
     # rad/s and m/s^2. Beyond their noise, rate and force sway and warm up this much in those.
     STEADY_RATE, STEADY_FORCE = math.radians(0.12), 0.025
-    # Sigmas. Chance seldom passes the first in a day. The second comes on top of a slack.
-    CHANGE_SIGMAS, SIGMAS = 5.5, 4.5
+    # Sigmas. Chance seldom passes this in a day.
+    CHANGE_SIGMAS = 5.5
     # rad/s and m/s^2, in a second's mean. Only wheels tell more shaking than this from a hover.
     MOST_SHAKING = (math.radians(0.1), 0.035)
     # Sigmas of the gyroscope's bias. A larger steady rate is a turn on the spot.
@@ -164,14 +164,14 @@ class Standstill:
     CREEP_M_S = 0.25
     # m/s, and a share of the sigma. So much of a receiver's error does not average out.
     SPEED_SLACK_M_S, LASTING_SHARE = 0.02, 0.25
-    # s. What is looked at of the wheels and the velocity; and of the fixes, as a creep shows late.
-    WITNESSED_S, TRACK_SPANS_S = 8.0, (2.0, 4.0, 8.0, 16.0, 32.0, 56.0)
+    # s. What is looked at of the fixes, as a creep shows late.
+    TRACK_SPANS_S = (2.0, 4.0, 8.0, 16.0, 32.0, 56.0)
     # A share. The legs of a track that is no wander differ by less than this from their mean.
     UNEVEN = 0.6
     # A share. An interval between nodes is at rest if this much of it is.
     COVERED = 0.85
-    # m/s. No vehicle stands stiller; and one may have started this much before any sensor shows it.
-    LEAST_ROCKING_M_S, UNSEEN_START_M_S = 1e-4, 0.02
+    # m/s. No vehicle stands stiller.
+    LEAST_ROCKING_M_S = 1e-4
 
 
 class Wheels:
@@ -230,8 +230,6 @@ class Odometry:
 class TwistAxes:
     """Whether an odometry's twist is along the world's axes, by its own pose."""
 
-    # m/s, and rad. Under these, a pose's jitter or a stamp's would tell as much.
-    MOVING_M_S, TURNED = 0.1, 0.15
     # m, and a ratio. Along the vehicle's axes it misses by so much more, and so many times as far.
     MISSED_M, RATIO = 0.05, 3.0
 
@@ -245,8 +243,6 @@ class Mounting:
     SQUARE_SIGMA_DEG, SLANTED_SIGMA_DEG, YAW_SIGMA_DEG = (3.0, 5.0), 8.0, 20.0
     # deg. Once the fit knows the tilt this well, a slanted first guess that is further off goes.
     TILT_KNOWN_DEG = 2.5
-    # m/s. Only a change of velocity shows the yaw; in less than this, noise would seem to.
-    LEAST_CHANGE_M_S = 0.08
     # deg and cost. A yaw this far from the fit's, and this much likelier, starts the fit anew.
     FAR_DEG, LIKELIER = 25.0, 6.0
     # Two velocities are one, but for a turn, if they then correlate by this much.
@@ -556,8 +552,8 @@ class Diagnosis:
     GOOD_MISFIT = 3.0
     # s. Past GPS time's 18 s and TAI's 37 s.
     LARGEST_OFFSET_S = 40.0
-    # s. A sensor by itself is judged over the first, and the checks are the second apart.
-    SHORT_SPAN_S, PERIOD_S = 4.0, 1.95
+    # s. A sensor by itself is judged over this.
+    SHORT_SPAN_S = 4.0
     # s. A reading that stays the same for this long is stuck. Trials are as far apart in a calm.
     LASTING_S = 4.9
     # Gauss-Newton steps of a check's fit.
@@ -577,24 +573,23 @@ class Diagnosis:
 class Deciding:
     """From a first good estimate to an alignment, and how long that stands."""
 
-    # s of new data: that confirm a candidate, and after which it lapses.
-    CONFIRMING_S, LAPSING_S = 0.95, 6.0
+    # s of new data, after which a candidate lapses.
+    LAPSING_S = 6.0
     # Sigmas. The new data may move the heading this far.
     SIGMAS = 3.0
     # A factor on max_heading_sigma_deg. An alignment stands until its sigma has grown this much.
     LOST_FACTOR = 2.5
-    # s. The longest that an alignment goes untested: in a dispute, as a rule, and once the set-up
-    # is checked.
-    DISPUTED_S, RENEWAL_S, SETTLED_RENEWAL_S = 0.95, 1.05, 3.4
+    # s. The longest that an alignment goes untested: as a rule, and once the set-up is checked.
+    RENEWAL_S, SETTLED_RENEWAL_S = 1.05, 3.4
 
 
 class Stepping:
-    """When a search is worth its cost. These make an alignment sooner or later, but no safer."""
+    """When a step is worth its cost."""
 
     # s. A step waits this long for a GNSS epoch to fall on.
     PATIENCE_S = 1.5
-    # s between steps, just short of whole GNSS periods: while an alignment may be near, while it
-    # is far, and while nothing is urgent.
+    # s between steps, just short of whole GNSS periods: while an alignment may be near; while it
+    # is far, disputed or to be confirmed; and while nothing is urgent, which the checks keep to.
     SHORT_PAUSE_S, LONG_PAUSE_S, LONGEST_PAUSE_S = 0.35, 0.95, 1.95
     # A factor on max_heading_sigma_deg. Past it, an alignment is far.
     FAR_FACTOR = 4.0

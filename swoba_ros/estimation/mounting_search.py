@@ -20,7 +20,7 @@ from swoba_ros.inputs.buffer.odometry_means import OdometryMeans
 from swoba_ros.navigation.rotations import Array, apply, levelling, transposed
 from swoba_ros.navigation.series import interpolate, or_zero
 from swoba_ros.sensor_model import SensorModel
-from swoba_ros.tuning import Mounting, Odometry
+from swoba_ros.tuning import Integrity, Mounting, Odometry
 
 
 def levelled(sensors: SensorModel, up_imu: Array) -> SensorModel:
@@ -59,7 +59,8 @@ def search(fit: Fit, window: Window) -> MountingYaw | None:
         return shown
     velocity = fit.trajectory.states[:, state.VELOCITY][:, :2]
     speed = np.linalg.norm(velocity, axis=1).max()
-    if np.ptp(velocity, axis=0).max() < Mounting.LEAST_CHANGE_M_S + Odometry.NOISE_SHARE * speed:
+    # Only a change of velocity shows the yaw, and the IMU's own drift would seem to.
+    if np.ptp(velocity, axis=0).max() < Integrity.INERTIAL_M_S + Odometry.NOISE_SHARE * speed:
         return None
     here = Linearization.about(window, fit.trajectory, fit.factors)
     parts = gnss.measure(here), standstill.measure(here), odometry.measure(here, True)

@@ -10,7 +10,7 @@ from swoba_ros.estimation.fit import Fit, converged
 from swoba_ros.estimation.state import Trajectory
 from swoba_ros.estimation.time_offset import better_offset
 from swoba_ros.estimation.window import Window
-from swoba_ros.tuning import Fitting, Gnss, Jumps, Mounting
+from swoba_ros.tuning import Fitting, Gnss, Jumps, Mounting, Windows
 
 
 def with_jumps(fit: Fit, window: Window, start: Trajectory, before: VarianceFactors) -> Fit:
@@ -52,7 +52,7 @@ def _worth_trying(fit: Fit, window: Window, may_pass: bool) -> Jump | None:
 
 
 def _follows(jump: Jump, jolt: Jump) -> bool:
-    return jolt.kind == JumpKind.TILT and abs(jump.stamp - jolt.stamp) < Jumps.SOUGHT_S
+    return jolt.kind == JumpKind.TILT and abs(jump.stamp - jolt.stamp) < Windows.TRACKING_S
 
 
 def _faces_as_assumed(fit: Fit, window: Window) -> bool:

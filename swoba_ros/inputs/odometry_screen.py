@@ -20,7 +20,7 @@ from swoba_ros.navigation.rotations import (
 )
 from swoba_ros.navigation.series import or_zero, running_sum
 from swoba_ros.settings import Settings
-from swoba_ros.tuning import Integrity, Moving, Sound, Timing, TwistAxes
+from swoba_ros.tuning import Diagnosis, Integrity, Moving, Sound, Timing, TwistAxes
 
 # (m/s)^2. What RTAB-Map states while it is lost.
 _LOST_VARIANCE = 9999.0
@@ -108,7 +108,7 @@ class Travel:
             swing = np.linalg.norm(or_zero(twists.angular_rate), axis=1) * Integrity.LEVER_ARM_M
             steps_m = span_s * speed / (1 + (swing / speed / Sound.SIDEWAYS) ** 2)
             shares = np.column_stack([speed**2, velocity * velocity[:, :1]]) / speed[:, None] ** 2
-            tells = (speed > TwistAxes.MOVING_M_S) & (speed < Moving.FASTEST_M_S)
+            tells = (speed > Moving.SPEED_M_S) & (speed < Moving.FASTEST_M_S)
             steps_m = np.where(tells[:, None], steps_m[:, None] * shares, 0.0)
         sums_m = running_sum(self._sums_m, steps_m)[1:]
         whole, ahead, left, up = sums_m.T
@@ -154,7 +154,7 @@ class Poses:
         """Only motion tells, and only where the vehicle's axes are turned from the world's."""
         own, world, speed = changes[:, :3], changes[:, 6:], np.linalg.norm(velocity, axis=1)
         *missed, apart = np.linalg.norm([velocity - own, velocity - world, own - world], axis=2)
-        tells = (speed > TwistAxes.MOVING_M_S) & (apart > TwistAxes.TURNED * speed) & (span_s > 0)
+        tells = (speed > Moving.SPEED_M_S) & (apart > Diagnosis.TURN * speed) & (span_s > 0)
         # A pose that is reset counts for no more than a twist that is reversed.
         steps_m = np.where(tells, np.minimum(missed, 2 * speed) * span_s, 0.0)
         sums_m = running_sum(self._missed_m, steps_m.T)[1:]

@@ -19,7 +19,7 @@ from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import to_rotation_vector
 from swoba_ros.result import Assessment, Estimate
 from swoba_ros.settings import Settings
-from swoba_ros.tuning import Deciding
+from swoba_ros.tuning import Deciding, Stepping
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Confirmation:
             return Confirmation(candidate)
         first = candidate or estimate
         unseen = now.timeline.epochs.between(first.stamp, estimate.stamp)
-        has_lasted = len(unseen) > 0 and estimate.stamp > first.stamp + Deciding.CONFIRMING_S
+        has_lasted = len(unseen) > 0 and estimate.stamp > first.stamp + Stepping.LONG_PAUSE_S
         return Confirmation(first, has_lasted or is_known)
 
 

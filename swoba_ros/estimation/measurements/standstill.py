@@ -15,7 +15,7 @@ from swoba_ros.estimation.measurement import Measurements
 from swoba_ros.estimation.window import Linearization
 from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.navigation.series import differences
-from swoba_ros.tuning import Fitting, Standstill
+from swoba_ros.tuning import Fitting, Outliers, Standstill
 
 
 def measure(here: Linearization) -> Measurements:
@@ -49,7 +49,7 @@ def _zero_velocity(here: Linearization) -> Measurements:
     variance = max(rocking * Fitting.NODE_SPACING_S, Standstill.LEAST_ROCKING_M_S**2)
     # At the last node it may just be setting off.
     is_end = nodes == len(here.spans_s)
-    variance += is_end[:, None] * (Standstill.UNSEEN_START_M_S**2 + Standstill.SIGMAS**2 * variance)
+    variance += is_end[:, None] * (Standstill.SPEED_SLACK_M_S**2 + Outliers.SIGMAS**2 * variance)
     return Measurements.of(nodes, jacobian, residual, variance, Source.ROCKING)
 
 

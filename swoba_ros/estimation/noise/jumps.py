@@ -14,7 +14,7 @@ from swoba_ros.estimation.factors import Jump, JumpKind
 from swoba_ros.estimation.smoother import Solution
 from swoba_ros.navigation.rotations import IDENTITY, Array
 from swoba_ros.navigation.series import differences
-from swoba_ros.tuning import Fitting, Jumps
+from swoba_ros.tuning import Fitting, Jumps, Windows
 
 
 def _root(part: slice, block: Array) -> Array:
@@ -44,7 +44,7 @@ def worthwhile(solution: Solution, harmonics: Array, node_stamps: Array) -> list
     heading's."""
     weighted = solution.weighted_residuals(harmonics, solution.parameters @ harmonics)
     # Earlier fits have had their look at the older intervals.
-    first = max(int(np.searchsorted(node_stamps, node_stamps[-1] - Jumps.SOUGHT_S)) - 1, 0)
+    first = max(int(np.searchsorted(node_stamps, node_stamps[-1] - Windows.TRACKING_S)) - 1, 0)
     score, information = solution.unmodelled(weighted, _SIDE_BY_SIDE, first)
     kinds = np.arange(len(_ROOTS))
     score = score.reshape(-1, len(kinds), 3)
@@ -87,7 +87,7 @@ def noise(jumps: tuple[Jump, ...], node_stamps: Array, is_jolted: Array, is_cold
 def worth_keeping(jumps: tuple[Jump, ...], stamp: float) -> tuple[Jump, ...]:
     """For a window that starts at `stamp`: the last that has changed the IMU, unless long ago,
     and those that have only just passed."""
-    recent = [each for each in jumps if each.passes and each.stamp > stamp - Jumps.SOUGHT_S]
+    recent = [each for each in jumps if each.passes and each.stamp > stamp - Windows.TRACKING_S]
     oldest = stamp - Jumps.REMEMBERED_S
     changes = [each for each in jumps if not each.passes and each.stamp > oldest]
     return (*sorted(changes, key=lambda each: each.stamp)[-1:], *recent)

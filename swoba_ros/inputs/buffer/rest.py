@@ -21,7 +21,7 @@ from swoba_ros.inputs.buffer.witnesses import Sighting, Witnesses
 from swoba_ros.inputs.table import Column, Table
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.navigation.series import differences
-from swoba_ros.tuning import Standstill, Timing
+from swoba_ros.tuning import Outliers, Standstill, Timing
 
 _SLACK = np.repeat([Standstill.STEADY_RATE, Standstill.STEADY_FORCE], 3)
 _MOST_VARIANCE = np.repeat(Standstill.MOST_SHAKING, 3) ** 2
@@ -247,7 +247,7 @@ class Rest:
             return replace(self, is_turning=True)
         # Later the level axes have warmed up, and no longer tell of the step.
         is_prompt = self.stamp < before.stamp + Standstill.SECONDS_KEPT
-        if is_prompt and tilting > max(abs(turning) / 3, Standstill.SIGMAS * variance.max() ** 0.5):
+        if is_prompt and tilting > max(abs(turning) / 3, Outliers.SIGMAS * variance.max() ** 0.5):
             return replace(self, is_turning=False, before=None)
         steps = tuple(each for each in self.steps if each.stamp > before.stamp)
         is_new = all(2 * each.size < abs(turning) for each in steps)

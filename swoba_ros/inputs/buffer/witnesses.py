@@ -17,7 +17,7 @@ from swoba_ros.inputs.buffer.epochs import Track, sigma_enu
 from swoba_ros.inputs.samples import OdometrySamples, VelocitySamples
 from swoba_ros.navigation.series import differences, interpolate, median, or_zero
 from swoba_ros.settings import Settings
-from swoba_ros.tuning import Gnss, Odometry, Standstill
+from swoba_ros.tuning import Gnss, Integrity, Odometry, Outliers, Standstill
 
 _LEGS = np.linspace(1, 0, 5)[:, None]
 
@@ -38,18 +38,18 @@ class Witnesses:
 
     def wheels(self, end: float) -> Sighting:
         """In the last second."""
-        recent = self.odometry.between(end - Standstill.WITNESSED_S, end)
+        recent = self.odometry.between(end - Integrity.SPAN_S, end)
         if not (count := len(recent.between(end - 1.0, end))):
             return Sighting()
         values = or_zero(np.column_stack([recent.velocity_base, recent.yaw_rate]))
         # By the median of the second differences, which neither a ramp nor a step adds to.
         noise = 0.6 * median(np.abs(np.diff(values, 2, axis=0))) if len(values) > 4 else 0.0
-        beyond = np.abs(values[-count:].mean(axis=0)) - Standstill.SIGMAS * noise / count**0.5
+        beyond = np.abs(values[-count:].mean(axis=0)) - Outliers.SIGMAS * noise / count**0.5
         rolls = beyond[:3].max() > Odometry.MOVING_M_S or beyond[3] > Odometry.TURNING_RATE
         return Sighting(travel_s=1.0) if rolls else Sighting(stands=True)
 
     def gnss(self, start: float, end: float) -> Sighting:
-        velocities = self.velocities.between(max(start, end - Standstill.WITNESSED_S), end)
+        velocities = self.velocities.between(max(start, end - Integrity.SPAN_S), end)
         if len(velocities) < 2:
             return self._by_fixes(start, end)
         by_velocity = self._by_velocity(velocities, end)
@@ -65,7 +65,7 @@ class Witnesses:
         stated = stated[:, :2].mean()
         scatter = 1.5 * median(np.abs(velocities.measured - middle).ravel())
         wide = max(stated, scatter) * np.hypot(count**-0.5, Standstill.LASTING_SHARE)
-        if speed > Standstill.SIGMAS * wide + Standstill.SPEED_SLACK_M_S:
+        if speed > Outliers.SIGMAS * wide + Standstill.SPEED_SLACK_M_S:
             return Sighting(False, end - velocities.stamp[0], speed)
         # Many receivers state far more than they have.
         narrow = min(stated, max(2 * scatter, stated / 5)) if count > 4 else stated
@@ -84,9 +84,7 @@ class Witnesses:
         places = interpolate(fixes.stamp, fixes.position_enu[:, :2] @ (1, 1j), moments.ravel())
         legs = differences(places.reshape(moments.shape))
         way, uneven = np.abs(legs.sum(axis=0)), np.abs(legs - legs.mean(axis=0)).max(axis=0)
-        travels = (way > Standstill.SIGMAS * sigma_m) & (
-            uneven < Standstill.UNEVEN * way / len(legs)
-        )
+        travels = (way > Outliers.SIGMAS * sigma_m) & (uneven < Standstill.UNEVEN * way / len(legs))
         if travels.any():
             return Sighting(False, spans_s[travels][-1] + 1.0, (way / spans_s)[travels].max())
         sigma = sigma_m / spans_s[-1]

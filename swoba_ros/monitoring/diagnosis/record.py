@@ -31,7 +31,7 @@ from swoba_ros.monitoring.diagnosis.observation import Observation, Observations
 from swoba_ros.monitoring.diagnosis.situation import Situation
 from swoba_ros.monitoring.diagnosis.trials import Trials
 from swoba_ros.result import Check, Verdict
-from swoba_ros.tuning import Diagnosis
+from swoba_ros.tuning import Diagnosis, Stepping
 
 # In order, as each may use those before it. None from a check means that it does not apply.
 Checks = dict[Pair, Callable[[Situation], Observation | None]]
@@ -120,7 +120,7 @@ class Record:
         limit_deg = now.settings.max_heading_sigma_deg
         is_near = has_heading or now.assessment.heading_sigma_deg < limit_deg
         is_waited_for = is_near and not (now.was_aligned or self.that(Effect.STOPS))
-        if is_waited_for or now.stamp >= self.stamp + Diagnosis.PERIOD_S:
+        if is_waited_for or now.stamp >= self.stamp + Stepping.LONGEST_PAUSE_S:
             has_failed = _run(self._due(OF_EACH_SENSOR | _OF_PAIRS, now), now)
             since = now.stamp if has_failed else self.sound_since
             record = replace(self, stamp=now.stamp, sound_since=since)
