@@ -50,6 +50,9 @@ class Exclusion:
         # Until it has moved, it may as well be dead. One in mm/s would wreck a fit.
         if means.is_moving.sum() < 2 or _is_far_too_fast(means, timeline):
             return refiner
+        # A yaw rate alone is a turn on the spot, or else the speed is dead.
+        if means.rolls.sum() < 2 and movement.travels(timeline.epochs.between(start, stamp)):
+            return refiner
         moved_off = means.stamp[means.is_moving][0]
         if movement.travels(timeline.epochs.between(start, moved_off - 1.0)):
             # It was carried until then.

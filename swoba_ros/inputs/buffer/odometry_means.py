@@ -47,8 +47,11 @@ class OdometryMeans(OdometrySamples):
         return np.sqrt(np.fmax(self.velocity_base**2, 0).sum(axis=1))
 
     @cached_property
-    def is_moving(self) -> Array:
-        """Whether it shows travel or a turn, beyond its noise."""
+    def rolls(self) -> Array:
+        """Whether it shows travel, beyond its noise."""
         noise = median(np.linalg.norm(self.scatter, axis=1)) if len(self) else 0.0
-        is_turning = np.abs(self.yaw_rate) > Odometry.TURNING_RATE
-        return (self.speed > Odometry.MOVING_M_S + 4 * noise) | is_turning
+        return self.speed > Odometry.MOVING_M_S + 4 * noise
+
+    @cached_property
+    def is_moving(self) -> Array:
+        return self.rolls | (np.abs(self.yaw_rate) > Odometry.TURNING_RATE)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import drawn_faults
 from benchmarks.accuracy import cases
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.accuracy.mistakes import named
@@ -101,3 +102,11 @@ def test_an_imu_that_falls_ever_further_behind_is_named():
     results = at_each_tick(late.samples, Settings(imu_mounting_rpy_deg=0))
     ticks = Ticks.of(results, drive.error)
     assert ticks.named == {"clock_offset"} and TICK_S * ticks.is_wrong.sum() <= 5
+
+
+def test_wheels_that_give_only_a_yaw_rate_do_not_make_the_mounting_seem_wrong():
+    faulty = drawn_faults.on_a_day(24000099)
+    assert not faulty.drive.odometry.velocity_base.any()
+    results = results_of(faulty.drive, faulty.parameters)
+    assert named(results) == {"odometry_mismatch"}
+    assert_rightly_aligned(faulty.drive, results[-1])
