@@ -12,15 +12,19 @@ from swoba_ros.estimation import state
 from swoba_ros.estimation.fit import Fit
 from swoba_ros.estimation.window import Window
 from swoba_ros.navigation.rotations import Array
+from swoba_ros.sensor_model import SensorModel
 from swoba_ros.tuning import Sound, Wheels
+
+
+def seconds(states: Array, sensors: SensorModel) -> float:
+    of_odometry = states[state.ODOMETRY_TIME_OFFSET] + sensors.odometry_time_offset
+    late_s = min(of_odometry, states[state.TIME_OFFSET] + Sound.EARLY_S)
+    return float(max(states[state.GYRO_LAG], 0) + max(late_s, 0))
 
 
 def heading_variance(fit: Fit, window: Window, stamps: Array) -> Array:
     """At moments from the fit's last node on."""
-    states = fit.trajectory.states[-1]
-    of_odometry = states[state.ODOMETRY_TIME_OFFSET] + window.sensors.odometry_time_offset
-    late_s = min(of_odometry, states[state.TIME_OFFSET] + Sound.EARLY_S)
-    staleness_s = max(states[state.GYRO_LAG], 0) + max(late_s, 0)
+    states, up_imu = fit.trajectory.states[-1], fit.trajectory.enu_from_imu[-1, 2]
     before, after = window.chain.at_each(stamps - Wheels.SMOOTHING_S, stamps)
     rate = (after.angle - before.angle) / Wheels.SMOOTHING_S - state.gyro_bias(states)
-    return np.square(staleness_s * (rate @ fit.trajectory.enu_from_imu[-1, 2]))
+    return np.square(seconds(states, window.sensors) * (rate @ up_imu))

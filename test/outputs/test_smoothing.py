@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks.accuracy import cases
+from benchmarks.accuracy.integrity import is_far_off
 from benchmarks.accuracy.robots import robot
 from benchmarks.drives import simulate
 from benchmarks.running import smoothed
@@ -80,3 +82,10 @@ def test_the_first_sample_allows_for_a_warming_that_vibration_hides():
     )
     sigmas_off = [error[0, 2] / sigma[0, 2] for _, error, sigma in map(smooth, drives)]
     assert 0.3 < np.sqrt(np.mean(np.square(sigmas_off))) < 1.6
+
+
+def test_rates_that_lag_are_in_the_smoothed_sigma():
+    drive = cases.made("gyro_late", 17).drive
+    _, error, sigma = smooth(drive)
+    assert abs(error[:, 2]).max() > 3
+    assert not is_far_off(error[:, 2], sigma[:, 2]).any()

@@ -134,7 +134,8 @@ class Trials:
         mistake = mistakes.clock_offset(now.settings.gnss_time_offset + offset)
         found = self._explained("clock", mistake, undone.cost[0], trial)
         # The refinement finds a small one by itself.
-        is_lost = now.assessment.is_suspect and abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
+        is_lost = now.assessment.is_suspect or self.misfit > Diagnosis.GOOD_MISFIT
+        is_lost &= abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
         return found and replace(found, is_proven=found.is_proven and is_lost)
 
     def of_gyro_gain(self) -> tuple[Fitted, Explanation | None]:

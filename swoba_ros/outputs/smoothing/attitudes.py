@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from swoba_ros.estimation import state
+from swoba_ros.estimation import staleness, state
 from swoba_ros.estimation.coasting import within_any_angle
 from swoba_ros.estimation.factors import IMU_NOISES
 from swoba_ros.estimation.measurements import nonholonomic
@@ -102,6 +102,10 @@ def fill(rows: Attitudes, wanted: ImuSamples, sound: ImuSamples, stretch: Stretc
         interpolate(nodes.stamps, within_any_angle(covariance + np.diag(doubt + 1e-20)), stamps)
         for covariance, doubt in zip(covariances, stretch.doubt, strict=True)
     )
+    turn_rate = (rows.of_imu[:, 2] * rows.angular_rate).sum(axis=1)
+    behind = staleness.seconds(nodes.states[-1], stretch.sensors) * turn_rate
+    for covariance in rows.base_covariance, rows.imu_covariance:
+        covariance[:, 2, 2] += np.nan_to_num(behind) ** 2
     densities = stretch.sensors.gyroscope_noise_density, stretch.sensors.accelerometer_noise_density
     noise = np.max(densities, axis=1) ** 2 * stretch.factors.value[IMU_NOISES]
     rows.variances = noise / np.diff(sound.stamp).mean()
