@@ -14,7 +14,7 @@ from swoba_ros.estimation.state import Prior
 from swoba_ros.estimation.window import Linearization
 from swoba_ros.navigation.rotations import Array, apply, cross
 from swoba_ros.navigation.series import differences
-from swoba_ros.tuning import Fitting, Gnss
+from swoba_ros.tuning import Fitting
 
 
 def about(here: Linearization, noise: Array) -> ErrorProcess:
@@ -32,15 +32,20 @@ def _transitions(here: Linearization, noise: Array) -> Array:
     gained = here.intervals.force_integral * (1, 1, 0)
     noise_variance = (noise[:, state.VELOCITY][:, :2] ** 2).sum(axis=(1, 2))
     real = Fitting.REAL_ACCELERATION_SIGMAS**2 * noise_variance + 1e-20
-    # It is the antenna's that GNSS sees. In waves the swing alone may go against the sway.
-    seen = gained if here.window.is_on_wheels else gained + differences(_swing(here))
-    noise_gained = seen / (1 + ((seen**2).sum(axis=1) / real) ** 2)[:, None]
+    share = 1 / (1 + ((gained**2).sum(axis=1) / real) ** 2)[:, None]
+    noise_gained = share * gained
     if here.window.is_on_wheels:
         # Wheels cannot tell a turn of the whole trajectory, so the model must not either. It
         # cannot if the force is taken as the trajectory's own change of velocity.
         velocity = here.trajectory.states[:, state.VELOCITY] * ~here.stands[:, None]
         rolls = ~(here.is_idle[:-1] & here.is_idle[1:])
         noise_gained[rolls] = (gained - differences(velocity))[rolls]
+    else:
+        # In waves the antenna may swing against the sway. Left in alone, that would steer the
+        # heading the wrong way.
+        swung = differences(_swing(here))
+        against = -np.vdot(swung, gained) / (np.vdot(swung, swung) + 1e-20)
+        noise_gained += share * swung * np.clip(against, 0, 1)
     # There the Jacobian has nothing of the heading to begin with.
     noise_gained[here.is_held] = 0.0
     unturned = cross(noise_gained, np.array([0.0, 0.0, 1.0]))
@@ -51,11 +56,11 @@ def _transitions(here: Linearization, noise: Array) -> Array:
 
 
 def _swing(here: Linearization) -> Array:
-    """The antenna's level velocity about the IMU, at each node."""
-    nodes = here.trajectory
-    ends = np.minimum(nodes.stamps + Gnss.SMOOTHING_S, nodes.stamps[-1])
-    before, after = here.window.chain.at_each(ends - 2 * Gnss.SMOOTHING_S, ends)
-    rate = (after.angle - before.angle) / (2 * Gnss.SMOOTHING_S) - state.gyro_bias(nodes.states)
+    """The antenna's level velocity about the IMU: its mean around each node, as GNSS's is."""
+    nodes, span_s = here.trajectory, Fitting.NODE_SPACING_S
+    ends = np.minimum(nodes.stamps + span_s / 2, nodes.stamps[-1])
+    before, after = here.window.chain.at_each(ends - span_s, ends)
+    rate = (after.angle - before.angle) / span_s - state.gyro_bias(nodes.states)
     swing = apply(nodes.enu_from_imu, cross(rate, nodes.states[:, state.LEVER_ARM]))
     return swing * (1, 1, 0) * ~here.stands[:, None]
 

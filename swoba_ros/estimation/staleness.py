@@ -13,13 +13,14 @@ from swoba_ros.estimation.fit import Fit
 from swoba_ros.estimation.window import Window
 from swoba_ros.navigation.rotations import Array
 from swoba_ros.sensor_model import SensorModel
-from swoba_ros.tuning import Sound, Wheels
+from swoba_ros.tuning import Priors, Sound, Wheels
 
 
 def seconds(states: Array, sensors: SensorModel) -> float:
     of_odometry = states[state.ODOMETRY_TIME_OFFSET] + sensors.odometry_time_offset
     late_s = min(of_odometry, states[state.TIME_OFFSET] + Sound.EARLY_S)
-    return float(max(states[state.GYRO_LAG], 0) + max(late_s, 0))
+    # The estimates for a sound IMU scatter by as much as is taken off.
+    return float(max(max(states[state.GYRO_LAG], 0) + max(late_s, 0) - Priors.GYRO_LAG_S, 0))
 
 
 def heading_variance(fit: Fit, window: Window, stamps: Array) -> Array:

@@ -17,7 +17,7 @@ from swoba_ros.monitoring.diagnosis.trial_fit import Outcomes, TrialWindow
 from swoba_ros.navigation.rotations import IDENTITY, Array, apply, levelling
 from swoba_ros.navigation.series import or_zero
 from swoba_ros.result import Fitted
-from swoba_ros.tuning import Diagnosis, Gnss
+from swoba_ros.tuning import Diagnosis, Gnss, Integrity
 
 # After the wirings come the gyroscope's other unit, and stamps that are merely somewhat off.
 _OTHER_UNIT = wirings.COUNT
@@ -134,7 +134,8 @@ class Trials:
         mistake = mistakes.clock_offset(now.settings.gnss_time_offset + offset)
         found = self._explained("clock", mistake, undone.cost[0], trial)
         # The refinement finds a small one by itself.
-        is_lost = now.assessment.is_suspect or self.misfit > Diagnosis.GOOD_MISFIT
+        is_rough = now.assessment.heading_sigma_deg > Integrity.CLAIMED_DEG
+        is_lost = now.assessment.is_suspect or (is_rough and self.misfit > Diagnosis.GOOD_MISFIT)
         is_lost &= abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
         return found and replace(found, is_proven=found.is_proven and is_lost)
 
