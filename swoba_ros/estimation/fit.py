@@ -217,6 +217,9 @@ def _of_priors(
         # A scale of -1 would do for an IMU that faces backward, and the others for any other way.
         for source in Source.ODOMETRY_SCALE, Source.CURRENT, Source.SLIP_GAIN:
             of_priors[PRIORS.index(source)] = expected[source]
+    if any(each.passes for each in here.factors.jumps):
+        # A lag would explain away part of what the IMU missed in a jolt.
+        of_priors[PRIORS.index(Source.GYRO_LAG)] = expected[Source.GYRO_LAG]
     return of_priors
 
 

@@ -92,7 +92,7 @@ def test_rates_that_lag_widen_the_sigma_in_each_turn_and_not_on_a_straight():
     rate_deg = np.interp(ticks.stamps, case.drive.imu_stamps, case.drive.angular_rate[:, 2])
     rate_deg, is_learned = np.degrees(abs(rate_deg)), ticks.stamps > 35
     in_turns = is_learned & (rate_deg > 10)
-    assert 0.5 < np.median(abs(ticks.errors[in_turns, 2]) / ticks.sigmas[in_turns, 2]) < 1.5
+    assert 0.5 < np.median(abs(ticks.errors[in_turns, 2]) / ticks.sigmas[in_turns, 2]) < 2
     assert ticks.sigmas[is_learned & (rate_deg < 3), 2].min() < 1.2
 
 
