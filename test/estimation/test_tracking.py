@@ -68,8 +68,7 @@ def test_after_a_jolt_that_is_spread_over_samples_gnss_is_not_taken_for_wrong():
     drive = simulate("rover", duration=70, imu_rate=50)
     drive.angular_rate[(drive.imu_stamps > 53) & (drive.imu_stamps < 53.2), 0] += 0.3
     results = [result for _, result in ticks(drive, period=2)][25:]
-    # For a moment it may as well have missed a turn.
-    assert [each.reason.code for each in results if each.reason] in ([], ["heading_lost"])
+    assert all(result.state == "aligned" for result in results)
     assert all(abs(sigmas_off(drive, each.current)[2]) < 3 for each in results)
     assert_rightly_aligned(drive, results[-1], sigma_under_deg=5)
 
