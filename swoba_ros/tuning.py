@@ -287,10 +287,10 @@ class Priors:
     MOST_SCALE_FACTOR = 6.0
     # Sigmas of the bias, with `auto` and with a stated grade; and s. A gyroscope warms up.
     WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
-    # s. One that was only just powered settles sooner.
-    SETTLING_TIME_S = 25.0
     # The same for a hobby gyroscope.
     HOBBY_WARMING = 0.15
+    # s. One that was only just powered settles sooner.
+    SETTLING_TIME_S = 25.0
     # s. How far the rates lag the acceleration, unless the data show more.
     GYRO_LAG_S = 0.03
     # m/s^2. Gravity's spread over the Earth, for when the place is unknown.

@@ -59,8 +59,7 @@ def _swing(here: Linearization) -> Array:
     """The antenna's level velocity about the IMU: its mean around each node, as GNSS's is."""
     nodes, span_s = here.trajectory, Fitting.NODE_SPACING_S
     ends = np.minimum(nodes.stamps + span_s / 2, nodes.stamps[-1])
-    before, after = here.window.chain.at_each(ends - span_s, ends)
-    rate = (after.angle - before.angle) / span_s - state.gyro_bias(nodes.states)
+    rate = here.window.chain.mean_rate(ends, span_s) - state.gyro_bias(nodes.states)
     swing = apply(nodes.enu_from_imu, cross(rate, nodes.states[:, state.LEVER_ARM]))
     return swing * (1, 1, 0) * ~here.stands[:, None]
 

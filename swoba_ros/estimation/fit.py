@@ -213,13 +213,15 @@ def _of_priors(
     if not here.window.is_search or abs(best.turn) >= Fitting.LINEAR_ANGLE:
         return here.factors.value[PRIORS]
     of_priors = learning.prior_factors(solution, here.factors, expected)
+    unlearned = []
     if here.window.mounting_is_open:
         # A scale of -1 would do for an IMU that faces backward, and the others for any other way.
-        for source in Source.ODOMETRY_SCALE, Source.CURRENT, Source.SLIP_GAIN:
-            of_priors[PRIORS.index(source)] = expected[source]
+        unlearned += [Source.ODOMETRY_SCALE, Source.CURRENT, Source.SLIP_GAIN]
     if any(each.passes for each in here.factors.jumps):
         # A lag would explain away part of what the IMU missed in a jolt.
-        of_priors[PRIORS.index(Source.GYRO_LAG)] = expected[Source.GYRO_LAG]
+        unlearned += [Source.GYRO_LAG]
+    for source in unlearned:
+        of_priors[PRIORS.index(source)] = expected[source]
     return of_priors
 
 

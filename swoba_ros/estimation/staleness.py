@@ -26,6 +26,5 @@ def seconds(states: Array, sensors: SensorModel) -> float:
 def heading_variance(fit: Fit, window: Window, stamps: Array) -> Array:
     """At moments from the fit's last node on."""
     states, up_imu = fit.trajectory.states[-1], fit.trajectory.enu_from_imu[-1, 2]
-    before, after = window.chain.at_each(stamps - Wheels.SMOOTHING_S, stamps)
-    rate = (after.angle - before.angle) / Wheels.SMOOTHING_S - state.gyro_bias(states)
+    rate = window.chain.mean_rate(stamps, Wheels.SMOOTHING_S) - state.gyro_bias(states)
     return np.square(seconds(states, window.sensors) * (rate @ up_imu))

@@ -58,6 +58,7 @@ GYRO_LAG = 52
 GYRO_SETTLING = slice(53, 56)
 SIZE = 56
 SENSORS = slice(9, SIZE)
+GYRO_BIAS_PARTS = GYRO_BIAS, GYRO_WARMING, GYRO_SETTLING
 # Those that neither change nor show while the vehicle stands.
 HELD = np.r_[HEADING, LEVER_ARM, GYRO_SCALE, MOUNTING, AXLE, IMU_POSITION, SLIP_GAIN, GYRO_LAG]
 # Those that outlast a power-up, by their names in a memory.
@@ -104,7 +105,7 @@ def gyro_bias(states: Array) -> Array:
 
 def set_by_gyro_bias(jacobian: Array, per_bias: Array) -> None:
     """Its parts act alike."""
-    for part in GYRO_BIAS, GYRO_WARMING, GYRO_SETTLING:
+    for part in GYRO_BIAS_PARTS:
         jacobian[..., part] = per_bias
 
 

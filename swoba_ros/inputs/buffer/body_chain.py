@@ -65,6 +65,11 @@ class BodyChain:
         rows = self.at(np.hstack(stamps)).array
         return list(map(Preintegrals, rows.reshape(len(stamps), -1, Preintegrals.width)))
 
+    def mean_rate(self, ends: Array, span_s: float) -> Array:
+        """As read, over the span before each of these."""
+        before, after = self.at_each(ends - span_s, ends)
+        return (after.angle - before.angle) / span_s
+
     def covering(self, start: float, end: float) -> Preintegrals:
         """The samples from the last at or before `start` to the first at or after `end`."""
         first = max(int(np.searchsorted(self.stamps, start, "right")) - 1, 0)

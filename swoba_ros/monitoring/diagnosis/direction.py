@@ -135,10 +135,10 @@ def vote(now: Situation) -> Finding | None:
     # A vehicle that goes straight by the IMU's axes and not by the odometry's does not crab.
     course = level(or_zero(now.odometry_means.velocity_base))
     by_imu_deg = wrapped(np.angle(course @ course, deg=True) / 2 - turn.value, 180)
-    if abs(by_imu_deg) > Mounting.WORTH_TELLING_DEG + Integrity.GATE * turn.sigma:
+    slack_deg = Mounting.WORTH_TELLING_DEG + Integrity.GATE * turn.sigma
+    if abs(by_imu_deg) > slack_deg:
         return found.finding
-    is_turned = abs(turn.value) > Mounting.WORTH_TELLING_DEG + Integrity.GATE * turn.sigma
-    return mistakes.ASKEW if is_turned else mistakes.GOES_SIDEWAYS
+    return mistakes.ASKEW if abs(turn.value) > slack_deg else mistakes.GOES_SIDEWAYS
 
 
 def goes_sideways(means: OdometryMeans) -> bool:

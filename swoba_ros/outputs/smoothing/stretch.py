@@ -21,9 +21,7 @@ from swoba_ros.navigation.rotations import Array, transposed
 from swoba_ros.sensor_model import SensorModel
 
 # The errors that are wanted at every node. At the first, all are.
-_WANTED = np.r_[
-    state.ATTITUDE, state.MOUNTING, state.GYRO_BIAS, state.GYRO_WARMING, state.GYRO_SETTLING
-]
+_WANTED = np.r_[(state.ATTITUDE, state.MOUNTING, *state.GYRO_BIAS_PARTS)]
 ATTITUDES = slice(0, 6)
 
 

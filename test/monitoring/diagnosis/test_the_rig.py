@@ -99,8 +99,7 @@ def test_rates_that_lag_widen_the_sigma_in_each_turn_and_not_on_a_straight():
 def test_an_imu_that_falls_ever_further_behind_is_named():
     drive = simulate("mower", **robot("rtk", duration=70))
     late = replace(drive, imu_stamps=1.01 * drive.imu_stamps)
-    results = at_each_tick(late.samples, Settings(imu_mounting_rpy_deg=0))
-    ticks = Ticks.of(results, drive.error)
+    ticks = Ticks.of(results_of(late, {}), drive.error)
     assert ticks.named == {"clock_offset"} and TICK_S * ticks.is_wrong.sum() <= 5
 
 
