@@ -69,6 +69,9 @@ class Gnss:
     UNCORRECTED_SIGMA = (0.3, 0.3, 0.5)
     # m. A solution that floats may be this far off, whatever it states.
     FLOATING_M = 1.2
+    # m/s^2. The IMU strays so from one fix to the next. At 1 Hz that is more than RTK's noise, and
+    # must not pass for a jump of the fixes.
+    STRAYING = 0.2
     # s. Fixes that have jumped are followed once they have stayed there for this long.
     LONGEST_JUMP_S = 20.0
     # A share of a grid's spacing, on each axis. Repeats are dropped, so a slow vehicle's fix has

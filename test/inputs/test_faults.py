@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.drives import simulate
+from swoba_ros.simulation import hardware
 from test.driving import (
     align,
     aligner_with,
@@ -135,10 +136,22 @@ def test_the_velocity_freezes_and_the_fixes_take_over():
     assert_rightly_aligned(DRIVE, result, 0.8)
 
 
-def test_the_fixes_jump_and_stay_there():
-    drive = simulate("car", position_sigma=0.05)
-    jumped = spoilt("latitude_deg", slice(60, None), drive.latitude_deg[60:] + 1e-4, drive)
+@pytest.mark.parametrize("rate", [1, 5])
+def test_the_fixes_jump_and_stay_there(rate):
+    drive, later = simulate("car", position_sigma=0.05, gnss_rate=rate), slice(12 * rate, None)
+    jumped = spoilt("latitude_deg", later, drive.latitude_deg[later] + 1e-4, drive)
     assert_rightly_aligned(drive, align(jumped, velocity=False), 0.8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_jump_is_taken_out_of_sound_rtk_fixes_at_1_hz(seed):
+    options = hardware.ROBOT | hardware.RECEIVERS["rtk"] | {"odometry_rate": 0, "gnss_rate": 1}
+    aligner = aligner_with()
+    simulate("car", seed=seed, duration=30, **options).feed(aligner)
+    aligner.update()
+    refiner = aligner.last_step.fitted
+    given = refiner.window.fixes.position_enu
+    assert len(given) > 5 and refiner.fit.fixes_enu == pytest.approx(given - given[0], abs=1e-6)
 
 
 @pytest.mark.parametrize("vertical", [0.0, np.nan])

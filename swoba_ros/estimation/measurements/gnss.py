@@ -131,7 +131,9 @@ def _residuals(here: Linearization) -> EpochResiduals:
     if fixes.sum() > 1:
         # A fix that jumps may stay there: take the jump out of all that follow.
         later = np.flatnonzero(fixes)[1:]
-        jumped, size = outliers.spikes(differences(residual[fixes]), 2 * expected[later], "mirror")
+        strayed = Gnss.STRAYING * differences(epochs.stamp[fixes])[:, None] ** 2 / 2
+        usual = np.hypot(2 * expected[later], strayed)
+        jumped, size = outliers.spikes(differences(residual[fixes]), usual, "mirror")
         jumps = np.cumsum(jumped.any(axis=1, keepdims=True) * size, axis=0)
         measured[later], residual[later] = measured[later] - jumps, residual[later] - jumps
     sigma[out_of_reach] *= 1e3
