@@ -10,6 +10,7 @@ import numpy as np
 
 from swoba_ros.estimation.time_offset import better_offset
 from swoba_ros.findings import Finding
+from swoba_ros.inputs.buffer.epochs import Epochs
 from swoba_ros.monitoring.diagnosis import mistakes, movement, readings, wirings
 from swoba_ros.monitoring.diagnosis.observation import Pair
 from swoba_ros.monitoring.diagnosis.situation import Situation
@@ -137,7 +138,17 @@ class Trials:
         is_rough = now.assessment.heading_sigma_deg > Integrity.CLAIMED_DEG
         is_lost = now.assessment.is_suspect or (is_rough and self.misfit > Diagnosis.GOOD_MISFIT)
         is_lost &= abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
+        if found and is_lost and self._named != "clock":
+            is_lost = not self._has_fitted(abs(offset))
         return found and replace(found, is_proven=found.is_proven and is_lost)
+
+    def _has_fitted(self, ago_s: float) -> bool:
+        """As given, so long ago. Then what matches the present is but a like stretch of road."""
+        then, offset = replace(self._now, stamp=self._now.stamp - ago_s), self.trial.time_offset
+        if not (epochs := _spanned(then, offset)):
+            return False
+        trial = TrialWindow(then.timeline.chain, epochs, offset, then.sensors.lever_arm_imu)
+        return bool(trial.as_wired().cost[0] < Diagnosis.GOOD_MISFIT * trial.freedom)
 
     def of_gyro_gain(self) -> tuple[Fitted, Explanation | None]:
         factor, cost = self._scanned(lambda factor: (factor * self._turn, self._force))
@@ -193,14 +204,20 @@ def _inverse(factor: Fitted) -> Fitted:
     return Fitted(1 / factor.value, factor.sigma / factor.value**2)
 
 
-def _latest(now: Situation, time_offset: float) -> TrialWindow | None:
-    """Of the epochs that fall in the latest span once the offset is added, if they can tell."""
+def _spanned(now: Situation, time_offset: float) -> Epochs | None:
+    """The epochs that fall in the latest span once the offset is added, if there are enough."""
     timeline, stamp = now.timeline, now.stamp
     first = max(now.start(Diagnosis.SPAN_S + max(-time_offset, 0)), timeline.chain.stamps[0])
     # The span is a whole number of GNSS periods, so rounding must not choose its first epoch.
     epochs = timeline.epochs.between(first - time_offset + 1e-6, min(stamp - time_offset, stamp))
     epochs = epochs.with_velocity()
-    if len(epochs) < 4 or np.ptp(epochs.stamp) < 1.0 or not movement.travels(epochs):
+    return epochs if len(epochs) >= 4 and np.ptp(epochs.stamp) >= 1.0 else None
+
+
+def _latest(now: Situation, time_offset: float) -> TrialWindow | None:
+    """Of that span, if it has motion that can tell."""
+    timeline, epochs = now.timeline, _spanned(now, time_offset)
+    if not (epochs and movement.travels(epochs)):
         return None
     start, end = epochs.stamp[[0, -1]] + time_offset
     is_lively = movement.turned_by(timeline.chain, start, end) > Diagnosis.TURN

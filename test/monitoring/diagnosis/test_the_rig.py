@@ -109,3 +109,12 @@ def test_wheels_that_give_only_a_yaw_rate_do_not_make_the_mounting_seem_wrong():
     results = results_of(faulty.drive, faulty.parameters)
     assert named(results) == {"odometry_mismatch"}
     assert_rightly_aligned(faulty.drive, results[-1])
+
+
+@pytest.mark.parametrize(
+    ("draw", "seed"), [(drawn_faults.drawn, 486000108), (drawn_faults.on_a_day, 24000020)]
+)
+def test_a_like_stretch_of_road_does_not_pass_for_a_clock_that_is_far_off(draw, seed):
+    faulty = draw(seed)
+    assert faulty.fault.channel == "accelerometer"
+    assert "clock_offset" not in named(results_of(faulty.drive, faulty.parameters))
