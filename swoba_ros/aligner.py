@@ -77,14 +77,16 @@ def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | Non
     is_known = heading.confirms(checked_s=record.stamp - timeline.start)
     confirmation = last.confirmation.continued(now, decision, is_known)
     record = record.tried(now, is_urgent=confirmation.is_confirmed)
+    has_passed = last.is_stopped and not record.that(Effect.STOPS)
     place = last.place.continued(now, decision.is_aligned and last.is_found)
     now = reckoning.with_place(now, place) if confirmation.is_confirmed else now
-    decision = decision.after(now, record, confirmation.is_confirmed)
+    decision = decision.after(now, record, confirmation.is_confirmed and not has_passed)
 
-    # Marginalize the window, or start again after a dispute that stands.
+    # Marginalize the window; or start again, after a dispute that stands or a mistake that is over.
     is_found = decision.is_aligned and not heading.is_unconfirmed
     moved_on = refiner.moved_on(stamp, is_found, monitor.allows_tracking)
-    moved_on = refiner.restarted(stamp) if monitor.stands else moved_on
+    if monitor.stands or has_passed:
+        moved_on = refiner.restarted(stamp, is_in_doubt=monitor.stands)
     learned = WarmStart(stamp, refiner, record.verdicts)
     warm_starts = last.warm_starts.after(
         learned, is_found, bool(monitor.disputes), record.has_mistake

@@ -50,7 +50,7 @@ class Refiner:
     factors: VarianceFactors
     # The window holds the epochs after this stamp.
     since: float = -np.inf
-    # No search goes back to before a dispute that stood.
+    # No search goes back to before a dispute that stood, or into a mistake that is over.
     never_before: float = -np.inf
     trajectory: Trajectory | None = None
     # None while searching.
@@ -132,12 +132,13 @@ class Refiner:
             moment += min(moment - since, Windows.CATCHING_UP_S)
         return refiner.fitted(timeline, stamp)
 
-    def restarted(self, stamp: float) -> Refiner:
+    def restarted(self, stamp: float, is_in_doubt: bool) -> Refiner:
         """With nothing kept of what it has learned, as any of that may rest on a fault."""
         since = stamp - Fitting.NODE_SPACING_S
         cold = Refiner.cold(self.settings, self.sensors, since)
         any_gain = Jump(since - Windows.TRACKING_S, JumpKind.GYRO_GAIN)
-        return replace(cold, factors=replace(cold.factors, jumps=(any_gain,)), never_before=since)
+        factors = replace(cold.factors, jumps=(any_gain,) if is_in_doubt else ())
+        return replace(cold, factors=factors, never_before=since)
 
     def _cold(self, sensors: SensorModel, since: float) -> Refiner:
         since = max(since, self.never_before)

@@ -155,3 +155,10 @@ def test_the_drawn_faults_are_seeded_and_spoil_only_their_channel_in_their_time(
                 assert (len(changed) > 0) == (name == channel), (channel, kind)
                 assert ((changed >= 5) & (changed < 16)).all()
     assert drawn_faults.drawn(7).fault == drawn_faults.drawn(7).fault != drawn_faults.drawn(8).fault
+
+
+def test_nothing_that_was_fitted_during_a_named_fault_outlasts_it():
+    faulty = drawn_faults.drawn(486000107)
+    results = at_each_tick(faulty.drive.samples, Settings.from_parameters(faulty.parameters))
+    ticks = Ticks.of(results, faulty.drive.error)
+    assert ticks.named == {"imu_channel"} and ticks.ends_aligned and not ticks.is_wrong.any()

@@ -10,7 +10,7 @@ from swoba_ros.monitoring.diagnosis.trials import Trials
 from swoba_ros.navigation.rotations import apply, transposed
 from swoba_ros.result import Assessment
 from swoba_ros.sensor_model import SensorModel
-from test.driving import align, assert_rightly_aligned, without_fixes
+from test.driving import align, assert_rightly_aligned, ticks, without_fixes
 
 
 def in_body_frame(drive):
@@ -89,10 +89,11 @@ def test_clocks_apart_are_named_with_the_offset_to_set(late_s):
 
 def test_an_imu_from_another_vehicle_is_a_poor_fit():
     car, drone = simulate("car", duration=30), simulate("drone", duration=30)
-    result = align(
-        replace(car, angular_rate=drone.angular_rate, specific_force=drone.specific_force)
-    )
-    assert (result.first_aligned, result.reason.code) == (None, "poor_fit")
+    mixed = replace(car, angular_rate=drone.angular_rate, specific_force=drone.specific_force)
+    results = [result for _, result in ticks(mixed)]
+    # Each search that is given up is followed by one that is too short to be judged.
+    assert results[-1].first_aligned is None
+    assert "poor_fit" in {each.reason.code for each in results[15:]}
 
 
 def test_a_wiring_that_was_not_fitted_to_the_end_is_not_named():
