@@ -9,6 +9,7 @@ from benchmarks.accuracy import robots
 from benchmarks.accuracy.planar_bound import planar_bound
 from benchmarks.accuracy.robots import robot
 from benchmarks.drives import simulate
+from swoba_ros.estimation import state
 from swoba_ros.inputs.samples import OdometrySamples
 from swoba_ros.navigation.rotations import from_rpy, to_rotation_vector
 from swoba_ros.simulation import Setup, scenes
@@ -189,3 +190,15 @@ def test_a_vertical_gyroscope_that_drifts_alone_is_followed(route, time_s):
     found, sigmas = result.refinement.sensors, result.refinement.sigmas
     error = (found.gyroscope_bias - drive.gyroscope_bias)[2] - drift[-1]
     assert abs(error) < 3 * sigmas.gyroscope_bias[2] < drift[-1] / 4
+
+
+def test_a_shaking_mower_learns_all_of_its_sideslip():
+    def learned(seed):
+        options = robot("rtk", seed=seed, duration=160, slope_deg=12, sideslip=0.25)
+        aligner = aligner_with({"imu.mounting_rpy_deg": 0})
+        simulate("mower", **options).feed(aligner)
+        aligner.update()
+        return aligner.last_step.fitted.trajectory.states[-1, state.SLIP_GAIN]
+
+    # Each is known to about 0.05.
+    assert np.mean([learned(seed) for seed in range(4)]) == pytest.approx(0.25, abs=0.07)

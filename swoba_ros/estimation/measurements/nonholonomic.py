@@ -54,13 +54,11 @@ def measure(here: Linearization) -> Measurements:
     jacobian[..., state.ATTITUDE] = base_from_enu @ skew(velocity_enu)
     jacobian[..., state.VELOCITY] = base_from_enu
     jacobian[..., state.MOUNTING] = -skew(velocity)
+    slip = slip_per_gain(side_slope(here, node), velocity[:, 0], rate[:, 2])
+    velocity, jacobian = without_slip(velocity, jacobian, nodes.states, slip)
     jacobian[..., state.AXLE] = -swing
     jacobian[:, 1, state.SIDESLIP] = -1.0
-    slip = slip_per_gain(side_slope(here, node), velocity[:, 0], rate[:, 2])
-    jacobian[..., state.SLIP_GAIN] = -jacobian[..., state.MOUNTING][..., 2] * slip[:, None]
-    residual = swing * lead[:, None] - without_slip(
-        velocity, nodes.states[:, state.SLIP_GAIN] * slip
-    )
+    residual = swing * lead[:, None] - velocity
     residual[:, 1] += nodes.states[:, state.SIDESLIP]
 
     # A last node close to the one before it repeats that one's error.
@@ -80,8 +78,15 @@ def slip_per_gain(slope_left: Array, ahead_m_s: Array, yaw_rate: Array) -> Array
     return -np.sign(ahead_m_s) * (slope_left + ahead_m_s * yaw_rate / STANDARD_GRAVITY)
 
 
-def without_slip(velocity_base: Array, slip_angle: Array) -> Array:
-    return apply(rotations.from_rotation_vector(np.outer(slip_angle, (0, 0, -1))), velocity_base)
+def without_slip(
+    velocity_base: Array, jacobian: Array, states: Array, slip_per_gain: Array
+) -> tuple[Array, Array]:
+    """Both are turned, or noise in the velocity would draw the slip angle toward zero."""
+    slip_angle = states[:, state.SLIP_GAIN] * slip_per_gain
+    turn = rotations.from_rotation_vector(np.outer(slip_angle, (0, 0, -1)))
+    turned, jacobian = apply(turn, velocity_base), turn @ jacobian
+    jacobian[..., state.SLIP_GAIN] = skew(turned)[..., 2] * slip_per_gain[:, None]
+    return turned, jacobian
 
 
 def side_slope(here: Linearization, node: Array) -> Array:

@@ -87,12 +87,15 @@ def predict(here: Linearization, node: Array) -> tuple[Array, Array]:
     jacobian[..., state.GYRO_BIAS] -= base_from_imu @ skew(place)
     propagation.complete_gyro_columns(jacobian, states, rate_imu)
     jacobian[..., state.IMU_POSITION] = -base_from_imu @ skew(rate)
+    jacobian[..., state.MOUNTING] = -skew(of_origin)
     scale = 1 + states[:, state.ODOMETRY_SCALE, None]
     predicted, jacobian = scale * of_origin, scale[..., None] * jacobian
     # As measured: noise in the estimate would seem to show the roll, the scale and the delay.
     measured = here.window.odometry.velocity_base
     measured = np.where(np.isnan(measured), predicted, measured)
-    jacobian[..., state.MOUNTING] = -skew(predicted)
+    slope_left, yaw_rate = nonholonomic.side_slope(here, node), apply(base_from_imu, rate)[:, 2]
+    slip = nonholonomic.slip_per_gain(slope_left, measured[:, 0], yaw_rate)
+    predicted, jacobian = nonholonomic.without_slip(predicted, jacobian, states, slip)
     jacobian[..., state.MOUNTING.start] = -skew(measured)[..., 0]
     jacobian[..., state.ODOMETRY_SCALE] = measured / scale
     if len(measured) > 1:
@@ -101,10 +104,7 @@ def predict(here: Linearization, node: Array) -> tuple[Array, Array]:
     # Standing still has no direction.
     jacobian[here.stands[node], :, state.HEADING] = 0.0
     jacobian[here.stands[node], :, state.MOUNTING] = 0.0
-    slope_left, yaw_rate = nonholonomic.side_slope(here, node), apply(base_from_imu, rate)[:, 2]
-    slip = nonholonomic.slip_per_gain(slope_left, measured[:, 0], yaw_rate)
-    jacobian[..., state.SLIP_GAIN] = -jacobian[..., state.MOUNTING][..., 2] * slip[:, None]
-    predicted = nonholonomic.without_slip(predicted, states[:, state.SLIP_GAIN] * slip)
+    jacobian[here.stands[node], :, state.SLIP_GAIN] = 0.0
     predicted[:, 1] -= states[:, state.SIDESLIP]
     jacobian[:, 1, state.SIDESLIP] = -state.persistence(imu.stamp - start.stamps)[:, state.SIDESLIP]
     return predicted, jacobian
