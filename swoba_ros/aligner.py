@@ -77,7 +77,7 @@ def step(last: Step, timeline: Timeline, stamp: float, given: GivenHeading | Non
     is_known = heading.confirms(checked_s=record.stamp - timeline.start)
     confirmation = last.confirmation.continued(now, decision, is_known)
     record = record.tried(now, is_urgent=confirmation.is_confirmed)
-    has_passed = last.is_stopped and not record.that(Effect.STOPS)
+    has_passed = last.is_stopped and not record.that(Effect.STOPS, Effect.EXCLUDES)
     place = last.place.continued(now, decision.is_aligned and last.is_found)
     now = reckoning.with_place(now, place) if confirmation.is_confirmed else now
     decision = decision.after(now, record, confirmation.is_confirmed and not has_passed)
