@@ -94,12 +94,12 @@ class Rig(Observer):
         self.node.create_subscription(message_type, topic, lambda item: heard.append(item), qos)
         return heard
 
-    def play(self, messages):
-        list(self.follow(self.player, messages, speed=20))
+    def play(self, messages, speed=20):
+        list(self.follow(self.player, messages, speed=speed))
 
-    def play_all(self, messages):
+    def play_all(self, messages, speed=20):
         """And wait until the node has used them."""
-        self.play(messages)
+        self.play(messages, speed)
         self.settle(self.player)
 
     def call(self, service_type, name, request):

@@ -55,7 +55,8 @@ def test_the_odometry_has_the_true_pose_and_twist_at_50_hz(start):
     drive, (rig, _) = courier(), started(start, *RIG, *GIVEN)
     heard = rig.listen(Odometry, "swoba/odometry", 2000)
     rig.wait_until(lambda: rig.node.count_publishers("/swoba/odometry"))
-    rig.play_all(messages_of(drive))
+    # The relay does not wait for a fit, so at a higher speed it would coast for seconds.
+    rig.play_all(messages_of(drive), speed=4)
     stamps = [to_seconds(each.header.stamp) for each in heard]
     assert len(heard) > 500 and np.diff(stamps).min() > 0.019
     assert {(each.header.frame_id, each.child_frame_id) for each in heard} == {("map", "base_link")}
