@@ -292,6 +292,8 @@ class Priors:
     WARMING, STATED_WARMING, WARMING_TIME_S = 0.045, 0.003, 120.0
     # The same for a hobby gyroscope.
     HOBBY_WARMING = 0.15
+    # A share of that first warming: how much it warms and cools for the rest of the day.
+    LATER_WARMING = 0.5
     # s. One that was only just powered settles sooner.
     SETTLING_TIME_S = 25.0
     # s. How far the rates lag the acceleration, unless the data show more.

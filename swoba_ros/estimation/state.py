@@ -83,6 +83,8 @@ BASE_HEADING[HEADING], BASE_HEADING[MOUNTING][2] = 1.0, -1.0
 # An IMU's clock that drifts moves both offsets.
 IMU_CLOCK = np.eye(SIZE)[TIME_OFFSET] + np.eye(SIZE)[ODOMETRY_TIME_OFFSET]
 
+# More of the gyroscope's bias is yet to fade, while the whole stays as it is.
+GYRO_DRIFT = np.eye(SIZE)[:, GYRO_WARMING] - np.eye(SIZE)[:, GYRO_BIAS]
 # From base_frame's origin to the antenna, in the IMU's axes.
 TO_ANTENNA = np.eye(SIZE)[IMU_POSITION] + np.eye(SIZE)[LEVER_ARM]
 

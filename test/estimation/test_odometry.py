@@ -202,3 +202,13 @@ def test_a_shaking_mower_learns_all_of_its_sideslip():
 
     # Each is known to about 0.05.
     assert np.mean([learned(seed) for seed in range(4)]) == pytest.approx(0.25, abs=0.07)
+
+
+def test_a_gyroscope_that_warms_for_a_quarter_of_an_hour_leaves_the_sigma_true():
+    def last_minutes(seed):
+        warming = {"gyroscope_warming": np.radians(0.3), "warming_time": 500}
+        drive = simulate("mower", **robot("rtk", seed=seed, duration=400, gnss_rate=1, **warming))
+        results = [each for _, each in ticks(drive, {"imu.mounting_rpy_deg": 0}, period=10)]
+        return [sigmas_off(drive, each.current)[2] for each in results[-12:]]
+
+    assert 0.5 < np.sqrt(np.mean(np.square([last_minutes(seed) for seed in range(4)]))) < 1.6

@@ -12,7 +12,7 @@ from swoba_ros.estimation import state
 from swoba_ros.estimation.factors import Source
 from swoba_ros.estimation.measurements import nonholonomic
 from swoba_ros.estimation.state import Prior, Trajectory
-from swoba_ros.estimation.window import Linearization, usual_sigma_enu
+from swoba_ros.estimation.window import Linearization, Window, usual_sigma_enu
 from swoba_ros.memory import Memory
 from swoba_ros.navigation import earth
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
@@ -59,6 +59,12 @@ def carried(last: Trajectory, covariance: Array) -> Prior:
     return Prior(Trajectory(last.stamps, last.enu_from_imu, states), root)
 
 
+def warming_sigma(window: Window) -> Array:
+    """Of the part of the gyroscope's bias that fades in minutes."""
+    share = Priors.WARMING if window.settings.imu_grade == "auto" else Priors.STATED_WARMING
+    return share * window.sensors.gyroscope_bias_sigma
+
+
 def cold(here: Linearization) -> Prior:
     """The sensors as the settings give them, and nothing on the motion."""
     settings, sensors, first = here.window.settings, here.window.sensors, here.trajectory[:1]
@@ -80,8 +86,7 @@ def cold(here: Linearization) -> Prior:
     scale_sigma = np.where(is_stated, Priors.CALIBRATED_GYRO_SCALE_SIGMA, scale_sigma)
     sigma[state.GYRO_SCALE] = scale_sigma * min(quality, 1)
     sigma[state.GYRO_LAG] = Priors.GYRO_LAG_S * (not is_stated)
-    warming = Priors.STATED_WARMING if is_stated else Priors.WARMING
-    sigma[state.GYRO_WARMING] = warming * sensors.gyroscope_bias_sigma
+    sigma[state.GYRO_WARMING] = warming_sigma(here.window)
     # At first the two move the bias alike.
     sooner = Priors.SETTLING_TIME_S / Priors.WARMING_TIME_S
     sigma[state.GYRO_SETTLING] = sooner * sigma[state.GYRO_WARMING]

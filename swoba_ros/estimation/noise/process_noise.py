@@ -12,11 +12,11 @@ import numpy as np
 from swoba_ros.estimation import state
 from swoba_ros.estimation.factors import IMU_NOISES, Source
 from swoba_ros.estimation.measurements import nonholonomic
-from swoba_ros.estimation.noise import jumps
+from swoba_ros.estimation.noise import jumps, priors
 from swoba_ros.estimation.window import Linearization, sigma_ratio, usual_sigma_enu
 from swoba_ros.navigation.rotations import IDENTITY, Array, skew
 from swoba_ros.navigation.series import differences, median
-from swoba_ros.tuning import Bursting, Gnss, Learning, Odometry, Wheels
+from swoba_ros.tuning import Bursting, Gnss, Learning, Odometry, Priors, Wheels
 
 # The states that a noise moves, what a unit of it adds to them in each interval, and its source.
 Noise = tuple[slice | int, Array, Array | list[Source] | Source]
@@ -67,6 +67,10 @@ def _of_imu(here: Linearization, scatter: Array, span: Array) -> Iterator[Noise]
     yield state.VELOCITY, IDENTITY * accel_enu * of_accel, accel_source
     walk = IDENTITY * root_span
     yield state.GYRO_BIAS, walk * sensors.gyroscope_random_walk, Source.GYRO_WALK
+    # It goes on warming and cooling all day. That changes how its bias drifts, and makes no step.
+    warming = priors.warming_sigma(here.window) * min(here.factors.sigma(Source.WARMING), 1.0)
+    fading = Priors.LATER_WARMING * np.sqrt(2 * span / Priors.WARMING_TIME_S)
+    yield slice(None), state.GYRO_DRIFT * warming * fading, Source.FIXED
     yield state.ACCEL_BIAS, walk * sensors.accelerometer_random_walk, Source.ACCEL_WALK
     missed = np.sqrt(np.maximum(differences(here.imu.missed_variance), 0))[..., None, None]
     if here.factors.jumps:
