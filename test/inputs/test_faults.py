@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.robots import robot
 from benchmarks.drives import simulate
-from swoba_ros.simulation import hardware
 from test.driving import (
     align,
     aligner_with,
@@ -145,9 +145,9 @@ def test_the_fixes_jump_and_stay_there(rate):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_jump_is_taken_out_of_sound_rtk_fixes_at_1_hz(seed):
-    options = hardware.ROBOT | hardware.RECEIVERS["rtk"] | {"odometry_rate": 0, "gnss_rate": 1}
+    options = robot("rtk", seed=seed, duration=30, odometry_rate=0, gnss_rate=1)
     aligner = aligner_with()
-    simulate("car", seed=seed, duration=30, **options).feed(aligner)
+    simulate("car", **options).feed(aligner)
     aligner.update()
     refiner = aligner.last_step.fitted
     given = refiner.window.fixes.position_enu

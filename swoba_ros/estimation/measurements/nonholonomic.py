@@ -79,13 +79,13 @@ def slip_per_gain(slope_left: Array, ahead_m_s: Array, yaw_rate: Array) -> Array
 
 
 def without_slip(
-    velocity_base: Array, jacobian: Array, states: Array, slip_per_gain: Array
+    velocity_base: Array, jacobian: Array, states: Array, per_gain: Array
 ) -> tuple[Array, Array]:
     """Both are turned, or noise in the velocity would draw the slip angle toward zero."""
-    slip_angle = states[:, state.SLIP_GAIN] * slip_per_gain
+    slip_angle = states[:, state.SLIP_GAIN] * per_gain
     turn = rotations.from_rotation_vector(np.outer(slip_angle, (0, 0, -1)))
     turned, jacobian = apply(turn, velocity_base), turn @ jacobian
-    jacobian[..., state.SLIP_GAIN] = skew(turned)[..., 2] * slip_per_gain[:, None]
+    jacobian[..., state.SLIP_GAIN] = skew(turned)[..., 2] * per_gain[:, None]
     return turned, jacobian
 
 

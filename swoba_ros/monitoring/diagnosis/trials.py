@@ -138,9 +138,10 @@ class Trials:
         is_rough = now.assessment.heading_sigma_deg > Integrity.CLAIMED_DEG
         is_lost = now.assessment.is_suspect or (is_rough and self.misfit > Diagnosis.GOOD_MISFIT)
         is_lost &= abs(offset) > Gnss.LARGEST_TIME_OFFSET_S
-        if found and is_lost and self._named != "clock":
-            is_lost = not self._has_fitted(abs(offset))
-        return found and replace(found, is_proven=found.is_proven and is_lost)
+        if not (found and found.is_proven):
+            return found
+        is_new = self._named != "clock"
+        return replace(found, is_proven=is_lost and not (is_new and self._has_fitted(abs(offset))))
 
     def _has_fitted(self, ago_s: float) -> bool:
         """As given, so long ago. Then what matches the present is but a like stretch of road."""
