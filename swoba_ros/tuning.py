@@ -352,7 +352,8 @@ class Fitting:
 
     # s. Between nodes: short enough for the motion's errors to be linear.
     NODE_SPACING_S = 1.0
-    # rad. After a longer step, residuals tell of the linearization more than of the sensors.
+    # rad, or a share of the speed. After a longer step, residuals tell of the linearization more
+    # than of the sensors.
     LINEAR_ANGLE = 0.15
     # Steps in one fit.
     MOST_STEPS = 6

@@ -49,6 +49,8 @@ class Fit:
     tilt_step: float
     last_node_step: float
     variance_rise: float
+    # How far it moved the velocity, as a share of the speed.
+    velocity_step: float
     at_rest: bool
     # Whether the vehicle has stood throughout.
     is_held: bool
@@ -122,7 +124,10 @@ def converged(
                 fit = _improved(Linearization.about(window, trajectory, factors), suggested)
                 suggested = fit.jumps
                 trajectory, factors = fit.trajectory, fit.factors
-                if fit.has_converged and done >= steps[0]:
+                # The Jacobians go with the velocity, and dead reckoning leaves a slow one far off.
+                # What that seemed to show, a carried prior would keep for good.
+                is_off = window.prior and fit.velocity_step > Fitting.LINEAR_ANGLE
+                if fit.has_converged and done >= steps[0] and not is_off:
                     break
     except (np.linalg.LinAlgError, FloatingPointError):
         return None
@@ -180,8 +185,12 @@ def _improved(here: Linearization, suggested: list[Jump] | None) -> Fit:
     turning = _turning(here, best.turn, errors[-1])
     rejected = by_epoch.rejected(measured.node[wrong], measured.source[wrong])
     leading = slice(len(here.window.epochs))
+    corrected = here.trajectory.corrected(errors / max(tilt_step, 1), best.turn)
+    step_m_s, speed = (
+        np.linalg.norm(each[~here.stands, state.VELOCITY]) for each in (errors, corrected.states)
+    )
     return Fit(
-        trajectory=here.trajectory.corrected(errors / max(tilt_step, 1), best.turn),
+        trajectory=corrected,
         covariance=turning @ solution.end_covariance() @ turning.T,
         inflation=uncertainty.inflation(found, factors, evidence),
         rival_variance=uncertainty.rival_variance(best, evidence),
@@ -192,6 +201,7 @@ def _improved(here: Linearization, suggested: list[Jump] | None) -> Fit:
         tilt_step=tilt_step,
         last_node_step=float(moved[-1].max()),
         variance_rise=learned.rise_over(factors, evidence),
+        velocity_step=float(step_m_s / (speed + 1e-9)),
         at_rest=bool(here.at_rest[-2:].any()),
         is_held=bool(here.is_held.all()),
         stamps=here.window.epochs.stamp,

@@ -180,9 +180,7 @@ class Refiner:
         trajectory = self.trajectory or window.first_guess()
         if stamp < trajectory.stamps[-1] + 1e-4:
             return self
-        # Afloat, the drift of a dead-reckoned first guess would seem to show the current.
-        is_afloat = self.prior and self.factors.value[Source.CURRENT] > 1
-        steps = 2 if is_afloat else 1, 1 if is_in_vain else Fitting.MOST_STEPS
+        steps = 1, 1 if is_in_vain else Fitting.MOST_STEPS
         fit = converged(window, trajectory, self.factors, stamp, steps)
         if fit is None:
             return self._given_up(stamp, RAN_AWAY)

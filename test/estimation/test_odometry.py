@@ -212,3 +212,16 @@ def test_a_gyroscope_that_warms_for_a_quarter_of_an_hour_leaves_the_sigma_true()
         return [sigmas_off(drive, each.current)[2] for each in results[-12:]]
 
     assert 0.5 < np.sqrt(np.mean(np.square([last_minutes(seed) for seed in range(4)]))) < 1.6
+
+
+def test_a_slow_mower_does_not_grow_too_sure_of_its_sideslip():
+    def sigmas_off_after_six_minutes(seed):
+        options = robot("rtk", seed=seed, duration=360, slope_deg=4, sideslip=0.25)
+        aligner = aligner_with({"imu.mounting_rpy_deg": 0})
+        simulate("mower", **options).feed(aligner)
+        aligner.update()
+        fit, gain = aligner.last_step.fitted.fit, state.SLIP_GAIN
+        return (fit.trajectory.states[-1, gain] - 0.25) / fit.covariance[gain, gain] ** 0.5
+
+    off = [sigmas_off_after_six_minutes(seed) for seed in range(6)]
+    assert 0.4 < np.sqrt(np.mean(np.square(off))) < 1.6
