@@ -69,6 +69,11 @@ class Epochs(Table):
     def with_velocity(self) -> Epochs:
         return self[np.isfinite(self.velocity_enu[:, 0])]
 
+    def since_the_last_gap(self) -> Epochs:
+        """A velocity cannot be integrated across one."""
+        gaps = np.flatnonzero(np.diff(self.stamp, prepend=-np.inf) > Timing.LONGEST_DELAY_S)
+        return self[gaps.max(initial=0) :]
+
     def earth_rates_and_gravity(self, velocity_enu: Array) -> tuple[Array, Array, Array]:
         """The Earth's rate, the transport rate and gravity, in ENU. No rates without a place."""
         known = np.isfinite(self.latitude)

@@ -24,7 +24,7 @@ def travels(epochs: Epochs) -> bool:
 
 def distance_by_gnss(epochs: Epochs) -> float:
     """The farthest that it gets, beyond the noise."""
-    epochs = epochs.with_velocity()
+    epochs = epochs.with_velocity().since_the_last_gap()
     path = np.cumsum(epochs.velocity_enu[1:, :2] * differences(epochs.stamp)[:, None], axis=0)
     noise_m = 7 * median(np.append(epochs.sigma_enu[:, 0], 0.0))
     return float(np.linalg.norm(path, axis=1).max(initial=0.0) - noise_m)

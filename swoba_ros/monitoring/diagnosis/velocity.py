@@ -66,11 +66,8 @@ def _rounded(now: Situation) -> Observation | None:
 
 
 def _samples(now: Situation, span_s: float) -> tuple[Epochs, Track]:
-    """Those since the last gap."""
     epochs = now.timeline.epochs.between(now.stamp - span_s, now.stamp)
-    epochs = epochs[~epochs.is_fix]
-    gaps = np.flatnonzero(np.diff(epochs.stamp, prepend=-np.inf) > Timing.LONGEST_DELAY_S)
-    epochs = epochs[gaps.max(initial=0) :]
+    epochs = epochs[~epochs.is_fix].since_the_last_gap()
     span = epochs.stamp.min(initial=np.inf) - 1e-6, epochs.stamp.max(initial=-np.inf)
     return epochs, now.timeline.track.between(*span)
 

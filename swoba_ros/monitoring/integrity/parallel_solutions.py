@@ -125,7 +125,7 @@ def _by_yaw_rate(ours: Array, read: OdometryMeans) -> Iterator[Separation]:
 
 def by_the_fixes(timeline: Timeline, stamp: float, span_s: float) -> Iterator[Separation]:
     """Without the receiver's velocity: the heading would turn as the track is turned from it."""
-    epochs = timeline.epochs.between(stamp - span_s, stamp)
+    epochs = timeline.epochs.between(stamp - span_s, stamp).since_the_last_gap()
     # Standing, both only wander.
     if len(epochs) < Integrity.FEWEST or epochs.is_fix.any() or not movement.travels(epochs):
         return

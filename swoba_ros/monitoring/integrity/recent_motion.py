@@ -11,7 +11,7 @@ from swoba_ros.estimation.state import Trajectory
 from swoba_ros.inputs.buffer.epochs import Epochs
 from swoba_ros.inputs.buffer.timeline import Timeline
 from swoba_ros.navigation.rotations import Array, apply, level
-from swoba_ros.navigation.series import differences, running_sum
+from swoba_ros.navigation.series import differences, running_integral, running_sum
 from swoba_ros.tuning import Integrity
 
 
@@ -19,7 +19,7 @@ from swoba_ros.tuning import Integrity
 class RecentMotion:
     grid: Array
     enu_from_imu: Array
-    # The specific force, turned by that attitude and integrated.
+    # The specific force less its bias, turned by that attitude and integrated.
     inertial_velocity: Array
     # The last node's.
     states: Array
@@ -35,12 +35,14 @@ class RecentMotion:
         at_nodes, imu = timeline.chain.at(trajectory.stamps), timeline.chain.at(grid)
         enu_from_frozen = trajectory.enu_from_frozen(at_nodes.frozen_from_imu, grid)
         midway = (enu_from_frozen[1:] + enu_from_frozen[:-1]) / 2
+        attitude = enu_from_frozen @ imu.frozen_from_imu
         inertial = running_sum(0.0, apply(midway, differences(imu.velocity)))
+        # A bias turns with the vehicle, and is as large as a slow one's acceleration in the turn.
+        inertial -= running_integral(grid, attitude @ states[state.ACCEL_BIAS])
 
         epochs = timeline.epochs.between(start - Integrity.SPAN_S, end).with_velocity()
         moments = epochs.stamp + states[state.TIME_OFFSET] - epochs.span_s / 2
         inside = (moments - epochs.span_s / 2 >= start) & (moments + epochs.span_s / 2 <= end)
-        attitude = enu_from_frozen @ imu.frozen_from_imu
         return cls(grid, attitude, level(inertial), states, epochs[inside], moments[inside])
 
     def swing(self, arm_imu: Array) -> Array:

@@ -17,6 +17,7 @@ from swoba_ros.monitoring.integrity.separation import Separation
 from swoba_ros.navigation.rotations import about_up
 from swoba_ros.result import Assessment, Estimate
 from swoba_ros.simulation import scenes
+from swoba_ros.simulation.days import Day
 from swoba_ros.simulation.hardware import RECEIVERS, ROBOT
 from swoba_ros.tuning import Integrity
 from test.estimation.test_jumps import MOUNTED, RTK_ROBOT, ticks_of
@@ -147,3 +148,17 @@ def test_fixes_on_a_grid_are_as_noisy_as_it_whatever_they_state(rounded, spacing
     )
     ticks = ticks_of(drive)
     assert not ticks.is_wrong.any() and ticks.sigmas[-1, 2] < 5
+
+
+def test_an_accelerometer_s_bias_that_turns_with_a_slow_robot_disputes_nothing():
+    options = ROBOT | RECEIVERS["rtk"] | {"accelerometer_bias": (0.35, -0.3, 0.0)}
+    results = list(at_each_tick(simulate("courier", duration=80, **options).samples, MOUNTED))
+    assert 0 < largest_ratios(results)["paper"] < Integrity.GATE / 2
+
+
+def test_the_velocity_is_not_held_against_the_fixes_across_an_outage():
+    # A mower leaves a long stop without GNSS, and has turned round when that is back.
+    day = Day.drawn(9483)
+    drive = simulate(day.scene, **day.options | {"duration": 330})
+    results = list(at_each_tick(drive.samples, Settings.from_parameters(day.transforms)))
+    assert 0 < largest_ratios(results)["fixes"] < Integrity.GATE / 2
