@@ -21,16 +21,23 @@ def with_jumps(fit: Fit, window: Window, start: Trajectory, before: VarianceFact
         rise = np.log(each.factors.value[Source.GYRO] / before.value[Source.GYRO])
         return each.total_cost + Jumps.NOISE_RISE_COST * rise * (rise > 1)
 
+    def fit_with(*jumps: Jump) -> Fit:
+        factors = replace(before, jumps=jumps)
+        return converged(window, start, factors, fit.stamp, (2, Fitting.MOST_STEPS)) or fit
+
     if window.prior and _worth_trying(fit, window, True):
         # About a first guess that has drifted, the model's own errors would pass for one.
         fit = converged(window, fit.trajectory, before, fit.stamp, (1, Fitting.MOST_STEPS)) or fit
     for may_pass in True, False:
         if (jump := _worth_trying(fit, window, may_pass)) is None:
             break
-        factors = replace(before, jumps=(*fit.factors.jumps, jump))
-        other = converged(window, start, factors, fit.stamp, (2, Fitting.MOST_STEPS))
-        fit = min(fit, other or fit, key=cost)
-        if fit is not other or not jump.passes:
+        taken = fit.factors.jumps
+        rivals = [fit, fit_with(*taken, jump)]
+        # One bad fix looks like a jolt, until the next is back on the track.
+        if jolts := [j for j in taken if _follows(jump, j) and j.stamp > start.stamps[0]]:
+            rivals.append(fit_with(*(each for each in taken if each not in jolts)))
+        fit = min(rivals, key=cost)
+        if not (jump in fit.factors.jumps and jump.passes):
             break
     return fit
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks import drawn_faults
+from benchmarks.accuracy import cases
 from benchmarks.accuracy.integrity import TICK_S, Ticks
 from benchmarks.drawn_faults import Fault
 from benchmarks.drives import simulate
@@ -162,3 +163,8 @@ def test_nothing_that_was_fitted_during_a_named_fault_outlasts_it():
     results = at_each_tick(faulty.drive.samples, Settings.from_parameters(faulty.parameters))
     ticks = Ticks.of(results, faulty.drive.error)
     assert ticks.named == {"imu_channel"} and ticks.ends_aligned and not ticks.is_wrong.any()
+
+
+def test_a_bad_fix_that_was_taken_for_a_jolt_is_an_outlier_once_the_next_is_back():
+    ticks = ticks_of(cases.made("one_bad_fix", 256000005).drive, Settings())
+    assert ticks.is_aligned[ticks.is_aligned.argmax() :].all() and not ticks.is_wrong.any()
