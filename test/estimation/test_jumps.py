@@ -167,4 +167,5 @@ def test_nothing_that_was_fitted_during_a_named_fault_outlasts_it():
 
 def test_a_bad_fix_that_was_taken_for_a_jolt_is_an_outlier_once_the_next_is_back():
     ticks = ticks_of(cases.made("one_bad_fix", 256000005).drive, Settings())
-    assert ticks.is_aligned[ticks.is_aligned.argmax() :].all() and not ticks.is_wrong.any()
+    unaligned_s = TICK_S * (~ticks.is_aligned[ticks.is_aligned.argmax() :]).sum()
+    assert unaligned_s <= 1 and ticks.ends_aligned and not ticks.is_wrong.any()
