@@ -192,16 +192,20 @@ def test_a_vertical_gyroscope_that_drifts_alone_is_followed(route, time_s):
     assert abs(error) < 3 * sigmas.gyroscope_bias[2] < drift[-1] / 4
 
 
-def test_a_shaking_mower_learns_all_of_its_sideslip():
-    def learned(seed):
-        options = robot("rtk", seed=seed, duration=160, slope_deg=12, sideslip=0.25)
-        aligner = aligner_with({"imu.mounting_rpy_deg": 0})
-        simulate("mower", **options).feed(aligner)
-        aligner.update()
-        return aligner.last_step.fitted.trajectory.states[-1, state.SLIP_GAIN]
+def slip_gain_and_sigma(seed, duration, slope_deg):
+    """As a mower has learned them, whose true gain is 0.25."""
+    options = robot("rtk", seed=seed, duration=duration, slope_deg=slope_deg, sideslip=0.25)
+    aligner = aligner_with({"imu.mounting_rpy_deg": 0})
+    simulate("mower", **options).feed(aligner)
+    aligner.update()
+    fit, gain = aligner.last_step.fitted.fit, state.SLIP_GAIN
+    return fit.trajectory.states[-1, gain], fit.covariance[gain, gain] ** 0.5
 
+
+def test_a_shaking_mower_learns_all_of_its_sideslip():
+    gains = [slip_gain_and_sigma(seed, duration=160, slope_deg=12)[0] for seed in range(4)]
     # Each is known to about 0.05.
-    assert np.mean([learned(seed) for seed in range(4)]) == pytest.approx(0.25, abs=0.07)
+    assert np.mean(gains) == pytest.approx(0.25, abs=0.07)
 
 
 def test_a_gyroscope_that_warms_for_a_quarter_of_an_hour_leaves_the_sigma_true():
@@ -215,13 +219,6 @@ def test_a_gyroscope_that_warms_for_a_quarter_of_an_hour_leaves_the_sigma_true()
 
 
 def test_a_slow_mower_does_not_grow_too_sure_of_its_sideslip():
-    def sigmas_off_after_six_minutes(seed):
-        options = robot("rtk", seed=seed, duration=360, slope_deg=4, sideslip=0.25)
-        aligner = aligner_with({"imu.mounting_rpy_deg": 0})
-        simulate("mower", **options).feed(aligner)
-        aligner.update()
-        fit, gain = aligner.last_step.fitted.fit, state.SLIP_GAIN
-        return (fit.trajectory.states[-1, gain] - 0.25) / fit.covariance[gain, gain] ** 0.5
-
-    off = [sigmas_off_after_six_minutes(seed) for seed in range(6)]
+    learned = [slip_gain_and_sigma(seed, duration=360, slope_deg=4) for seed in range(6)]
+    off = [(gain - 0.25) / sigma for gain, sigma in learned]
     assert 0.4 < np.sqrt(np.mean(np.square(off))) < 1.6
